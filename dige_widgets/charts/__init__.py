@@ -1,0 +1,3 @@
+"""Altair charts of results and data. No widget, no statistics."""
+
+__all__: list[str] = []

@@ -1,0 +1,44 @@
+"""What all charts share: inline data of any size, and the colours."""
+
+from collections.abc import Sequence
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from ..experiment import Experiment
+
+#: Okabe and Ito's colours, which stay apart with colour blindness and on light and dark grounds.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#B8A800", "#8C6BB1")
+GREY = "#8A8F98"
+UP, DOWN, CHANGED = "#D55E00", "#2B8CCB", "#CC79A7"
+
+
+def inline(frame: pd.DataFrame) -> alt.InlineData:
+    """A chart's data as one CSV string: no row limit, no global setting touched, and quick to validate.
+
+    Give the columns plain names of your own. Users' text belongs in cells, never in a field's name or in
+    a Vega expression. Infinite numbers become empty.
+    """
+    numbers = frame.select_dtypes("number").columns
+    flags = frame.select_dtypes("bool").columns
+    plain = frame.assign(
+        **{name: frame[name].replace([np.inf, -np.inf], np.nan) for name in numbers},
+        **{name: frame[name].astype(int) for name in flags},
+    )
+    parse = dict.fromkeys(numbers, "number") | dict.fromkeys(flags, "boolean")
+    text = plain.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    return alt.InlineData(values=text, format=alt.CsvDataFormat(type="csv", parse=parse))
+
+
+def colours(labels: Sequence[str]) -> dict[str, str]:
+    return {label: PALETTE[i % len(PALETTE)] for i, label in enumerate(labels)}
+
+
+def group_colours(exp: Experiment) -> dict[str, str]:
+    """One colour for each group, the same in every chart; the pool is grey."""
+    return colours(exp.groups) | ({exp.pool_label: GREY} if exp.pool_label else {})
+
+
+def colour_scale(by_label: dict[str, str]) -> alt.Scale:
+    return alt.Scale(domain=list(by_label), range=list(by_label.values()))

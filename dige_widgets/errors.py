@@ -1,0 +1,53 @@
+"""The errors that users see, and the wording helpers that their messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DigeError(Exception):
+    """Base of every error that a user's input or choice causes.
+
+    `stage` names the pipeline stage at fault, where there is one, so that a form can show the
+    message beside its cause.
+    """
+
+    def __init__(self, message: str, stage: str | None = None) -> None:
+        super().__init__(message)
+        self.stage = stage
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback, unless a plugin's own code failed."""
+        if self.__cause__ is not None and not isinstance(self.__cause__, DigeError):
+            import traceback
+
+            return "".join(traceback.format_exception(self)).splitlines()
+        return [f"{type(self).__name__}: {self}"]
+
+
+class Cancelled(DigeError):
+    """Raise this from a progress callback to stop the work."""
+
+    def __init__(self, message: str = "The analysis was cancelled.", stage: str | None = None) -> None:
+        super().__init__(message, stage)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote items for a sentence: 'a', 'b' and 3 more."""
+    quoted = [f"'{item}'" for item in items]
+    if len(quoted) > most:
+        return f"{', '.join(quoted[:most])} and {len(quoted) - most:,} more"
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]])) or "none"
+
+
+def choices_hint(given: object, known: Iterable[object]) -> str:
+    """The way out of an unknown name: the nearest known one, then all of them."""
+    names = [str(name) for name in known]
+    folded = {name.casefold(): name for name in names}
+    near = get_close_matches(str(given).casefold(), folded, n=1)
+    guess = f"Did you mean '{folded[near[0]]}'? " if near else ""
+    return f"{guess}The choices are {listing(names, 20)}." if names else "There are none to choose from."
+
+
+def plural(count: int, noun: str) -> str:
+    """'1 spot', '1,200 spots'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,53 @@
+"""The six hooks. Each returns the `Method` records that a plugin adds to one stage."""
+
+from collections.abc import Iterable
+
+import pluggy
+
+from .method_record import Method
+
+PROJECT = "dige_widgets"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def dige_normalizers() -> Iterable[Method]:  # type: ignore[empty-body]
+    """Methods of the form `(exp, **parameters) -> Experiment`."""
+
+
+@hookspec
+def dige_normalization_models() -> Iterable[Method]:  # type: ignore[empty-body]
+    """Methods of the form `(exp, **parameters) -> ModelFit`."""
+
+
+@hookspec
+def dige_imputers() -> Iterable[Method]:  # type: ignore[empty-body]
+    """Methods of the form `(exp, **parameters) -> Experiment`, which only fill gaps."""
+
+
+@hookspec
+def dige_protein_tests() -> Iterable[Method]:  # type: ignore[empty-body]
+    """Methods of the form `(exp, contrasts, **parameters) -> Estimates`."""
+
+
+@hookspec
+def dige_adjusters() -> Iterable[Method]:  # type: ignore[empty-body]
+    """Methods of the form `(family, alpha=0.05, **parameters) -> Adjustment`."""
+
+
+@hookspec
+def dige_set_tests() -> Iterable[Method]:  # type: ignore[empty-body]
+    """Methods of the form `(family, members, **parameters) -> SetScores`."""
+
+
+#: The stages in the order that they run, each with its hook.
+HOOKS = {
+    "normalizer": "dige_normalizers",
+    "model": "dige_normalization_models",
+    "imputer": "dige_imputers",
+    "test": "dige_protein_tests",
+    "adjuster": "dige_adjusters",
+    "set_test": "dige_set_tests",
+}
+STAGES = tuple(HOOKS)

@@ -1,0 +1,59 @@
+"""How the labels in a design are ordered and recognised."""
+
+import re
+from collections.abc import Iterable
+
+_CONTROL = re.compile(
+    r"(controls?|ctl|ctrl|con|wt|wild ?type|untreated|vehicle|mock|sham|placebo|healthy|health|normal"
+    r"|baseline|before|pre)( .*)?"
+)
+_QUANTITY = re.compile(r"([^\W\d]*)[\s_]*(-?\d+(?:[.,]\d+)?)[\s_]*([^\W\d]*)")
+_SECONDS = {
+    unit: seconds
+    for units, seconds in [
+        ("s sec secs second seconds", 1),
+        ("m min mins minute minutes", 60),
+        ("h hr hrs hour hours", 3600),
+        ("d day days", 86400),
+        ("w wk wks week weeks", 604800),
+        ("mo month months", 2629800),
+        ("y yr year years", 31557600),
+    ]
+    for unit in units.split()
+}
+
+
+def is_control(label: str) -> bool:
+    """Whether a group's name is a usual one for the baseline."""
+    return bool(_CONTROL.fullmatch(re.sub(r"[\W_]+", " ", label.casefold()).strip()))
+
+
+def quantities(labels: Iterable[object]) -> list[float] | None:
+    """The values of labels such as '0h', '30 min' or 'day 2' on one scale; None if they have none.
+
+    Mixed units of time come back in hours, a single unit as written.
+    """
+    found = [_QUANTITY.fullmatch(str(label).strip().casefold()) for label in labels]
+    parts = [(float(m[2].replace(",", ".")), m[3] or m[1], m[1] if m[3] else "") for m in found if m]
+    if len(parts) < len(found) or len({prefix for _, _, prefix in parts}) > 1:
+        return None
+    units = {unit for value, unit, _ in parts if value or unit}
+    if len(units) <= 1:
+        return [value for value, _, _ in parts]
+    if units <= _SECONDS.keys():
+        return [value * _SECONDS.get(unit, 0) / 3600 for value, unit, _ in parts]
+    return None
+
+
+def ordered(labels: Iterable[object]) -> tuple[str, ...]:
+    """Distinct labels: a control first, then by value if they are quantities, else as they came."""
+    distinct = list(dict.fromkeys(str(label) for label in labels))
+    others = [label for label in distinct if not is_control(label)]
+    if values := quantities(others):
+        others = [label for _, label in sorted(zip(values, others))]
+    return (*filter(is_control, distinct), *others)
+
+
+def contrast_name(contrast: tuple[str, str]) -> str:
+    """('Mptp', 'Ctl') is 'Mptp - Ctl'."""
+    return f"{contrast[0]} - {contrast[1]}"

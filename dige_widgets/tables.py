@@ -1,0 +1,76 @@
+"""Builds a result's tables from the stages' arrays."""
+
+import numpy as np
+import pandas as pd
+
+from .experiment import Experiment
+from .records import Adjustment, Estimates, SetScores
+from .stats import fdr_adjust, fold_change_interval, standardize_set_p
+
+TABLE_COLUMNS = (
+    *("spot", "contrast", "log2_fc", "fold_change", "se", "df", "statistic", "p", "lods"),
+    *("p_adj", "ci_low", "ci_high", "call", "n", "reason"),
+)
+SET_COLUMNS = ("set", "contrast", "size", "statistic", "p", "p_adj", "p_standardized")
+
+
+def spot_table(
+    exp: Experiment,
+    estimates: Estimates,
+    n: np.ndarray,
+    reason: np.ndarray,
+    adjustments: dict[str, Adjustment],
+    alpha: float,
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row per spot and contrast, and the notes on annotations that had to be renamed."""
+    names, count = list(estimates.effects or ()), len(exp.spots)
+    p_adj, level = np.full(estimates.p.shape, np.nan), np.full(estimates.p.shape, alpha)
+    for column, name in enumerate(names):
+        if adjustment := adjustments.get(name):
+            p_adj[np.isfinite(estimates.p[:, column]), column] = adjustment.p_adj
+            level[:, column] = adjustment.level or alpha
+    arrays = vars(estimates) | {"p_adj": p_adj, "level": level, "n": n, "reason": reason}
+    flat = {name: array.ravel(order="F") for name, array in arrays.items() if isinstance(array, np.ndarray)}
+    change = flat["log2_fc"]
+    with np.errstate(over="ignore"):
+        flat["fold_change"] = 2**change
+    flat["ci_low"], flat["ci_high"] = fold_change_interval(change, flat["se"], flat["df"], flat["level"])
+    direction = np.select([change > 0, change < 0], ["up", "down"], "changed")
+    flat["call"] = np.where(flat["p_adj"] <= alpha, direction, "")
+    flat["spot"] = np.tile(exp.spots.to_numpy(dtype=object), len(names))
+    flat["contrast"] = np.repeat(np.array(names, dtype=object), count)
+    annotations = exp.annotations
+    renamed = {name: f"{name} (file)" for name in annotations.columns if name in TABLE_COLUMNS}
+    annotations = annotations.rename(columns=renamed).iloc[np.tile(np.arange(count), len(names))]
+    table = pd.DataFrame({name: flat[name] for name in TABLE_COLUMNS})
+    notes = [f"The file's column '{old}' is '{new}' in the result table." for old, new in renamed.items()]
+    return pd.concat([table, annotations.reset_index(drop=True)], axis=1), notes
+
+
+def set_table(names: list[str], sizes: dict[str, np.ndarray], scores: dict[str, SetScores]) -> pd.DataFrame:
+    """One row per set and contrast. `p_adj` is Benjamini-Hochberg over each contrast's sets."""
+    if not scores:
+        return pd.DataFrame(columns=SET_COLUMNS)
+    standardized = standardize_set_p(np.column_stack([score.p for score in scores.values()]))
+    parts = [
+        (names, contrast, sizes[contrast], score.statistic, score.p, fdr_adjust(score.p), standardized[:, i])
+        for i, (contrast, score) in enumerate(scores.items())
+    ]
+    return pd.concat([pd.DataFrame(dict(zip(SET_COLUMNS, part))) for part in parts], ignore_index=True)
+
+
+def absent_table(exp: Experiment) -> pd.DataFrame:
+    """Spots that one group shows twice or more and another never does, the most complete first."""
+    groups, seen = exp.labels("group"), np.isfinite(exp.matrix)
+    counts = {group: seen[:, groups == group].sum(axis=1) for group in exp.groups}
+    sizes = {group: int((groups == group).sum()) for group in exp.groups}
+    columns = ("spot", "seen_in", "n_seen", "n_samples", "absent_from", "n_absent")
+    parts = []
+    for present in exp.groups:
+        for absent in exp.groups:
+            rows = (counts[present] >= min(2, sizes[present])) & (counts[absent] == 0)
+            part = (exp.spots[rows], present, counts[present][rows], sizes[present], absent, sizes[absent])
+            parts.append(pd.DataFrame(dict(zip(columns, part))))
+    table = pd.concat(parts, ignore_index=True)
+    order = np.argsort(-(table["n_seen"] / table["n_samples"]).to_numpy(dtype=float), kind="stable")
+    return table.iloc[order].join(exp.annotations, on="spot", rsuffix=" (file)").reset_index(drop=True)
