@@ -1,0 +1,31 @@
+"""Quantiles of columns that have gaps, and quantile normalization."""
+
+import numpy as np
+
+
+def column_quantiles(matrix: np.ndarray, levels: float | list[float] | np.ndarray) -> np.ndarray:
+    """Levels x columns, as `np.nanquantile` along axis 0, but fast and silent about an empty column."""
+    ranked = np.sort(matrix, axis=0)
+    place = np.multiply.outer(np.atleast_1d(levels), np.maximum(np.isfinite(matrix).sum(axis=0) - 1, 0))
+    low, high = (np.take_along_axis(ranked, at(place).astype(int), axis=0) for at in (np.floor, np.ceil))
+    quantiles = low + (high - low) * (place % 1)
+    return quantiles if np.ndim(levels) else quantiles[0]
+
+
+def mean_of_seen(matrix: np.ndarray, axis: int = 1) -> np.ndarray:
+    """As `np.nanmean`, but silent where everything is missing."""
+    count = np.isfinite(matrix).sum(axis=axis)
+    return np.nansum(matrix, axis=axis) / np.where(count, count, np.nan)
+
+
+def quantile_normalize(matrix: np.ndarray) -> np.ndarray:
+    """Give every column the mean of the columns' quantiles. Ties get their mean rank; gaps stay gaps."""
+    grid = np.linspace(0, 1, len(matrix))
+    target = column_quantiles(matrix, grid).mean(axis=1)
+    normalized = np.full(matrix.shape, np.nan)
+    for column, values in enumerate(matrix.T):
+        seen = np.isfinite(values)
+        _, inverse, ties = np.unique(values[seen], return_inverse=True, return_counts=True)
+        ranks = np.cumsum(ties) - (ties + 1) / 2
+        normalized[seen, column] = np.interp(ranks / max(seen.sum() - 1, 1), grid, target)[inverse]
+    return normalized
