@@ -1,0 +1,8 @@
+"""`python -m dige_widgets` is the `dige` command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,150 @@
+"""Check the installation: versions, settings, plugins, and why a widget may stay blank."""
+
+import argparse
+import json
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from importlib.metadata import PackageNotFoundError, requires, version
+from pathlib import Path
+
+from jupyter_core.paths import jupyter_config_path, jupyter_path
+
+from ..config import CONFIG_NAMES, settings
+from ..errors import DigeError, plural
+from ..hookspecs import STAGES
+from ..pipeline import Step
+from ..registry import registry
+
+_PROBLEM = "PROBLEM: "
+_FRONT_ENDS = ("notebook", "voila", "jupyterhub")
+#: The packages that the server needs, and the folder that each adds to its extensions.
+_EXTENSIONS = {"anywidget": "anywidget", "jupyterlab_widgets": "@jupyter-widgets/jupyterlab-manager"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--server", metavar="PYTHON", help="the Python that runs the Jupyter server")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    sections = {
+        "Versions": _versions(),
+        "Settings": _settings(),
+        "Plugins": _plugins(),
+        "Widgets": _widgets(arguments.server),
+    }
+    problems = 0
+    for heading, section in sections.items():
+        lines: list[str] = []
+        try:
+            lines.extend(section)
+        except DigeError as error:
+            lines.append(f"{_PROBLEM}{error}")
+        problems += sum(line.startswith(_PROBLEM) for line in lines)
+        print(heading, *lines, sep="\n  ", end="\n\n")
+    print(f"Found {plural(problems, 'problem')}." if problems else "Found no problem.")
+    return int(problems > 0)
+
+
+def _installed(name: str) -> str | None:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return None
+
+
+def _versions() -> Iterator[str]:
+    yield f"dige_widgets {version('dige-widgets')} in {Path(__file__).parent.parent}"
+    yield f"Python {platform.python_version()} at {sys.executable}, on {platform.system()}"
+    for requirement in requires("dige-widgets") or ():
+        if "extra ==" not in requirement:
+            name = re.split(r"[^\w.-]", requirement)[0]
+            missing = (
+                f"{_PROBLEM}{name} is missing. Install it: {sys.executable} -m pip install '{requirement}'"
+            )
+            yield f"{name} {number}" if (number := _installed(name)) else missing
+    yield from (f"{name} {number}" for name in _FRONT_ENDS if (number := _installed(name)))
+
+
+def _settings() -> Iterator[str]:
+    for folder in jupyter_config_path():
+        paths = (Path(folder, name + ending) for name in CONFIG_NAMES for ending in (".py", ".json"))
+        yield from (f"read from {path}" for path in paths if os.access(path, os.R_OK))
+    current = settings()
+    yield from (f"{name} = {getattr(current, name)!r}" for name in current.trait_names(config=True))
+    for stage, given in current.defaults.items():
+        try:
+            if stage not in STAGES:
+                raise DigeError(f"The stages are {', '.join(STAGES)}.")
+            if step := Step.of(stage, given):
+                step.completed(stage)
+        except DigeError as error:
+            yield f"{_PROBLEM}The default for '{stage}' cannot be used. {error}"
+
+
+def _plugins() -> Iterator[str]:
+    found = registry()
+    owners = [method.plugin for stage in STAGES for method in found.methods(stage)]
+    yield from (
+        f"{name} {number}: {plural(owners.count(name), 'method')}" for name, number in found.plugins.items()
+    )
+    yield from (f"{name}: disabled by the configuration" for name in found.disabled)
+    yield from (f"{_PROBLEM}{problem}" for problem in found.problems)
+
+
+def _widgets(server: str | None) -> Iterator[str]:
+    """A widget has a half in the kernel and a half that the server sends to the browser."""
+    if python := server or _python_of_server():
+        yield _verdict(f"the server at {python}", _data_folders([python, "-m", "jupyter"]), _PROBLEM)
+        return
+    own = jupyter_path()
+    yield _verdict("a server in this environment, as `dige lab` starts it", own, _PROBLEM)
+    if (other := shutil.which("jupyter")) and Path(other).parent != Path(sys.executable).parent:
+        try:
+            yield _verdict(f"a server started with {other}", _data_folders([other]), "Caution: ")
+        except DigeError as error:
+            yield f"Caution: {error}"
+    yield (
+        "A blank widget usually means that anywidget is installed for the kernel but not for the server. "
+        "To check another server: dige doctor --server PYTHON"
+    )
+
+
+def _python_of_server() -> str | None:
+    """Known when this runs in a notebook's cell, whose kernel is told the server's process."""
+    try:
+        import psutil
+
+        command = psutil.Process(int(os.environ["JPY_PARENT_PID"])).cmdline()[0]
+    except Exception:  # not in a kernel, or the process may not be looked at
+        return None
+    return shutil.which(command) if "python" in Path(command).name.lower() else None
+
+
+def _data_folders(jupyter: list[str]) -> list[str]:
+    try:
+        answer = subprocess.run([*jupyter, "--paths", "--json"], capture_output=True, check=True, timeout=60)
+        return list(json.loads(answer.stdout)["data"])
+    except (OSError, subprocess.SubprocessError, ValueError, KeyError):
+        raise DigeError(f"'{' '.join(jupyter)} --paths' failed. Is Jupyter installed there?") from None
+
+
+def _verdict(server: str, folders: list[str], level: str) -> str:
+    missing = [
+        package
+        for package, extension in _EXTENSIONS.items()
+        if not any(
+            os.access(Path(folder, "labextensions", extension, "package.json"), os.R_OK) for folder in folders
+        )
+    ]
+    if not missing:
+        return f"Widgets can be shown by {server}."
+    pins = " ".join(f"{name}=={number}" if (number := _installed(name)) else name for name in missing)
+    return (
+        f"{level}Widgets will stay blank in {server}: it lacks {' and '.join(missing)}, which must be installed "
+        f"for the server as well as for the kernel. Run `pip install {pins}` there, then restart the server."
+    )

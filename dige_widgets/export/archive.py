@@ -1,0 +1,126 @@
+"""A whole analysis in one file: a ZIP of `analysis.json` and the raw bytes of its arrays."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterable
+from functools import cache
+from typing import IO, Any
+
+from ..design import as_text
+from ..errors import DigeError, listing
+from ..result import Result
+from .contents import pack, unpack
+from .files import Exported, FilePath, checked_path, deliver, require_result
+from .packing import Packer, Unpacker
+from .provenance import SavedResult
+
+FORMAT, VERSION = "dige-analysis", 1
+MANIFEST = "analysis.json"
+#: The most that a file, and the JSON in it, may unpack to. 10,000 spots on 60 gels take about 100 MB.
+MAX_BYTES, MAX_MANIFEST_BYTES = 2_000_000_000, 250_000_000
+
+
+def save(
+    result: Result, path: FilePath | None = None, *, selection: Iterable[object] | None = None
+) -> Exported:
+    """The whole analysis as one file, usually named *.dige, which `dige.load` opens.
+
+    selection: spots to remember as selected; by default those that a loaded result came with.
+    """
+    require_result(result)
+    packer = Packer()
+    stored = {"format": FORMAT, "version": VERSION} | pack(result, selected(result, selection), packer)
+    members = {MANIFEST: json.dumps(stored, allow_nan=False).encode(), **packer.blobs}
+    if _oversized({name: len(content) for name, content in members.items()}):
+        raise DigeError("This analysis is too large to save. Choose fewer contrasts, or export its tables.")
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=3)
+    notes = [f"Cells of the type {listing(sorted(packer.as_text))} were saved as text."]
+    return deliver(buffer.getvalue(), path, notes if packer.as_text else ())
+
+
+def selected(result: Result, spots: Iterable[object] | None) -> tuple[str, ...]:
+    """The ids of these spots, each once and all known."""
+    if spots is None:
+        return result.selection if isinstance(result, SavedResult) else ()
+    several = isinstance(spots, Iterable) and not isinstance(spots, str)
+    ids = tuple(dict.fromkeys(map(as_text, spots if several else [spots])))
+    if unknown := [spot for spot in ids if spot not in result.experiment.spots]:
+        raise DigeError(f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.")
+    return ids
+
+
+def load(source: Any) -> SavedResult:
+    """Open a saved analysis from a path, bytes, an open file or an upload.
+
+    Nothing is recomputed, so no plugin is needed. The result also has the saved `selection`.
+    """
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    where = f"The file '{name}'" if name else "The file"
+    try:
+        with _opened(source) as file:
+            return _read(file, where)
+    except OSError as error:
+        raise DigeError(f"{where} cannot be opened: {error.strerror}. Check the path.") from None
+
+
+def _opened(source: Any) -> IO[bytes]:
+    if isinstance(source, str | os.PathLike):
+        return checked_path(source).open("rb")
+    if isinstance(source, io.TextIOBase):
+        raise DigeError("A saved analysis is not text. Open the file with mode 'rb', or give its path.")
+    content = source.read(MAX_BYTES) if hasattr(source, "read") else getattr(source, "content", source)
+    if not isinstance(content, bytes | bytearray | memoryview):
+        raise DigeError(f"load needs a saved analysis's path or bytes, not {type(source).__name__}.")
+    return io.BytesIO(content)
+
+
+def _oversized(sizes: dict[str, int]) -> bool:
+    return sum(sizes.values()) > MAX_BYTES or sizes[MANIFEST] > MAX_MANIFEST_BYTES
+
+
+def _read(file: IO[bytes], where: str) -> SavedResult:
+    foreign = DigeError(
+        f"{where} is not a saved analysis. Open one that dige.save or the Explorer wrote; "
+        "tables of volumes are read with dige.read."
+    )
+    if file.read(2) != b"PK":
+        raise foreign
+    try:
+        with zipfile.ZipFile(file) as archive:
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+            if MANIFEST not in sizes:
+                raise foreign
+            if _oversized(sizes):
+                raise DigeError(
+                    f"{where} would unpack to {sum(sizes.values()) / 1e6:,.0f} MB, which is too large for a "
+                    "saved analysis. Use another copy, or save it again."
+                )
+
+            @cache
+            def member(name: str) -> bytes:
+                if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise ValueError("its compression is unknown")
+                with archive.open(name) as content:
+                    return content.read(sizes[name] + 1)  # a bound on memory, should the size be false
+
+            stored = json.loads(member(MANIFEST))
+            if stored["format"] != FORMAT:
+                raise foreign
+            if stored["version"] > VERSION:
+                raise DigeError(
+                    f"{where} was saved by a newer release, in format version {stored['version']}; this one "
+                    f"reads up to version {VERSION}. Upgrade dige_widgets to open it."
+                )
+            return unpack(stored, Unpacker(member))
+    except DigeError:
+        raise
+    except Exception as error:  # damage can surface as nearly any error of zipfile, json, NumPy or pandas
+        raise DigeError(
+            f"{where} is damaged or incomplete ({type(error).__name__}: {error}). "
+            "Copy or download it again, or use a backup."
+        ) from None

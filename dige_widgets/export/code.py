@@ -1,0 +1,60 @@
+"""A Python script that repeats an analysis."""
+
+import base64
+import os
+import textwrap
+from collections.abc import Iterable
+
+from ..pipeline import Pipeline
+from ..registry import NOTEBOOK
+from ..result import Result
+from .archive import save, selected
+from .files import Exported, FilePath, deliver, require_result
+from .provenance import provenance_of
+
+_IMPORT = "import dige_widgets as dige"
+
+
+def python(
+    result: Result,
+    path: FilePath | None = None,
+    *,
+    data: FilePath | None = None,
+    selection: Iterable[object] | None = None,
+) -> Exported:
+    """A script that computes `result` again, from the data as analysed: edits and omissions included.
+
+    data: the name of a file written by `dige.save`, for the script to open. By default the script carries
+        the data in its last lines, and so needs no other file.
+    selection: spots to list as `selection`.
+    """
+    require_result(result)
+    versions = ", ".join(f"{name} {number}" for name, number in provenance_of(result).versions.items())
+    comments = [f"Repeats a 2D-DIGE analysis that was made with {versions}."]
+    notes = [
+        f"The {stage.replace('_', ' ')} '{step.name}' was registered in a notebook: run that cell first."
+        for stage, step in result.pipeline.steps.items()
+        if step.plugin == NOTEBOOK
+    ]
+    analysis = result.pipeline.to_python().removeprefix(_IMPORT).strip()
+    if data is None:
+        exp = result.experiment
+        bare = save(Result(experiment=exp, pipeline=Pipeline(), normalized=exp, prepared=exp))
+        blocks = [
+            f"import base64\n\n{_IMPORT}\n",
+            f"def run(exp):\n{textwrap.indent(analysis, '    ')}\n    return result\n",
+            "# The values, design, annotations and sets, packed as a saved analysis.\n"
+            f'DATA = """\n{base64.encodebytes(bare).decode()}"""',
+            "exp = dige.load(base64.b64decode(DATA)).experiment\nresult = run(exp)",
+        ]
+    else:
+        blocks = [_IMPORT, f"exp = dige.load({os.fspath(data)!r}).experiment", analysis]
+    if spots := selected(result, selection):
+        blocks.append(f"selection = {list(spots)!r}")
+    header = "\n".join(f"# {line}" for text in comments + notes for line in textwrap.wrap(_inert(text), 100))
+    return deliver("\n\n".join([header, *blocks, "print(result)\n"]).encode(), path, notes)
+
+
+def _inert(text: str) -> str:
+    """Text that cannot end a comment."""
+    return "".join(character if character.isprintable() else " " for character in text)

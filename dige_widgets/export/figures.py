@@ -1,0 +1,48 @@
+"""Charts as SVG, PNG and PDF, drawn with no browser and no network."""
+
+from typing import Any
+
+from ..errors import DigeError, choices_hint
+from ..params import Param
+from .files import Exported, FilePath, checked_path, deliver
+
+FORMATS = ("svg", "png", "pdf")
+_SCALE = Param(name="scale", kind="float", low=0.25, high=10)
+
+
+def figure(
+    chart: Any, path: FilePath | None = None, *, format: str | None = None, scale: float = 3
+) -> Exported:
+    """An Altair chart, such as `dige.charts.volcano(result)`, as a picture on white.
+
+    format: 'svg', 'png' or 'pdf'; by default the path's ending, or else SVG.
+    scale: a PNG's pixels for each pixel on the screen; 3 is 288 dots an inch.
+    """
+    import altair as alt
+    import vl_convert
+
+    if not isinstance(chart, alt.TopLevelMixin):
+        raise DigeError(
+            f"A chart is needed, not {type(chart).__name__}. Make one with dige.charts, "
+            "as in dige.export.figure(dige.charts.volcano(result), 'volcano.svg')."
+        )
+    ending = "" if path is None else checked_path(path).suffix.lower().removeprefix(".")
+    format = str(format or ending or "svg").lower()
+    if format not in FORMATS:
+        raise DigeError(f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}")
+    if ending in FORMATS and ending != format:
+        raise DigeError(f"The path '{path}' does not fit format='{format}'. Change one of them.")
+    try:
+        spec = {"background": "white"} | chart.to_dict()
+        offline: dict[str, Any] = {"allowed_base_urls": []}
+        if format == "png":
+            # vl_convert enlarges by ppi / 72, and a screen has 96 pixels an inch.
+            content = vl_convert.vegalite_to_png(spec, scale=0.75, ppi=96 * _SCALE.checked(scale), **offline)
+        elif format == "pdf":
+            content = vl_convert.vegalite_to_pdf(spec, **offline)
+        else:
+            content = vl_convert.vegalite_to_svg(spec, **offline).encode()
+    except (ValueError, alt.MaxRowsError) as error:
+        reason = " ".join(str(error).splitlines()[:2]).rstrip(".")
+        raise DigeError(f"The figure cannot be drawn: {reason}.") from None
+    return deliver(content, path)

@@ -1,0 +1,137 @@
+"""Tables as CSV and Excel, in which text stays text and numbers stay numbers."""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..result import Result
+from .files import Exported, FilePath, deliver, require_result
+from .provenance import methods_paragraph, provenance_of
+
+#: What a spreadsheet would compute: text that starts with an operator, but for a number or a lone sign.
+_FORMULA = re.compile(r"[\t\r]|\s*(?:[=@＝＋－＠]|[+-](?!(?:\d*[.,]?\d+(?:[eE][+-]?\d+)?)?\Z))")
+#: Excel's limits: rows under a header, and characters in a cell.
+MAX_ROWS, _MAX_TEXT = 1_048_575, 32_767
+_SCIENTIFIC = "[<0.001]0.00E+00;0.0000"
+_NUMBER_FORMATS = dict.fromkeys(("p", "p_adj", "p_standardized"), _SCIENTIFIC) | dict.fromkeys(
+    ("log2_fc", "fold_change", "se", "df", "statistic", "lods", "ci_low", "ci_high"), "0.000"
+)
+
+
+def csv(table: Result | pd.DataFrame, path: FilePath | None = None) -> Exported:
+    """A result's table of spots, or any table such as `result.sets` or `result.values`, at full precision.
+
+    Text that a spreadsheet would take for a formula gets an apostrophe in front.
+    """
+    if not isinstance(table, pd.DataFrame):
+        require_result(table)
+        table = table.table
+    frame, changed = flat(table), 0
+
+    def defused(cell: Any) -> Any:
+        nonlocal changed
+        if not (isinstance(cell, str) and _FORMULA.match(cell)):
+            return cell
+        changed += 1
+        return f"'{cell}"
+
+    for i, (_, column) in enumerate(frame.items()):
+        if not pd.api.types.is_numeric_dtype(column):
+            frame.isetitem(i, pd.Series([defused(cell) for cell in column.tolist()], dtype=object))
+    text = frame.to_csv(index=False, header=[defused(name) for name in frame.columns], lineterminator="\r\n")
+    notes = (
+        ["Text that a spreadsheet would take for a formula has an apostrophe in front."] if changed else []
+    )
+    # Excel reads UTF-8 only after a byte order mark, and other programs are better off without one.
+    return deliver(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"), path, notes)
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With one row of text headers, and the index as columns unless it only numbers the rows."""
+    numbered = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
+    table = table.reset_index(drop=numbered, allow_duplicates=True)
+    names = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in table.columns
+    ]
+    return table.set_axis(names, axis=1)
+
+
+def excel(result: Result, path: FilePath | None = None) -> Exported:
+    """A workbook: the spots, the sets, the log2 values, the design, and a sheet of notes and methods."""
+    import xlsxwriter
+
+    require_result(result)
+    buffer, notes = io.BytesIO(), []
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        for title, table in _sheets(result):
+            table = flat(table)
+            for part, start in enumerate(range(0, max(len(table), 1), MAX_ROWS), 1):
+                name = title if part == 1 else f"{title} {part}"
+                notes += _write_sheet(book, name, table.iloc[start : start + MAX_ROWS])
+    return deliver(buffer.getvalue(), path, dict.fromkeys(notes))
+
+
+def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
+    exp, (paragraph, references) = result.experiment, methods_paragraph(result)
+    members = [(name, spot) for name, spots in exp.sets.items() for spot in spots]
+    about = [
+        *(("Result", result.headline(contrast)) for contrast in result.contrasts or [None]),
+        *(("Note", note) for note in result.notes),
+        ("Methods", paragraph),
+        *((f"Reference {i}", text) for i, text in enumerate(references, 1)),
+        *(("Version", f"{name} {number}") for name, number in provenance_of(result).versions.items()),
+    ]
+    sheets = {
+        "Spots": result.table,
+        "Notes": pd.DataFrame(about, columns=["about", "text"]),
+        "Sets": result.sets,
+        "Absent in a group": result.absent,
+        "Log2 values": result.values,
+        "Design": exp.design,
+        "Set members": pd.DataFrame(members, columns=["set", "spot"]),
+    }
+    for i, (title, table) in enumerate(result.model.tables.items() if result.model else (), 1):
+        sheets[f"Model {i} {re.sub(r'[^A-Za-z0-9 ]', '', title)}"[:28].strip()] = table
+    return ((title, table) for title, table in sheets.items() if len(table))
+
+
+def _write_sheet(book: Any, title: str, table: pd.DataFrame) -> list[str]:
+    """Each cell is written by its type, so that Excel guesses nothing. Returns notes."""
+    sheet, bold, notes = book.add_worksheet(title), book.add_format({"bold": True}), []
+    for column, (name, cells) in enumerate(table.items()):
+        numeric = pd.api.types.is_numeric_dtype(cells)
+        longest = 9 if numeric else max((len(str(cell)) for cell in cells.iloc[:500]), default=0)
+        style = {"text_wrap": title == "Notes", "valign": "top"}
+        style |= {"num_format": _NUMBER_FORMATS[name]} if numeric and name in _NUMBER_FORMATS else {}
+        width = min(max(longest, len(name) + 2) + 2, 120 if title == "Notes" else 45)
+        sheet.set_column(column, column, width, book.add_format(style))
+        for row, (cell, missing) in enumerate(zip([name, *cells.tolist()], [False, *cells.isna().tolist()])):
+            if missing or (isinstance(cell, str) and not cell):
+                continue
+            if isinstance(cell, bool | np.bool_):
+                sheet.write_boolean(row, column, bool(cell))
+            elif isinstance(cell, float | Real) and math.isfinite(cell):
+                sheet.write_number(row, column, cell)
+            elif not _write_text(sheet, row, column, str(cell)):
+                notes.append(f"In the sheet '{title}', text in the column '{name}' was cut to Excel's limit.")
+    sheet.set_row(0, None, bold)
+    sheet.freeze_panes(1, 1)
+    if title != "Notes":
+        sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+    return notes
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> bool:
+    """Whether the whole text had room."""
+    kept = text[:_MAX_TEXT].encode(errors="replace").decode()
+    if kept.startswith("<r>") and kept.endswith("</r>"):  # XlsxWriter would take this for its own markup
+        sheet.write_rich_string(row, column, kept[0], kept[1], kept[2:])
+    else:
+        sheet.write_string(row, column, kept)
+    return len(text) <= _MAX_TEXT
