@@ -98,8 +98,10 @@ def method(
     pool: what a normalizer does with the pool's channels: 'keep', 'subtract' or 'drop'.
     batch: a test's fast form for permutations, `(exp, contrasts, **parameters) -> scorer`. The scorer takes
         permutations x channels of design rows (see `Experiment.relabelled`) and returns `Scores` of
-        contrasts x permutations x spots.
-    tally: makes an adjuster or set test use permutations, `(observed, members, **parameters) -> counter`.
+        contrasts x permutations x spots. An imputer's fast form, for `evaluate_imputation`, is
+        `(exp, list of parameter dicts) -> iterator of filled experiments`.
+    tally: makes an adjuster or set test use permutations, `(observed, members) -> counter`; it also gets
+        those of the method's parameters that it names.
         `observed` is one contrast's `Scores` over all spots and `members` the sets x all spots. The counter
         takes `Scores` of permutations x spots and returns a dict of arrays; their sums reach the method
         as `family.null`.

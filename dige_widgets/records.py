@@ -57,11 +57,12 @@ class Null:
     #: Whether every arrangement, the observed one among them, was used exactly once.
     exhaustive: bool
 
-    def p(self, reached: np.ndarray) -> np.ndarray:
-        """The p-value of a statistic that `reached` permutations equalled or passed."""
+    def p(self, reached: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+        """The p-value of a statistic that `reached` permutations equalled or passed, of all or of `among`."""
+        total = self.permutations if among is None else among
         if self.exhaustive:
-            return np.maximum(reached, 1) / self.permutations
-        return (reached + 1) / (self.permutations + 1)
+            return np.maximum(reached, 1) / np.maximum(total, 1)
+        return (reached + 1) / (total + 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

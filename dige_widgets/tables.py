@@ -73,4 +73,5 @@ def absent_table(exp: Experiment) -> pd.DataFrame:
             parts.append(pd.DataFrame(dict(zip(columns, part))))
     table = pd.concat(parts, ignore_index=True)
     order = np.argsort(-(table["n_seen"] / table["n_samples"]).to_numpy(dtype=float), kind="stable")
-    return table.iloc[order].join(exp.annotations, on="spot", rsuffix=" (file)").reset_index(drop=True)
+    annotations = exp.annotations.rename(columns={name: f"{name} (file)" for name in columns})
+    return table.iloc[order].join(annotations, on="spot").reset_index(drop=True)

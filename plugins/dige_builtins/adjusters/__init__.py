@@ -2,7 +2,9 @@
 
 import dige_widgets as dige
 
+from . import classical, permutation_fdr
+
 
 @dige.hookimpl
 def dige_adjusters() -> list[dige.Method]:
-    return []
+    return [*classical.METHODS, *permutation_fdr.METHODS]

@@ -1,0 +1,114 @@
+"""Adjusters that need only the p-values. Each gives the raw level that parts called spots from the rest."""
+
+from typing import Annotated
+
+import numpy as np
+
+import dige_widgets as dige
+from dige_widgets import stats
+
+from ..citations import JUNG_2009
+
+Alpha = Annotated[float, dige.Param("The error rate to accept.", low=0, high=1, strict=True)]
+FDR, FWER = "false discovery rate", "family-wise error rate"
+
+
+def _step_up(p: np.ndarray, alpha: float, factor: float, notes: tuple[str, ...] = ()) -> dige.Adjustment:
+    """Benjamini-Hochberg times `factor`. With k calls the level is alpha k / (n factor); k = 0 counts as 1."""
+    p_adj = np.minimum(factor * stats.fdr_adjust(p), 1)
+    level = alpha * max(np.count_nonzero(p_adj <= alpha), 1) / (len(p) * factor)
+    return dige.Adjustment(p_adj, level=min(level, 1), error_rate=FDR, notes=notes)
+
+
+@dige.method(
+    label="Benjamini-Hochberg",
+    citation="Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. J R Stat Soc B 57:289-300.",
+)
+def bh(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
+    """Holds the expected share of false calls among all calls at alpha.
+
+    The j-th smallest of n p-values becomes the least `n·p(k)/k` for k ≥ j. With k calls, intervals are at the
+    level `alpha·k/n`; no call counts as one.
+    """
+    return _step_up(family.p, alpha, 1)
+
+
+@dige.method(
+    label="Benjamini-Yekutieli",
+    citation="Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple testing "
+    f"under dependency. Ann Stat 29:1165-1188. {JUNG_2009}",
+)
+def by(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
+    """Holds the false discovery rate however the spots depend on each other, at a cost in power.
+
+    Benjamini-Hochberg times `c = 1 + 1/2 + … + 1/n`. With k calls, intervals are at the level `alpha·k/(n·c)`.
+
+    Jung 2009 has three misprints here. Its level `alpha·k/c` lacks the n, and would be 7.8 for its own data;
+    its Table 1 follows the formula above. That table has k = 1347 (679 up and 668 down), not 1447. And in its
+    Eq. 5 the p-value inside the minimum is p(k), not p(j).
+    """
+    return _step_up(family.p, alpha, float(np.sum(1 / np.arange(1, len(family.p) + 1))))
+
+
+@dige.method(
+    label="Storey's q-value",
+    citation="Storey JD (2002). A direct approach to false discovery rates. J R Stat Soc B 64:479-498.",
+)
+def storey(
+    family: dige.Family,
+    alpha: Alpha = 0.05,
+    lambda_: Annotated[
+        float,
+        dige.Param("P-values from here up are taken to be of unchanged spots.", low=0, high=1, strict=True),
+    ] = 0.5,
+) -> dige.Adjustment:
+    """Holds the false discovery rate, and gains power where many spots changed by estimating how many did not.
+
+    Benjamini-Hochberg times `π0 = (share of p ≥ lambda) / (1 − lambda)`, at most 1. With k calls, intervals are
+    at the level `alpha·k/(n·π0)`. Where no p-value reaches lambda, π0 cannot be estimated and is taken as 1.
+    """
+    unchanged = min(float(np.mean(family.p >= lambda_)) / (1 - lambda_), 1)
+    note = f"In {family.contrast}, Storey's method estimates that {unchanged:.0%} of the tested spots did not change."
+    if not unchanged:
+        note = f"In {family.contrast}, no p-value reaches lambda, so Storey's method fell back on Benjamini-Hochberg."
+    return _step_up(family.p, alpha, unchanged or 1, (note,))
+
+
+@dige.method(label="Bonferroni", citation=JUNG_2009)
+def bonferroni(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
+    """Holds the chance of even one false call at alpha; the strictest choice.
+
+    Each of n p-values is multiplied by n. Intervals are at the level `alpha/n`.
+    """
+    n = len(family.p)
+    return dige.Adjustment(np.minimum(n * family.p, 1), level=alpha / n, error_rate=FWER)
+
+
+@dige.method(
+    label="Holm",
+    citation="Holm S (1979). A simple sequentially rejective multiple test procedure. Scand J Stat 6:65-70.",
+)
+def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
+    """Holds the chance of even one false call at alpha, and calls at least what Bonferroni does.
+
+    The j-th smallest of n p-values becomes the largest `(n − k + 1)·p(k)` for k ≤ j. With k calls, intervals are
+    at the level `alpha/(n − k)`, where the procedure stopped. They agree with the calls, but unlike Bonferroni's
+    they are not proven to hold all true values at once.
+    """
+    n, order = len(family.p), np.argsort(family.p)
+    p_adj = np.empty(n)
+    p_adj[order] = np.minimum(np.maximum.accumulate(np.arange(n, 0, -1) * family.p[order]), 1)
+    return dige.Adjustment(p_adj, level=alpha / max(np.count_nonzero(p_adj > alpha), 1), error_rate=FWER)
+
+
+@dige.method(label="No adjustment")
+def none(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
+    """Calls every spot whose own p-value is at most alpha, so that many calls are chance.
+
+    Intervals are at the level alpha.
+    """
+    note = f"The p-values are not adjusted: of every 1,000 unchanged spots, about {1000 * alpha:g} are called by chance."
+    return dige.Adjustment(family.p, level=alpha, error_rate="unadjusted p", notes=[note])
+
+
+METHODS = [bh, by, storey, bonferroni, holm, none]
