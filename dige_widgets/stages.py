@@ -102,7 +102,9 @@ def estimate(
         evidence = raw.lods if raw.evidence is None else raw.evidence
         if evidence is None:
             evidence = -np.log10(np.maximum(figures["p"], SMALLEST_P))
-        figures["evidence"] = _array(evidence, shape, "evidence")
+        figures["evidence"] = np.clip(_array(evidence, shape, "evidence"), -1e100, 1e100)
+        if np.isnan(figures["evidence"][~untested]).any():
+            raise ValueError("its lods or evidence is NaN at a spot that has a p-value")
         for array in figures.values():
             array[untested] = np.nan
         return replace(raw, effects=names, **figures)

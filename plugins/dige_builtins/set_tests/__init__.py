@@ -2,7 +2,9 @@
 
 import dige_widgets as dige
 
+from . import gsea, mean_evidence
+
 
 @dige.hookimpl
 def dige_set_tests() -> list[dige.Method]:
-    return []
+    return [*mean_evidence.METHODS, *gsea.METHODS]

@@ -1,0 +1,94 @@
+"""Tian's two questions about a set's mean evidence: did it change at all, and more than other spots?"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+import dige_widgets as dige
+
+from ..citations import KULTIMA_2006
+from ..ties import tie_floor
+from .histograms import edges_between, histogram
+
+TIAN_2005 = (
+    "Tian L et al. (2005). Discovering statistically significant pathways in expression profiling studies. "
+    "PNAS 102:13544-13549."
+)
+_DRAWS_AT_ONCE = 250
+
+
+def _observed(evidence: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each set's mean, and edges that hold both it and the bulk of its null distribution."""
+    sizes = np.maximum(members.sum(axis=1), 1)
+    means = sparse.csr_array(members) @ evidence / sizes
+    low, middle, high = np.quantile(evidence, [0, 0.5, 0.95])
+    top = np.maximum(means, np.maximum(high, middle + 3 * (middle - low + 0.7)))
+    return means, edges_between(np.full(len(means), low - 0.05 * (high - low)), top + 0.05 * (top - low))
+
+
+def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores], dict[str, np.ndarray]]:
+    tested = np.isfinite(observed.evidence)
+    means, edges = _observed(observed.evidence[tested], members[:, tested])
+    floor, used = tie_floor(means), np.flatnonzero(members.any(axis=0))
+    inside = sparse.csr_array(members[:, used].astype(float))
+    sizes = members.sum(axis=1)[:, None]
+
+    def count(null: dige.Scores) -> dict[str, np.ndarray]:
+        evidence = np.ascontiguousarray(null.evidence.T[used])
+        untested = np.isnan(evidence)
+        evidence[untested] = 0
+        n = sizes - inside @ untested
+        null_means = (inside @ evidence / np.where(n > 0, n, np.nan)).T
+        return {"reached": (null_means >= floor).sum(axis=0), "counts": histogram(null_means, edges)}
+
+    return count
+
+
+@dige.method(label="DEPPS", citation=f"{KULTIMA_2006} {TIAN_2005}", tally=_tally)
+def depps(family: dige.Family, members: np.ndarray) -> dige.SetScores:
+    """Asks whether any of a set's spots changed, by comparing their mean evidence with that under permuted labels.
+
+    The statistic is the mean `lods` of the set's tested spots, or their mean −log10 p for a test without
+    `lods` (Tian's Q2). `p = (1 + permutations as large or larger) / (1 + permutations)`; the paper's form, without
+    the ones, can give 0. Where every arrangement is used once, the observed one is among them and nothing is
+    added. A permutation in which none of the set's spots is tested does not count.
+
+    `p_standardized` is the paper's: p minus the contrast's mean over the sets, divided by the set's standard
+    deviation over the contrasts. It needs three contrasts or more.
+    """
+    assert family.null
+    means, edges = _observed(family.evidence, members)
+    counts = family.null.sums["counts"]
+    p = family.null.p(family.null.sums["reached"], among=counts.sum(axis=1))
+    return dige.SetScores(means, p, null_edges=edges, null_counts=counts)
+
+
+@dige.method(label="Competitive mean", citation=TIAN_2005)
+def competitive(family: dige.Family, members: np.ndarray) -> dige.SetScores:
+    """Asks whether a set changed more than other spots did, by comparing it with random sets of its size.
+
+    The statistic is that of `depps` (Tian's Q1). `p = (1 + random sets as large or larger) / (1 + random sets)`,
+    with as many random sets of tested spots as there are `permutations`. It needs no rearrangement of gels, so
+    it also works in small designs, but it takes the spots as independent.
+    """
+    means, edges = _observed(family.evidence, members)
+    sizes, floor = np.maximum(members.sum(axis=1), 1), tie_floor(means)
+    rng, values = np.random.default_rng(family.seed), np.sort(family.evidence)
+    reached, counts = np.zeros(len(sizes)), histogram(np.zeros((0, len(sizes))), edges)
+    for start in range(0, family.permutations, _DRAWS_AT_ONCE):
+        draws = min(_DRAWS_AT_ONCE, family.permutations - start)
+        # The first k spots of a shuffle are a random set of k, for every k at once.
+        shuffled = np.array([rng.choice(values, sizes.max(), replace=False) for _ in range(draws)])
+        null = shuffled.cumsum(axis=1)[:, sizes - 1] / sizes
+        reached += (null >= floor).sum(axis=0)
+        counts += histogram(null, edges)
+    note = (
+        "The competitive test takes spots as independent. Spots of one protein or pathway often move together, "
+        "which makes its p-values too small."
+    )
+    p = (1 + reached) / (1 + family.permutations)
+    return dige.SetScores(means, p, null_edges=edges, null_counts=counts, notes=[note])
+
+
+METHODS = [depps, competitive]
