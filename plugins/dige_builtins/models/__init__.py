@@ -2,7 +2,9 @@
 
 import dige_widgets as dige
 
+from . import custom, fernandez
+
 
 @dige.hookimpl
 def dige_normalization_models() -> list[dige.Method]:
-    return []
+    return [*fernandez.METHODS, *custom.METHODS]

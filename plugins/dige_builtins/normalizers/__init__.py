@@ -2,9 +2,10 @@
 
 import dige_widgets as dige
 
-from . import logarithm, single_channel, two_channel
+from . import decyder, logarithm, single_channel, stabilizing, two_channel
 
 
 @dige.hookimpl
 def dige_normalizers() -> list[dige.Method]:
-    return [method for module in (logarithm, two_channel, single_channel) for method in module.METHODS]
+    modules = (logarithm, decyder, two_channel, single_channel, stabilizing)
+    return [method for module in modules for method in module.METHODS]

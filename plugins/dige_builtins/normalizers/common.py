@@ -1,12 +1,13 @@
 """What several normalizers share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.stats.loess import FEWEST_POINTS, SpatialLoess, lowess
+from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
 
 STANDARDIZE = dige.Param("Divide each sample by the pool of its gel, where there is a pool.")
 NEIGHBORS = dige.Param("Spots in each local fit. Fewer follow the gel more closely, and noise too.", low=10)
@@ -27,6 +28,16 @@ def sparse_channels(matrix: np.ndarray) -> np.ndarray:
     """The nearly empty columns: under 2 values, or under 30 and under a tenth of the fullest column's."""
     counts = np.isfinite(matrix).sum(axis=0)
     return counts < max(2, min(30, counts.max() / 10))
+
+
+def levelled(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Each column of `values`, shifted by its median distance from the same spots in `others`."""
+    return values - np.nan_to_num(column_quantiles(values - mean_of_seen(others)[:, None], 0.5))
+
+
+def on_gels(gels: Sequence[str | None]) -> str:
+    """' on gel ...' for a sentence; nothing for a fit across all gels."""
+    return " on gel " + ", ".join(f"'{gel}'" for gel in gels) if any(gels) else ""
 
 
 def _too_few(gel: str, count: int) -> str:

@@ -6,10 +6,10 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import COORDINATES, SHARED_GELS
-from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen, quantile_normalize
+from dige_widgets.stats.quantiles import quantile_normalize
 
 from ..citations import KULTIMA_2006
-from .common import NEIGHBORS, sparse_channels, surface
+from .common import NEIGHBORS, levelled, sparse_channels, surface
 
 
 @dige.method(label="Single-channel quantile", citation=KULTIMA_2006)
@@ -27,8 +27,7 @@ def sc_quantile(exp: dige.Experiment) -> dige.Experiment:
     sparse = sparse_channels(exp.matrix)
     values = exp.matrix.copy()
     values[:, ~sparse] = quantile_normalize(values[:, ~sparse])
-    distance = values[:, sparse] - mean_of_seen(values[:, ~sparse])[:, None]
-    values[:, sparse] -= np.nan_to_num(column_quantiles(distance, 0.5))
+    values[:, sparse] = levelled(values[:, sparse], values[:, ~sparse])
     notes = [
         f"Channel '{name}' has too few spots for quantiles, so it was only shifted to the level of the others."
         for name in exp.channels[sparse & np.isfinite(values).any(axis=0)]

@@ -5,14 +5,36 @@ from typing import Annotated
 import numpy as np
 
 import dige_widgets as dige
-from dige_widgets.needs import COORDINATES, INTENSITIES, TWO_SAMPLES_A_GEL
+from dige_widgets.needs import COORDINATES, INTENSITIES, TWO_SAMPLES_A_GEL, VOLUMES
 from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
 
 from ..citations import KULTIMA_2006
 from .common import NEIGHBORS, SPAN, curve, sample_pairs, scale_factors, surface
+from .stabilizing import enough_spots, stabilized
 
 #: Rounds of fitting the intensity curve and the surface, each to what the other leaves.
 _BACKFITS = 2
+
+
+@dige.method(
+    label="Kreil",
+    citation=KULTIMA_2006,
+    needs=[VOLUMES, TWO_SAMPLES_A_GEL, enough_spots(dige.Experiment.samples)],
+    pool="drop",
+)
+def kreil(exp: dige.Experiment) -> dige.Experiment:
+    """Steadies the faint spots with vsn, then gives every gel's ratios the same centre and spread.
+
+    On each gel, `vsn` is fitted to Cy3 and Cy5 alone, and M = Cy5 − Cy3 becomes a robust Z-score: M minus its
+    median, over its median absolute deviation. A Z-score has no unit, so it is multiplied by the geometric mean
+    of the gels' deviations, which the paper does not do; fold changes then keep their meaning. Cy5 and Cy3 come
+    back as A ± M/2, where A is their mean, and the pool is dropped.
+
+    Negative volumes are used. Only M is normalized, so follow this with a test that compares within gels.
+    """
+    samples = stabilized(exp.samples())
+    m, _ = _m_and_a(samples)
+    return _corrected(samples, m, np.nan_to_num(column_quantiles(m, 0.5)), [])
 
 
 @dige.method(
@@ -98,4 +120,4 @@ def _corrected(
     return samples.with_values(values, *notes)
 
 
-METHODS = [loess_scale, loess2d_scale]
+METHODS = [kreil, loess_scale, loess2d_scale]
