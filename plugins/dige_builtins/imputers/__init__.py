@@ -2,7 +2,9 @@
 
 import dige_widgets as dige
 
+from . import knn
+
 
 @dige.hookimpl
 def dige_imputers() -> list[dige.Method]:
-    return []
+    return [*knn.METHODS]
