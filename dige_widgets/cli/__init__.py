@@ -33,9 +33,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # labels may not fit the terminal's encoding
     parser = _parser()
-    arguments, arguments.further = parser.parse_known_args(argv)
-    if arguments.further and arguments.command != "lab":
-        parser.error(f"unrecognized arguments: {' '.join(arguments.further)}")
+    arguments, further = parser.parse_known_args(argv)
+    arguments.further = further
+    if further and arguments.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(further)}")
     if arguments.command is None:
         parser.print_help()
         return 0

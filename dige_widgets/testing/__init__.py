@@ -1,0 +1,80 @@
+"""For plugin authors: checks that a method keeps its hook's contract.
+
+def test_my_plugin():
+    dige.testing.check_plugin(my_plugin)
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from ..errors import DigeError
+from ..experiment import Experiment
+from ..hookspecs import STAGES
+from ..method_record import Method
+from ..registry import Registry, registry
+from ..threads import limited_threads
+from .on_experiments import experiment_faults
+from .on_families import family_faults
+from .subject import Subject
+
+__all__ = ["check", "check_plugin"]
+
+
+def check(
+    kind: str,
+    method: Method | Callable[..., Any] | str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    exp: Experiment | None = None,
+    calibrated: bool = True,
+) -> None:
+    """Raise an AssertionError that lists each way in which `method` breaks its contract.
+
+    The method runs on simulated data, and must return the right shapes, cope with gaps, leave its input
+    unchanged, give the same answer twice and raise no RuntimeWarning. Its p-values must be uniform where
+    there is no effect, and small where there is one. Nothing is registered.
+
+    kind: 'normalizer', 'model', 'imputer', 'test', 'adjuster' or 'set_test'.
+    method: a function, a `Method`, or the name of an installed one.
+    exp: an experiment whose design to simulate, in place of the five usual designs.
+    calibrated: False skips the error rates, for a method that is known not to hold them.
+    """
+    __tracebackhide__ = True
+    if isinstance(method, str) and kind in STAGES:
+        record = registry().get(kind, method)
+    else:
+        record = Registry().register(kind, method)  # type: ignore[arg-type]
+    subject = Subject(record, record.parameters(parameters), calibrated)
+    _fail(f"The {kind.replace('_', ' ')} '{record.name}' breaks its contract", list(_faults(subject, exp)))
+
+
+def check_plugin(plugin: object) -> None:
+    """`check` each method of a plugin's module, with its defaults, and that the plugin loads cleanly."""
+    __tracebackhide__ = True
+    name, own = getattr(plugin, "__name__", type(plugin).__name__), Registry()
+    own.add_plugin(name, plugin)
+    faults = [str(problem) for problem in own.problems]
+    for stage in STAGES:
+        for method in own.methods(stage):
+            found = _faults(Subject(method, method.parameters()), None)
+            faults += [f"{stage} '{method.name}': {fault}" for fault in found]
+    _fail(f"The plugin '{name}' breaks its contract", faults)
+
+
+def _faults(subject: Subject, exp: Experiment | None) -> Iterator[str]:
+    if not subject.method.summary:
+        yield "It has no summary. Give the function a docstring, whose first sentence the forms show."
+    with warnings.catch_warnings(), limited_threads():
+        warnings.simplefilter("error", RuntimeWarning)
+        late = subject.method.kind in ("adjuster", "set_test")
+        try:
+            yield from family_faults(subject) if late else experiment_faults(subject, exp)
+        except DigeError as error:
+            yield subject.failure(error)
+
+
+def _fail(heading: str, faults: list[str]) -> None:
+    __tracebackhide__ = True
+    if faults:
+        raise AssertionError("\n- ".join([f"{heading}:", *dict.fromkeys(faults)]))

@@ -1,0 +1,89 @@
+"""The method under test, and the checks that every kind of method shares."""
+
+import traceback
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DigeError
+from ..method_record import Method, Parameters
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Subject:
+    method: Method
+    parameters: Parameters
+    calibrated: bool = True
+
+    def run(self, stage: Callable[..., T], *inputs: Any) -> Generator[str, None, T]:
+        """Yields the faults that two calls show, and returns the answer."""
+        before = _contents(inputs)
+        answer = stage(self.method, self.parameters, *inputs)
+        first = _contents(answer)
+        if _contents(inputs) != before:
+            yield "It changes its input. Work on a copy."
+        elif _contents(stage(self.method, self.parameters, *inputs)) != first:
+            yield (
+                "It gives another answer each time. Draw from np.random.default_rng(seed), "
+                "with a parameter `seed` or with `family.seed`."
+            )
+        return answer
+
+    def failure(self, error: DigeError) -> str:
+        """What went wrong inside the method, and on which line of its file."""
+        if (cause := error.__cause__) is None:
+            return f"It refuses the data: {error}"
+        own = getattr(getattr(self.method.function, "__code__", None), "co_filename", None)
+        frames = [frame for frame in traceback.extract_tb(cause.__traceback__) if frame.filename == own]
+        where = f" at line {frames[-1].lineno} of {Path(frames[-1].filename).name}" if frames else ""
+        return f"It fails{where}: {type(cause).__name__}: {cause}."
+
+    def uniformity(self, p: np.ndarray, again: Callable[[int], np.ndarray]) -> Iterator[str]:
+        """The fault of p-values that have no effect behind them, in a column for each contrast.
+
+        Many columns are looked at, so a suspicion counts only if fresh data from `again(seed)` confirms it.
+        """
+        if self.calibrated and _unevenness(p):
+            yield from _unevenness(np.concatenate([again(seed) for seed in (1, 2, 3)]))[:1]
+
+
+def _unevenness(p: np.ndarray) -> list[str]:
+    """The wide limit for p-values that are too large allows for discrete tests."""
+    faults = []
+    for column in p.reshape(len(p), -1).T:
+        known = column[np.isfinite(column)]
+        for level in (0.05, 0.01, 0.2, 0.5) if len(known) else ():
+            share = np.mean(known <= level)
+            if exceeds(share, level, len(known)) or exceeds(1 - share, 1 - level / 2, len(known), slack=1):
+                faults.append(
+                    f"Its p-values are not uniform with no effect: {share:.1%} of {len(known):,} are at most "
+                    f"{level:g}, so they are too {'small' if share > level else 'large'}."
+                )
+    return faults
+
+
+def exceeds(share: float, allowed: float, count: int, slack: float = 1.1) -> bool:
+    """Whether a share of `count` trials is above what is allowed, by more than chance explains."""
+    return bool(share > allowed * slack + 3 * np.sqrt(allowed * (1 - allowed) / count))
+
+
+def _contents(value: Any) -> Any:
+    """A copy of all that `value` holds, in a form that == can compare, NaN included."""
+    if isinstance(value, pd.DataFrame):
+        return _contents([value.index, value.columns, value.to_numpy()])
+    if isinstance(value, np.ndarray | pd.Index | pd.Series):
+        array = np.asarray(value)
+        if array.dtype.kind == "f":
+            return array.shape, np.where(np.isnan(array), np.nan, array).tobytes()
+        return repr(array.tolist())
+    if isinstance(value, Mapping):
+        return {key: _contents(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_contents(item) for item in value]
+    return _contents(vars(value)) if hasattr(value, "__dict__") else repr(value)
