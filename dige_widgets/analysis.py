@@ -37,7 +37,7 @@ def analyze(
 
     contrasts: pairs (A, B) for A minus B; by default every pair of groups.
     permutations, seed: for the methods that draw at random; by default 10,000 and 0.
-    n_jobs: workers for permutations; by default every CPU that this process may use.
+    n_jobs: workers for permutations; by default the CPUs that this process may use, up to eight.
     progress: True for a bar during long work, False for none, or a function `(label, done, total)`,
         which may raise `dige.Cancelled`.
     """

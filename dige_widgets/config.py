@@ -13,6 +13,8 @@ from traitlets.config.loader import ConfigFileNotFound
 from .errors import DigeError
 
 CONFIG_NAMES = ("jupyter_config", "jupyter_dige_config")
+#: Each thread costs memory, and more than this mostly wait for Python's lock.
+_DEFAULT_THREADS = 8
 
 
 class DigeWidgets(Configurable):
@@ -37,8 +39,11 @@ class DigeWidgets(Configurable):
     def workers(self, n_jobs: int | None) -> int:
         """How many workers to use. joblib's CPU count follows a container's quota."""
         if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, int) or n_jobs == 0):
-            raise DigeError(f"n_jobs must be a number of workers, or None or -1 for all, not {n_jobs!r}.")
-        wanted = n_jobs if n_jobs and n_jobs > 0 else max(1, joblib.cpu_count() + 1 + (n_jobs or -1))
+            raise DigeError(f"n_jobs must be a number of workers, -1 for all, or None, not {n_jobs!r}.")
+        if n_jobs is None:
+            wanted = min(joblib.cpu_count(), _DEFAULT_THREADS)
+        else:
+            wanted = n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
         return min(wanted, self.max_threads or wanted)
 
 

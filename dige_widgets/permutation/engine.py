@@ -26,7 +26,7 @@ from .schemes import Scheme, label_codes, scheme_for
 _BLOCK = 16
 _BATCHED_TASK = 16 * _BLOCK
 #: Scores computed at once: enough to outweigh Python's overhead, few enough to stay in the CPU's cache.
-_BATCH_SCORES = 300_000
+_BATCH_SCORES = 420_000
 #: With fewer arrangements of the groups than this, a note gives the smallest possible p-value.
 _FEW = 1000
 
@@ -103,6 +103,9 @@ class _Job:
         orders = self._drawn(task) if isinstance(task, range) else task
         sums: _Sums = {}
         size = max(2, _BATCH_SCORES // (self.spots * (self.contrasts + 2)))
+        # Once glibc has seen a block this large freed, it keeps freed memory for reuse. Otherwise every
+        # batch gets its arrays from the kernel anew, which takes a third of the time.
+        np.empty(31 << 20, np.uint8)
         with limited_threads():
             for batch in np.array_split(orders, -(-len(orders) // size)):
                 scores = self._scores(batch)

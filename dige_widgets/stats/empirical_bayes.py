@@ -57,7 +57,7 @@ def moderate(fit: LinearFit, min_df: int = 1) -> Moderated:
     np.divide(fit.estimate, t, out=t)
     share = t * t
     share /= total
-    counts = np.count_nonzero(estimable & used, axis=2)
+    counts = (estimable & used).sum(axis=2, dtype=np.int32)
     limits = np.square(_CHANGE_SD)[:, None, None] / s2_prior
     prior = _change_prior(t, share, fit.unscaled, total, np.where(used, total, 1).max(axis=1), counts, limits)
 
@@ -80,9 +80,11 @@ def moderate(fit: LinearFit, min_df: int = 1) -> Moderated:
 def _variance_prior(s2: np.ndarray, df: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the scaled F distribution whose logarithm has the variances' first two moments."""
     n = np.maximum(used.sum(axis=1), 1)
-    ranked, rows = np.sort(np.where(used, s2, np.inf), axis=1), np.arange(len(s2))
-    median = (ranked[rows, (n - 1) // 2] + ranked[rows, n // 2]) / 2
-    s2 = np.maximum(s2, 1e-5 * np.where((median > 0) & np.isfinite(median), median, 1)[:, None])
+    s2 = np.where(used, s2, 1)
+    average = np.einsum("bs,bs->b", s2, used) / n
+    for row in np.flatnonzero(s2.min(axis=1) <= 2e-5 * average):  # no median exceeds twice the mean
+        s2[row] = np.maximum(s2[row], 1e-5 * (np.median(s2[row, used[row]]) or 1))
+        average[row] = s2[row, used[row]].mean()
     half = np.maximum(np.arange(df.max() + 1), 1) / 2
     e = np.log(s2) - (digamma(half) - np.log(half))[df]
     mean = (e * used).sum(axis=1) / n
@@ -91,7 +93,7 @@ def _variance_prior(s2: np.ndarray, df: np.ndarray, used: np.ndarray) -> tuple[n
     excess = np.einsum("bs,bs->b", e, e) / np.maximum(n - 1, 1) - (zeta(2, half)[df] * used).sum(axis=1) / n
     varied = excess > 0
     prior = _trigamma_inverse(np.where(varied, excess, 1))
-    scale = np.where(varied, np.exp(mean + digamma(prior) - np.log(prior)), (s2 * used).sum(axis=1) / n)
+    scale = np.where(varied, np.exp(mean + digamma(prior) - np.log(prior)), average)
     return np.select([varied, n > 1], [2 * prior, np.inf], 0.0), np.where(scale > 0, scale, 1)
 
 
@@ -145,14 +147,21 @@ def _strongest(share: np.ndarray, df: np.ndarray, count: int) -> np.ndarray:
     spots = share.shape[2]
     if count >= spots:
         return np.broadcast_to(np.arange(spots), share.shape)
-    key = np.log1p(share.astype(np.float32))
-    key *= (df * ((8 * df + 1) / (8 * df + 3)) ** 2).astype(np.float32)
-    np.fmax(key, 0, out=key)
-    # Positive floats sort as their bits do. With the spot's number in the lowest bits, a plain partition
-    # of integers does the work of an argpartition in a fraction of its time.
-    mask = (1 << (spots - 1).bit_length()) - 1
-    packed = key.view(np.int32) if spots <= 1 << 14 else key.astype(float).view(np.int64)
+    layers = max(int(np.sqrt(spots / count)), 1)
+    width = -(-spots // layers)
+    key = np.zeros((*share.shape[:2], layers * width), np.float32 if spots <= 1 << 13 else np.float64)
+    real = key[:, :, :spots]
+    np.add(share, 1, out=real)
+    np.log(real, out=real)
+    real *= (df * ((8 * df + 1) / (8 * df + 3)) ** 2).astype(key.dtype)
+    np.fmax(real, 1e-30, out=real)
+    # Positive floats sort as their bits do, so the lowest bits can carry the spot's number.
+    mask = (1 << (layers * width - 1).bit_length()) - 1
+    packed = key.view(f"i{key.itemsize}")
     packed &= ~mask
-    packed |= np.arange(spots, dtype=packed.dtype)
-    packed.partition(spots - count, axis=2)
-    return packed[:, :, -count:] & mask
+    packed |= np.arange(layers * width, dtype=packed.dtype)
+    # The strongest spots lie in the columns with the largest maxima, so only those need sorting.
+    maxima = packed.reshape(*share.shape[:2], layers, width).max(axis=2)
+    columns = (np.sort(maxima, axis=2)[:, :, -count:] & mask) % width
+    near = (columns[:, :, :, None] + width * np.arange(layers)).reshape(*share.shape[:2], -1)
+    return np.sort(np.take_along_axis(packed, near, axis=2), axis=2)[:, :, -count:] & mask

@@ -11,19 +11,46 @@ from ..ties import tie_floor
 from .classical import Alpha
 
 
+def _ranker(cutoffs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A function that counts the sorted `cutoffs` at or below each value; NaN is below them all.
+
+    It is `searchsorted`, several times faster: a fine table settles every value but the few that share a
+    slot with a cut-off. The slots are the leading bits of a float, so they widen where values thin out.
+    """
+
+    def slots(values: np.ndarray) -> np.ndarray:
+        shifted = values - (cutoffs[0] - 1.5)
+        np.fmax(shifted, 1, out=shifted)
+        np.minimum(shifted, 1024, out=shifted)
+        bits = shifted.astype(np.float32).view(np.int32)
+        bits -= np.float32(1).view(np.int32)
+        bits >>= 8
+        return bits
+
+    own = slots(cutoffs)
+    table = np.bincount(own, minlength=own[-1] + 2).cumsum().astype(np.int32)
+    table[own] = -1
+
+    def rank(values: np.ndarray) -> np.ndarray:
+        ranks = table.take(slots(values), mode="clip")
+        close = np.flatnonzero(ranks < 0)
+        ranks[close] = cutoffs.searchsorted(values[close], side="right")
+        return ranks
+
+    return rank
+
+
 def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores], dict[str, np.ndarray]]:
     cutoffs = tie_floor(np.sort(observed.evidence[np.isfinite(observed.evidence)]))
+    rank = _ranker(cutoffs)
 
     def count(null: dige.Scores) -> dict[str, np.ndarray]:
         """For each cut-off, the sum over permutations of the share of tested spots that reach it."""
-        tested = null.evidence.shape[1] - np.isnan(null.evidence).sum(axis=1)
-        share = np.zeros(len(cutoffs))
-        for size in np.unique(tested[tested > 0]):  # permutations with as many spots can be sorted as one
-            rows = null.evidence[tested == size]
-            values = rows.ravel()
-            values.sort()
-            share += len(rows) - values.searchsorted(cutoffs) / size
-        return {"share": share}
+        spots = null.evidence.shape[1]
+        tested = spots - np.isnan(null.evidence).sum(axis=1, dtype=np.int32)
+        weights = np.repeat(1 / np.maximum(tested, 1), spots)
+        between = np.bincount(rank(null.evidence.ravel()), weights, len(cutoffs) + 1)
+        return {"share": between[:0:-1].cumsum()[::-1]}
 
     return count
 
@@ -44,7 +71,7 @@ def permutation_fdr(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment
     order = np.argsort(family.evidence)
     ranked, count = family.evidence[order], len(order)
     real = count - ranked.searchsorted(tie_floor(ranked))
-    false = np.maximum(family.null.sums["share"], 0) * count / family.null.permutations
+    false = family.null.sums["share"] * count / family.null.permutations
     rate = np.minimum.accumulate(np.minimum(false / real, 1))
     p_adj = np.empty(count)
     p_adj[order] = rate

@@ -54,6 +54,10 @@ def depps(family: dige.Family, members: np.ndarray) -> dige.SetScores:
     the ones, can give 0. Where every arrangement is used once, the observed one is among them and nothing is
     added. A permutation in which none of the set's spots is tested does not count.
 
+    The prior behind `lods` is estimated anew in each permutation and moves all spots together, so the p-values
+    of one contrast are not independent. Strong changes anywhere lower the `lods` of unchanged spots, and sets
+    without a change then get p-values near 1.
+
     `p_standardized` is the paper's: p minus the contrast's mean over the sets, divided by the set's standard
     deviation over the contrasts. It needs three contrasts or more.
     """

@@ -1,0 +1,131 @@
+"""Charts of protein sets."""
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from ..errors import DigeError, choices_hint
+from ..result import Result
+from ..stats.set_profiles import CUTOFF, set_qq
+from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
+
+
+def _require_set(result: Result, name: str) -> None:
+    if name not in (sets := result.experiment.sets):
+        raise DigeError(f"There is no set '{name}'. {choices_hint(name, sets)}")
+
+
+def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
+    """Kultima's Q-Q plots: each contrast's standardized set p-values. Sets below the cut-off stand out."""
+    if result.sets["p_standardized"].isna().all():
+        raise DigeError(
+            "The Q-Q plots need a set test and three contrasts or more. Choose them, or see result.sets."
+        )
+    names, p = (
+        np.array(list(result.experiment.sets)),
+        np.column_stack([s.p for s in result.set_scores.values()]),
+    )
+    parts, titles = [], []
+    for column, (contrast, qq) in enumerate(zip(result.set_scores, set_qq(p))):
+        titles.append(f"{contrast} (cut-off: p ≈ {qq.typical_cutoff:.2g})")
+        kind = np.select(
+            [names[qq.sets] == highlight, qq.y < CUTOFF], ["chosen set", "below the cut-off"], "other sets"
+        )
+        columns = {"set": names[qq.sets], "x": qq.x, "y": qq.y, "line": qq.intercept + qq.slope * qq.x}
+        parts.append(
+            pd.DataFrame(
+                columns | {"panel": titles[-1], "kind": kind, "p": p[qq.sets, column], "cut": qq.cutoffs}
+            )
+        )
+    data = pd.concat(parts)
+    # A set with nearly the same p everywhere divides by nearly nothing, and would flatten the rest.
+    limit = float(np.clip(np.ceil(data["y"].abs().quantile(0.9)), 2, 6))
+    data = data.assign(shown=data["y"].clip(-limit, limit), beyond=data["y"].abs() > limit)
+    x = alt.X("x:Q", title="Spread of p over contrasts (sorted)")
+    scale = alt.Scale(domain=[-limit, limit], padding=6)
+    kinds = {"below the cut-off": DOWN, "other sets": GREY} | ({"chosen set": UP} if highlight else {})
+    points = (
+        alt.Chart()
+        .mark_point(filled=True, opacity=0.9)
+        .encode(
+            x,
+            alt.Y("shown:Q", title="Standardized p", scale=scale),
+            color=alt.Color("kind:N", title=None, scale=colour_scale(kinds), legend=alt.Legend(orient="top")),
+            size=alt.condition("datum.kind === 'chosen set'", alt.value(130), alt.value(40)),
+            shape=alt.condition("datum.beyond", alt.value("diamond"), alt.value("circle")),
+            tooltip=[
+                alt.Tooltip("set:N", title="Set"),
+                alt.Tooltip("p:Q", format=".3~g"),
+                alt.Tooltip("y:Q", title="Standardized p", format=".2f"),
+                alt.Tooltip("cut:Q", title="The cut-off as p, for this set", format=".2~g"),
+            ],
+        )
+    )
+    line = alt.Chart().mark_line(color=GREY, strokeWidth=1, clip=True).encode(x, y="line:Q")
+    rule = alt.Chart().mark_rule(color=UP, strokeDash=[4, 3]).encode(y=alt.datum(CUTOFF))
+    subtitle = f"Dashed: the cut-off of {CUTOFF}. Solid: the line through the middle half. Diamonds lie beyond the axis."
+    return (
+        alt.layer(line, rule, points, data=inline(data))
+        .properties(width=235, height=180)
+        .facet(alt.Facet("panel:N", title=None, sort=titles), columns=3)
+        .properties(
+            title=alt.Title("Which sets stand out in each contrast", subtitle=subtitle, anchor="start")
+        )
+    )
+
+
+def set_profile(result: Result, name: str) -> alt.LayerChart:
+    """Each of a set's spots across the groups, and their mean."""
+    _require_set(result, name)
+    exp = result.normalized.ratios()
+    means = exp.values.loc[list(exp.sets[name])].T.groupby(exp.labels("group")).mean()
+    data = (
+        (means - means.mean()).stack().dropna().rename_axis(["group", "spot"]).rename("value").reset_index()
+    )
+    order = list(exp.groups)
+    x = alt.X(
+        "group:N", title="Group", scale=alt.Scale(domain=order), sort=order, axis=alt.Axis(labelAngle=0)
+    )
+    y_title = "log2, from the spot's own mean"
+    base = alt.Chart(inline(data))
+    spots = base.mark_line(color=GREY, opacity=0.55, strokeWidth=1).encode(
+        x, alt.Y("value:Q", title=y_title), detail="spot:N", tooltip=[alt.Tooltip("spot:N", title="Spot")]
+    )
+    mean = base.mark_point(filled=True, size=130, opacity=1).encode(
+        x,
+        alt.Y("mean(value):Q", title=y_title),
+        color=alt.Color("group:N", scale=colour_scale(group_colours(result.experiment)), legend=None),
+        tooltip=[
+            alt.Tooltip("group:N", title="Group"),
+            alt.Tooltip("mean(value):Q", title="Mean", format=".2f"),
+        ],
+    )
+    title = alt.Title(
+        f"{name} across the groups", subtitle="A line for each spot; the dots are the set's mean."
+    )
+    return alt.layer(spots, mean).properties(width=380, height=260, title=title)
+
+
+def set_null(result: Result, name: str, contrast: str | None = None) -> alt.LayerChart:
+    """What a set's statistic is by chance, and what it was."""
+    _require_set(result, name)
+    contrast = result.rows(contrast)["contrast"].iloc[0]
+    scores, row = result.set_scores.get(contrast), list(result.experiment.sets).index(name)
+    if scores is None or scores.null_edges is None or scores.null_counts is None:
+        raise DigeError(f"There is no null distribution for {contrast}. Choose a set test that gives one.")
+    if np.isnan(scores.p[row]):
+        raise DigeError(f"The set '{name}' has no p-value in {contrast}. Choose another set or contrast.")
+    edges, counts = scores.null_edges[row], scores.null_counts[row]
+    data = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts})[counts > 0]
+    x = alt.X("low:Q", title="The set's statistic", scale=alt.Scale(zero=False, padding=12))
+    bars = (
+        alt.Chart(inline(data))
+        .mark_rect(color=GREY)
+        .encode(x, x2="high:Q", y=alt.Y("count:Q", title="Permutations"), y2=alt.datum(0))
+    )
+    observed = alt.Chart(inline(pd.DataFrame({"low": [scores.statistic[row]]}))).mark_rule(
+        color=UP, strokeWidth=2
+    )
+    subtitle = f"Grey: by chance. Line: observed, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
+    title = alt.Title(f"{name} in {contrast}", subtitle=subtitle)
+    return alt.layer(bars, observed.encode(x)).properties(width=380, height=260, title=title)
