@@ -1,5 +1,8 @@
 """Files in: volumes, designs and protein sets, as labs save them."""
 
-from .reader import Preview, Upload, preview, propose_design, read, read_sets
+from .names import ROLES
+from .previews import Preview, preview
+from .reader import propose_design, read, read_sets
+from .sources import Upload
 
-__all__ = ["Preview", "Upload", "preview", "propose_design", "read", "read_sets"]
+__all__ = ["ROLES", "Preview", "Upload", "preview", "propose_design", "read", "read_sets"]

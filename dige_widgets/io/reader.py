@@ -1,69 +1,23 @@
 """From files to an Experiment."""
 
-import io
-import re
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import DigeError
-from ..experiment import Experiment
-
-
-@dataclass(frozen=True)
-class Upload:
-    """A file that is held in memory."""
-
-    name: str
-    content: bytes = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Preview:
-    """How a file is understood."""
-
-    name: str
-    sheets: tuple[str, ...]
-    sheet: str | None
-    layout: str
-    rows: pd.DataFrame
-    n_rows: int
-    roles: dict[str, str]
-    notes: tuple[str, ...]
-    problem: str | None
-
-
-def _table(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        frame = source.reset_index(drop=isinstance(source.index, pd.RangeIndex))
-    else:
-        data = source.content if isinstance(source, Upload) else source
-        data = data if isinstance(data, bytes) else Path(data).read_bytes()
-        frame = pd.read_csv(io.BytesIO(data), sep="\t" if b"\t" in data[:200] else ",")
-    names = {"Gel": "gel", "Condition": "group"}
-    return frame.rename(columns=names)
-
-
-def _volumes(source: Any) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
-    table = _table(source).rename(columns={"Unnamed: 0": "spot"})
-    if "volume" in table:
-        table["channel"] = table["gel"].astype(str) + ":" + table["dye"]
-        wide = {
-            c: table.pivot(index="spot", columns="channel", values=c)
-            for c in ("volume", "x", "y")
-            if c in table
-        }
-        values = wide.pop("volume")
-        parts = [name.split(":") for name in values]
-    else:
-        table = table.set_index("spot") if "spot" in table else table.set_axis(range(1, len(table) + 1))
-        wide = {c: table.pop(c) for c in ("x", "y") if c in table}
-        values = table.select_dtypes("number")
-        wide["annotations"] = table.drop(columns=values.columns)
-        parts = [m.groups() if (m := re.fullmatch(r"(.*) (Cy\d)", name)) else (name, "") for name in values]
-    return values, pd.DataFrame(parts, columns=["gel", "dye"], index=values.columns.rename("channel")), wide
+from ..design import as_text
+from ..errors import DigeError, choices_hint
+from ..experiment import SCALES, Experiment
+from .design_file import read_design, tidy_labels, without_gaps
+from .opening import open_tables
+from .options import is_per_file, options_for
+from .pool import settle_pool
+from .scale import settle_scale
+from .sets import add_sets
+from .sources import load
+from .table import check_mapped
+from .volumes import Volumes
 
 
 def read(
@@ -78,56 +32,124 @@ def read(
     columns: Any = None,
     decimal: Any = None,
     encoding: Any = None,
+    missing: Any = None,
 ) -> Experiment:
-    """Read spot volumes, their design and protein sets."""
-    values, channels, rest = _volumes(volumes)
+    """Read spot volumes with their design and, if given, protein sets.
+
+    Each is a path, a DataFrame, bytes, an open file or an `io.Upload`, in CSV, TSV, text, xlsx or xls.
+    What was assumed or left out is in the experiment's `notes`.
+
+    volumes: long (spot, gel, dye, volume, x, y) or wide (a column per channel). A list, or {gel: file},
+        holds one file per gel.
+    design: a row per channel, a row per gel with Cy3 and Cy5 columns, or {channel: group}. Not needed
+        if the volumes carry their groups. `propose_design` drafts one.
+    sets: see `io.read_sets`.
+    scale: 'volume', 'ratio', 'log2', 'log10' or 'ln'. Volumes and ratios are told apart without it.
+    standardized: logged values were already divided by the pool.
+    pool: the group that is the internal standard, or None if there is none. 'auto' knows its usual names.
+    sheet: a workbook's sheet, or a list with one sheet per gel.
+    columns: {role: column name} for names that are not recognised; the roles are in `io.ROLES`.
+    decimal: '.' or ','.
+    encoding: a text file's encoding, such as 'cp1250'.
+    missing: a further text or number that marks a missing value, or a list of them.
+
+    `sheet`, `columns`, `decimal` and `encoding` can differ by file: {'volumes': ..., 'design': ...}.
+    """
+    if scale is not None and scale not in SCALES:
+        raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}")
+    sources = {"volumes": load(volumes, "volumes")}
+    if design is not None:
+        sources["design"] = load(_as_table(design), "design")
+    if sheet is not None and not isinstance(sheet, Mapping):
+        books = (kind for kind, found in sources.items() if any(source.is_workbook for source in found))
+        sheet = {next(books, "sets"): sheet}
+    elif sheet and not is_per_file(sheet):
+        raise DigeError(
+            f"sheet= takes a name, or one for each of 'volumes', 'design' and 'sets', not {sheet}."
+        )
+    options = {kind: options_for(kind, sheet, columns, decimal, encoding) for kind in (*sources, "sets")}
+    options["volumes"] = options_for("volumes", sheet, columns, decimal, encoding, missing)
+    tables = {kind: open_tables(found, options[kind]) for kind, found in sources.items()}
+    opened = [table for found in tables.values() for table in found]
+    check_mapped(opened)
+
+    notes: list[str] = []
+    data = Volumes(tables["volumes"])
     if design is None:
-        raise DigeError("There is no design. Correct dige.propose_design(volumes) and pass it as design=.")
-    table = _table(design).rename(columns={"Unnamed: 0": "channel"})
-    if "Cy3" in table:
-        table = table.melt("gel", var_name="dye", value_name="group")
-    if "channel" not in table:
-        table = channels.reset_index().merge(table, on=["gel", "dye"])
+        plan = _own_design(data, notes)
+    else:
+        plan = read_design(tables["design"], data, pool not in (None, False), notes)
+    plan, label = settle_pool(tidy_labels(plan, notes), pool, notes)
+    plan = without_gaps(plan, label, notes)
+    values = data.values(list(plan.index))
+    matrix, scale = settle_scale(data.label, values.matrix.to_numpy(), scale, notes)
+    pooled = matrix[:, (plan["group"] == label).to_numpy()]
+    if scale not in ("volume", "ratio") and np.unique(pooled[np.isfinite(pooled)]).tolist() == [0]:
+        standardized = True
+        notes.append("The pool is 0 throughout, so the values were taken as already divided by it.")
     exp = Experiment(
-        values,
-        table.set_index("channel"),
-        scale=scale or "volume",
+        pd.DataFrame(matrix, values.matrix.index, values.matrix.columns),
+        plan,
+        scale=scale,
+        pool=label,
         standardized=standardized,
-        pool="Pool" if pool == "auto" else pool,
-        **rest,
+        x=values.x,
+        y=values.y,
+        annotations=values.annotations,
+        notes=dict.fromkeys([*(note for table in opened for note in table.notes), *notes]),
+        name=sources["volumes"][0].stem if len(sources["volumes"]) == 1 else "",
     )
-    return exp if sets is None else read_sets(sets, exp)
+    return exp if sets is None else add_sets(sets, exp, options["sets"])
+
+
+def _as_table(design: Any) -> Any:
+    """{channel: group}, or a Series of groups, as a DataFrame."""
+    if isinstance(design, Mapping) and not all(map(pd.api.types.is_scalar, design.values())):
+        raise DigeError("A dict as the design maps each channel to its group. For more, pass a DataFrame.")
+    if isinstance(design, Mapping | pd.Series):
+        return pd.DataFrame(list(design.items()), columns=["channel", "group"])
+    return design
+
+
+def _own_design(data: Volumes, notes: list[str]) -> pd.DataFrame:
+    proposal = data.proposal()
+    if "group" in data.samples and any(map(as_text, proposal["group"])):
+        notes.append("The groups were taken from the volume file.")
+        return proposal
+    shown = proposal[["gel", "dye", "group"]].replace({"group": {"": "?"}}).reset_index()
+    more = f"\n... and {len(shown) - 12:,} more" if len(shown) > 12 else ""
+    raise DigeError(
+        f"{data.label} does not say which group each channel holds, so a design is needed. The names suggest:\n\n"
+        f"{shown.head(12).to_string(index=False)}{more}\n\n"
+        "Save this with dige.propose_design(volumes).to_csv('design.csv'), fill in and correct the groups, "
+        "and pass design='design.csv'."
+    )
 
 
 def propose_design(
     volumes: Any, *, sheet: Any = None, columns: Any = None, decimal: Any = None, encoding: Any = None
 ) -> pd.DataFrame:
-    """A design to correct: a row per channel."""
-    channels = _volumes(volumes)[1]
-    return channels.assign(group=["Pool" if dye == "Cy2" else "" for dye in channels["dye"]])
+    """A draft design to correct and pass to `read`: a row per channel, with gel, dye and group.
 
-
-def preview(
-    source: Any,
-    *,
-    kind: str = "volumes",
-    rows: int = 8,
-    sheet: Any = None,
-    columns: Any = None,
-    decimal: Any = None,
-    encoding: Any = None,
-) -> Preview:
-    """How a file would be read."""
-    table = _table(source)
-    roles = {str(name): str(name) for name in table}
-    layout = "long" if "volume" in table else "wide"
-    return Preview(
-        getattr(source, "name", kind), (), None, layout, table.head(rows), len(table), roles, (), None
-    )
+    Groups come from the file if it has them, and otherwise from the channels' names; '' where these
+    suggest none. The arguments are those of `read`.
+    """
+    options = options_for("volumes", sheet, columns, decimal, encoding)
+    tables = open_tables(load(volumes, "volumes"), options)
+    check_mapped(tables)
+    return Volumes(tables).proposal()
 
 
 def read_sets(
     source: Any, exp: Experiment, *, sheet: Any = None, columns: Any = None, encoding: Any = None
 ) -> Experiment:
-    """`exp` with the protein sets of a file."""
-    return exp.with_sets({str(name): rows["spot"] for name, rows in _table(source).groupby("set")})
+    """`exp` with more protein sets.
+
+    source: a table with a row per set and member, a GMT file, the name of an annotation column, or
+        {set: members}. A member is a spot, or a protein in an annotation column, which brings all its spots.
+    columns: {'set': ..., 'member': ...} names the table's columns. {'key': ...} says what the members are:
+        'spot', or an annotation column.
+    """
+    if not isinstance(exp, Experiment):
+        raise DigeError("read_sets takes the sets first and then the experiment: read_sets('sets.csv', exp).")
+    return add_sets(source, exp, options_for("sets", sheet, columns, None, encoding))

@@ -1,0 +1,106 @@
+"""Finds the encoding of a text file. A code page is not marked, so it is told from the words it gives."""
+
+import codecs
+import re
+
+from ..errors import DigeError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_WESTERN = ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñü", "áàâãçéêíóôõú", "àèéìòù", "åæøé", "åäöé", "áðéíóúýþæö")
+_CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž")
+#: The letters that one word may add to a-z, language by language.
+_LATIN = {"cp1252": _WESTERN, "cp1250": _CENTRAL, "mac_roman": _WESTERN, "cp850": _WESTERN}
+#: A word of another script.
+_SCRIPTS = {
+    "cp1251": "[А-яЁёІіЇїЄє]+",
+    "cp1253": "[Ά-ρσ-ώ]*ς?",
+    "cp932": "[\u3040-\u30ff\u4e00-\u9fff]+",
+    "gbk": "[\u4e00-\u9fff]+",
+    "cp949": "[\uac00-\ud7a3]+",
+}
+#: Signs that people type, where they type them.
+_SIGNS = re.compile(r"[\xa0°±×–—‘’“”„·€™®−]|(?<![^\W\d_])[µ£©§«¿¡]|[²³½¼¾…»‰ºª](?![^\W\d_])|µ(?=[gmlLM]\b)")
+
+
+def find_encoding(label: str, content: bytes, given: str | None) -> tuple[str, list[str]]:
+    """The encoding, and a note if it is an assumption. A byte-order mark outranks `given`."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), given)
+    start = content[:4000]
+    if not encoding and start.count(0) > len(start) / 5:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    text = _decoded(content, encoding or "utf-8")
+    if re.search(
+        r"[\x00-\x08]", (start.decode("latin-1") if text is None and not encoding else text or "")[:4000]
+    ):
+        raise DigeError(
+            f"{label} is not a table of text or an Excel workbook. Export the spot table as CSV or xlsx."
+        )
+    if text is not None:
+        return encoding or "utf-8", []
+    if encoding:
+        raise DigeError(
+            f"{label} is not valid {encoding} text. Name its encoding with encoding=, or save it again as "
+            "'CSV UTF-8' or xlsx."
+        )
+    return _code_page(label, content)
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        return None
+    except (LookupError, TypeError):
+        raise DigeError(
+            f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'utf-16', 'cp1252' and 'cp1250'."
+        ) from None
+
+
+def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
+    pieces = dict.fromkeys(piece for piece in re.split(rb"[\t\r\n,;\"0-9]+", content) if not piece.isascii())
+    sample = b"\n".join(list(pieces)[:5000])
+    readings = {page: text for page in (*_LATIN, *_SCRIPTS) if (text := _decoded(sample, page))}
+    likely = {page: text for page, text in readings.items() if _reads_well(text, page)}
+    # A Windows code page is the usual case: older ones count only where none of them fits.
+    windows = {page: text for page, text in likely.items() if page not in ("mac_roman", "cp850")}
+    likely = windows or likely
+    if "cp1252" in likely or len(set(likely.values())) == 1:
+        page, text = next(iter(likely.items()))
+        if _decoded(content, page) is not None:
+            return page, [
+                f"{label} is not UTF-8 and was read as {page}, which gives {_example(text)}. "
+                "If that is wrong, name the code page with encoding=."
+            ]
+    shown = "; ".join(
+        f"encoding='{page}' gives {_example(text)}" for page, text in (likely or readings).items()
+    )
+    raise DigeError(
+        f"{label} is not UTF-8, and its code page cannot be told from its words: {shown}. "
+        "Pass the right one, or save the file as 'CSV UTF-8' or xlsx."
+    )
+
+
+def _example(text: str) -> str:
+    return repr(max(text.split("\n")[:20], key=lambda piece: sum(not c.isascii() for c in piece[:30]))[:30])
+
+
+def _reads_well(text: str, page: str) -> bool:
+    """Whether each word could be one of a language that is written in this code page."""
+    for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", _SIGNS.sub(" ", text))):
+        if word.isascii():
+            continue
+        if page in _SCRIPTS:
+            fits = bool(re.fullmatch(_SCRIPTS[page], word))
+        else:
+            added = [letter for letter in word.lower() if not letter.isascii()]
+            fits = len(added) < max(2, len(word)) and any(set(added) <= set(known) for known in _LATIN[page])
+        odd_case = any(a.islower() and b.isupper() and not b.isascii() for a, b in zip(word, word[1:]))
+        if odd_case or not fits:
+            return False
+    return True

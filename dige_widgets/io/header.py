@@ -1,0 +1,163 @@
+"""Finds the table in a grid: its header, and the rows that are not part of it."""
+
+import re
+
+import numpy as np
+
+from ..errors import DigeError, listing, plural
+from .grid import Grid, column_letters
+from .names import role_rank
+from .numbers import Kind, is_number, kind_of
+from .options import Options
+from .table import Table
+
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub|column)[ -]?)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|sd|stdev"
+    r"|std\.? ?dev\.?|standard deviation|sem|cv|min|max|minimum|maximum|count)( (of )?(all )?(spots|volumes?))?:?"
+)
+
+
+def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Table:
+    """`has_header` says that the first row is known to be the header, as in a DataFrame."""
+    filled = grid.cells != ""
+    used = np.flatnonzero(filled.any(axis=1))
+    if not len(used):
+        raise DigeError(f"{grid.label} is empty. Check that it is the right file, and export it again.")
+    at = 0 if has_header else used[_header_row(grid.cells[used[:120]], options)]
+    header = grid.cells[at].copy()
+    header[[bool(re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", str(cell))) for cell in header]] = ""
+    before, body = used[used < at], used[used > at]
+    notes = list(grid.notes)
+    body = _without_extras(grid, filled, at, body, options, notes)
+    if not len(body) and options.kind != "sets":
+        raise DigeError(f"{grid.label} has a header but no rows below it. Export the table again.")
+    if grid.lengths is not None and len(body) and options.kind != "sets":
+        header = _aligned(grid, grid.lengths, filled, header, at, body, options, notes)
+    columns = np.flatnonzero((header != "") | filled[body].any(axis=0))
+    above = grid.cells[np.ix_(before[-2:], columns)]
+    names = [
+        str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell) for cell in header[columns]
+    ]
+    for i, name in enumerate(names):
+        over = str(above[-1, i]) if len(above) else ""
+        if not name and over and (i or role_rank(over, "spot") is not None) and len(set(above[-1])) > 2:
+            names[i] = over
+        elif not name and i:
+            names[i] = f"column {column_letters(columns[i])}"
+    if options.kind == "volumes" and not has_header and all(map(is_number, names)):
+        raise DigeError(f"{grid.label} starts with numbers. Add a first row that names the columns.")
+    if len(before):
+        notes.append(f"{grid.label}: the column names were taken from row {at + 1}.")
+    cells, rows = grid.cells[np.ix_(body, columns)], body + (not has_header)
+    return Table(grid.label, names, cells, rows, above, options, grid.point_is_usual, notes)
+
+
+def _header_row(top: np.ndarray, options: Options) -> int:
+    """Of the rows that span the table, the one that names most roles; then the last line of that header."""
+    counts = (top != "").sum(axis=1)
+    usual = np.median(counts[len(top) // 2 :])
+    best, run = (0, 0, 0), 0
+    for i, row in enumerate(top):
+        score, names = options.header_score(row), set(row) - {""}
+        spans = counts[i] + (row[0] == "") >= max(2, 0.6 * usual) and (len(names) > 1 or counts[i] == 1)
+        if (spans and (score or len(names) > 1)) or score > 1:
+            best = max(best, (score + 1, counts[i] if score else 0, -i))
+        run = run + 1 if counts[i] >= usual and any(map(is_number, row[:200])) else 0
+        if run >= 3 and best[0] and usual > 2:
+            break
+    at = -best[2]
+    if options.kind != "volumes":
+        return at
+    kinds = np.array([[kind_of(cell) for cell in row[:200]] for row in top[at : at + 20]])
+    numeric = (kinds[1:] >= Kind.PLAIN).sum(axis=0) > (kinds[1:] == Kind.TEXT).sum(axis=0)
+    for row in kinds[1:4]:
+        texts = top[at + 1, :200][numeric & (row == Kind.TEXT)]
+        if (row >= Kind.PLAIN).any() or len(set(texts)) < 2 or 2 * len(texts) <= numeric.sum():
+            break
+        at += 1
+    return at
+
+
+def _without_extras(
+    grid: Grid, filled: np.ndarray, at: int, body: np.ndarray, options: Options, notes: list[str]
+) -> np.ndarray:
+    """The rows that remain without repeats of the header, comments, and a footer."""
+    cells, named = grid.cells, np.flatnonzero(filled[at])
+    repeats = body
+    for column in named:
+        repeats = repeats[cells[repeats, column] == cells[at, column]]
+    if len(repeats) and len(named):
+        notes.append(f"{grid.label}: the header is repeated in {_rows(repeats)}, which was skipped.")
+        body = np.setdiff1d(body, repeats)
+    first, alone = cells[body, filled[body].argmax(axis=1)], filled[body].sum(axis=1) == 1
+    extra = np.zeros(len(body), bool)
+    extra[alone] = [bool(re.match(r"#+\s*[^\W\d]|//", str(cell))) for cell in first[alone]]
+    for i in range(len(body) - 1, 0, -1):
+        text = str(first[i])
+        remark = alone[i] and not is_number(first[i])
+        remark = remark and bool(re.search(r"\s\S+\s|: |^\W|^(?i:end)\b", text) or is_number(first[0]))
+        if not (extra[i] or remark or (options.kind == "volumes" and _SUMMARY.fullmatch(text))):
+            break
+        extra[i] = True
+    if options.kind == "volumes":
+        for total in ("Total", "TOTAL", "total", "Subtotal"):
+            extra |= first == total
+    if extra.any():
+        notes.append(
+            f"{grid.label}: {_rows(body[extra])} was skipped as a summary or a remark "
+            f"({listing((str(cell)[:40] for cell in dict.fromkeys(first[extra])), 3)})."
+        )
+    return body[~extra]
+
+
+def _aligned(
+    grid: Grid,
+    lengths: np.ndarray,
+    filled: np.ndarray,
+    header: np.ndarray,
+    at: int,
+    body: np.ndarray,
+    options: Options,
+    notes: list[str],
+) -> np.ndarray:
+    """The header over the right cells. A row of another length may have slipped, and is refused."""
+    own, lengths = lengths[at], lengths[body]
+    width = np.flatnonzero(header != "").max(initial=0) + 1
+    beyond = filled[body, width:].any(axis=1)
+    row_names = (lengths == own + 1).all() and beyond.any() and len(set(grid.cells[body, 0])) == len(body)
+    if row_names and header[0] != "" and role_rank(str(header[0]), "spot") is not None:
+        row_names = not all(map(is_number, grid.cells[body[:50], 0])) or _counts_up(grid.cells[body, 0])
+    if row_names:
+        notes.append(f"{grid.label}: the first column has no name, as R writes row names.")
+        return np.roll(header, 1)
+
+    def refuse(rows: np.ndarray, cause: str) -> DigeError:
+        i = np.argmax(rows)
+        return DigeError(
+            f"{grid.label}, row {body[i] + 1} has {plural(lengths[i], 'cell')} where the header has {own}. {cause}"
+        )
+
+    if (long := (lengths > own) & beyond).any():
+        raise refuse(long, "Look for a separator inside a number or a name, and put that cell in quotes.")
+    if options.kind != "volumes":
+        return header
+    if 0 < (long := lengths > own).sum() < len(body) / 2:
+        notes.append(f"{grid.label}: {_rows(body[long])} has more cells than the header, but they are empty.")
+    if (short := lengths < width).any():
+        # Some programs leave out the empty cells that end a row: all of them, or in blocks of 16 rows.
+        trims = filled[body, lengths - 1].all() and (
+            short.sum() > 1 or not filled[body[~short], :width].all()
+        )
+        cut = short[-1] and short.sum() == 1 and grid.open_end
+        if cut or not (trims or short.sum() >= 16):
+            raise refuse(short, "If the file was cut short, export it again; otherwise add the empty cells.")
+        notes.append(f"{grid.label}: {_rows(body[short])} ends early. The cells it lacks count as empty.")
+    return header
+
+
+def _counts_up(cells: np.ndarray) -> bool:
+    return all(cell == str(i) for i, cell in enumerate(cells, 1))
+
+
+def _rows(rows: np.ndarray) -> str:
+    return f"row {rows[0] + 1}" + (f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else "")

@@ -1,0 +1,20 @@
+"""Sizes past which input is refused at once. Each is far above any real experiment."""
+
+from ..errors import DigeError
+
+LIMITS = {
+    "bytes": 500_000_000,
+    "bytes when unpacked": 500_000_000,
+    "cells": 50_000_000,
+    "spots": 200_000,
+    "channels": 2_000,
+}
+
+
+def check_limit(name: str, count: int, what: str) -> None:
+    """Refuse the file `name` if it has too many of `what`."""
+    if count > LIMITS[what]:
+        raise DigeError(
+            f"{name} is too large: it has at least {count:,} {what}, and the limit is {LIMITS[what]:,}. "
+            "Check that it is the right file, and save only the table that is needed."
+        )

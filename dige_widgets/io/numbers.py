@@ -1,0 +1,115 @@
+"""Tells numbers, gaps and text apart, under either decimal mark."""
+
+import re
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+#: Stands in a workbook's cell for a formula that was saved without its result.
+NO_VALUE = "#FORMULA!"
+_MISSING = re.compile(
+    r"(?i)|[-–—−.?*]|-{2,}|n[./ ]{0,2}[ad]\.?|-?nan|<na>|null|none|nil|\\n|missing|absent|\(?(blank|empty)\)?"
+    r"|not (available|applicable|detected|found|matched)|unmatched|k\. ?a\."
+)
+#: Excel's errors, in any language: #N/A, #DIV/0!, #WERT!, #NAME?
+_ERROR = re.compile(r"(?i)#(n[/.]?[avdb]|[¡¿]?[^\W\d]{3,}(/\d)?[!?])")
+
+
+class Kind(IntEnum):
+    MISSING = 0
+    ERROR = 1
+    TEXT = 2
+    #: A number that reads the same under both marks, such as 1234.
+    PLAIN = 3
+    #: Numbers under one mark only: 1.5 and 1,234,567; 1,5 and 1.234.567.
+    POINT = 4
+    COMMA = 5
+    #: Numbers that the mark changes a thousandfold: 1.234; 1,234.
+    UNSURE_POINT = 6
+    UNSURE_COMMA = 7
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """For shapes, in which 9 is any digit and 0 is a leading zero."""
+    grouped = rf"9{{1,3}}(?:([{thousands} '’])(?:999?\1)*999)"
+    return re.compile(rf"[-+−]?(?:(?:[09]+|{grouped})(?:[{decimal}]9*)?|[{decimal}]9+)(?:[eE][-+−]?9+)?")
+
+
+_WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
+_TO_SHAPE = str.maketrans("012345678\x00", "9999999990")
+_TO_PYTHON = {
+    mark: str.maketrans({mark: ".", other: None, " ": None, "'": None, "’": None, "−": "-"})
+    for mark, other in (".,", ",.")
+}
+
+
+@lru_cache(maxsize=4096)
+def _kind(shape: str) -> Kind:
+    point, comma = _WITH_POINT.fullmatch(shape), _WITH_COMMA.fullmatch(shape)
+    if point and not (comma and comma[1] == "." and "e" in shape.lower()):
+        if not comma:
+            return Kind.POINT
+        if "," in shape:
+            return Kind.COMMA if "e" in shape.lower() else Kind.UNSURE_COMMA
+        return Kind.UNSURE_POINT if "." in shape else Kind.PLAIN
+    if point or comma:
+        return Kind.POINT if point else Kind.COMMA
+    if _MISSING.fullmatch(shape):
+        return Kind.MISSING
+    return Kind.ERROR if shape != NO_VALUE and _ERROR.fullmatch(shape) else Kind.TEXT
+
+
+def _text_kinds(texts: list[str]) -> np.ndarray:
+    """A million numbers have a few dozen shapes, so each shape is judged once."""
+    joined = "\n".join(["", *texts]).replace("\x00", "?")
+    for sign in ("", "-", "+", "−"):
+        joined = joined.replace(f"\n{sign}0", f"\n{sign}\x00")
+    shapes = joined.translate(_TO_SHAPE).split("\n")[1:]
+    kinds = {shape: int(_kind(shape)) for shape in set(shapes)}
+    return np.fromiter(map(kinds.__getitem__, shapes), np.int8, len(shapes))
+
+
+def kind_of(cell: object) -> Kind:
+    return Kind(_text_kinds([cell])[0]) if isinstance(cell, str) else Kind.PLAIN
+
+
+def is_number(cell: object) -> bool:
+    return kind_of(cell) >= Kind.PLAIN
+
+
+class Cells:
+    """A column, as its distinct cells and the code of each row. `missing` are further texts for a gap."""
+
+    def __init__(self, cells: np.ndarray, missing: frozenset[str] = frozenset()) -> None:
+        self.codes, self.distinct = pd.factorize(cells)
+        self._is_text = np.array([isinstance(cell, str) for cell in self.distinct], dtype=bool)
+        self._kinds = np.full(len(self.distinct), Kind.PLAIN, dtype=np.int8)
+        texts = self.distinct[self._is_text].tolist()
+        self._kinds[self._is_text] = _text_kinds(texts)
+        if missing:
+            self._kinds[[str(cell).casefold() in missing for cell in self.distinct]] = Kind.MISSING
+        #: How many rows there are of each kind.
+        self.counts = np.bincount(self.kinds, minlength=len(Kind))
+
+    @property
+    def kinds(self) -> np.ndarray:
+        return self._kinds[self.codes]
+
+    @property
+    def mostly_numbers(self) -> bool:
+        return bool(self.counts[Kind.PLAIN :].sum() > self.counts[Kind.TEXT])
+
+    @property
+    def only_numbers(self) -> bool:
+        return self.mostly_numbers and not self.counts[Kind.TEXT]
+
+    def values(self, decimal: str) -> np.ndarray:
+        """NaN for every cell that is no number under this decimal mark."""
+        values = np.full(len(self.distinct), np.nan)
+        usable = (self._kinds >= Kind.PLAIN) & (self._kinds != (Kind.COMMA if decimal == "." else Kind.POINT))
+        values[usable & ~self._is_text] = self.distinct[usable & ~self._is_text]
+        texts = "\n".join(self.distinct[usable & self._is_text]).translate(_TO_PYTHON[decimal])
+        values[usable & self._is_text] = list(map(float, texts.split()))
+        return values[self.codes]

@@ -1,0 +1,97 @@
+"""The one way from a source to tables, for volumes, designs and sets alike."""
+
+import pandas as pd
+
+from ..errors import DigeError, choices_hint, listing
+from .delimited import text_grid
+from .grid import frame_grid
+from .header import find_table
+from .names import DYES, key, role_rank
+from .options import Options
+from .sources import Source
+from .table import Table
+from .workbook import Workbook
+
+
+def open_tables(sources: list[Source], options: Options) -> list[Table]:
+    """A table for each file, or for each of the sheets that were asked for."""
+    return [table for source in sources for table in _open(source, options)]
+
+
+def _open(source: Source, options: Options) -> list[Table]:
+    if isinstance(source.content, pd.DataFrame):
+        table = find_table(frame_grid(source.label, source.content), options, has_header=True)
+    elif not source.is_workbook:
+        grid = text_grid(source.label, source.content, options.encoding, options.header_score)
+        table = find_table(grid, options)
+    else:
+        book = Workbook(source.label, source.content)
+        if isinstance(options.sheet, list | tuple) and options.sheet:
+            return [_sheet(book, _sheet_name(book, sheet), options) for sheet in options.sheet]
+        if options.sheet is None:
+            table = _fitting_sheet(book, options)
+        else:
+            table = _sheet(book, _sheet_name(book, options.sheet), options)
+    table.stem = source.stem
+    return [table]
+
+
+def _sheet(book: Workbook, name: str, options: Options) -> Table:
+    table = find_table(book.grid(name), options)
+    table.sheet = table.stem = name
+    return table
+
+
+def _sheet_name(book: Workbook, given: object) -> str:
+    if isinstance(given, int) and 0 <= given < len(book.sheets):
+        return book.sheets[given]
+    alike = [name for name in book.sheets if key(name) == key(str(given))]
+    if given in book.sheets or len(alike) == 1:
+        return str(given) if given in book.sheets else alike[0]
+    raise DigeError(f"{book.label} has no sheet '{given}'. {choices_hint(given, book.sheets)}")
+
+
+def _fitting_sheet(book: Workbook, options: Options) -> Table:
+    """The only visible sheet that can hold this kind of table."""
+    grids = {name: grid for name in book.visible if ((grid := book.grid(name)).cells != "").any()}
+    if not grids:
+        raise DigeError(f"{book.label} is empty. Its sheets are {listing(book.sheets)}.")
+    tables = {}
+    for name, grid in grids.items():
+        try:
+            tables[name] = find_table(grid, options)
+            tables[name].sheet = name
+        except DigeError:
+            if len(grids) == 1:
+                raise
+    fitting = [name for name, table in tables.items() if len(grids) == 1 or _holds(table) == options.kind]
+    if len(fitting) != 1:
+        name = (fitting or list(grids))[0]
+        argument = repr(name) if options.kind == "volumes" else repr({options.kind: name})
+        raise DigeError(
+            f"{book.label} has several sheets: {listing(grids, 20)}. "
+            f"Say which holds the {options.kind}, as in sheet={argument}."
+        )
+    if len(book.sheets) > 1:
+        tables[fitting[0]].notes.append(
+            f"{book.label}: the sheet '{fitting[0]}' was read for the {options.kind}. Choose another with sheet=."
+        )
+    return tables[fitting[0]]
+
+
+def _holds(table: Table) -> str | None:
+    """The kind of table that this looks like."""
+
+    def has(*roles: str) -> bool:
+        mapped = [name for role in roles if (name := table.options.columns.get(role))]
+        usual = (role_rank(name, role) is not None for name in table.names for role in roles)
+        return any(usual) or any(map(table.named, mapped))
+
+    numeric = sum(table.column(at).mostly_numbers for at in range(len(table.names)))
+    if has("volume") and numeric:
+        return "volumes"
+    if has("group", *DYES) and not has("spot") and 2 * numeric <= len(table.names):
+        return "design"
+    if has("set") and has("member") and numeric < 2:
+        return "sets"
+    return "volumes" if numeric >= 2 else None

@@ -1,0 +1,122 @@
+"""Turns whatever the user passed into named bytes or a DataFrame."""
+
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DigeError
+from .limits import LIMITS, check_limit
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that is held in memory. `name` appears in messages, and names the gel of a one-gel file."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Source:
+    """`label` stands for it in sentences; `stem` is the gel's name if it holds one gel."""
+
+    label: str
+    stem: str
+    content: bytes | pd.DataFrame = field(repr=False)
+
+    @property
+    def is_workbook(self) -> bool:
+        return isinstance(self.content, bytes) and self.content.startswith(
+            (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+        )
+
+
+def load(given: Any, kind: str) -> list[Source]:
+    """One source, a list of them, or {gel: source}."""
+    if isinstance(given, Mapping):
+        loaded = {str(gel): _load_one(item, f"{kind} of '{gel}'") for gel, item in given.items()}
+        sources = [Source(source.label, gel, source.content) for gel, source in loaded.items()]
+    elif isinstance(given, list | tuple):
+        sources = [_load_one(item, f"{kind} no. {i}") for i, item in enumerate(given, 1)]
+    else:
+        sources = [_load_one(given, kind)]
+    if not sources:
+        raise DigeError(f"The list of files for the {kind} is empty. Check the folder and the file names.")
+    return sources
+
+
+def _load_one(given: Any, what: str) -> Source:
+    if isinstance(given, pd.DataFrame):
+        return Source(f"The table of {what}".replace("table of design", "design table"), "", given)
+    if isinstance(given, Upload):
+        name, content = given.name, bytes(given.content)
+    elif isinstance(given, bytes | bytearray | memoryview):
+        name, content = "", bytes(given)
+    elif isinstance(given, str | os.PathLike):
+        name, content = Path(given).name, _read_path(Path(given))
+    elif hasattr(given, "read"):
+        name = getattr(given, "name", "")
+        name, content = Path(name).name if isinstance(name, str) else "", _read_open(given, what)
+    else:
+        raise DigeError(
+            f"The {what} cannot be read from a value of type {type(given).__name__}. "
+            "Give a path, a DataFrame, bytes or an open file."
+        )
+    label = f"'{name}'" if name else f"The {what} file"
+    check_limit(label, len(content), "bytes")
+    if content.startswith(b"\x1f\x8b"):
+        content = _unzipped(label, content)
+    return Source(label, re.sub(r"(?i)(\.[a-z]{3,4})?(\.gz)?$", "", name), content)
+
+
+def _read_path(path: Path) -> bytes:
+    if "\n" in str(path):
+        raise DigeError("That is a table's text, not a file name. Pass it as io.StringIO(text).")
+    try:
+        path = path.expanduser()
+        if path.is_dir():
+            raise DigeError(f"'{path}' is a folder. Name a file, or give a list with one file per gel.")
+        check_limit(f"'{path.name}'", path.stat().st_size, "bytes")
+        with path.open("rb") as file:
+            return file.read(LIMITS["bytes"] + 1)
+    except FileNotFoundError:
+        near = get_close_matches(path.name, [other.name for other in path.parent.glob("*")], n=1)
+        hint = f"Did you mean '{near[0]}'?" if near else "Check the name and the folder."
+        raise DigeError(f"There is no file '{path}' (looked in {path.parent.resolve()}). {hint}") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise DigeError(
+            f"'{path}' cannot be opened: {getattr(error, 'strerror', error)}. "
+            "Close it in other programs, and check that you may read it."
+        ) from None
+
+
+def _read_open(file: Any, what: str) -> bytes:
+    """The file's content. Its position is put back, so that it can be read again."""
+    try:
+        start = file.tell() if getattr(file, "seekable", bool)() else None
+        content = file.read(LIMITS["bytes"] + 1)
+        if start is not None:
+            file.seek(start)
+    except (OSError, ValueError) as error:
+        raise DigeError(
+            f"The open file of the {what} cannot be read: {error}. Give its path, or open it with mode 'rb'."
+        ) from None
+    return content.removeprefix("\ufeff").encode("utf-8-sig") if isinstance(content, str) else content
+
+
+def _unzipped(label: str, content: bytes) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LIMITS["bytes when unpacked"] + 1)
+    except (OSError, EOFError, zlib.error):
+        raise DigeError(f"{label} is a damaged gzip file. Copy or export it again.") from None
+    check_limit(label, len(content), "bytes when unpacked")
+    return content

@@ -1,0 +1,138 @@
+"""The volumes of an experiment, from one table or from one for each gel."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..errors import DigeError, listing, plural
+from .layout import Layout, Values
+from .limits import check_limit
+from .long import Long, dye_columns
+from .names import natural, parse_image, role_rank
+from .pool import is_pool_name
+from .table import Table
+from .wide import Wide
+
+
+def layout_of(table: Table, one_of_several: bool = False) -> Layout:
+    """Long if columns say which image a row is from, or if the file is one gel or image of several."""
+
+    def has(*roles: str) -> bool:
+        return any(
+            (name is not None and bool(table.named(name)))
+            or (mapped.get(role, "") is not None and any(role_rank(n, role) is not None for n in table.names))
+            for role in roles
+            for name in [mapped.get(role)]
+        )
+
+    mapped = table.options.columns
+    images = sum(bool(image.gel) for image in map(parse_image, table.names))
+    if images >= 2 and not mapped.get("volume"):
+        return Wide(table)
+    long = (
+        (has("volume") and (one_of_several or has("gel", "dye", "channel")))
+        or (has("gel") and has("dye"))
+        or ((one_of_several or has("gel")) and bool(dye_columns(table)))
+    )
+    return Long(table) if long else Wide(table)
+
+
+class Volumes:
+    """`channels` and `samples` are those of a `Layout`, over all the tables."""
+
+    def __init__(self, tables: list[Table]) -> None:
+        several = len(tables) > 1
+        self.label = tables[0].label if not several else f"The {len(tables)} volume files"
+        self.layouts = [layout_of(table, several) for table in sorted(tables, key=lambda t: natural(t.stem))]
+        counts = Counter(name for layout in self.layouts for name in layout.channels.index)
+        parts = []
+        for i, layout in enumerate(self.layouts):
+            if several and "spot" not in layout.table.roles:
+                raise layout.table.lacks("spot")
+            part = layout.channels.assign(part=i)
+            # Each file may have its own 'Area' or 'Protein'; a channel must be in one file only.
+            keep = [counts[name] == 1 or likely for name, likely in part["likely"].items()]
+            parts.append(part[keep])
+        self.channels = pd.concat(parts)
+        if self.channels.index.has_duplicates:
+            name = self.channels.index[self.channels.index.duplicated()][0]
+            files = " and ".join(self.layouts[i].table.label for i in self.channels.loc[name, "part"][:2])
+            raise DigeError(
+                f"The channel '{name}' is in both {files}. Give each file once. If these are different images, "
+                "put the gel and the dye into the columns' names, or add a gel column."
+            )
+        check_limit(self.label, int(self.channels["likely"].sum()), "channels")
+        if several and all(isinstance(layout, Long) for layout in self.layouts):
+            self.channels = self.channels.loc[sorted(self.channels.index, key=natural)]
+        samples = [layout.samples.loc[part.index] for layout, part in zip(self.layouts, parts)]
+        self.samples = pd.concat(samples).loc[self.channels.index]
+
+    def values(self, channels: Sequence[str]) -> Values:
+        """The numbers of these channels. Files are joined by spot id."""
+        chosen = self.channels.loc[list(channels)]
+        parts = [self.layouts[i].values(list(rows.index)) for i, rows in chosen.groupby("part")]
+        if len(parts) == 1:
+            return parts[0]
+        seen = Counter(spot for part in parts for spot in part.matrix.index)
+        spots = pd.Index(sorted(seen, key=natural))
+        check_limit(self.label, len(spots), "spots")
+        check_limit(self.label, len(spots) * len(chosen), "cells")
+        if max(seen.values()) == 1:
+            raise DigeError(
+                f"{self.label} have no spot id in common. Export the matched (master) spot numbers, "
+                "and name that column with columns={'spot': ...}."
+            )
+        self.layouts[0].table.notes.append(
+            f"{plural(len(parts), 'table')} were joined by spot id, so an id must mean the same spot on every gel."
+        )
+
+        def joined(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
+            known = [table.reindex(spots) for table in tables if table is not None]
+            return pd.concat(known, axis=1).reindex(columns=list(channels)) if known else None
+
+        return Values(
+            joined([part.matrix for part in parts]),
+            joined([part.x for part in parts]),
+            joined([part.y for part in parts]),
+            self._annotations(pd.concat([part.annotations for part in parts])).reindex(spots),
+        )
+
+    def _annotations(self, stacked: pd.DataFrame) -> pd.DataFrame:
+        """What the files agree on about each spot. Texts that differ are all kept."""
+        merged, unused = {}, []
+        for name, column in stacked.items():
+            known = column[column.notna() & (column != "")]
+            known = known[~pd.MultiIndex.from_arrays([known.index, known]).duplicated()]
+            if not known.index.has_duplicates:
+                merged[name] = known
+            elif pd.api.types.is_numeric_dtype(known):
+                unused.append(name)
+            else:
+                merged[name] = known.astype(str).sort_values().groupby(level=0).agg("; ".join)
+        if unused:
+            self.layouts[0].table.notes.append(
+                f"Not used, as it differs from file to file: the column {listing(unused)}."
+            )
+        return pd.DataFrame(merged)
+
+    def proposal(self) -> pd.DataFrame:
+        """A row for each likely channel, with the file's own groups or those that the names suggest."""
+        likely = self.channels[self.channels["likely"]]
+        if likely.empty:
+            raise DigeError(
+                f"{self.label} has no column of volumes, only {listing(self.layouts[0].table.names, 20)}. "
+                "Check that it is the table of spot volumes, with commas, semicolons or tabs between its cells."
+            )
+        design = likely[["gel", "dye"]].rename_axis("channel")
+        unclear = (design["gel"] == "") | design.duplicated(keep=False)
+        design = design.assign(gel=design["gel"].mask(unclear, design.index.to_series()))
+        hints = pd.Series(
+            [re.sub(r"(?i)[\s_.-]*(rep|r)?[\s_.-]*\d+$", "", h) for h in likely["hint"]], likely.index
+        )
+        pooled = hints.map(is_pool_name) | ((hints == "") & (likely["dye"] == "Cy2"))
+        if not 1 < hints[~pooled].nunique() < (~pooled).sum():
+            hints[:], pooled = "", pooled | (likely["dye"] == "Cy2")
+        design["group"] = hints.mask(pooled, "Pool")
+        return design.assign(**self.samples.loc[likely.index])
