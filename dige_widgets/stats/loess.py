@@ -1,8 +1,8 @@
 """Robust local regression: over a gel's surface, and along one axis."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.spatial import KDTree
+
+from .neighbours import Tricube
 
 #: With fewer points than this, a smoother would follow the noise: the median stands in for it.
 FEWEST_POINTS = 10
@@ -24,43 +24,43 @@ class SpatialLoess:
             return
         points = points[self._placed]
         points = (points - np.median(points[self._fitted], axis=0)) / _trimmed_sd(points[self._fitted])
-        count = min(neighbors, len(self._fitted))
-        distance, index = KDTree(points[self._fitted]).query(points, count)
-        self._radius = np.maximum(distance[:, -1:], 1e-6) * np.sqrt(neighbors / count)
-        distance /= self._radius
-        weights = 1 - distance * distance * distance
-        weights *= weights * weights
-        starts = np.arange(0, weights.size + 1, count)
-        self._kernel = csr_array((weights.ravel(), index.ravel(), starts), (len(points), len(self._fitted)))
-        self._points = points
+        self._kernel = Tricube(points, points[self._fitted], neighbors)
+        self._points = points.T.copy()
 
     def fit(self, values: np.ndarray) -> np.ndarray:
         """The smooth surface of each column of `values` (n, or n x columns), at every point."""
-        columns = values.reshape(len(values), -1)
-        surface = np.zeros(columns.shape)
+        rows = np.atleast_2d(values.T)
+        surface = np.zeros(rows.shape)
         if self._used.any():
-            surface += np.median(columns[self._used], axis=0)
+            surface += _medians(rows[:, self._used])
         if len(self._fitted) >= FEWEST_POINTS:
-            z, fitted = columns[self._placed[self._fitted]], surface[self._placed]
-            weights = np.ones(z.shape)
-            for _ in range(_FITS):
-                fitted = self._planes(z, weights, fitted)
-                weights = _bisquare(z - fitted[self._fitted])
-            surface[self._placed] = fitted
-        return surface.reshape(values.shape)
+            z = np.ascontiguousarray(rows[:, self._placed[self._fitted]])
+            fitted = self._planes(z, np.ones((1, z.shape[1])), surface[:, self._placed])
+            for _ in range(_FITS - 1):
+                fitted = self._planes(z, _bisquare(z - fitted[:, self._fitted]), fitted)
+            surface[:, self._placed] = fitted
+        return surface.T.reshape(values.shape)
 
     def _planes(self, z: np.ndarray, w: np.ndarray, fallback: np.ndarray) -> np.ndarray:
-        """Each point's weighted plane, from the kernel's sums of nine moments."""
-        x, y = self._points[self._fitted].T[:, :, None]
+        """Each point's weighted plane for each row of `z`, from the kernel's sums of nine moments."""
+        x, y = self._points[:, self._fitted]
         wx, wy = w * x, w * y
-        sums = self._kernel @ np.hstack([w, wx, wy, w * z, wx * x, wx * y, wy * y, wx * z, wy * z])
-        total, *sums = np.split(sums, 9, axis=1)
-        x, y, z, xx, xy, yy, xz, yz = sums / np.maximum(total, 1e-300)
-        ridge = 1e-10 * self._radius**2 + 1e-14 * (xx + yy)  # neighbours may lie on one line
+        moments = [w, wx, wy, wx * x, wx * y, wy * y, w * z, wx * z, wy * z]
+        sums = self._kernel.sums(np.vstack(moments).T.copy()).T.copy()
+        total, *parts = np.split(sums, np.cumsum([len(moment) for moment in moments[:-1]]))
+        share = 1 / np.maximum(total, 1e-300)
+        x, y, xx, xy, yy, z, xz, yz = (part * share for part in parts)
+        ridge = 1e-10 * self._kernel.reach + 1e-14 * (xx + yy)  # neighbours may lie on one line
         xx, xy, yy, xz, yz = xx - x * x + ridge, xy - x * y, yy - y * y + ridge, xz - x * z, yz - y * z
-        dx, dy = self._points[:, :1] - x, self._points[:, 1:] - y
+        dx, dy = self._points[0] - x, self._points[1] - y
         tilt = (dx * (yy * xz - xy * yz) + dy * (xx * yz - xy * xz)) / (xx * yy - xy * xy)
-        return np.where(total > 0, z + tilt, fallback)
+        return np.where(total > 1e-30, z + tilt, fallback)
+
+
+def _medians(rows: np.ndarray) -> np.ndarray:
+    """As a column. Sorting is quicker than `np.median` at these sizes."""
+    ranked, n = np.sort(rows, axis=1), rows.shape[1]
+    return (ranked[:, [n // 2]] + ranked[:, [(n - 1) // 2]]) / 2
 
 
 def _trimmed_sd(points: np.ndarray) -> np.ndarray:
@@ -71,26 +71,46 @@ def _trimmed_sd(points: np.ndarray) -> np.ndarray:
 
 def _bisquare(residuals: np.ndarray) -> np.ndarray:
     size = np.abs(residuals)
-    limit = 6 * np.median(size, axis=0)
+    limit = 6 * _medians(size)
     u = size / np.where(limit > 1e-12, limit, np.inf)
     return np.where(u > 0.999, 0, np.where(u > 0.001, (1 - u * u) ** 2, 1))
 
 
 def lowess(x: np.ndarray, y: np.ndarray, at: np.ndarray | None = None, *, span: float = 0.3) -> np.ndarray:
-    """R's `lowess` curve of y on x with three robustness rounds, at `at` (by default x).
+    """Cleveland's lowess curve of y on x with three robustness rounds, at `at` (by default x).
 
     Pairs with NaN are left out, and the curve is level beyond its ends. A window is widened to
-    `FEWEST_POINTS` points if `span` gives it fewer.
+    `FEWEST_POINTS` points if `span` gives it fewer. The lowess of statsmodels departs from R's where tied
+    x values fill a window, as saturated spots can; this one does not.
     """
-    from statsmodels.nonparametric.smoothers_lowess import lowess as smooth
-
     at = x if at is None else at
     seen = np.isfinite(x + y)
     order = np.lexsort((y[seen], x[seen]))
     x, y = x[seen][order], y[seen][order]
-    if len(x) < FEWEST_POINTS or x[0] == x[-1]:
+    if len(x) < FEWEST_POINTS:
         return np.where(np.isnan(at), np.nan, np.median(y) if len(y) else 0.0)
-    span = max(span, FEWEST_POINTS / len(x))
-    with np.errstate(all="ignore"):
-        curve = smooth(y, x, span, it=3, delta=0.01 * (x[-1] - x[0]), is_sorted=True)[:, 1]
-    return np.interp(at, x, curve)
+    knots = _knots(x)
+    distance = np.abs(x - knots[:, None])
+    count = max(FEWEST_POINTS, int(span * len(x) + 1e-7))
+    u = distance / np.maximum(np.partition(distance, count - 1, axis=1)[:, [count - 1]], 1e-12)
+    kernel = 1 - u * u * u
+    kernel *= kernel * kernel * (u <= 0.999)
+    dx, w, alone = x - x.mean(), np.ones(len(x)), y[distance.argmin(axis=1)]
+    for _ in range(4):
+        total, *sums = np.stack([w, w * dx, w * y, w * dx * dx, w * dx * y]) @ kernel.T
+        mx, my, xx, xy = np.array(sums) / np.maximum(total, 1e-300)
+        spread = xx - mx * mx
+        slope = (xy - mx * my) / np.where(spread > (0.001 * np.ptp(x)) ** 2 + 1e-20, spread, np.inf)
+        curve = np.where(total > 0, my + slope * (knots - x.mean() - mx), alone)
+        w = _bisquare((y - np.interp(x, knots, curve))[None])[0]
+    return np.interp(at, knots, curve)
+
+
+def _knots(x: np.ndarray) -> np.ndarray:
+    """Where lines are fitted: from each knot, the last x within 1% of the range, or else the next x."""
+    distinct = np.unique(x)
+    furthest = np.searchsorted(distinct, distinct + 0.01 * np.ptp(distinct), "right") - 1
+    knots = [0]
+    while knots[-1] < len(distinct) - 1:
+        knots.append(max(furthest[knots[-1]], knots[-1] + 1))
+    return distinct[knots]

@@ -10,7 +10,9 @@ from dige_widgets.stats.loess import FEWEST_POINTS, SpatialLoess, lowess
 from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
 
 STANDARDIZE = dige.Param("Divide each sample by the pool of its gel, where there is a pool.")
-NEIGHBORS = dige.Param("Spots in each local fit. Fewer follow the gel more closely, and noise too.", low=10)
+NEIGHBORS = dige.Param(
+    "Spots in each local fit. Fewer follow the gel more closely, and noise too.", low=10, high=5000
+)
 SPAN = dige.Param("The share of a gel's spots in each local fit along intensity.", low=0.05, high=1)
 
 
@@ -51,11 +53,14 @@ def surface(
 ) -> SpatialLoess:
     """The smoother that is fitted to a gel's `complete` spots and corrects all that are `seen` on it."""
     points = exp.coordinates(gel)
+    points[~seen] = np.nan
+    _, place, crowd = np.unique(points @ [1, 1j], return_inverse=True, return_counts=True)
+    points[crowd[place] >= neighbors] = np.nan  # such as 0, 0 for 'unknown'
     placed = np.isfinite(points).all(axis=1)
     count = int((complete & placed).sum())
     if (seen & ~placed).any():
         notes.append(
-            "Spots without coordinates stayed out of the spatial fit and got their gel's median correction."
+            "Spots without coordinates of their own stayed out of the spatial fit and got their gel's median correction."
         )
     if count < FEWEST_POINTS:
         notes.append(_too_few(gel, count))
@@ -64,7 +69,7 @@ def surface(
             f"Gel '{gel}' has only {count} complete spots, fewer than the {neighbors} neighbors of a local "
             "fit, so it got a wider fit over the whole gel."
         )
-    return SpatialLoess(np.where(seen[:, None], points, np.nan), complete, neighbors)
+    return SpatialLoess(points, complete, neighbors)
 
 
 def curve(gel: str, a: np.ndarray, m: np.ndarray, span: float, notes: list[str]) -> np.ndarray:
