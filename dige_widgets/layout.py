@@ -30,7 +30,7 @@ def gel_layout(
     """A design for `dige.read`, with two samples a gel and the pool in Cy2.
 
     samples: a table with a row per sample and a `group` column, or each group's number of samples or their
-        names. The table's other columns are kept, and rows of the group 'Pool' are skipped.
+        names. The table's other columns are kept.
     contrasts: the pairs of groups that should meet on a gel; by default every pair. With a single group and
         a `time` column, the pairs are of times.
     seed: decides all that is left to chance, such as the order of the gels.
@@ -92,11 +92,12 @@ def _sample_table(samples: Any) -> pd.DataFrame:
         raise DigeError(
             f"The sample in row {empty.argmax() + 1} has no group. Fill it in, or remove the row."
         )
-    table = table[table["group"].str.casefold() != _POOL.casefold()] if len(table) else table
-    if not 2 <= len(table) <= _MOST_SAMPLES:
+    if any(group.casefold() == _POOL.casefold() for group in table["group"]):
         raise DigeError(
-            f"A layout takes 2 to {_MOST_SAMPLES:,} samples besides the pool, not {len(table):,}."
+            f"'{_POOL}' is the name of the internal standard, which the layout adds. List samples only."
         )
+    if not 2 <= len(table) <= _MOST_SAMPLES:
+        raise DigeError(f"A layout takes 2 to {_MOST_SAMPLES:,} samples, not {len(table):,}.")
     if "sample" not in table:
         numbers = table.groupby("group").cumcount().to_numpy() + 1
         counted = [f"{group} {number}" for group, number in zip(table["group"], numbers)]

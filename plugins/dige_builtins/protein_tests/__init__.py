@@ -2,9 +2,10 @@
 
 import dige_widgets as dige
 
-from . import moderated, t_tests
+from . import anova, moderated, overall_model, protein_model, split_plot, t_tests
 
 
 @dige.hookimpl
 def dige_protein_tests() -> list[dige.Method]:
-    return [*moderated.METHODS, *t_tests.METHODS]
+    modules = (moderated, t_tests, anova, protein_model, overall_model, split_plot)
+    return [method for module in modules for method in module.METHODS]
