@@ -12,6 +12,8 @@ _TEXT = (*PHYSICAL, "group", "subject")
 
 def as_text(value: object) -> str:
     """A cell as a label: 1.0 is '1', and a missing cell is ''."""
+    if isinstance(value, str):
+        return value.strip()
     if pd.isna(value):
         return ""
     if isinstance(value, float) and value.is_integer():

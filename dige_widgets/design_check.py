@@ -30,8 +30,8 @@ def check_design(exp: Experiment) -> list[Finding]:
 
 def _linked(exp: Experiment, column: str) -> list[list[str]]:
     """The groups, in clusters that share labels of `column` directly or through other groups."""
-    samples = exp.samples()
-    shared = pd.crosstab(samples.labels("group"), samples.labels(column)).loc[list(exp.groups)].to_numpy()
+    groups, labels = exp.labels("group"), exp.labels(column)
+    shared = np.array([np.bincount(pd.factorize(labels)[0], groups == group) for group in exp.groups])
     count, cluster = connected_components(shared @ shared.T, directed=False)
     return [[group for group, at in zip(exp.groups, cluster) if at == i] for i in range(count)]
 
@@ -98,27 +98,38 @@ def _empty_channels(exp: Experiment) -> Iterator[Finding]:
 
 def _odd_channels(exp: Experiment) -> Iterator[Finding]:
     """Channels whose level, or whose likeness to the typical channel, is far from the others'."""
-    values = exp.log2().values
-    values = values.loc[:, values.count().ge(20) & values.std().gt(0)]
-    if values.shape[1] < 4:
+    values = exp.log2().matrix
+    usable = (np.isfinite(values).sum(axis=0) >= 20) & (np.fmax.reduce(values) > np.fmin.reduce(values))
+    values, channels = values[:, usable], exp.channels[usable]
+    if len(channels) < 4:
         return
-    level = values.median()
-    shift = level - level.median()
-    for channel in values.columns[shift.abs() > max(3, 6 * shift.abs().median())]:
-        yield Finding(
-            "caution",
-            f"The channel '{channel}' is unlike the rest: about {2 ** min(abs(shift[channel]), 60):,.0f} times "
-            f"{'brighter' if shift[channel] > 0 else 'fainter'}. Check its scan and its unit.",
-            (channel,),
-        )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        likeness = values.corrwith((values - level).median(axis=1))
-    usual = likeness.median()
-    if usual > 0.7:  # ratios have no common profile to be like
-        for channel in values.columns[(1 - likeness > 4 * (1 - usual)) & (likeness < usual - 0.15)]:
+    level = _medians(values.T)
+    shifts = level - np.median(level)
+    for channel, shift in zip(channels, shifts):
+        if abs(shift) > max(3, 6 * np.median(np.abs(shifts))):
             yield Finding(
                 "caution",
-                f"The channel '{channel}' is unlike the rest: it correlates {likeness[channel]:.2f} with the "
-                f"typical channel, where others reach {usual:.2f}. Check its spot matching, or leave it out.",
+                f"The channel '{channel}' is unlike the rest: about {2 ** min(abs(shift), 60):,.0f} times "
+                f"{'brighter' if shift > 0 else 'fainter'}. Check its scan and its unit.",
                 (channel,),
             )
+    seen = np.isfinite(values)
+    own, typical = (np.where(seen, side, 0) for side in (values, _medians(values - level)[:, None]))
+    own, typical = (seen * (side - side.sum(axis=0) / seen.sum(axis=0)) for side in (own, typical))
+    sizes = np.linalg.norm(own, axis=0) * np.linalg.norm(typical, axis=0)
+    likenesses = (own * typical).sum(axis=0) / np.maximum(sizes, 1e-300)
+    usual = np.median(likenesses)
+    for channel, likeness in zip(channels, likenesses):
+        # Ratios have no common profile to be like, so their usual likeness is low.
+        if usual > 0.7 and 1 - likeness > 4 * (1 - usual) and likeness < usual - 0.15:
+            yield Finding(
+                "caution",
+                f"The channel '{channel}' is unlike the rest: it correlates {likeness:.2f} with the typical "
+                f"channel, where others reach {usual:.2f}. Check its spot matching, or leave it out.",
+                (channel,),
+            )
+
+
+def _medians(rows: np.ndarray) -> np.ndarray:
+    """Each row's middle known value, or NaN."""
+    return np.sort(rows, axis=1)[np.arange(len(rows)), np.isfinite(rows).sum(axis=1) // 2]

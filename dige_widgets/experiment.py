@@ -50,6 +50,8 @@ class Experiment:
     _annotations: pd.DataFrame
     _sets: dict[str, tuple[str, ...]]
     _standardized: bool
+    #: The design's columns as text, kept as they are asked for.
+    _text: dict[str, np.ndarray]
 
     def __init__(
         self,
@@ -107,6 +109,8 @@ class Experiment:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         vars(self).update(fields)
+        if "_design" in fields:
+            vars(self)["_text"] = {}
 
     def _replace(self, **fields: Any) -> Experiment:
         new = copy.copy(self)
@@ -168,14 +172,21 @@ class Experiment:
     @property
     def gels(self) -> dict[str, np.ndarray]:
         """The columns of `matrix` on each gel, in the order of their dyes' names (Cy2, Cy3, Cy5)."""
-        gels, by_dye = self.labels("gel"), np.argsort(self.labels("dye"), kind="stable")
-        return {gel: by_dye[gels[by_dye] == gel] for gel in dict.fromkeys(gels)}
+        gels = self.labels("gel")
+        columns: dict[str, list[int]] = {gel: [] for gel in gels}
+        for column in np.argsort(self.labels("dye"), kind="stable"):
+            columns[gels[column]].append(column)
+        return {gel: np.array(on) for gel, on in columns.items()}
 
     def labels(self, column: str) -> np.ndarray:
         """A design column as text, one label per channel; '' where it is empty."""
         if column not in self._design:
             raise DigeError(f"The design has no column '{column}'. {choices_hint(column, self._design)}")
-        return np.array([as_text(value) for value in self._design[column].tolist()], dtype=object)
+        if column not in self._text:
+            self._text[column] = np.array(
+                [as_text(value) for value in self._design[column].tolist()], dtype=object
+            )
+        return self._text[column].copy()
 
     def levels(self, column: str) -> tuple[str, ...]:
         """The samples' distinct labels in a design column: a control first, quantities by value."""
@@ -187,12 +198,10 @@ class Experiment:
         """Spots x 2: each spot's place on `gel`, or its mean place where that gel has none."""
         if self.x is None or self.y is None:
             return np.full((len(self.spots), 2), np.nan)
-        both = np.stack([self.x, self.y], axis=1)
-        if gel is None:
-            return _mean_of_known(both)
-        here = _mean_of_known(both[:, :, self.gels[gel]])
+        columns = slice(None) if gel is None else self.gels[gel]
+        here = np.column_stack([_mean_of_known(axis[:, columns]) for axis in (self.x, self.y)])
         unknown = np.isnan(here).any(axis=1)
-        here[unknown] = _mean_of_known(both[unknown])
+        here[unknown] = np.column_stack([_mean_of_known(axis[unknown]) for axis in (self.x, self.y)])
         return here
 
     def counts(self, contrasts: Sequence[Sequence[str]]) -> np.ndarray:

@@ -61,17 +61,19 @@ def set_table(names: list[str], sizes: dict[str, np.ndarray], scores: dict[str, 
 
 def absent_table(exp: Experiment) -> pd.DataFrame:
     """Spots that one group shows twice or more and another never does, the most complete first."""
-    groups, seen = exp.labels("group"), np.isfinite(exp.matrix)
-    counts = {group: seen[:, groups == group].sum(axis=1) for group in exp.groups}
-    sizes = {group: int((groups == group).sum()) for group in exp.groups}
-    columns = ("spot", "seen_in", "n_seen", "n_samples", "absent_from", "n_absent")
-    parts = []
-    for present in exp.groups:
-        for absent in exp.groups:
-            rows = (counts[present] >= min(2, sizes[present])) & (counts[absent] == 0)
-            part = (exp.spots[rows], present, counts[present][rows], sizes[present], absent, sizes[absent])
-            parts.append(pd.DataFrame(dict(zip(columns, part))))
-    table = pd.concat(parts, ignore_index=True)
-    order = np.argsort(-(table["n_seen"] / table["n_samples"]).to_numpy(dtype=float), kind="stable")
+    groups = np.array(exp.groups, dtype=object)
+    inside = exp.labels("group")[:, None] == groups
+    counts, sizes = (np.isfinite(exp.matrix) @ inside.astype(float)).astype(int), inside.sum(axis=0)
+    found = np.argwhere((counts >= np.minimum(2, sizes))[:, :, None] & (counts == 0)[:, None, :])
+    share = counts[found[:, 0], found[:, 1]] / sizes[found[:, 1]]
+    spot, present, absent = found[np.argsort(-share, kind="stable")].T
+    columns = {
+        "spot": exp.spots[spot],
+        "seen_in": groups[present],
+        "n_seen": counts[spot, present],
+        "n_samples": sizes[present],
+        "absent_from": groups[absent],
+        "n_absent": sizes[absent],
+    }
     annotations = exp.annotations.rename(columns={name: f"{name} (file)" for name in columns})
-    return table.iloc[order].join(annotations, on="spot").reset_index(drop=True)
+    return pd.concat([pd.DataFrame(columns), annotations.iloc[spot].reset_index(drop=True)], axis=1)

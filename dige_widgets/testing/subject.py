@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DigeError
+from ..experiment import Experiment
 from ..method_record import Method, Parameters
 
 T = TypeVar("T")
@@ -82,6 +83,8 @@ def _contents(value: Any) -> Any:
         if array.dtype.kind == "f":
             return array.shape, np.where(np.isnan(array), np.nan, array).tobytes()
         return repr(array.tolist())
+    if isinstance(value, Experiment):  # its labels are cached as they are asked for
+        return _contents({name: part for name, part in vars(value).items() if name != "_text"})
     if isinstance(value, Mapping):
         return {key: _contents(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
