@@ -1,3 +1,44 @@
 """Altair charts of results and data. No widget, no statistics."""
 
-__all__: list[str] = []
+from .distributions import fold_changes, interval_lengths, p_histogram
+from .gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
+from .models import model_slopes, model_table, model_variances
+from .normalization import bias_plot, box_plot, residual_plot, spread_plot
+from .planning import imputation_errors, power_plot
+from .quality import correlations, gaps, pca, spots_by_gels
+from .results import gel_map, volcano
+from .sets import depps_qq, set_null, set_profile
+from .spots import spot_values, time_course
+from .top_spots import forest, heat_map
+
+__all__ = [
+    "bias_map",
+    "bias_plot",
+    "box_plot",
+    "correlations",
+    "depps_qq",
+    "dye_scatter",
+    "fold_changes",
+    "forest",
+    "gaps",
+    "gel_map",
+    "heat_map",
+    "imputation_errors",
+    "interval_lengths",
+    "ma_plot",
+    "model_slopes",
+    "model_table",
+    "model_variances",
+    "p_histogram",
+    "pca",
+    "power_plot",
+    "residual_plot",
+    "set_null",
+    "set_profile",
+    "spot_values",
+    "spots_by_gels",
+    "spread_plot",
+    "three_dye_plot",
+    "time_course",
+    "volcano",
+]
