@@ -10,10 +10,11 @@ import numpy as np
 from .config import settings
 from .errors import DigeError, choices_hint
 from .experiment import Experiment
-from .feasibility import refusals
+from .feasibility import inputs, refusals
 from .hookspecs import STAGES
 from .needs import SETS, SHARED_GELS, SUBJECTS, TIME
 from .pipeline import Pipeline, Step
+from .registry import registry
 
 
 class _Unnamed(Enum):
@@ -135,3 +136,43 @@ def presets(exp: Experiment) -> dict[str, Pipeline]:
         ),
     }
     return {name: pipeline.replace(permutations=settings().permutations) for name, pipeline in papers.items()}
+
+
+#: Built-ins that `alternatives` passes over. They leave bias in, answer another question or hold another
+#: error rate, are steps on the way to a better model, or take too long to run dozens of times.
+_PASSED_OVER = {
+    "normalizer": {"log2"},
+    "model": {"m1", "m2", "m3", "m4", "m5", "custom"},
+    "imputer": set(),
+    "test": {"anova", "split_plot", "overall_model"},
+    "adjuster": {"none", "bonferroni", "holm", "permutation_fdr"},
+}
+#: These take a subject's repeated samples for independent ones.
+_NOT_OVER_TIME = {"moderated_t", "student_t", "welch_t", "paired_t", "protein_model"}
+
+
+def alternatives(exp: Experiment, crossed: bool) -> list[Pipeline]:
+    """The recommended pipeline, then every other sensible one that differs from it in one method.
+
+    `crossed` adds each normalizer with each test. Plugins' methods are always taken in.
+    """
+    best = recommend(exp).pipeline
+    passed_over = _PASSED_OVER | ({"test": _PASSED_OVER["test"] | _NOT_OVER_TIME} if TIME.met(exp) else {})
+    names = {
+        stage: [method.name for method in registry().methods(stage) if method.name not in passed_over[stage]]
+        for stage in passed_over
+    }
+    tests = [name for name in names["test"] if name != best.test.name]
+    found = [best, *(recommend(exp, test=name).pipeline for name in tests)]
+    found += [
+        recommend(exp, **{stage: name}).pipeline
+        for stage in ("adjuster", "imputer", "model")
+        for name in names[stage]
+    ]
+    for name in names["normalizer"]:
+        found.append(best.replace(normalizer=name).completed())
+        # Tests that ignore the gel rely on the pool to take it out.
+        if crossed and (exp.pool == "absent" or inputs(exp, found[-1])["test"].pool != "absent"):
+            found += [found[-1].replace(test=test).completed() for test in tests]
+    distinct = [pipeline for i, pipeline in enumerate(found) if pipeline not in found[:i]]
+    return [best, *(pipeline for pipeline in distinct[1:] if not refusals(exp, pipeline))]
