@@ -20,7 +20,7 @@ from ..progress import Progress, reporting, silent
 from .methods import warn_of_broken_plugins
 
 OUTPUTS = ("results.csv", "pipeline.json", "results.xlsx", "report.html")
-_READING = ("scale", "standardized", "pool", "sheet", "decimal", "encoding")
+_READING = ("scale", "standardized", "pool", "decimal", "encoding", "missing")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sets-sheet", metavar="NAME", help="the sets' sheet")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="of text files, such as cp1252")
+    add("--missing", action="append", metavar="MARK", help="a further mark for a gap; repeatable")
     add(
         "--column",
         action="append",

@@ -12,10 +12,11 @@ from collections.abc import Iterator
 from importlib.metadata import PackageNotFoundError, requires, version
 from pathlib import Path
 
+import psutil
 from jupyter_core.paths import jupyter_config_path, jupyter_path
 
 from ..config import CONFIG_NAMES, settings
-from ..errors import DigeError, plural
+from ..errors import DigeError, choices_hint, plural
 from ..hookspecs import STAGES
 from ..pipeline import Step
 from ..registry import registry
@@ -75,11 +76,14 @@ def _settings() -> Iterator[str]:
         paths = (Path(folder, name + ending) for name in CONFIG_NAMES for ending in (".py", ".json"))
         yield from (f"read from {path}" for path in paths if os.access(path, os.R_OK))
     current = settings()
-    yield from (f"{name} = {getattr(current, name)!r}" for name in current.trait_names(config=True))
+    names = current.trait_names(config=True)
+    yield from (f"{name} = {getattr(current, name)!r}" for name in names)
+    for name in current.config.DigeWidgets.keys() - names:
+        yield f"{_PROBLEM}'{name}' is not a setting, and has no effect. {choices_hint(name, names)}"
     for stage, given in current.defaults.items():
         try:
             if stage not in STAGES:
-                raise DigeError(f"The stages are {', '.join(STAGES)}.")
+                raise DigeError(choices_hint(stage, STAGES))
             if step := Step.of(stage, given):
                 step.completed(stage)
         except DigeError as error:
@@ -117,10 +121,13 @@ def _widgets(server: str | None) -> Iterator[str]:
 def _python_of_server() -> str | None:
     """Known when this runs in a notebook's cell, whose kernel is told the server's process."""
     try:
-        import psutil
-
         command = psutil.Process(int(os.environ["JPY_PARENT_PID"])).cmdline()[0]
-    except Exception:  # not in a kernel, or the process may not be looked at
+    except (
+        KeyError,
+        ValueError,
+        IndexError,
+        psutil.Error,
+    ):  # not in a kernel, or the process may not be looked at
         return None
     return shutil.which(command) if "python" in Path(command).name.lower() else None
 

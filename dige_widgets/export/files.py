@@ -22,6 +22,8 @@ class Exported(bytes):
         written = f", written to {self.path}" if self.path else ""
         return "\n".join([f"<{len(self):,} bytes{written}>", *self.notes])
 
+    __str__ = __repr__
+
 
 def deliver(content: bytes, path: FilePath | None, notes: Iterable[str] = ()) -> Exported:
     exported = Exported(content)

@@ -15,7 +15,8 @@ from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
 
 #: What a spreadsheet would compute: text that starts with an operator, but for a number or a lone sign.
-_FORMULA = re.compile(r"[\t\r]|\s*(?:[=@＝＋－＠]|[+-](?!(?:\d*[.,]?\d+(?:[eE][+-]?\d+)?)?\Z))")
+#: Text that looks defused already gets another apostrophe, because the reader takes one off.
+_FORMULA = re.compile(r"[\t\r]|'+[=+@-]|\s*(?:[=@＝＋－＠]|[+-](?!(?:\d*[.,]?\d+(?:[eE][+-]?\d+)?)?\Z))")
 #: Excel's limits: rows under a header, and characters in a cell.
 MAX_ROWS, _MAX_TEXT = 1_048_575, 32_767
 _SCIENTIFIC = "[<0.001]0.00E+00;0.0000"

@@ -1,0 +1,83 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dige_widgets as dige
+from dige_widgets.export import pick_list
+from support import REAL, needs_real
+
+MARKERS = [(100, 700), (2300.4, 750)]
+DESIGN = pd.DataFrame({"gel": ["A", "B"], "group": ["a", "b"]}, index=["A", "B"])
+
+
+def placed(ids, x, y, values=1000.0):
+    exp = dige.Experiment(pd.DataFrame(values, ids, ["A", "B"]), DESIGN, x=x, y=y)
+    return dige.analyze(exp, normalizer="log2", test=None)
+
+
+@needs_real
+def test_a_real_list_is_written_again_byte_for_byte():
+    real = (REAL / "picklist" / "sample-picklist.txt").read_bytes()
+    rows = np.array(re.findall(rb"(\d+)\t(\d+) , (\d+)", real), dtype=int)
+    ids, x, y = rows[2:][::-1].T
+    assert pick_list(placed(ids, x, y), spots=ids, markers=rows[:2, 1:]) == real
+
+
+def test_only_measured_positions_of_the_chosen_gel_are_given():
+    x = [[500, 510.6], [600, np.nan], [700, 710], [800, -1]]
+    result = placed([10, 9, 8, 7], x, [900] * 4, [[1, 1], [1, 1], [1, np.nan], [1, 1]])
+    picked = pick_list(result, spots=[7, 8, 9, 10], gel="B", markers=MARKERS)
+    assert picked == (
+        b"Spot\tCoords (Pixels)\tComment\r\r\n0\t100 , 700\tIR1\r\r\n0\t2300 , 750\tIR2\r\r\n10\t511 , 900\t\r\r\n"
+    )
+    assert "on gel 'B': 3 spots ('7', '8' and '9')" in picked.notes[1]
+
+
+def test_by_default_the_changed_spots(result):
+    called = result.table.loc[result.table["call"] != "", "spot"]
+    seen = result.experiment.values["G01:Cy2"].dropna().index
+    numbers = re.findall(r"^(\d+)\t", pick_list(result, gel="G01").decode(), re.M)
+    assert numbers and numbers == sorted(set(called) & set(seen), key=int)
+
+
+def test_markers_are_never_made_up(tmp_path):
+    with pytest.warns(UserWarning, match="no reference markers"):
+        picked = pick_list(placed([1], [50.5], [60]), tmp_path / "picks.txt", spots=1)
+    assert b"IR" not in picked
+    assert all(words in repr(picked) for words in ("millimetres", "one position a spot"))
+
+
+def test_ids_that_are_not_numbers_go_into_the_comments():
+    ids = ["0", "IR1", "=1+1", "a\tb\nµ"]
+    lines = pick_list(placed(ids, [500] * 4, [600] * 4), spots=ids).decode("ascii").split("\r\r\n")[1:-1]
+    assert [line.split("\t")[::2] for line in lines] == [
+        ["1", "id 0"],
+        ["2", "id IR1"],
+        ["3", "id =1+1"],
+        ["4", r"id a\tb\n\xb5"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "sentence"),
+    [
+        ({}, "differ from gel to gel.*'G01'"),
+        ({"gel": "G1"}, "no gel 'G1'"),
+        ({"gel": "G01", "spots": []}, "no spot to pick"),
+        ({"gel": "G01", "spots": ["x"]}, "no spot 'x'"),
+        *(
+            ({"gel": "G01", "markers": bad}, "two different")
+            for bad in ([(1, 2)], [(1, 2)] * 2, "a", [(1, 2), (3, None)])
+        ),
+    ],
+)
+def test_refusals(result, options, sentence):
+    with pytest.raises(dige.DigeError, match=sentence):
+        pick_list(result, **options)
+
+
+def test_no_coordinates():
+    with pytest.raises(dige.DigeError, match="needs the spots' coordinates"):
+        pick_list(placed([1], None, None), spots=[1])

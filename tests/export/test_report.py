@@ -1,0 +1,87 @@
+import base64
+import xml.etree.ElementTree as ElementTree
+from html.parser import HTMLParser
+
+import altair as alt
+import pytest
+
+import dige_widgets as dige
+from dige_widgets.export.provenance import methods_paragraph
+from dige_widgets.registry import registry
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+class Page(HTMLParser):
+    def __init__(self, content):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(content.decode())
+        self.images = [attributes["src"] for tag, attributes in self.tags if tag == "img"]
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data + "\n"
+
+
+def test_the_report_has_findings_figures_notes_methods_and_versions(result):
+    steps = []
+    content = dige.export.report(dige.load(dige.save(result)), progress=lambda *step: steps.append(step))
+    page = Page(content)
+    cited = [step.method(stage).citation for stage, step in result.pipeline.steps.items()]
+    headlines = map(result.headline, result.contrasts)
+    for text in (*headlines, *result.notes, *cited, f"dige_widgets {dige.__version__}", *result.model.tables):
+        assert text in page.text
+    assert len(page.images) == len(steps) == 3 * 3 + 3 and not content.notes
+    assert all(base64.b64decode(image.partition(",")[2]).startswith(b"\x89PNG") for image in page.images)
+    down = result.rows().query("call == 'down'").iloc[0]
+    assert f"\n{down['spot']}\n−{1 / down['fold_change']:.2f}\n" in page.text
+
+
+def test_labels_stay_text_and_nothing_is_loaded(hostile):
+    page = Page(dige.export.report(hostile, title=f"</title>{MARKUP}"))
+    assert f"{MARKUP} - =1+1" in page.text and f"</title>{MARKUP}" in page.text
+    for tag, attributes in page.tags:
+        assert tag not in ("script", "link", "iframe", "r") and not any(
+            a.startswith("on") for a in attributes
+        )
+        assert attributes.get("src", "data:").startswith("data:") and attributes.get("href", "#")[0] == "#"
+
+
+def test_a_report_without_a_test(hostile):
+    page = Page(dige.export.report(dige.analyze(hostile.experiment, test=None)))
+    assert "No test was run" in page.text and "Changed spots" not in page.text and page.images
+
+
+def test_the_methods_paragraph_comes_from_the_records(result):
+    paragraph, references = methods_paragraph(result)
+    knn = registry().get("imputer", "knn")
+    assert f"“{knn.label}” (knn, k = 3, " in paragraph and knn.summary in paragraph
+    assert f") [{references.index(knn.citation) + 1}]. {knn.summary}" in paragraph
+    for fact in ("120 spots on 13 gels", "at most 0.1, which bounds the false", "50 permutations (seed 7)"):
+        assert fact in paragraph
+    assert len(set(references)) == len(references)
+
+
+def test_figures_in_three_formats(hostile, tmp_path):
+    chart = dige.charts.volcano(hostile)
+    svg, png, pdf = (dige.export.figure(chart, tmp_path / f"v.{ending}") for ending in ("svg", "PNG", "pdf"))
+    root = ElementTree.fromstring(svg)
+    assert MARKUP in "".join(root.itertext()) and not any(node.tag.endswith("img") for node in root.iter())
+    assert int.from_bytes(png[16:20]) == pytest.approx(3 * float(root.get("width")), abs=3)
+    assert pdf.startswith(b"%PDF")
+
+
+def test_a_figure_that_cannot_be_made_gets_a_sentence(hostile):
+    chart = dige.charts.volcano(hostile)
+    for arguments, options, sentence in [
+        ((hostile,), {}, "A chart is needed"),
+        ((chart, "v.tiff"), {}, "cannot be saved as 'tiff'"),
+        ((chart, "v.svg"), {"format": "png"}, "does not fit"),
+        ((chart,), {"format": "png", "scale": 0}, "scale must be"),
+        ((alt.Chart(hostile.table.sample(6000, replace=True)).mark_point(),), {}, "cannot be drawn"),
+    ]:
+        with pytest.raises(dige.DigeError, match=sentence):
+            dige.export.figure(*arguments, **options)

@@ -1,0 +1,62 @@
+"""The methods in examples/dige-extras give the right numbers."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from statsmodels.stats.multitest import fdrcorrection_twostage
+
+import dige_widgets as dige
+from dige_widgets.hookspecs import STAGES
+from support import ROOT
+
+EXP = dige.simulate("four_groups", spots=150, sets=5, changed=0.4, effect=1.5, dye_bias=1)
+
+
+@pytest.fixture(autouse=True)
+def extras(fresh_registry, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples" / "dige-extras")
+    import dige_extras
+
+    fresh_registry.add_plugin("dige_extras", dige_extras)
+    return dige_extras
+
+
+def test_one_method_for_each_hook_and_each_keeps_its_contract(extras):
+    assert tuple(dige.methods().query("plugin == 'dige_extras'")["kind"]) == STAGES
+    dige.testing.check_plugin(extras)
+
+
+def test_total_volume_equalizes_the_shared_spots():
+    values = dige.analyze(EXP, normalizer=("total_volume", {"trim": 0}), test=None).values.dropna()
+    totals = (2**values).sum()
+    np.testing.assert_allclose(totals, totals.iloc[0])
+
+
+def test_median_polish_removes_any_shift_of_a_channel():
+    shifted = EXP.with_values(EXP.log2().matrix + np.arange(len(EXP.channels)) % 5)
+    plain, moved = (
+        dige.analyze(exp, model=("median_polish", {"rounds": 30}), test=None).values for exp in (EXP, shifted)
+    )
+    assert np.nanstd(plain - moved) < 0.01
+
+
+def test_below_detection_fills_with_faint_values():
+    result = dige.analyze(EXP, normalizer="sc_quantile", imputer="below_detection", test=None)
+    seen, filled = result.normalized.matrix, result.prepared.matrix[result.prepared.imputed]
+    assert len(filled) == np.isnan(seen).sum()
+    assert (filled.mean() - np.nanmean(seen)) / np.nanstd(seen) == pytest.approx(-1.8, abs=0.1)
+
+
+def test_rank_sum_two_stage_and_over_representation():
+    ratios = EXP.ratios()
+    rounded = ratios.with_values(ratios.matrix.round(2))  # so that some spots have ties
+    steps = {"test": "rank_sum", "adjuster": "two_stage_bh", "set_test": "over_representation"}
+    result = dige.analyze(rounded, normalizer=None, contrasts=[("Dysk", "Ctl")], **steps)
+    table, groups = result.table.dropna(subset="p").set_index("spot"), rounded.labels("group")
+    for spot, row in result.values.loc[table.index].iterrows():
+        expected = stats.mannwhitneyu(row[groups == "Dysk"].dropna(), row[groups == "Ctl"].dropna())
+        assert table.loc[spot, "p"] == pytest.approx(expected.pvalue)
+    np.testing.assert_allclose(table["p_adj"], fdrcorrection_twostage(table["p"], method="bky")[1])
+    inside, hits = table.index.isin(EXP.sets["set01"]), table["p"] <= 0.05
+    counts = [[(a & b).sum() for b in (hits, ~hits)] for a in (inside, ~inside)]
+    assert result.sets["p"][0] == pytest.approx(stats.fisher_exact(counts, alternative="greater").pvalue)

@@ -1,0 +1,179 @@
+import io
+import json
+import os
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+
+import dige_widgets as dige
+from dige_widgets import export
+from dige_widgets.cli import batch, main
+
+EXP = dige.simulate(spots=120, sets=3, effect=2)
+RUN = ["run", "volumes.csv", "--design", "design.csv", "--out", "out/here"]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    EXP.values.to_csv("volumes.csv")
+    EXP.design.to_csv("design.csv")
+    return tmp_path
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(export, "report", lambda result, progress: export.Exported(b"report"))
+
+
+def written(folder):
+    return {path.name: path.read_bytes() for path in (folder / "out" / "here").iterdir()}
+
+
+def test_run_writes_four_files_and_says_what_it_found(folder, capsys):
+    assert main(RUN) == 0
+    result, files, said = (
+        dige.analyze(dige.read("volumes.csv", "design.csv")),
+        written(folder),
+        capsys.readouterr(),
+    )
+    assert sorted(files) == ["pipeline.json", "report.html", "results.csv", "results.xlsx"]
+    assert files["results.csv"] == export.csv(result)
+    assert dige.Pipeline.from_json(files["pipeline.json"]) == result.pipeline
+    assert len(pd.read_excel(io.BytesIO(files["results.xlsx"]), engine="openpyxl")) == 120
+    assert result.headline() in files["report.html"].decode()
+    assert all(line in said.out for line in (result.headline(), *result.notes))
+    assert said.err.startswith("Reading ...\n") and "Drawing the report ..." in said.err
+
+
+def test_a_written_pipeline_repeats_the_run(folder, no_figures, capsys):
+    pd.DataFrame(
+        [(name, spot) for name in EXP.sets for spot in EXP.sets[name]], columns=["set", "spot"]
+    ).to_csv("sets.csv", index=False)
+    run = [*RUN, "--sets", "sets.csv", "--quiet"]
+    assert main(run) == 0 and "sets were read but not tested" in capsys.readouterr().out
+    options = "--normalizer off --set-test competitive --contrast Control Treated --permutations 99 --seed 4"
+    assert main([*run, *options.split()]) == 0
+    first = written(folder)
+    pipeline = json.loads(first["pipeline.json"])
+    assert (pipeline["steps"]["normalizer"], pipeline["seed"]) == (None, 4)
+    assert b"Control - Treated" in first["results.csv"]
+    assert len(pd.read_excel(io.BytesIO(first["results.xlsx"]), "Sets", engine="openpyxl")) == 3
+    assert main([*run, "--pipeline", "out/here/pipeline.json"]) == 0
+    assert written(folder)["results.csv"] == first["results.csv"] and not capsys.readouterr().err
+
+
+def test_the_readers_options(folder, no_figures, capsys):
+    with pd.ExcelWriter("book.xlsx", engine="xlsxwriter") as book:
+        EXP.design.to_excel(book, sheet_name="plan")
+        EXP.log2().values.rename_axis("Nr").to_excel(book, sheet_name="logs")
+    run = "run book.xlsx --sheet logs --design book.xlsx --design-sheet plan --column spot=Nr --out out/here"
+    assert main(run.split()) == 1 and "scale" in capsys.readouterr().err
+    assert main([*run.split(), "--scale", "log2"]) == 0
+    table = pd.read_csv("out/here/results.csv")
+    assert table["p"].to_numpy() == pytest.approx(
+        dige.analyze(dige.read(EXP.values, EXP.design)).table["p"], nan_ok=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "sentence"),
+    [
+        ("--design nope.csv", "nope.csv"),
+        ("--pipeline design.csv", "'design.csv' is not valid JSON"),
+        ("--test moderated", "Did you mean 'moderated_t'"),
+        ("--out volumes.csv/sub", "volumes.csv' is not a folder"),
+        ("--design results.csv --out .", "would overwrite your file 'results.csv'"),
+    ],
+)
+def test_a_fault_is_one_sentence_and_nothing_is_written(folder, capsys, options, sentence):
+    assert main([*RUN, "--quiet", *options.split()]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("dige: ") and sentence in line
+    assert sorted(path.name for path in folder.iterdir()) == ["design.csv", "volumes.csv"]
+
+
+def test_ctrl_c_leaves_the_earlier_results(folder, no_figures, monkeypatch, capsys):
+    def interrupted(*args, **options):
+        raise KeyboardInterrupt
+
+    assert main(RUN) == 0
+    before = written(folder)
+    monkeypatch.setattr(export, "report", interrupted)
+    assert main([*RUN, "--adjuster", "holm"]) == 130
+    assert "Stopped by Ctrl-C" in capsys.readouterr().err and written(folder) == before
+    assert set(before) == set(batch.OUTPUTS)
+
+
+def test_an_unknown_option_is_refused(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([*RUN, "--scael", "log2"])
+    assert "--scael" in capsys.readouterr().err
+
+
+def test_methods(capsys):
+    assert main(["methods"]) == 0
+    listed = [line.split(maxsplit=3) for line in capsys.readouterr().out.splitlines()[1:]]
+    assert listed == dige.methods().to_numpy().tolist()
+    assert main(["methods", "knn"]) == 0 and "k = 10" in capsys.readouterr().out
+    assert main(["methods", "kn"]) == 1 and "Did you mean 'knn'" in capsys.readouterr().err
+
+
+def test_python_m_on_a_terminal_without_unicode():
+    command = [sys.executable, "-m", "dige_widgets", "methods", "m6"]
+    assert b"Fern\\xe1ndez" in subprocess.check_output(
+        command, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+
+
+def test_lab_writes_the_notebook_once_and_passes_arguments_on(folder, monkeypatch):
+    launches = []
+    monkeypatch.setattr("jupyterlab.labapp.LabApp.launch_instance", launches.append)
+    monkeypatch.setattr(os, "environ", {"PATH": "/elsewhere"})
+    notebook = folder / "dige-quickstart.ipynb"
+    assert main(["lab", "--no-browser", "--port", "8899"]) == 0
+    nbformat.validate(fresh := nbformat.read(notebook, 4))
+    assert "dige.Explorer(dige.example(" in fresh.cells[0].source
+    assert launches[0][-3:] == ["--no-browser", "--port", "8899"] and notebook.name in launches[0][1]
+    assert sys.executable.startswith(os.environ["PATH"].split(os.pathsep)[0])
+    notebook.write_text("mine")
+    assert main(["lab"]) == 0 and notebook.read_text() == "mine"
+    (folder / "sub").mkdir()
+    assert main(["lab", "sub"]) == 0 and (folder / "sub" / notebook.name).exists()
+    assert main(["lab", "--notebook-dir=missing"]) == 1 and len(launches) == 3
+
+
+def test_doctor_on_a_sound_installation(capsys, monkeypatch):
+    monkeypatch.setenv("JPY_PARENT_PID", str(os.getpid()))
+    assert main(["doctor"]) == 0
+    said = capsys.readouterr().out
+    for fact in (
+        f"pandas {pd.__version__}",
+        "anywidget 0",
+        "dige_builtins",
+        "max_threads = ",
+        "can be shown",
+    ):
+        assert fact in said
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in server is a shell script")
+def test_doctor_finds_anywidget_missing_from_the_server(tmp_path, capsys, monkeypatch):
+    manager = tmp_path / "labextensions" / "@jupyter-widgets" / "jupyterlab-manager"
+    manager.mkdir(parents=True)
+    (manager / "package.json").touch()
+    server = tmp_path / "jupyter"
+    server.write_text(f"#!/bin/sh\necho '{json.dumps({'data': [str(tmp_path)]})}'\n")
+    server.chmod(0o755)
+    assert main(["doctor", "--server", str(server)]) == 1
+    assert "it lacks anywidget, which must be installed for the server" in capsys.readouterr().out
+    assert (
+        main(["doctor", "--server", "nowhere"]) == 1
+        and "Is Jupyter installed there" in capsys.readouterr().out
+    )
+    monkeypatch.delenv("JPY_PARENT_PID", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert main(["doctor"]) == 0 and "Caution: Widgets will stay blank" in capsys.readouterr().out
