@@ -11,9 +11,8 @@ from .diagnostics import Pair, Pairs
 from .errors import DigeError, choices_hint
 from .experiment import Experiment
 from .result import Result
+from .stats import column_quantiles, lowess, mean_of_seen
 from .stats.bias import spot_residuals
-from .stats.loess import lowess
-from .stats.quantiles import column_quantiles, mean_of_seen
 
 STAGES = ("Before", "After")
 _MOST_POINTS = 4000

@@ -9,8 +9,8 @@ import pandas as pd
 from .errors import DigeError
 from .experiment import Experiment
 from .result import Result
+from .stats import mean_of_seen
 from .stats.bias import intensity_bias, scatter, spatial_bias
-from .stats.quantiles import mean_of_seen
 
 SCORES = ("dye", "intensity", "spatial", "noise")
 

@@ -11,8 +11,7 @@ from scipy.special import betaincinv, chdtri
 from .errors import DigeError, plural
 from .experiment import Experiment
 from .result import Result
-from .stats.empirical_bayes import moderate
-from .stats.linear import LinearFit, LinearModel
+from .stats import LinearFit, LinearModel, moderate
 
 #: So many spots stand for all. Multiples of the irrational steps spread them evenly over three quantiles.
 _STAND_INS = 300

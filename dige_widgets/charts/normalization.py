@@ -1,4 +1,4 @@
-"""Did the normalization work? Charts of all gels here, and of one gel from `gel_panels`."""
+"""Did the normalization work? Charts of all gels; `gel_panels` has those of one."""
 
 from typing import Literal
 
@@ -11,18 +11,6 @@ from ..errors import DigeError
 from ..result import Result
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
 from .before_after import choice, layer, panels, title, zero_line
-from .gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
-
-__all__ = [
-    "bias_map",
-    "bias_plot",
-    "box_plot",
-    "dye_scatter",
-    "ma_plot",
-    "residual_plot",
-    "spread_plot",
-    "three_dye_plot",
-]
 
 
 def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity") -> alt.FacetChart:

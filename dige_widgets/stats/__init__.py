@@ -3,17 +3,31 @@
 from .correlation import consensus_correlation
 from .empirical_bayes import moderate
 from .linear import LinearFit, LinearModel
+from .loess import SpatialLoess, lowess
+from .mixed import MixedFit, MixedModel, NotConverged, independent_columns
 from .multiplicity import fdr_adjust, fold_change_interval
+from .quantiles import column_quantiles, mean_of_seen, quantile_normalize
 from .set_profiles import standardize_set_p
 from .student import t_evidence, t_p_value
+from .vsn import fit_vsn
 
 __all__ = [
     "LinearFit",
     "LinearModel",
+    "MixedFit",
+    "MixedModel",
+    "NotConverged",
+    "SpatialLoess",
+    "column_quantiles",
     "consensus_correlation",
     "fdr_adjust",
+    "fit_vsn",
     "fold_change_interval",
+    "independent_columns",
+    "lowess",
+    "mean_of_seen",
     "moderate",
+    "quantile_normalize",
     "standardize_set_p",
     "t_evidence",
     "t_p_value",

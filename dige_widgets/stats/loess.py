@@ -4,9 +4,7 @@ import numpy as np
 
 from .neighbours import Tricube
 
-#: With fewer points than this, a smoother would follow the noise: the median stands in for it.
-FEWEST_POINTS = 10
-_FITS = 5
+_FEWEST, _FITS = 10, 5
 
 
 class SpatialLoess:
@@ -16,11 +14,14 @@ class SpatialLoess:
     and one whose place is NaN gets the median. The neighbours are searched once, and serve every `fit`.
     """
 
+    #: With fewer points this smoother, and `lowess` too, would follow the noise: the median stands in for it.
+    FEWEST_POINTS = _FEWEST
+
     def __init__(self, points: np.ndarray, used: np.ndarray, neighbors: int = 100) -> None:
         self._used = used
         self._placed = np.flatnonzero(np.isfinite(points).all(axis=1))
         self._fitted = np.flatnonzero(used[self._placed])
-        if len(self._fitted) < FEWEST_POINTS:
+        if len(self._fitted) < _FEWEST:
             return
         points = points[self._placed]
         points = (points - np.median(points[self._fitted], axis=0)) / _trimmed_sd(points[self._fitted])
@@ -33,7 +34,7 @@ class SpatialLoess:
         surface = np.zeros(rows.shape)
         if self._used.any():
             surface += _medians(rows[:, self._used])
-        if len(self._fitted) >= FEWEST_POINTS:
+        if len(self._fitted) >= _FEWEST:
             z = np.ascontiguousarray(rows[:, self._placed[self._fitted]])
             fitted = self._planes(z, np.ones((1, z.shape[1])), surface[:, self._placed])
             for _ in range(_FITS - 1):
@@ -80,18 +81,18 @@ def lowess(x: np.ndarray, y: np.ndarray, at: np.ndarray | None = None, *, span: 
     """Cleveland's lowess curve of y on x with three robustness rounds, at `at` (by default x).
 
     Pairs with NaN are left out, and the curve is level beyond its ends. A window is widened to
-    `FEWEST_POINTS` points if `span` gives it fewer. The lowess of statsmodels departs from R's where tied
+    ten points if `span` gives it fewer. The lowess of statsmodels departs from R's where tied
     x values fill a window, as saturated spots can; this one does not.
     """
     at = x if at is None else at
     seen = np.isfinite(x + y)
     order = np.lexsort((y[seen], x[seen]))
     x, y = x[seen][order], y[seen][order]
-    if len(x) < FEWEST_POINTS:
+    if len(x) < _FEWEST:
         return np.where(np.isnan(at), np.nan, np.median(y) if len(y) else 0.0)
     knots = _knots(x)
     distance = np.abs(x - knots[:, None])
-    count = max(FEWEST_POINTS, int(span * len(x) + 1e-7))
+    count = max(_FEWEST, int(span * len(x) + 1e-7))
     u = distance / np.maximum(np.partition(distance, count - 1, axis=1)[:, [count - 1]], 1e-12)
     kernel = 1 - u * u * u
     kernel *= kernel * kernel * (u <= 0.999)

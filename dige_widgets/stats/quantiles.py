@@ -1,4 +1,4 @@
-"""Centres and quantiles of columns that have gaps, and quantile normalization."""
+"""Means and quantiles of columns that have gaps, and quantile normalization."""
 
 import numpy as np
 
@@ -16,25 +16,6 @@ def mean_of_seen(matrix: np.ndarray, axis: int = 1) -> np.ndarray:
     """As `np.nanmean`, but silent where everything is missing."""
     count = np.isfinite(matrix).sum(axis=axis)
     return np.nansum(matrix, axis=axis) / np.where(count, count, np.nan)
-
-
-def normal_peaks(matrix: np.ndarray) -> np.ndarray:
-    """For each column, the peak of the bell curve that fits its histogram best by least squares.
-
-    The bins are taken to be infinitely narrow, which leaves a weighted mean and variance to iterate.
-    """
-    peak = column_quantiles(matrix, 0.5)
-    width = np.fmax(1.4826 * column_quantiles(np.abs(matrix - peak), 0.5), 1e-12)
-    narrowest, seen, values = width / 4, np.isfinite(matrix), np.nan_to_num(matrix)
-    for _ in range(500):
-        gap = values - peak
-        weights = seen * np.exp(-((gap / width) ** 2) / 2)
-        weights /= np.maximum(weights.sum(axis=0), 1e-300)
-        step = (weights * gap).sum(axis=0)
-        peak, width = peak + step, np.maximum(np.sqrt(2 * (weights * gap * gap).sum(axis=0)), narrowest)
-        if not (np.abs(step) > 1e-9).any():
-            break
-    return peak
 
 
 def quantile_normalize(matrix: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import POOL
+from dige_widgets.stats import mean_of_seen
 
 from ..citations import JUNG_2005
 from .neighbours import nearest_donors
@@ -72,22 +73,18 @@ def _with_pool(exp: dige.Experiment, ratios: np.ndarray) -> np.ndarray:
     """The experiment's channels, their gaps filled so as to give `ratios`."""
     matrix, known = exp.matrix.copy(), np.full(exp.matrix.shape, np.nan)
     known[:, ~exp.is_pool] = ratios
-    level = _mean(matrix[:, exp.is_pool], axis=1)
+    level = mean_of_seen(matrix[:, exp.is_pool], axis=1)
     for columns in exp.gels.values():
         pool, samples = columns[exp.is_pool[columns]][0], columns[~exp.is_pool[columns]]
         here, ratio, reference = matrix[:, samples], known[:, samples], matrix[:, pool]
-        usual = np.where(np.isfinite(ratio).any(axis=1), level + _mean(reference - level, axis=0), np.nan)
-        for guess in (_mean(here - ratio, axis=1), usual):
+        usual = np.where(
+            np.isfinite(ratio).any(axis=1), level + mean_of_seen(reference - level, axis=0), np.nan
+        )
+        for guess in (mean_of_seen(here - ratio, axis=1), usual):
             reference = np.where(np.isnan(reference), guess, reference)
         matrix[:, pool] = reference
         matrix[:, samples] = np.where(np.isnan(here), reference[:, None] + ratio, here)
     return matrix
-
-
-def _mean(array: np.ndarray, axis: int) -> np.ndarray:
-    """Of the known values; NaN with none."""
-    with np.errstate(invalid="ignore"):
-        return np.nansum(array, axis=axis) / np.isfinite(array).sum(axis=axis)
 
 
 @dige.method(label="Nearest neighbours", citation=JUNG_2005, batch=_fill_each)

@@ -6,7 +6,7 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import Need
-from dige_widgets.stats.mixed import NotConverged, compress, fit_mixed, independent_columns
+from dige_widgets.stats import MixedModel, NotConverged, independent_columns
 
 from .reports import fixed_effects, slope_tables, variance_table
 from .terms import Term, cells_of
@@ -28,7 +28,7 @@ def fit(
     y, pool = _observations(exp, any(term.pool for term in terms), notes)
     live = np.isfinite(y).any(axis=0)
     fitted = samples.without(channels=samples.channels[~live])
-    data = compress(y[:, live], pool[:, live])
+    data = MixedModel(y[:, live], pool[:, live])
 
     blocks = {term: term.columns(fitted) for term in (Term(), *terms)}
     owners = np.array([term for term, block in blocks.items() for _ in block.T])
@@ -49,9 +49,7 @@ def fit(
     gels = gels if random_gel else gels[:, :0]
     cells, cell_labels = cells_of(fitted, variance_by)
     try:
-        ml, reml = (
-            fit_mixed(data, x, data.rows(gels), cells, reml=restricted) for restricted in (False, True)
-        )
+        ml, reml = (data.fit(x, data.rows(gels), cells, reml=restricted) for restricted in (False, True))
     except NotConverged as error:
         raise dige.DigeError(_failure(fitted, cells, error.cell)) from None
     if random_gel and not reml.random_variance:

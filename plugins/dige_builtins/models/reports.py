@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import fdtrc, stdtr, stdtrit
 
 import dige_widgets as dige
-from dige_widgets.stats.mixed import MixedFit, independent_columns, wald_test
+from dige_widgets.stats import MixedFit, independent_columns
 
 from .terms import Term
 
@@ -39,7 +39,7 @@ def fixed_effects(
     for term in terms[1:]:
         others = [other for other in terms if term.name not in other.implied]
         reduced = np.hstack([of[other] for other in others])
-        f, count = wald_test(fit, full[:, keep], np.hstack([reduced, of[term]]), reduced)
+        f, count = fit.wald_test(full[:, keep], np.hstack([reduced, of[term]]), reduced)
         error_df = between_df if term in between else df
         rows.append((term.name, count, error_df, f, fdtrc(count, error_df, f)))
     return pd.DataFrame(rows, columns=["term", "df", "error_df", "f", "p"])

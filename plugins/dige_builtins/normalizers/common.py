@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 import dige_widgets as dige
-from dige_widgets.stats.loess import FEWEST_POINTS, SpatialLoess, lowess
-from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
+from dige_widgets.stats import SpatialLoess, column_quantiles, lowess, mean_of_seen
 
 STANDARDIZE = dige.Param("Divide each sample by the pool of its gel, where there is a pool.")
 NEIGHBORS = dige.Param(
@@ -62,7 +61,7 @@ def surface(
         notes.append(
             "Spots without coordinates of their own stayed out of the spatial fit and got their gel's median correction."
         )
-    if count < FEWEST_POINTS:
+    if count < SpatialLoess.FEWEST_POINTS:
         notes.append(_too_few(gel, count))
     elif count < neighbors:
         notes.append(
@@ -75,9 +74,9 @@ def surface(
 def curve(gel: str, a: np.ndarray, m: np.ndarray, span: float, notes: list[str]) -> np.ndarray:
     """The lowess of `m` on `a`, wherever `a` is known."""
     count = int(np.isfinite(m).sum())
-    if count < FEWEST_POINTS:
+    if count < SpatialLoess.FEWEST_POINTS:
         notes.append(_too_few(gel, count))
-    elif count * span < FEWEST_POINTS:
+    elif count * span < SpatialLoess.FEWEST_POINTS:
         notes.append(f"Gel '{gel}' has only {count} complete spots, so it got a wider fit along intensity.")
     return lowess(a, m, span=span)
 
@@ -92,7 +91,7 @@ def scale_factors(
     exp: dige.Experiment, spreads: np.ndarray, counts: np.ndarray, notes: list[str]
 ) -> np.ndarray:
     """What brings each gel's spread to the geometric mean of the spreads; 1 where it cannot be measured."""
-    known = (spreads > 1e-9) & (counts >= FEWEST_POINTS)
+    known = (spreads > 1e-9) & (counts >= SpatialLoess.FEWEST_POINTS)
     for gel in np.array(list(exp.gels))[~known]:
         notes.append(f"The spread of gel '{gel}' could not be measured, so it was not scaled.")
     factors = np.ones(len(spreads))

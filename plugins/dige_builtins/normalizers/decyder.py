@@ -6,7 +6,7 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import POOL, TWO_SAMPLES_A_GEL, Need
-from dige_widgets.stats.quantiles import column_quantiles, normal_peaks
+from dige_widgets.stats import column_quantiles
 
 from ..citations import KULTIMA_2006
 from .common import SPAN, curve, levelled, sample_pairs, scale_factors, sparse_channels
@@ -22,9 +22,28 @@ POOL_OR_RATIOS = Need(
 )
 
 
+def _normal_peaks(matrix: np.ndarray) -> np.ndarray:
+    """For each column, the peak of the bell curve that fits its histogram best by least squares.
+
+    The bins are taken to be infinitely narrow, which leaves a weighted mean and variance to iterate.
+    """
+    peak = column_quantiles(matrix, 0.5)
+    width = np.fmax(1.4826 * column_quantiles(np.abs(matrix - peak), 0.5), 1e-12)
+    narrowest, seen, values = width / 4, np.isfinite(matrix), np.nan_to_num(matrix)
+    for _ in range(500):
+        gap = values - peak
+        weights = seen * np.exp(-((gap / width) ** 2) / 2)
+        weights /= np.maximum(weights.sum(axis=0), 1e-300)
+        step = (weights * gap).sum(axis=0)
+        peak, width = peak + step, np.maximum(np.sqrt(2 * (weights * gap * gap).sum(axis=0)), narrowest)
+        if not (np.abs(step) > 1e-9).any():
+            break
+    return peak
+
+
 def _centred(exp: dige.Experiment, center: str) -> dige.Experiment:
     z, sparse = exp.matrix, sparse_channels(exp.matrix)
-    values = z - (column_quantiles(z, 0.5) if center == "median" else normal_peaks(z))
+    values = z - (column_quantiles(z, 0.5) if center == "median" else _normal_peaks(z))
     values[:, sparse] = levelled(values[:, sparse], values[:, ~sparse])
     notes = [
         f"Channel '{name}' has too few spots to find its centre, so it was shifted to the level of the others."

@@ -6,7 +6,7 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import COORDINATES, SHARED_GELS
-from dige_widgets.stats.quantiles import quantile_normalize
+from dige_widgets.stats import quantile_normalize
 
 from ..citations import KULTIMA_2006
 from .common import NEIGHBORS, levelled, sparse_channels, surface

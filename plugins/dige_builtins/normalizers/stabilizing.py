@@ -7,7 +7,7 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import SHARED_GELS, VOLUMES, Need
-from dige_widgets.stats.vsn import fit_vsn
+from dige_widgets.stats import fit_vsn
 
 from ..citations import JUNG_2005
 from .common import STANDARDIZE, levelled, on_gels, sparse_channels, standardized, subtracts_if_asked

@@ -6,7 +6,7 @@ import numpy as np
 
 import dige_widgets as dige
 from dige_widgets.needs import COORDINATES, INTENSITIES, TWO_SAMPLES_A_GEL, VOLUMES
-from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
+from dige_widgets.stats import column_quantiles, mean_of_seen
 
 from ..citations import KULTIMA_2006
 from .common import NEIGHBORS, SPAN, curve, sample_pairs, scale_factors, surface
