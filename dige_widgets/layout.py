@@ -35,9 +35,10 @@ def gel_layout(
         a `time` column, the pairs are of times.
     seed: decides all that is left to chance, such as the order of the gels.
 
-    As many wanted pairs as possible meet, then on as many gels as possible, then equally often. Samples of
-    the same `time` or `subject` share a gel where they can. Each group gets the two dyes equally often, give
-    or take one. With an odd number of samples, the last gel has one.
+    Every pair named in `contrasts` meets if it can. Then as many gels as possible carry a wanted pair, and the
+    pairs meet as equally often as they can. Samples of the same `time` or `subject` share a gel where they
+    can. Each group gets the two dyes equally often, give or take one. With an odd number of samples, the last
+    gel has one.
     """
     table = _sample_table(samples)
     try:
@@ -50,7 +51,7 @@ def gel_layout(
     names = sorted(set(labels))
     group = pd.Index(names).get_indexer(labels)
     wanted = _wanted(contrasts, names)
-    meetings = _joined(_meetings(np.bincount(group), wanted), wanted)
+    meetings = _joined(_meetings(np.bincount(group), wanted, contrasts is not None), wanted)
     gels = _seated(table, group, meetings)
     time = pd.factorize(table["time"])[0] if "time" in table else np.zeros(len(table), int)
     dye = _dyes(gels, group, time)
@@ -126,7 +127,7 @@ def _wanted(contrasts: Any, names: list[str]) -> set[Pair]:
     return {(names.index(a), names.index(b)) for pair in pairs for a, b in (pair, pair[::-1])}
 
 
-def _meetings(sizes: np.ndarray, wanted: set[Pair]) -> list[Pair]:
+def _meetings(sizes: np.ndarray, wanted: set[Pair], named: bool) -> list[Pair]:
     """The two groups of each full gel. A pair's every further gel is worth less than its last."""
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
@@ -140,7 +141,7 @@ def _meetings(sizes: np.ndarray, wanted: set[Pair]) -> list[Pair]:
     pairs, repeat = (np.array(part) for part in zip(*offers))
     is_wanted = np.array([pair in wanted for pair, _ in offers])
     mixed = (pairs[:, 0] != pairs[:, 1]) / (repeat + 1)
-    worth = mixed + is_wanted * (gels + 1) * (1 + (repeat == 0) * (gels + 1))
+    worth = mixed + is_wanted * (gels + 1) * (1 + named * (repeat == 0) * (gels + 1))
     uses = coo_array((np.ones(pairs.size), (pairs.ravel(), np.arange(pairs.size) // 2))).tocsr()
     chosen = milp(
         -worth,

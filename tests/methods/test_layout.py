@@ -60,6 +60,13 @@ def test_wanted_comparisons_come_first():
     assert {"AB", "BC", "CD"} <= set(meetings(chain))
 
 
+def test_a_group_faces_itself_only_so_that_a_named_pair_can_meet():
+    sizes = {"A": 2, "B": 2, "C": 4}
+    assert meetings(dige.gel_layout(sizes)) == {"AC": 2, "BC": 2}
+    named = dige.gel_layout(sizes, contrasts=[("A", "B"), ("A", "C"), ("B", "C")])
+    assert set(meetings(named)) == {"AB", "AC", "BC", "CC"}
+
+
 @pytest.mark.parametrize("groups", [6, 7, 9])
 def test_many_small_groups_stay_linked_without_a_pool(groups):
     layout = dige.gel_layout(dict.fromkeys("ABCDEFGHI"[:groups], 2), pool=False)
