@@ -20,6 +20,7 @@ from .recommendation import recommend
 from .registry import registry
 from .result import Result
 from .runner import Runner
+from .stats import mean_of_seen
 from .threads import limited_threads
 
 MEASURES = ("rmse", "error_over_sd", "error_over_mean", "unfilled")
@@ -38,7 +39,7 @@ class Evaluation:
 
     #: A row per setting: the varied parameters; `rmse`, the filled values' error in log2 units;
     #: `error_over_sd`, that error over the known values' standard deviation; `error_over_mean`, Jung's
-    #: Eq. 4.9; and `unfilled`, the share of the hidden values that stayed open.
+    #: Eq. 4.9, NaN where the mean is zero; and `unfilled`, the share of the hidden values that stayed open.
     table: pd.DataFrame
     imputer: str
     varied: tuple[str, ...]
@@ -125,7 +126,7 @@ def evaluate_imputation(
             rows.append([*(setting[name] for name in grid), *_errors(filled.ratios().matrix, truth, hidden)])
             notes |= dict.fromkeys(note for note in filled.notes if note not in holed.notes)
             report("Checking the imputer", len(rows), len(settings))
-    own_mean = np.broadcast_to(pd.DataFrame(left).mean(axis=1).to_numpy()[:, None], left.shape)
+    own_mean = np.broadcast_to(mean_of_seen(left)[:, None], left.shape)
     return Evaluation(
         table=pd.DataFrame(rows, columns=[*grid, *MEASURES]),
         imputer=method.name,
@@ -207,7 +208,8 @@ def _errors(filled: np.ndarray, truth: np.ndarray, hidden: np.ndarray) -> tuple[
     """The figures named in `MEASURES`."""
     known, errors = truth[np.isfinite(truth)], (filled - truth)[hidden]
     done = np.isfinite(errors)
+    mean = abs(known.mean()) if abs(known.mean()) > 1e-9 * known.std() else np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
         rmse = np.sqrt(np.sum(errors[done] ** 2) / done.sum())
         over_all_cells = rmse * np.sqrt(done.sum() / (len(known) - (~done).sum()))
-        return rmse, rmse / known.std(), over_all_cells / abs(known.mean()), 1 - done.mean()
+        return rmse, rmse / known.std(), over_all_cells / mean, 1 - done.mean()

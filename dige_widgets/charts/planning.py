@@ -25,6 +25,8 @@ _LONGEST = 8
 
 def power_plot(plan: Plan) -> alt.HConcatChart:
     """The power, and the length of the adjusted intervals, against the number of gels."""
+    if not isinstance(plan, Plan):
+        raise DigeError("power_plot takes what dige.plan(result) returns.")
     rows = plan.table.assign(change=[f"{change:g}-fold" for change in plan.table["fold_change"]])
     chosen, own = f"{plan.fold_change:g}-fold", rows[rows["fold_change"] == plan.fold_change]
     by_change = colours([chosen, *(change for change in rows["change"].unique() if change != chosen)])
@@ -89,11 +91,15 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
 
     `measure` is a column of the evaluation's table.
     """
+    if not isinstance(evaluation, Evaluation):
+        raise DigeError("imputation_errors takes what dige.evaluate_imputation(...) returns.")
     if measure not in MEASURES:
         raise DigeError(f"There is no measure '{measure}'. {choices_hint(measure, MEASURES)}")
     table, varied = evaluation.table, list(evaluation.varied)
-    if table[measure].isna().all():
+    if table["rmse"].isna().all():
         raise DigeError(evaluation.headline())
+    if table[measure].isna().all():
+        raise DigeError(f"The known values give '{measure}' a zero to divide by. Choose the measure 'rmse'.")
 
     def setting(names: list[str]) -> list[str]:
         return [", ".join(str(table.at[row, name]) for name in names) for row in table.index]

@@ -102,3 +102,11 @@ def test_an_experiment_is_normalized_first_and_its_order_does_not_matter():
 def test_bad_choices_are_explained(pilot, options, words):
     with pytest.raises(dige.DigeError, match=words):
         dige.evaluate_imputation(pilot, **options)
+
+
+def test_a_mean_of_zero_gives_no_error_over_the_mean():
+    centred = dige.analyze(dige.simulate(spots=150, missing=0), normalizer="sc_quantile", test=None)
+    evaluation = dige.evaluate_imputation(centred, vary={})
+    assert evaluation.table["error_over_mean"].isna().all() and evaluation.table["rmse"].notna().all()
+    with pytest.raises(dige.DigeError, match="Choose the measure 'rmse'"):
+        imputation_errors(evaluation, measure="error_over_mean")
