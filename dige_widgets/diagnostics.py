@@ -10,7 +10,7 @@ from .errors import DigeError
 from .experiment import Experiment
 from .result import Result
 from .stats import mean_of_seen
-from .stats.bias import intensity_bias, scatter, spatial_bias
+from .stats.bias import Bias, measure_bias
 
 SCORES = ("dye", "intensity", "spatial", "noise")
 
@@ -90,7 +90,7 @@ def bias_scores(data: Result | Experiment) -> pd.DataFrame:
     dye: how far the median ratio is from 1.
     intensity: how much the ratio drifts from faint to bright spots.
     spatial: how much it depends on the place on the gel. Noise that a smoother has spread to neighbouring spots
-        counts too, so overfitting does not lower this score.
+        counts too, and any shrinking of the ratios is undone first, so overfitting raises this score.
     noise: the whole scatter of the ratios, for comparison. Chance alone gives scores up to a fifth of it.
 
     The ratios are between a gel's samples (the worst pair, if there are three), or of a lone sample to its pool or
@@ -98,17 +98,32 @@ def bias_scores(data: Result | Experiment) -> pd.DataFrame:
     """
     if not isinstance(data, Result | Experiment):
         raise DigeError(f"bias_scores takes a result or an experiment, not {type(data).__name__}.")
-    raw, exp = (data.experiment, data.normalized) if isinstance(data, Result) else (data, data)
+    if isinstance(data, Result):
+        return scores_before_and_after(data)[1]
+    return _in_percent(_sizes(data, data))
+
+
+def scores_before_and_after(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+    before, after = (_sizes(result.experiment, exp) for exp in (result.experiment, result.normalized))
+    # Shrinking the ratios shrinks their covariance, yet removes no bias. Gels may trade spread among themselves.
+    kept = (after["own"] / before["own"].where(before["own"] > 1e-9)).clip(lower=1e-12).dropna()
+    share = min(1.0, float(np.exp(np.log(kept).mean()))) if len(kept) else 1.0
+    after["spatial"] = after["spatial"] / share if share > 1e-6 else before["noise"]
+    return _in_percent(before), _in_percent(after)
+
+
+def _sizes(raw: Experiment, exp: Experiment) -> pd.DataFrame:
     pairs, gels = Pairs(raw, exp), pd.Index(list(raw.gels), name="gel")
-    sizes = np.full((len(gels), len(SCORES)), np.nan)
+    sizes = np.full((len(gels), len(Bias._fields)), np.nan)
     for row, gel in enumerate(gels):
         points = raw.coordinates(gel)
         for pair in pairs.on(gel):
-            if len(m := pair.m[np.isfinite(pair.m)]):
-                found = (
-                    abs(np.median(m)),
-                    intensity_bias(pair.intensity, pair.m),
-                    spatial_bias(points, pair.m),
+            if (seen := np.isfinite(pair.m)).any():
+                sizes[row] = np.fmax(
+                    sizes[row], measure_bias(pair.m[seen], pair.intensity[seen], points[seen])
                 )
-                sizes[row] = np.fmax(sizes[row], [*found, scatter(m)])
-    return pd.DataFrame(100 * (2 ** np.minimum(sizes, 1000) - 1), gels, list(SCORES))
+    return pd.DataFrame(sizes, gels, list(Bias._fields))
+
+
+def _in_percent(sizes: pd.DataFrame) -> pd.DataFrame:
+    return 100 * (2 ** sizes[list(SCORES)].clip(upper=1000) - 1)

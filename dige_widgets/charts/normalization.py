@@ -6,7 +6,7 @@ import altair as alt
 import pandas as pd
 
 from .. import diagnostic_tables as tables
-from ..diagnostics import bias_scores
+from ..diagnostics import scores_before_and_after
 from ..errors import DigeError
 from ..result import Result
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
@@ -114,9 +114,7 @@ def bias_plot(result: Result) -> alt.FacetChart:
     """Each gel's scores from `bias_scores`, before and after."""
     tables.stages(result)
     kinds = {"dye": "Dye bias", "intensity": "Intensity bias", "spatial": "Spatial bias"}
-    scores = pd.concat(
-        dict(zip(tables.STAGES, map(bias_scores, (result.experiment, result)))), names=["stage"]
-    )
+    scores = pd.concat(dict(zip(tables.STAGES, scores_before_and_after(result))), names=["stage"])
     gels = list(result.experiment.gels)
     scores["chance"] = scores["noise"].loc["After"].median() / 5
     scores = scores.rename(columns=kinds).reset_index()

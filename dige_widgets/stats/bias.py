@@ -1,5 +1,7 @@
 """Measures of the bias in one gel's log ratios, and the residuals that show how noise is distributed."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -10,35 +12,51 @@ _FEWEST_SPOTS = 30
 _NEAREST = 4
 
 
-def scatter(m: np.ndarray) -> float:
+class Bias(NamedTuple):
+    """Sizes in log2 units; NaN where the data cannot give them."""
+
+    #: The median's distance from zero.
+    dye: float
+    #: The standard deviation, over the spots, of the lowess curve along intensity.
+    intensity: float
+    #: The root of the absolute covariance between each spot and its nearest neighbours.
+    spatial: float
+    #: The whole scatter, and the part of it that neither the place nor the intensity explains.
+    noise: float
+    own: float
+
+
+def _scatter(m: np.ndarray) -> float:
     """The standard deviation, judged from the median absolute deviation."""
     return float(1.4826 * np.median(np.abs(m - np.median(m))))
 
 
-def intensity_bias(a: np.ndarray, m: np.ndarray) -> float:
-    """The standard deviation, over the spots, of the lowess curve of `m` on `a`."""
-    seen = np.isfinite(a + m)
-    return float(lowess(a[seen], m[seen]).std()) if seen.sum() >= _FEWEST_SPOTS else np.nan
+def measure_bias(m: np.ndarray, a: np.ndarray, points: np.ndarray) -> Bias:
+    """Of log ratios `m`, which have no gaps, at intensities `a` and places `points`, which may.
 
-
-def spatial_bias(points: np.ndarray, m: np.ndarray) -> float:
-    """The root of the absolute covariance between each spot and its nearest neighbours.
-
-    Neighbours share a bias but not their noise, so the covariance is the bias's variance. A smoother that
+    Neighbours share a bias but not their noise, so their covariance is the bias's variance. A smoother that
     chases noise subtracts each spot's noise from its neighbours, which makes the covariance negative: that
     counts as much. Values beyond three standard deviations, such as changed proteins, are pulled in first.
     """
-    seen = np.flatnonzero(np.isfinite(points.sum(axis=1) + m))
-    if len(seen) < _FEWEST_SPOTS:
-        return np.nan
-    seen = seen[np.lexsort((m[seen], *points[seen].T))]  # ties fall alike in any order of spots
-    points, m = points[seen], m[seen] - np.median(m[seen])
-    m = np.clip(m, -3 * scatter(m), 3 * scatter(m))
-    m -= m.mean()
-    points = points / np.maximum(points.std(axis=0), 1e-12)
-    nearest = KDTree(points).query(points, _NEAREST + 1)[1]
-    others = nearest != np.arange(len(m))[:, None]
-    return float(np.sqrt(abs((m[:, None] * m[nearest])[others].mean())))
+    dye, noise = abs(float(np.median(m))), _scatter(m)
+    m, intensity = m - np.median(m), np.nan
+    flat = m.copy()
+    if (known := np.isfinite(a)).sum() >= _FEWEST_SPOTS:
+        curve = lowess(a[known], m[known])
+        intensity = float(curve.std())
+        flat[known] -= curve
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if len(placed) < _FEWEST_SPOTS:
+        return Bias(dye, intensity, np.nan, noise, np.nan)
+    placed = placed[np.lexsort((m[placed], *points[placed].T))]  # ties fall alike in any order of spots
+    points = points[placed] / np.maximum(points[placed].std(axis=0), 1e-12)
+    nearest = KDTree(points, balanced_tree=False).query(points, _NEAREST + 1)[1]
+    spot, rank = np.nonzero(nearest != np.arange(len(placed))[:, None])
+    first, second = placed[spot], placed[nearest[spot, rank]]
+    m = np.clip(m, -3 * noise, 3 * noise)
+    m -= m[placed].mean()
+    spatial = float(np.sqrt(abs((m[first] * m[second]).mean())))
+    return Bias(dye, intensity, spatial, noise, _scatter(flat[first] - flat[second]) / np.sqrt(2))
 
 
 def spot_residuals(y: np.ndarray, groups: np.ndarray, blocks: np.ndarray) -> np.ndarray:

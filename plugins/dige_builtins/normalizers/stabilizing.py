@@ -38,7 +38,8 @@ def enough_spots(fitted: Callable[[dige.Experiment], dige.Experiment] = lambda e
 def stabilized(exp: dige.Experiment) -> dige.Experiment:
     """Raw volumes under each channel's arsinh. A channel that cannot be calibrated gets a logarithm."""
     values = np.log2(np.where(exp.matrix > 0, exp.matrix, np.nan))
-    left, flat, failed = np.isfinite(exp.matrix).any(axis=0), [], []
+    empty = np.isnan(exp.matrix).all(axis=0)
+    left, flat, failed = ~empty, [], []
     for gel, rows, columns in _calibrations(exp):
         volumes = exp.matrix[:, columns]
         fit = fit_vsn(volumes[rows])
@@ -54,9 +55,12 @@ def stabilized(exp: dige.Experiment) -> dige.Experiment:
         values[:, columns], left[columns] = fit(volumes), False
         rest = np.setdiff1d(exp.gels[gel] if gel else np.arange(len(left)), columns)
         values[:, rest] = levelled(values[:, rest], values[:, columns])
+    for columns in exp.gels.values():
+        if (left | empty)[columns].all():
+            values[:, columns] = levelled(values[:, columns], values[:, columns])
     notes = [
-        f"Channel '{name}' shares too few spots with another for vsn, so it got a logarithm, and any negative "
-        "volumes in it count as missing."
+        f"Channel '{name}' shares too few spots with another for vsn, so it got a logarithm and a shift to the "
+        "others' level. Any negative volumes in it count as missing."
         for name in exp.channels[left]
     ]
     if flat:
@@ -93,7 +97,7 @@ def vsn(exp: dige.Experiment, standardize: Annotated[bool, STANDARDIZE] = True) 
 
     When no spot is faint, the likelihood is flat and has several optima, and programs disagree about the weakest
     spots. This fit always starts from the same place, never ends below the likelihood of a plain scaled
-    logarithm, and leaves a note. A fit needs 42 spots; a single gel with fewer gets a logarithm, and a note.
+    logarithm, and leaves a note. A fit needs 42 spots; a single gel with fewer gets a scaled logarithm, and a note.
     """
     return standardized(stabilized(exp)) if standardize else stabilized(exp)
 
