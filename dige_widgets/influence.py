@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .analysis import analyze
 from .candidates import inner
-from .errors import Cancelled, DigeError, plural
+from .errors import Cancelled, DigeError, choices_hint, plural
 from .experiment import Experiment
 from .feasibility import contrasts_of
 from .progress import Progress, reporting
@@ -29,12 +29,16 @@ class Influence:
     spots: pd.DataFrame
     notes: list[str]
 
+    def _gels(self, contrast: str | None) -> pd.DataFrame:
+        known = list(self.gels["contrast"].unique())
+        if contrast is not None and contrast not in known:
+            raise DigeError(f"There is no contrast '{contrast}'. {choices_hint(contrast, known)}")
+        return self.gels[self.gels["contrast"] == (contrast or known[0])]
+
     def headline(self, contrast: str | None = None) -> str:
-        contrast = contrast or self.gels["contrast"].iloc[0]
-        gels, lost = (
-            self.gels[self.gels["contrast"] == contrast],
-            self.spots["lost_by"][self.spots["contrast"] == contrast],
-        )
+        gels = self._gels(contrast)
+        contrast = gels["contrast"].iloc[0]
+        lost = self.spots["lost_by"][self.spots["contrast"] == contrast]
         if gels["shift"].isna().all():
             return f"{contrast}: no spot can be tested once a gel is left out."
         most = f"Gel {gels['gel'][gels['shift'].idxmax()]} moves the result most."

@@ -7,11 +7,13 @@ from .normalization import bias_plot, box_plot, residual_plot, spread_plot
 from .planning import imputation_errors, power_plot
 from .quality import correlations, gaps, pca, spots_by_gels
 from .results import gel_map, volcano
+from .robustness import agreement_plot, influence_plot, overlap_plot, rank_plot, trial_plot, two_volcanoes
 from .sets import depps_qq, set_null, set_profile
 from .spots import spot_values, time_course
 from .top_spots import forest, heat_map
 
 __all__ = [
+    "agreement_plot",
     "bias_map",
     "bias_plot",
     "box_plot",
@@ -24,14 +26,17 @@ __all__ = [
     "gel_map",
     "heat_map",
     "imputation_errors",
+    "influence_plot",
     "interval_lengths",
     "ma_plot",
     "model_slopes",
     "model_table",
     "model_variances",
+    "overlap_plot",
     "p_histogram",
     "pca",
     "power_plot",
+    "rank_plot",
     "residual_plot",
     "set_null",
     "set_profile",
@@ -40,5 +45,7 @@ __all__ = [
     "spread_plot",
     "three_dye_plot",
     "time_course",
+    "trial_plot",
+    "two_volcanoes",
     "volcano",
 ]

@@ -2,7 +2,6 @@
 
 import base64
 import datetime as dt
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +14,7 @@ import pandas as pd
 from ..errors import DigeError, plural
 from ..progress import Progress, reporting
 from ..result import Result
-from ..tables import TABLE_COLUMNS
+from ..wording import SPOT_FORMATS, absent_rows, cell_text, set_rows, spot_rows
 from .figures import figure
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
@@ -115,10 +114,11 @@ def _contrasts(result: Result) -> Iterator[_Block]:
     from .. import charts
 
     for i, contrast in enumerate(result.contrasts):
-        rows = result.rows(contrast).dropna(subset="p").sort_values(["p_adj", "p"], kind="stable")
+        rows = _few_annotations(spot_rows(result, contrast), result)
         yield _tag("h3", contrast) + _tag("p", result.headline(contrast))
-        if rows.empty:
+        if "p" not in rows:
             continue
+        rows = rows.dropna(subset="p")
         figures = [
             _Figure("Each tested spot's change and its evidence.", partial(charts.volcano, result, contrast)),
             _Figure(
@@ -133,33 +133,18 @@ def _contrasts(result: Result) -> Iterator[_Block]:
             yield figures
         else:
             yield _aside(f"Only the first {_MAX_DRAWN_CONTRASTS} contrasts are drawn.")
-        if len(called := rows[rows["call"] != ""]):
+        if len(called := rows[rows["Call"] != ""]):
             caption = f"{plural(len(called), 'changed spot')}, the strongest evidence first."
         else:
             called, caption = rows.head(_NEAREST_ROWS), "No spot changed. These came nearest."
-        if rows["fold_change"].notna().any():
+        if "Fold change" in rows:
             caption += " A fold change of −2 is half as much."
-        yield _table(_spot_rows(called), caption)
+        yield _table(called, caption)
 
 
-def _spot_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    annotations = rows.iloc[:, len(TABLE_COLUMNS) :].iloc[:, :_MAX_ANNOTATIONS]
-    shown = rows[["spot"]].set_axis(["Spot"], axis=1)
-    if rows["fold_change"].notna().any():
-        shown["Fold change"] = rows["fold_change"].map(_fold)
-    if rows["ci_low"].notna().any():
-        shown["Interval"] = [
-            f"{_fold(low)} to {_fold(high)}" for low, high in zip(rows["ci_low"], rows["ci_high"])
-        ]
-    figures = rows[["p", "p_adj", "n", "call"]].set_axis(["p", "Adjusted p", "Values", "Call"], axis=1)
-    return pd.concat([shown, figures, annotations], axis=1)
-
-
-def _fold(ratio: float) -> str:
-    if math.isnan(ratio):
-        return ""
-    size = ratio if ratio >= 1 else 1 / ratio if ratio else math.inf
-    return ("" if ratio >= 1 else "−") + (f"{size:.2f}" if size < 1000 else f"{size:.3g}".replace("inf", "∞"))
+def _few_annotations(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
+    surplus = max(0, result.experiment.annotations.shape[1] - _MAX_ANNOTATIONS)
+    return rows.iloc[:, : rows.shape[1] - surplus]
 
 
 def _sets(result: Result) -> Iterator[_Block]:
@@ -168,17 +153,12 @@ def _sets(result: Result) -> Iterator[_Block]:
     if len(result.sets):
         if result.sets["p_standardized"].notna().any():
             yield [_Figure("The sets' p-values in each contrast.", partial(charts.depps_qq, result))]
-        rows = result.sets.sort_values("p", kind="stable").dropna(axis=1, how="all")
-        headers = {"set": "Set", "contrast": "Contrast", "size": "Tested spots", "statistic": "Statistic"}
-        headers |= {"p_adj": "Adjusted p", "p_standardized": "Standardized p"}
-        yield _table(rows.rename(columns=headers), "The smallest p-value first.")
+        yield _table(set_rows(result), "The smallest p-value first.")
 
 
 def _absent(result: Result) -> Iterator[_Block]:
     if len(result.absent):
-        headers = {"spot": "Spot", "seen_in": "Seen in", "n_seen": "Times seen", "n_samples": "Of samples"}
-        headers |= {"absent_from": "Never in", "n_absent": "Samples without it"}
-        rows = result.absent.iloc[:, : len(headers) + _MAX_ANNOTATIONS].rename(columns=headers)
+        rows = _few_annotations(absent_rows(result), result)
         yield _table(rows, "No test of values can find these. They may be switched off, or only unmatched.")
 
 
@@ -221,10 +201,11 @@ def _list(tag: str, items: Iterable[str]) -> str:
 def _table(table: pd.DataFrame, caption: str, most: int = _MAX_ROWS) -> str:
     if len(table) > most:
         caption += f" The first {most} of {len(table):,} rows; the Excel export has them all."
-    numeric = [pd.api.types.is_numeric_dtype(cells) or name == "Fold change" for name, cells in table.items()]
+    numeric = [pd.api.types.is_numeric_dtype(cells) for _, cells in table.items()]
     styles = [' class="number"' if flag else "" for flag in numeric]
+    writers = [SPOT_FORMATS.get(name, cell_text) for name in table.columns]
     rows = [
-        "".join(_tag(f"td{style}", _cell(cell)) for style, cell in zip(styles, row))
+        "".join(_tag(f"td{style}", write(cell)) for style, write, cell in zip(styles, writers, row))
         for row in table.head(most).itertuples(index=False, name=None)
     ]
     head = "".join(_tag(f"th{style}", name) for style, name in zip(styles, table.columns))
@@ -232,11 +213,3 @@ def _table(table: pd.DataFrame, caption: str, most: int = _MAX_ROWS) -> str:
         f'{_aside(caption)}<div class="table"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table></div>"
     )
-
-
-def _cell(cell: object) -> object:
-    if pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, float):
-        return f"{cell:.3g}" if abs(cell) < 100 else f"{cell:.0f}"
-    return cell

@@ -1,0 +1,34 @@
+"""The Explorer and its views. Views that are given the same `State` follow each other."""
+
+import sys
+
+from . import vega
+
+if "ipykernel" in sys.modules:
+    vega.bundle()  # the slowest part of the first chart, so it starts before all else is imported
+
+from .data_view import DataView
+from .explorer import Explorer
+from .export_view import ExportView
+from .imputation_view import ImputationView
+from .normalization_view import NormalizationView
+from .pipeline_view import PipelineView
+from .planning_view import PlanningView
+from .results_view import ResultsView
+from .robustness_view import RobustnessView
+from .sets_view import SetsView
+from .state import State
+
+__all__ = [
+    "DataView",
+    "Explorer",
+    "ExportView",
+    "ImputationView",
+    "NormalizationView",
+    "PipelineView",
+    "PlanningView",
+    "ResultsView",
+    "RobustnessView",
+    "SetsView",
+    "State",
+]

@@ -1,0 +1,198 @@
+"""Which findings survive the choice of method and the loss of a gel, and which method suits the data."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .. import charts, export
+from ..comparison import Comparison, compare
+from ..experiment import Experiment
+from ..influence import Influence, leave_one_out
+from ..params import Param
+from ..pipeline import Pipeline
+from ..recommendation import alternatives
+from ..result import Result
+from ..spike_in import Trial, trial
+from ..wording import fold_text
+from . import ui
+from .view import ResultView
+
+_FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.8)
+_ROUNDS = Param(name="repeats", kind="int", low=2, high=1000, default=8)
+_FORMATS = dict.fromkeys(("Least fold change", "Median", "Greatest", "Fold change"), fold_text)
+_SHARES = dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their error"), "{:.1%}".format)
+
+
+class RobustnessView(ResultView):
+    """`dige.compare`, `dige.leave_one_out` and `dige.trial`."""
+
+    def _result_parts(self, result: Result) -> Iterable[Any]:
+        result.rows()  # refuses a result without a test
+        yield self._contrast_list("robustness.contrast", result)
+        yield self._fold(
+            "robustness.methods",
+            "Do the findings survive the choice of method?",
+            partial(self._comparison, result),
+            open=True,
+        )
+        yield self._fold(
+            "robustness.gels", "Do they hang on a single gel?", partial(self._influence, result), open=True
+        )
+        yield self._fold(
+            "robustness.trial", "Which method suits this data?", partial(self._trial, result), open=True
+        )
+
+    def _pipelines(self, id: str, result: Result, crossed: bool) -> tuple[dict[str, Pipeline], ui.Node]:
+        """The ticked pipelines by name, and the list to tick them in."""
+        known = self._memory(
+            _crossed if crossed else _nearby, result.experiment, result.pipeline, self.state._registered
+        )
+        dropped = self._values.setdefault(f"{id}.dropped", set())
+
+        def tick(names: Iterable[str], wanted: bool) -> None:
+            (dropped.difference_update if wanted else dropped.update)(names)
+
+        def boxes() -> Iterator[ui.Node]:
+            yield ui.row(
+                ui.button(f"{id}.{text.lower()}", text, partial(tick, known, text == "All"), "small")
+                for text in ("All", "None")
+            )
+            yield ui.node(
+                ".ticks",
+                (
+                    ui.checkbox(f"{id}.{name}", name, name not in dropped, partial(tick, [name]))
+                    for name in known
+                ),
+            )
+
+        chosen = {name: pipeline for name, pipeline in known.items() if name not in dropped}
+        return chosen, ui.node(
+            ".minor", self._fold(f"{id}.list", f"Pipelines: {len(chosen)} of {len(known)}", boxes)
+        )
+
+    def _comparison(self, result: Result) -> Iterator[Any]:
+        pipelines, ticks = self._pipelines("compare", result, crossed=True)
+        comparison, job = self._job(
+            "compare.run", partial(compare, result.experiment, pipelines), "Compare the pipelines"
+        )
+        yield ticks, job
+        if comparison is None:
+            return
+        contrast = (
+            self.state.contrast if self.state.contrast in comparison.contrasts else comparison.contrasts[0]
+        )
+        yield ui.headline(comparison.headline(contrast)), ui.notes(comparison.notes)
+        names = [name for name, other in comparison.results.items() if contrast in other.contrasts]
+        first, firsts = self._choice("compare.first", "Left", names)
+        second, seconds = self._choice("compare.second", "Right", names, names[:2][-1])
+        linked = partial(ui.chart, on_select=self._select)
+        yield ui.row(firsts, seconds)
+        yield linked("compare.two_volcanoes", charts.two_volcanoes, comparison, first, second, contrast)
+        yield ui.columns(
+            linked("compare.rank_plot", charts.rank_plot, comparison, first, second, contrast),
+            linked("compare.agreement_plot", charts.agreement_plot, comparison, contrast),
+        )
+        yield self._table("compare.table").draw(
+            self._memory(_agreement, comparison, contrast),
+            formats=_FORMATS | _SHARES,
+            chosen=set(self.state.selection),
+            pick=self._select,
+            tools=ui.download(
+                "compare.csv", "Download", "agreement.csv", lambda _: export.csv(comparison.spots), "small"
+            ),
+        )
+        yield ui.chart("compare.overlap_plot", charts.overlap_plot, comparison, contrast)
+
+    def _influence(self, result: Result) -> Iterator[Any]:
+        influence, job = self._job(
+            "influence.run", partial(leave_one_out, result), "Leave out each gel in turn"
+        )
+        yield job
+        if influence:
+            contrast = self.state.contrast
+            yield ui.headline(influence.headline(contrast)), ui.notes(influence.notes)
+            yield ui.chart("influence.influence_plot", charts.influence_plot, influence, contrast)
+            if len(rows := self._memory(_fragile, influence, contrast)):
+                yield self._table("influence.table").draw(
+                    rows, formats=_FORMATS, chosen=set(self.state.selection), pick=self._select
+                )
+
+    def _trial(self, result: Result) -> Iterator[Any]:
+        yield ui.hint(
+            "Takes the real group effects out of your data, plants known changes, and lets each pipeline look for them."
+        )
+        pipelines, ticks = self._pipelines("trial", result, crossed=False)
+        fold, folds = self._setting("trial.fold", "Planted fold change", _FOLD)
+        repeats, rounds = self._setting("trial.rounds", "Rounds", _ROUNDS)
+        work = partial(trial, result.experiment, pipelines, fold_change=fold, repeats=repeats)
+        done, job = self._job("trial.run", work, "Run the trial")
+        yield ticks, ui.row(folds, rounds, job)
+        if done:
+            yield ui.headline(done.headline()), ui.notes(done.notes)
+            yield ui.chart("trial.trial_plot", charts.trial_plot, done)
+            yield self._table("trial.table").draw(self._memory(_scores, done), formats=_SHARES)
+
+
+def _candidates(exp: Experiment, own: Pipeline, crossed: bool) -> dict[str, Pipeline]:
+    """The user's own pipeline first. All have its contrasts and its error rate."""
+    found = [own]
+    for other in alternatives(exp, crossed):
+        if own.adjuster and other.adjuster:
+            other = other.replace(adjuster=(other.adjuster.name, {"alpha": own.adjuster.params["alpha"]}))
+        found.append(other.replace(contrasts=own.contrasts).completed())
+    named: dict[str, Pipeline] = {}
+    for pipeline in found:
+        named.setdefault(str(pipeline.replace(set_test=None)), pipeline.replace(set_test=None))
+    return named
+
+
+def _crossed(exp: Experiment, own: Pipeline, registered: int) -> dict[str, Pipeline]:
+    return _candidates(exp, own, crossed=True)
+
+
+def _nearby(exp: Experiment, own: Pipeline, registered: int) -> dict[str, Pipeline]:
+    return _candidates(exp, own, crossed=False)
+
+
+def _renamed(rows: pd.DataFrame, **headers: str) -> pd.DataFrame:
+    return rows[list(headers)].rename(columns=headers)
+
+
+def _agreement(comparison: Comparison, contrast: str) -> pd.DataFrame:
+    spots = comparison.spots
+    rows = spots[spots["contrast"] == contrast].sort_values("share", ascending=False, kind="stable")
+    changes = {
+        "fold_change_min": "Least fold change",
+        "fold_change_median": "Median",
+        "fold_change_max": "Greatest",
+    }
+    return _renamed(
+        rows, spot="Spot", share="Share", called_by="Called by", tested_by="Tested by", **changes
+    ).dropna(axis=1, how="all")
+
+
+def _fragile(influence: Influence, contrast: str) -> pd.DataFrame:
+    spots = influence.spots
+    rows = spots[(spots["contrast"] == contrast) & (spots["lost_by"] > 0)].sort_values(
+        "lost_by", kind="stable"
+    )
+    return _renamed(
+        rows,
+        spot="Spot",
+        fold_change="Fold change",
+        p_adj="Adjusted p",
+        worst_p_adj="At worst",
+        gels="Lost without gel",
+    )
+
+
+def _scores(done: Trial) -> pd.DataFrame:
+    shares = {
+        "found": "Found",
+        "found_se": "Its error",
+        "false_share": "False calls",
+        "false_share_se": "Their error",
+    }
+    return _renamed(done.table, pipeline="Pipeline", **shares, bias="Bias, log2", holds="Keeps its rate")

@@ -1,0 +1,112 @@
+// Keeps the elements like the tree that Python sends, and changes only what differs, so that focus, scrolling
+// and half-typed text survive a redraw. Text is only ever set as text.
+
+import { Chart } from "./chart.js";
+import { acceptFiles } from "./upload.js";
+
+const TYPING_PAUSE = 200;
+const keyOf = (node) => (typeof node === "string" ? "" : `${node.tag} ${node.id || (node.attributes.class ?? "")}`);
+
+export class Elements {
+  constructor(root, link) {
+    Object.assign(this, { root, link });
+    this.charts = new Map();
+    this.selection = new Set();
+  }
+
+  update({ tree, selection, handled }) {
+    this.handled = handled[this.link.client] ?? 0;
+    this.selection = new Set(selection);
+    this.root.setAttribute("aria-busy", this.handled < this.link.events);
+    this.fill(this.root, tree);
+    for (const [figure, chart] of this.charts) {
+      if (!this.root.contains(figure)) {
+        chart.close();
+        this.charts.delete(figure);
+        continue;
+      }
+      if (chart.version !== figure.node.attributes["data-version"]) chart.update(figure.node.attributes["data-version"]);
+      chart.select(this.selection);
+    }
+  }
+
+  fill(parent, nodes) {
+    const spare = new Map();
+    for (const child of parent.childNodes) {
+      const key = child.node ? keyOf(child.node) : "";
+      (spare.get(key) ?? spare.set(key, []).get(key)).push(child);
+    }
+    const wanted = nodes.map((node) => this.patch(spare.get(keyOf(node))?.shift(), node));
+    for (const unused of spare.values()) for (const child of unused) child.remove();
+    let next = parent.firstChild;
+    for (const child of wanted) {
+      if (child === next) next = next.nextSibling;
+      else parent.insertBefore(child, next);
+    }
+  }
+
+  patch(old, node) {
+    if (typeof node === "string") {
+      if (old && old.data !== node) old.data = node;
+      return old ?? document.createTextNode(node);
+    }
+    const target = old ?? document.createElement(node.tag);
+    const before = target.node?.attributes ?? {};
+    const control = ["input", "select"].includes(node.tag);
+    for (const name of Object.keys({ ...before, ...node.attributes })) {
+      const value = node.attributes[name];
+      if (value === before[name] || (control && ["value", "checked"].includes(name))) continue;
+      if (value === undefined || value === false) target.removeAttribute(name);
+      else target.setAttribute(name, value === true ? "" : value);
+    }
+    target.node = node;
+    // These two are filled by the browser's own code.
+    if (!["dige-plot", "dige-upload"].includes(node.attributes.class)) this.fill(target, node.children);
+    if (control && node.id && !target.typing && !(target.sent > this.handled)) {
+      if (target.type === "checkbox") target.checked = node.attributes.checked;
+      else if (target.value !== node.attributes.value) target.value = node.attributes.value;
+    }
+    if (!old && node.id) this.connect(target, node);
+    return target;
+  }
+
+  connect(target, { tag, id, attributes }) {
+    target.dataset.id = id;
+    const send = (value) => {
+      target.typing = false;
+      target.sent = this.link.event(id, value);
+      this.root.setAttribute("aria-busy", "true");
+    };
+    const adding = (event) => event.shiftKey || event.ctrlKey || event.metaKey;
+    if (tag === "button") {
+      target.onclick = () => send();
+    } else if (tag === "tr") {
+      target.onclick = (event) => send(adding(event));
+      target.onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), send(event.key === " "));
+    } else if (tag === "figure") {
+      this.charts.set(target, new Chart(target, this.link, send));
+    } else if (attributes.class === "dige-drop") {
+      acceptFiles(target, this.link);
+    } else if (attributes.type === "checkbox") {
+      target.onchange = () => send(target.checked);
+    } else if (tag === "select") {
+      target.onchange = () => send(target.value);
+    } else if (tag === "input") {
+      target.onchange = () => send(target.value);
+      target.onblur = () => (target.typing = false);
+      target.oninput = () => {
+        target.typing = true;
+        clearTimeout(target.timer);
+        if (attributes.type === "search") target.timer = setTimeout(target.onchange, TYPING_PAUSE);
+      };
+    }
+  }
+
+  redrawCharts() {
+    for (const chart of this.charts.values()) chart.update(chart.version);
+  }
+
+  close() {
+    for (const chart of this.charts.values()) chart.close();
+  }
+}

@@ -1,0 +1,102 @@
+"""Work in the background, with progress and cancelling. Only the newest request counts."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import Cancelled, DigeError
+from ..progress import Progress
+
+#: Seconds between two reports of progress.
+_PAUSE = 0.25
+
+
+def as_dige_error(error: BaseException) -> DigeError:
+    """A fault of ours also becomes a sentence; its traceback goes to the log."""
+    if isinstance(error, DigeError):
+        return error
+    logging.getLogger("dige_widgets").error("Unexpected failure", exc_info=error)
+    return DigeError(
+        f"Something unexpected went wrong ({type(error).__name__}: {error}). Your data is unharmed. "
+        "Please report this."
+    )
+
+
+class Task:
+    """`lock` guards all that the views show, and `changed` is called while it is held."""
+
+    def __init__(self, lock: threading.Condition, changed: Callable[[], None]) -> None:
+        self._lock, self._changed = lock, changed
+        self._ticket: object = None
+        #: What the last run gave, or why it gave nothing.
+        self.value: Any = None
+        self.error: DigeError | None = None
+        #: What is being done, the share that is done, and the seconds that are left, as far as known.
+        self.progress: tuple[str, float | None, float | None] = ("", None, None)
+
+    @property
+    def running(self) -> bool:
+        return self._ticket is not None
+
+    def start(self, work: Callable[[Progress], Any], then: Callable[[Any], None] | None = None) -> None:
+        """Run `work` in place of any earlier work, and give its answer to `then` with the lock held."""
+        with self._lock:
+            self._ticket = ticket = object()
+            self.value, self.error, self.progress = None, None, ("Working", None, None)
+            threading.Thread(target=self._run, args=(ticket, work, then), name="dige-task").start()
+            self._changed()
+
+    def stop(self, error: DigeError | None = None) -> None:
+        """Forget the work. Its thread ends at its next report of progress."""
+        with self._lock:
+            self._ticket, self.value, self.error = None, None, error
+            self._lock.notify_all()
+            self._changed()
+
+    def cancel(self) -> None:
+        if self.running:
+            self.stop(Cancelled("Cancelled."))
+
+    def wait(self) -> None:
+        with self._lock:
+            self._lock.wait_for(lambda: not self.running)
+
+    def _run(
+        self, ticket: object, work: Callable[[Progress], Any], then: Callable[[Any], None] | None
+    ) -> None:
+        value, failure = None, None
+        try:
+            value = work(self._reporter(ticket))
+        except (Exception, SystemExit) as error:
+            failure = as_dige_error(error)
+        with self._lock:
+            if self._ticket is not ticket:
+                return
+            self._ticket, self.value, self.error = None, value, failure
+            try:
+                if then and not failure:
+                    then(value)
+            except Exception as error:
+                self.error = as_dige_error(error)
+            self._lock.notify_all()
+            self._changed()
+
+    def _reporter(self, ticket: object) -> Progress:
+        began: dict[str, tuple[float, int]] = {}
+        last = 0.0
+
+        def report(label: str, done: int, total: int) -> None:
+            nonlocal last
+            with self._lock:
+                if self._ticket is not ticket or not threading.main_thread().is_alive():
+                    raise Cancelled()
+                now, another = time.monotonic(), label != self.progress[0]
+                since, first = began.setdefault(label, (now, done))
+                left = (now - since) * (total - done) / (done - first) if done > first else None
+                if another or now - last > _PAUSE:
+                    self.progress, last = (label, done / total if total > 1 else None, left), now
+                    self._changed()
+
+        return report

@@ -1,0 +1,195 @@
+"""What every view has: the shared state, its own small choices, and a page in the browser."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+import anywidget
+from traitlets import Unicode
+
+from ..errors import DigeError
+from ..experiment import Experiment
+from ..params import Param
+from ..pipeline import Pipeline
+from ..progress import Progress
+from ..result import Result
+from . import forms, ui
+from .memory import Memory, same
+from .page import Page
+from .state import State
+from .table import Table
+from .tasks import Task, as_dige_error
+
+_SCRIPTS = ("link.js", "theme.js", "marks.js", "chart.js", "upload.js", "elements.js", "main.js")
+
+
+def _static(name: str) -> str:
+    return files(__package__).joinpath("static", name).read_text("utf-8")
+
+
+class View(anywidget.AnyWidget):
+    """Give it a `State` to share with other views, or an experiment or a result to start its own."""
+
+    # anywidget takes one module, so the scripts are joined without their imports of each other.
+    _esm = Unicode("\n".join(re.sub(r"(?m)^import .*\n", "", _static(name)) for name in _SCRIPTS)).tag(
+        sync=True
+    )
+    _css = Unicode(_static("style.css")).tag(sync=True)
+
+    def __init__(
+        self, data: State | Experiment | Result | None = None, pipeline: Pipeline | None = None
+    ) -> None:
+        self.state = data if isinstance(data, State) else State(data, pipeline)
+        if pipeline and isinstance(data, State):
+            data.pipeline = pipeline
+        self._page = Page(self.state, self._draw, self.send)
+        super().__init__()
+        #: The values of this view's own controls, by id.
+        self._values: dict[str, Any] = {}
+        self._memory = Memory()
+        self._tasks: dict[str, tuple[Any, Task]] = {}
+        self.on_msg(lambda _, message, buffers: self._page.receive(message, buffers))
+
+    @property
+    def result(self) -> Result | None:
+        """The result on show, once a run that is under way has ended."""
+        state = self.state
+        with state._lock:
+            state._analysis.wait()
+            if failure := state._fault:
+                lead = "This result is outdated." if state.result else "There is no result."
+                warnings.warn(f"{lead} {failure}", stacklevel=2)
+            return state.result
+
+    @property
+    def selection(self) -> tuple[str, ...]:
+        """The ids of the selected spots. Assign to select."""
+        return self.state.selection
+
+    @selection.setter
+    def selection(self, spots: Iterable[object]) -> None:
+        self.state.selection = spots
+
+    def close(self) -> None:
+        if page := getattr(self, "_page", None):
+            page.close()
+        super().close()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: run this cell in Jupyter to see it. If it stays blank, run `dige doctor`.>"
+
+    def _parts(self) -> Iterable[Any]:
+        """The nodes to show. Called with the state's lock held, so it must be quick."""
+        raise NotImplementedError
+
+    def _draw(self) -> ui.Node:
+        parts = []
+        try:
+            parts.extend(self._parts())
+        except Exception as error:
+            parts.append(ui.error(str(as_dige_error(error))))
+        return ui.node(".view", parts, id=type(self).__name__)
+
+    def _setter(self, id: str) -> Callable[[Any], None]:
+        return partial(self._values.__setitem__, id)
+
+    def _choice(
+        self, id: str, label: str, options: Mapping[str, str] | Iterable[str], default: str | None = None
+    ) -> tuple[str, ui.Node]:
+        """The value of a list of this view's own, by default the first, and the list."""
+        options = options if isinstance(options, Mapping) else list(options)
+        value = next((name for name in (self._values.get(id), default, *options) if name in options), "")
+        return value or "", ui.labelled(label, ui.select(id, options, value or "", self._setter(id)))
+
+    def _setting(self, id: str, label: str, param: Param) -> tuple[Any, ui.Node]:
+        value = self._values.get(id, param.default)
+        return value, forms.field(id, label, param, value, self._setter(id))
+
+    def _table(self, id: str) -> Table:
+        return self._values.setdefault(id, Table(id))
+
+    def _fold(self, id: str, title: str, content: Callable[[], Any], open: bool = False) -> ui.Node:
+        """A section whose content is made only while it is open."""
+        open = self._values.get(id, open)
+        toggle = ui.button(
+            id, title, partial(self._setter(id), not open), "fold", aria_expanded=str(open).lower()
+        )
+        try:
+            return ui.node("section.section", toggle, open and content(), id=f"{id}.section")
+        except DigeError as error:
+            return ui.node("section.section", toggle, ui.hint(str(error)), id=f"{id}.section")
+
+    def _job(self, id: str, work: partial[Any], start: str = "") -> tuple[Any, ui.Node]:
+        """The answer of `work(progress=...)` or None, and its controls. Other arguments discard the answer.
+
+        `start` labels a button that begins the work; without one it begins by itself.
+        """
+        asked, task = self._tasks.get(id) or (None, Task(self.state._lock, self.state._touch))
+        self._tasks[id] = (work, task)
+
+        def run(progress: Progress) -> Any:
+            return work(progress=progress)
+
+        if not same(asked, work):
+            task.stop() if start else task.start(run)
+        idle = not task.running and task.value is None
+        begin = idle and ui.button(id, start or "Try again", partial(task.start, run), "primary")
+        return task.value, ui.node(".job", begin, ui.status(id, task))
+
+
+class ResultView(View):
+    """A view of the result, which says so when there is none and when it is outdated."""
+
+    def _result_parts(self, result: Result) -> Iterable[Any]:
+        raise NotImplementedError
+
+    def _parts(self) -> Iterable[Any]:
+        state = self.state
+        if state.experiment is None:
+            yield ui.hint("There is no data yet. Load your files, or an example, under Data.")
+        elif state.result is None:
+            failure = state._fault
+            yield ui.hint(f"There is no result yet. {failure}" if failure else "Analysing…")
+        else:
+            if state._fault:
+                why = f" {state._data_fault}" if state._data_fault else ""
+                yield ui.caution(f"Outdated. This is the last result that ran: {state.result.pipeline}.{why}")
+            parts = []
+            try:
+                parts.extend(self._result_parts(state.result))
+            except DigeError as error:
+                parts.append(ui.hint(str(error)))
+            yield ui.node(
+                ".view.outdated" if state.outdated else ".view", parts, id=f"{type(self).__name__}.body"
+            )
+
+    def _upstream(self, result: Result) -> Result:
+        """The earliest result with these normalized values, so that a later step's change redoes nothing."""
+        if getattr(self._values.get("upstream"), "normalized", None) is not result.normalized:
+            self._values["upstream"] = result
+        return self._values["upstream"]
+
+    def _contrast_list(self, id: str, result: Result) -> ui.Node | None:
+        if len(result.contrasts) < 2:
+            return None
+        labels = self._memory(_contrast_labels, result)
+        value = self.state.contrast or result.contrasts[0]
+        return ui.labelled("Contrast", ui.select(id, labels, value, partial(setattr, self.state, "contrast")))
+
+    def _select(self, picked: Mapping[str, Any]) -> None:
+        """From a chart or a table: the `spots`, and whether to `add` them to the selection or take them out."""
+        old, new = self.state.selection, picked["spots"]
+        if not picked.get("add"):
+            self.state.selection = new
+        elif set(new) <= set(old):
+            self.state.selection = [spot for spot in old if spot not in set(new)]
+        else:
+            self.state.selection = [*old, *new]
+
+
+def _contrast_labels(result: Result) -> dict[str, str]:
+    counts = result.table["call"].ne("").groupby(result.table["contrast"]).sum()
+    return {name: f"{name} ({counts[name]:,} changed)" for name in result.contrasts}
