@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import pairwise
 
 from ..errors import DigeError
 
@@ -35,9 +36,8 @@ def find_encoding(label: str, content: bytes, given: str | None) -> tuple[str, l
     if not encoding and start.count(0) > len(start) / 5:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     text = _decoded(content, encoding or "utf-8")
-    if re.search(
-        r"[\x00-\x08]", (start.decode("latin-1") if text is None and not encoding else text or "")[:4000]
-    ):
+    shown = (start.decode("latin-1") if text is None and not encoding else text or "")[:4000]
+    if re.search(r"[\x01-\x08]", shown) or shown.count("\x00") > len(shown) / 5:
         raise DigeError(
             f"{label} is not a table of text or an Excel workbook. Export the spot table as CSV or xlsx."
         )
@@ -65,6 +65,7 @@ def _decoded(content: bytes, encoding: str) -> str | None:
 def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
     pieces = dict.fromkeys(piece for piece in re.split(rb"[\t\r\n,;\"0-9]+", content) if not piece.isascii())
     sample = b"\n".join(list(pieces)[:5000])
+    _refuse_mixed(label, content, sample)
     readings = {page: text for page in (*_LATIN, *_SCRIPTS) if (text := _decoded(sample, page))}
     likely = {page: text for page, text in readings.items() if _reads_well(text, page)}
     # A Windows code page is the usual case: older ones count only where none of them fits.
@@ -86,6 +87,18 @@ def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
     )
 
 
+def _refuse_mixed(label: str, content: bytes, sample: bytes) -> None:
+    """UTF-8 with a few bytes of something else, as when two files were joined: no code page reads it."""
+    text = sample.decode(errors="replace")
+    bad = text.count("\ufffd")
+    if len(re.findall("[\xa0-\xff]", text)) > bad:
+        line = content.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise DigeError(
+            f"{label} is UTF-8, but line {line:,} has a letter in another encoding. "
+            "Type that letter again, and save the file as 'CSV UTF-8' or xlsx."
+        )
+
+
 def _example(text: str) -> str:
     return repr(max(text.split("\n")[:20], key=lambda piece: sum(not c.isascii() for c in piece[:30]))[:30])
 
@@ -100,7 +113,7 @@ def _reads_well(text: str, page: str) -> bool:
         else:
             added = [letter for letter in word.lower() if not letter.isascii()]
             fits = len(added) < max(2, len(word)) and any(set(added) <= set(known) for known in _LATIN[page])
-        odd_case = any(a.islower() and b.isupper() and not b.isascii() for a, b in zip(word, word[1:]))
+        odd_case = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word))
         if odd_case or not fits:
             return False
     return True

@@ -17,6 +17,7 @@ from .limits import check_limit
 #: Put after the last line: if it does not come back as a row, a quote was left open.
 _END = "\x1e"
 _PROTECTED = re.compile(r"""'('*[=+\-@].*)|="(.*)\"""")
+_ORDINARY = bytes(range(32, 127))
 
 
 def text_lines(label: str, content: bytes, encoding: str | None) -> tuple[Iterator[str], list[str]]:
@@ -37,28 +38,31 @@ def text_grid(
         delimiter, start[0] = declared[1], "\n"
     else:
         delimiter = _delimiter([line[:100_000] for line in start if line.strip()], header_score)
+    if delimiter != " ":
+        check_limit(label, content.count(delimiter.encode()), "cells")
     lines = chain(start, lines)
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
-    blocks, lengths, width = [], [], 0
+    blocks, width = [], 0
+    lengths: list[int] = []
     for rows in _row_blocks(label, lines, delimiter):
         lengths += map(len, rows)
         width = max(width, *lengths[-len(rows) :])
         check_limit(label, len(lengths) * max(width, 1), "cells")
         blocks.append(_block(rows, width))
-    cells, at = np.full((len(lengths), width), "", dtype=object), 0
+    cells, at = np.full((len(lengths), width), "", dtype=np.object_), 0
     for block in blocks:
         cells[at : at + len(block), : block.shape[1]] = block
         at += len(block)
     open_end = not content.rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
-    return Grid(label, cells, np.array(lengths), open_end, delimiter == ",", notes)
+    return Grid(label, cells, np.array(lengths), open_end, delimiter == ",", notes, delimiter)
 
 
 def clean_field(text: str) -> str:
     """A cell of a text file, without the apostrophe or ="..." that keeps a spreadsheet from changing it."""
     text = clean_text(text)
     if text[:1] in "'=" and (found := _PROTECTED.fullmatch(text)):
-        return found[1] or found[2]
+        return found[1] or found[2].strip()
     return text
 
 
@@ -115,5 +119,17 @@ def _block(rows: list[list[str]], width: int) -> np.ndarray:
     """Each distinct text is cleaned and stored once."""
     padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
     flat = list(chain.from_iterable(padded))
-    cleaned = {text: clean_field(text) for text in set(flat)}
-    return np.array(list(map(cleaned.__getitem__, flat)), dtype=object).reshape(len(rows), width)
+    if _are_clean(flat):
+        seen: dict[str, str] = {}
+        flat = list(map(seen.setdefault, flat, flat))
+    else:
+        flat = list(map({text: clean_field(text) for text in set(flat)}.__getitem__, flat))
+    return np.array(flat, dtype=object).reshape(len(rows), width)
+
+
+def _are_clean(texts: list[str]) -> bool:
+    """Whether `clean_field` is sure to change none of them, found without a look at each."""
+    joined = "\n".join(["", *texts, ""]).encode(errors="replace")
+    if len(joined.translate(None, _ORDINARY)) != len(texts) + 1:
+        return False
+    return not any(edge in joined for edge in (b" \n", b"\n ", b"\n'", b"\n="))

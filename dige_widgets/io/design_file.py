@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..design import as_text
-from ..errors import DigeError, listing, plural
+from ..errors import DigeError, listing
 from .layout import distinct_names
 from .matching import Match, by_gel, by_name, checked
-from .names import DYES, as_dye, parse_image, role_rank, usual_spellings
-from .numbers import Kind, kind_of
+from .names import DYES, as_dye, key, parse_image, role_rank, usual_spellings
+from .numbers import Kind, is_gap, kind_of
 from .pool import is_sure_pool_name
 from .table import Table
 from .volumes import Volumes
@@ -29,6 +29,8 @@ def design_rows(table: Table) -> tuple[pd.DataFrame, bool]:
             table.find(role)
         if "group" not in table.roles:
             raise table.lacks("group")
+        if "gel" in table.roles and "dye" in table.roles and "channel" not in table.roles:
+            table.fill_down(table.roles["gel"])
     table.find("time")
     table.find("subject")
     columns = {role: at for role, at in table.roles.items() if role in _CANONICAL}
@@ -47,7 +49,8 @@ def _dye_columns(table: Table) -> dict[str, dict[str, int]]:
     """For each dye, its columns: 'Cy3' or 'Cy3 group' holds the group, 'Cy3 subject' the subject."""
     found = {dye: {"group": at} for dye in DYES if (at := table.find(dye)) is not None}
     for at in table.others():
-        what, dye, _ = parse_image(table.names[at])
+        gel, dye, rest = parse_image(table.names[at])
+        what = gel or rest
         if dye and what and table.options.columns.get(dye, "") is not None:
             roles = [role for role in ("group", "time", "subject") if role_rank(what, role) is not None]
             own = found.setdefault(dye, {})
@@ -95,8 +98,8 @@ def read_design(tables: list[Table], volumes: Volumes, assume_pool: bool, notes:
     _fill_from_names(design, channels.loc[design.index], notes)
     if left_out := channels.index[channels["likely"]].difference(design.index, sort=False).tolist():
         notes.append(
-            f"Not in the design, and so not analysed: {plural(len(left_out), 'column or channel')} "
-            f"of numbers ({listing(left_out)}).".replace("column or channels", "columns or channels")
+            f"Not in the design, and so not analysed: {listing(left_out)}."
+            + (" If Cy2 is the pool, add its rows." if (channels["dye"][left_out] == "Cy2").all() else "")
         )
     if own := [name for name in ("group", "time", "subject") if name in volumes.samples]:
         notes.append(f"The design was used in place of the volume file's own {listing(own)}.")
@@ -108,7 +111,10 @@ def _used_dyes(
 ) -> pd.DataFrame:
     """Of a row per gel: a dye with no sample was not used, and a Cy2 that the volumes have is the pool."""
     if assume_pool and not (rows["dye"] == "Cy2").any():
-        cy2 = rows[["gel"]].drop_duplicates().assign(dye="Cy2", group="")
+        of_gel = rows.columns[
+            (rows.groupby("gel").nunique().max() <= 1).reindex(rows.columns, fill_value=True)
+        ]
+        cy2 = rows[of_gel].drop_duplicates("gel").assign(dye="Cy2", group="")
         rows = pd.concat([rows, cy2], ignore_index=True)
     scanned = np.array([bool(found) for found in by_gel(rows["gel"], rows["dye"], channels).found])
     empty = (rows["group"] == "") | (rows["group"].isin(["-", "–", "—", "NA"]) & ~scanned)
@@ -127,14 +133,31 @@ def _best_match(rows: pd.DataFrame, channels: pd.DataFrame, table: Table, per_ge
         for name in [] if per_gel else rows.columns.difference(["channel", "dye", "time"], sort=False):
             match = by_name([as_text(cell) for cell in rows[name]], channels)
             if match.score or (name in ("", "gel") and not matches):
+                if name and (matches or name != "gel"):
+                    match.notes.append(f"The design's column '{name}' was taken to name the channels.")
                 matches.append(match)
     if not matches:
         raise table.lacks("channel")
+    by_gel_alone = (
+        "gel" in rows and "channel" not in rows and ("dye" not in rows or (rows["dye"] == "").all())
+    )
+    if by_gel_alone and not rows["gel"].is_unique and not any(match.score for match in matches):
+        raise DigeError(
+            f"{table.label} has several rows for a gel, but no dyes. Add a dye or a channel column, "
+            "or say which it is with columns={'dye': ...}."
+        )
     return max(matches, key=lambda match: len({found[0] for found in match.found if len(found) == 1}))
 
 
 def _fill_from_names(design: pd.DataFrame, channels: pd.DataFrame, notes: list[str]) -> None:
     """Where the design gives no gel or dye, take the file's."""
+    if "gel" in design:
+        both = pd.DataFrame({"own": design["gel"].map(key), "named": channels["gel"]})
+        both = both[(both != "").all(axis=1) & channels["gel"].duplicated(keep=False)]
+        if (split := both.groupby("named")["own"].transform("nunique") > 1).any():
+            notes.append(
+                f"The design puts {listing(both.index[split])} on different gels, though their names share one."
+            )
     for name in ("gel", "dye"):
         own = design[name] if name in design else pd.Series("", design.index)
         if name == "gel" and name not in design:
@@ -155,9 +178,11 @@ def _fill_from_names(design: pd.DataFrame, channels: pd.DataFrame, notes: list[s
 
 
 def tidy_labels(design: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """One spelling for each gel, group and subject."""
+    """One spelling for each gel, group, time and subject."""
     design = design.copy()
-    for name in design.columns.intersection(["gel", "group", "subject"]):
+    for name in design.columns.intersection(["gel", "group", "time", "subject"]):
+        if name == "time" and pd.api.types.is_numeric_dtype(design[name]):
+            continue
         design[name] = [as_text(cell) for cell in design[name]]
         for label, usual in usual_spellings(design[name]).items():
             # 'AA' and 'Aa' are genotypes; 'Control' and 'control' are a slip.
@@ -166,9 +191,10 @@ def tidy_labels(design: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
                 design.assign(gel=design["gel"].replace(label, usual)).duplicated(["gel", "dye"]).sum()
             ):
                 continue
-            if name == "gel" or len(letters) > 2 or label.split() == usual.split():
+            same_case = label.replace(" ", "").rstrip(".") == usual.replace(" ", "").rstrip(".")
+            if name in ("gel", "time") or len(letters) > 2 or same_case:
                 design[name] = design[name].replace(label, usual)
-                notes.append(f"The {name} '{label}' was read as '{usual}'.")
+                notes.append(f"The {name} '{label}' was read as '{usual}'. If they differ, rename one.")
             else:
                 notes.append(
                     f"'{label}' and '{usual}' were kept as different {name}s. If they are one, spell them alike."
@@ -180,6 +206,10 @@ def without_gaps(design: pd.DataFrame, pool: str | None, notes: list[str]) -> pd
     """The pool has no time or subject, and 'NA' is neither."""
     design = design.copy()
     is_pool = design["group"] == pool
+    for label in filter(is_gap, dict.fromkeys(design["group"][~is_pool])):
+        notes.append(
+            f"'{label}' was read as a group's name. If it marks an unused image, remove it from the design."
+        )
     for name in design.columns.intersection(["time", "subject"]):
         gap = design[name].map(lambda cell: kind_of(as_text(cell)) <= Kind.ERROR).astype(bool)
         written = gap & ~is_pool & (design[name].map(as_text) != "")

@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from decimal import Decimal
 from numbers import Real
 
 import numpy as np
@@ -11,7 +12,10 @@ import pandas as pd
 
 from .limits import check_limit
 
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+#: Invisible characters go, and the wide letters and digits of East Asian keyboards become the usual ones.
+_PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00")) | {
+    code + 0xFEE0: code for code in range(33, 127) if chr(code).isalnum() or chr(code) == "."
+}
 
 
 @dataclass
@@ -26,12 +30,13 @@ class Grid:
     #: Whether 1.234 is a decimal number unless the table shows otherwise.
     point_is_usual: bool = False
     notes: list[str] = field(default_factory=list)
+    delimiter: str = ""
 
 
 def clean_text(text: str) -> str:
     """Trimmed, on one line, without invisible characters."""
     if not text.isascii() or not text.isprintable():
-        text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
         text = re.sub(r"\s*[\r\n]\s*|[\xa0\u202f\u2009]", " ", text)
     return text.strip()
 
@@ -44,6 +49,8 @@ def clean_cell(value: object) -> object:
         return clean_text(str(value))
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
+    if isinstance(value, Decimal):
+        return clean_cell(float(value))
     if isinstance(value, Real):
         return "" if value != value else value
     if value is None or value is pd.NA or value is pd.NaT:

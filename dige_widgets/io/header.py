@@ -1,43 +1,47 @@
-"""Finds the table in a grid: its header, and the rows that are not part of it."""
+"""Finds the table in a grid: its header, and the cells under each name."""
 
 import re
 
 import numpy as np
 
-from ..errors import DigeError, listing, plural
+from ..design import as_text
+from ..errors import DigeError, plural
+from .extra_rows import carried, data_rows, labelled_rows, names_row, rows_text
 from .grid import Grid, column_letters
 from .names import role_rank
 from .numbers import Kind, is_number, kind_of
 from .options import Options
 from .table import Table
 
-_SUMMARY = re.compile(
-    r"(?i)((grand|sub|column)[ -]?)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|sd|stdev"
-    r"|std\.? ?dev\.?|standard deviation|sem|cv|min|max|minimum|maximum|count)( (of )?(all )?(spots|volumes?))?:?"
-)
-
 
 def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Table:
     """`has_header` says that the first row is known to be the header, as in a DataFrame."""
     filled = grid.cells != ""
-    used = np.flatnonzero(filled.any(axis=1))
-    if not len(used):
+    used = np.flatnonzero(filled.any(axis=1) | (has_header & (np.arange(len(filled)) == 0)))
+    if not filled.any():
         raise DigeError(f"{grid.label} is empty. Check that it is the right file, and export it again.")
-    at = 0 if has_header else used[_header_row(grid.cells[used[:120]], options)]
-    header = grid.cells[at].copy()
+    top = grid.cells[used[:120]]
+    described = _described_header(top, has_header) if options.kind == "volumes" else None
+    if described:
+        at, header, labelled = described
+        before, body = used[:0], used[max(at, *labelled.values()) + 1 :]
+    else:
+        at = 0 if has_header else _header_row(top, options)
+        header, labelled = top[at].copy(), {}
+        before, body = used[:at], used[at + 1 :]
+    at = used[at]
     header[[bool(re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", str(cell))) for cell in header]] = ""
-    before, body = used[used < at], used[used > at]
     notes = list(grid.notes)
-    body = _without_extras(grid, filled, at, body, options, notes)
+    if described and body.size:
+        notes.append(f"{grid.label}: the rows above row {body[0] + 1} were read as describing the columns.")
+    body = data_rows(grid, filled, header, body, options.kind, notes)
     if not len(body) and options.kind != "sets":
         raise DigeError(f"{grid.label} has a header but no rows below it. Export the table again.")
     if grid.lengths is not None and len(body) and options.kind != "sets":
         header = _aligned(grid, grid.lengths, filled, header, at, body, options, notes)
     columns = np.flatnonzero((header != "") | filled[body].any(axis=0))
     above = grid.cells[np.ix_(before[-2:], columns)]
-    names = [
-        str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell) for cell in header[columns]
-    ]
+    names = [as_text(cell) for cell in header[columns]]
     for i, name in enumerate(names):
         over = str(above[-1, i]) if len(above) else ""
         if not name and over and (i or role_rank(over, "spot") is not None) and len(set(above[-1])) > 2:
@@ -49,7 +53,35 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
     if len(before):
         notes.append(f"{grid.label}: the column names were taken from row {at + 1}.")
     cells, rows = grid.cells[np.ix_(body, columns)], body + (not has_header)
-    return Table(grid.label, names, cells, rows, above, options, grid.point_is_usual, notes)
+    table = Table(grid.label, names, cells, rows, above, options, grid.point_is_usual, notes)
+    for role, row in labelled.items():
+        labels = _labels(top[row], carry=role == "gel")
+        table.described[role] = [labels[column] for column in columns]
+    return table
+
+
+def _described_header(top: np.ndarray, has_header: bool) -> tuple[int, np.ndarray, dict[str, int]] | None:
+    """For a header with rows labelled 'Gel', 'Dye' or 'Group': its row of names, the names, and those rows."""
+    labelled = {role: row for role, row in labelled_rows(top).items() if row or not has_header}
+    if not labelled:
+        return None
+    at = names_row(top, labelled)
+    header = np.full(top.shape[1], "", dtype=object) if at is None else top[at].copy()
+    if "gel" in labelled and "dye" in labelled:
+        pairs = zip(_labels(top[labelled["gel"]], carry=True), _labels(top[labelled["dye"]]))
+        header[:] = [name or (dye and f"{gel} {dye}") for name, (gel, dye) in zip(header, pairs)]
+    elif 2 * (header != "").sum() <= len(header):
+        return None
+    rows = {*labelled.values(), *([] if at is None else [at])}
+    if max(rows) - min(rows) >= len(rows):
+        return None
+    return min(rows) if at is None else at, header, labelled
+
+
+def _labels(row: np.ndarray, carry: bool = False) -> list[str]:
+    """A labelled row without its label."""
+    start = int(np.argmax(row != "")) + 1
+    return [""] * start + (carried(row[start:]) if carry else [as_text(cell) for cell in row[start:]])
 
 
 def _header_row(top: np.ndarray, options: Options) -> int:
@@ -78,38 +110,6 @@ def _header_row(top: np.ndarray, options: Options) -> int:
     return at
 
 
-def _without_extras(
-    grid: Grid, filled: np.ndarray, at: int, body: np.ndarray, options: Options, notes: list[str]
-) -> np.ndarray:
-    """The rows that remain without repeats of the header, comments, and a footer."""
-    cells, named = grid.cells, np.flatnonzero(filled[at])
-    repeats = body
-    for column in named:
-        repeats = repeats[cells[repeats, column] == cells[at, column]]
-    if len(repeats) and len(named):
-        notes.append(f"{grid.label}: the header is repeated in {_rows(repeats)}, which was skipped.")
-        body = np.setdiff1d(body, repeats)
-    first, alone = cells[body, filled[body].argmax(axis=1)], filled[body].sum(axis=1) == 1
-    extra = np.zeros(len(body), bool)
-    extra[alone] = [bool(re.match(r"#+\s*[^\W\d]|//", str(cell))) for cell in first[alone]]
-    for i in range(len(body) - 1, 0, -1):
-        text = str(first[i])
-        remark = alone[i] and not is_number(first[i])
-        remark = remark and bool(re.search(r"\s\S+\s|: |^\W|^(?i:end)\b", text) or is_number(first[0]))
-        if not (extra[i] or remark or (options.kind == "volumes" and _SUMMARY.fullmatch(text))):
-            break
-        extra[i] = True
-    if options.kind == "volumes":
-        for total in ("Total", "TOTAL", "total", "Subtotal"):
-            extra |= first == total
-    if extra.any():
-        notes.append(
-            f"{grid.label}: {_rows(body[extra])} was skipped as a summary or a remark "
-            f"({listing((str(cell)[:40] for cell in dict.fromkeys(first[extra])), 3)})."
-        )
-    return body[~extra]
-
-
 def _aligned(
     grid: Grid,
     lengths: np.ndarray,
@@ -121,8 +121,8 @@ def _aligned(
     notes: list[str],
 ) -> np.ndarray:
     """The header over the right cells. A row of another length may have slipped, and is refused."""
-    own, lengths = lengths[at], lengths[body]
     width = np.flatnonzero(header != "").max(initial=0) + 1
+    own, lengths = max(lengths[at], width), lengths[body]
     beyond = filled[body, width:].any(axis=1)
     row_names = (lengths == own + 1).all() and beyond.any() and len(set(grid.cells[body, 0])) == len(body)
     if row_names and header[0] != "" and role_rank(str(header[0]), "spot") is not None:
@@ -139,10 +139,17 @@ def _aligned(
 
     if (long := (lengths > own) & beyond).any():
         raise refuse(long, "Look for a separator inside a number or a name, and put that cell in quotes.")
+    if grid.delimiter == " " and (short := lengths < own).any():
+        raise refuse(
+            short,
+            "Between spaces, an empty cell or a name with a space shifts the others. Save it as CSV or with tabs.",
+        )
     if options.kind != "volumes":
         return header
     if 0 < (long := lengths > own).sum() < len(body) / 2:
-        notes.append(f"{grid.label}: {_rows(body[long])} has more cells than the header, but they are empty.")
+        notes.append(
+            f"{grid.label}: {rows_text(body[long])} has more cells than the header, but they are empty."
+        )
     if (short := lengths < width).any():
         # Some programs leave out the empty cells that end a row: all of them, or in blocks of 16 rows.
         trims = filled[body, lengths - 1].all() and (
@@ -151,13 +158,9 @@ def _aligned(
         cut = short[-1] and short.sum() == 1 and grid.open_end
         if cut or not (trims or short.sum() >= 16):
             raise refuse(short, "If the file was cut short, export it again; otherwise add the empty cells.")
-        notes.append(f"{grid.label}: {_rows(body[short])} ends early. The cells it lacks count as empty.")
+        notes.append(f"{grid.label}: {rows_text(body[short])} ends early. The cells it lacks count as empty.")
     return header
 
 
 def _counts_up(cells: np.ndarray) -> bool:
     return all(cell == str(i) for i, cell in enumerate(cells, 1))
-
-
-def _rows(rows: np.ndarray) -> str:
-    return f"row {rows[0] + 1}" + (f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else "")

@@ -67,11 +67,19 @@ def describe_images(images: Sequence[str], usable: Sequence[bool]) -> pd.DataFra
         bare = (dyed & (table["hint"] == "")).groupby([table["gel"], table["dye"]]).transform("any")
         table["likely"] = dyed & ~(bare & (table["hint"] != ""))
     gels = table.loc[dyed, "gel"]
-    numbers = gels.str.extract(r"^(\d+)[\s_]", expand=False)
-    if not gels.map(key).duplicated().any() and numbers.notna().all() and numbers.duplicated().any():
-        # '47082 Control Cy3' and '47082 Treated Cy5' share only the gel's number.
-        table.loc[dyed, "hint"] = [re.sub(r"^\d+[\s_]+", "", gel) for gel in gels]
-        table.loc[dyed, "gel"] = numbers
+    # '47082 Control Cy3' and '47082 Treated Cy5' share only the gel's number, and so do 'Control_G1_Cy3' and so on.
+    for pattern in (r"^(\d+)(?=[\s_])", r"(?i)(?<![a-z\d])(g\d+)(?![a-z\d])"):
+        shared = gels.str.extract(pattern, expand=False)
+        pairs = pd.DataFrame({"gel": shared, "dye": table.loc[dyed, "dye"]})
+        if (
+            gels.map(key).is_unique
+            and shared.notna().all()
+            and not shared.is_unique
+            and not pairs.duplicated().any()
+        ):
+            table.loc[dyed, "hint"] = [re.sub(pattern, "", gel, count=1).strip(" _.-") for gel in gels]
+            table.loc[dyed, "gel"] = shared
+            break
     spelled: dict[str, str] = {}
     table["gel"] = [spelled.setdefault(key(gel), gel) for gel in table["gel"]]
     return table

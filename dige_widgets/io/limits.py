@@ -3,9 +3,9 @@
 from ..errors import DigeError
 
 LIMITS = {
-    "bytes": 500_000_000,
+    "bytes": 250_000_000,
     "bytes when unpacked": 500_000_000,
-    "cells": 50_000_000,
+    "cells": 30_000_000,
     "spots": 200_000,
     "channels": 2_000,
 }

@@ -9,18 +9,39 @@ import pandas as pd
 from ..errors import DigeError, listing, plural
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
-from .names import as_dye, natural, parse_image, usual_spellings
+from .names import (
+    DYES,
+    as_dye,
+    is_statistic,
+    key,
+    natural,
+    parse_image,
+    role_rank,
+    usual_spellings,
+    without_dye,
+)
 from .numbers import Kind
 from .table import Table
 
 
 def dye_columns(table: Table) -> dict[str, int]:
-    """Columns of numbers that are named for a dye alone: 'Cy3', 'Cy5 volume'."""
-    images = {at: parse_image(name) for at, name in enumerate(table.names)}
-    found = [
-        (i.dye, at) for at, i in images.items() if i.dye and not i.gel and table.column(at).mostly_numbers
-    ]
-    return dict(found) if len(dict(found)) == len(found) else {}
+    """A column of numbers for each dye: 'Cy3' or 'Cy3 volume', and of several measures the rawest."""
+    measures: dict[tuple[float, str], list[tuple[str, int]]] = {}
+    for at, name in enumerate(table.names):
+        image, measure = parse_image(name), without_dye(name)
+        if not image.dye or image.gel or is_statistic(measure):
+            continue
+        if table.column(at).mostly_numbers or not table.column(at).counts[Kind.TEXT]:
+            rank = role_rank(measure, "volume") if measure else -1
+            measures.setdefault((np.inf if rank is None else rank, key(measure)), []).append((image.dye, at))
+    best = measures[min(measures)] if measures else []
+    found = dict(best) if len(dict(best)) == len(best) else {}
+    for dye in DYES:
+        if table.options.columns.get(dye, "") is None:
+            found.pop(dye, None)
+        elif (given := table.options.columns.get(dye)) and table.named(given):
+            found[dye] = table.named(given)[0]
+    return found
 
 
 class Long(Layout):
@@ -33,6 +54,11 @@ class Long(Layout):
         self.find_positions()
         by_dye = {} if table.find_dye() is not None else dye_columns(table)
         table.roles |= by_dye
+        if by_dye and any(parse_image(table.names[at]).dye for at in table.others()):
+            table.notes.append(
+                f"The volumes were read from {listing(table.names[at] for at in by_dye.values())}. "
+                "To choose other columns, pass columns={'Cy3': ..., 'Cy5': ...}."
+            )
         if not by_dye and table.find("volume") is None:
             raise table.lacks("volume")
         self._spot, self._spots = _coded(table.labels(spot, required="spot id", ids=True))
@@ -47,7 +73,8 @@ class Long(Layout):
             units["image"] = units["gel"] + ":" + units["dye"]
         whole = (units["gel"] != "") & (units["dye"] != "") & ~units.duplicated(["gel", "dye"], keep=False)
         units.index = pd.Index((units["gel"] + ":" + units["dye"]).where(whole, units["image"]).tolist())
-        self.channels = units.loc[sorted(units.index, key=natural)].assign(likely=True)
+        self.channels = units.iloc[sorted(range(len(units)), key=lambda i: natural(units.index[i]))]
+        self.channels = self.channels.assign(likely=True)
         self._refuse_repeats()
         self._sort_other_columns()
 
@@ -68,9 +95,9 @@ class Long(Layout):
         dye_codes, dyes = (np.zeros_like(gel_codes), [""]) if dye is None else self._labels(dye, "dye")
         codes, units = _pairs(gel_codes, gels, dye_codes, dyes, "gel", "dye")
         units["image"] = units["gel"] + ":" + units["dye"]
-        images = [parse_image(name) for name in units["gel"]]
-        if all(image.gel and image.dye == dye for image, dye in zip(images, units["dye"])):
-            units["image"], units["gel"] = units["gel"], [image.gel for image in images]
+        parsed = [parse_image(name) for name in units["gel"]]
+        if all(image.gel and image.dye == dye for image, dye in zip(parsed, units["dye"])):
+            units["image"], units["gel"] = units["gel"], [image.gel for image in parsed]
         return codes, units
 
     def _labels(self, at: int | None, what: str) -> tuple[np.ndarray, list[str]]:

@@ -29,6 +29,12 @@ def _gel_number(gel: str) -> str:
     return re.sub(r"^(gel|g|slide)(no|nr)?(?=\d)|^gel(?=.)", "", key(gel))
 
 
+def _number_within(gel: str) -> str:
+    """'Exp7_G1' and '2020_gel1_export' are gel 1 too, and so is R's 'X1'."""
+    found = re.findall(r"(?i)(?:(?<![a-z\d])(?:gel|g|slide)[\s_.#-]*|^x)0*(\d+)(?![a-z\d]|[.-]\d)", gel)
+    return found[0] if len(found) == 1 else _gel_number(gel)
+
+
 def _lookup(channels: pd.DataFrame, keys: Sequence[Hashable]) -> dict[Hashable, list[str]]:
     index: dict[Hashable, list[str]] = {}
     for name, item in zip(channels.index, keys):
@@ -43,9 +49,14 @@ def by_name(names: Sequence[str], channels: pd.DataFrame) -> Match:
     loose = _lookup(channels, channels["image"].map(key)) | _lookup(channels, channels.index.map(key))
     images = [parse_image(name) for name in names]
     parsed = by_gel([image.gel for image in images], [image.dye for image in images], channels)
-    found, notes = [], []
+    found = []
+    notes: list[str] = []
     for name, image, others in zip(names, images, parsed.found):
-        same = exact.get(name) or loose.get(key(name), [])
+        same = (
+            exact.get(name)
+            or loose.get(key(name))
+            or loose.get(key(f"X{name}") if name[:1].isdigit() else None, [])
+        )
         if not same and image.gel and not image.rest and len(others) == 1:
             same = others
             notes = notes or [f"The design's '{name}' was taken to be the channel '{same[0]}', and so on."]
@@ -58,11 +69,14 @@ def by_gel(gels: Sequence[str], dyes: Sequence[str], channels: pd.DataFrame) -> 
     indexes = [
         _lookup(channels, list(zip(map(form, channels["gel"]), channels["dye"].map(key)))) for form in forms
     ]
+    within = _lookup(channels, list(zip(map(_number_within, channels["gel"]), channels["dye"].map(key))))
     whole = _lookup(channels, channels["image"].map(key))
-    found, notes = [], []
+    found = []
+    notes: list[str] = []
     for gel, dye in zip(gels, dyes):
         exact, loose, numbered = (index.get((form(gel), key(dye)), []) for form, index in zip(forms, indexes))
         same = exact or loose or whole.get(key(f"{gel} {dye}"), [])
+        numbered = numbered or within.get((_gel_number(gel), key(dye)), [])
         if not same and numbered:
             same = numbered
             notes = notes or [

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,14 +10,15 @@ DYES = ("Cy2", "Cy3", "Cy5")
 _OF_A_SAMPLE = ("group", "time", "subject")
 #: What `columns=` can map, for each kind of file.
 ROLES = {
-    "volumes": ("spot", "gel", "dye", "channel", "volume", "x", "y", *_OF_A_SAMPLE),
+    "volumes": ("spot", "gel", "dye", "channel", "volume", "x", "y", *_OF_A_SAMPLE, *DYES),
     "design": ("channel", "gel", "dye", *_OF_A_SAMPLE, *DYES),
     "sets": ("set", "member", "key"),
 }
 
+#: A matched number comes first: beside it, 'Spot No.' counts the spots of one gel.
 _SPOT = (
-    "spot, spot id, spot no, spot number, spot nr, spot num, spot n, spot name, spots, master no, master number, "
-    "master spot, master spot no, master spot number, master id, master, match id, match no, match, ssp, "
+    "master no, master number, master spot no, master spot number, master spot, master id, match id, match no, "
+    "spot, spot id, spot no, spot number, spot nr, spot num, spot n, spot name, spots, master, match, ssp, "
     "ssp number, ssp no, spot index, spot label, feature, feature id, id, #, no, nr, number"
 )
 _AXIS = (
@@ -30,7 +31,7 @@ _SYNONYMS = {
     "gel": "gel, gel id, gel no, gel number, gel nr, gel num, gel n, gel name, gels, slide, slide number, array",
     "dye": "dye, cy dye, dye name, cy, fluor, fluorophore, fluorochrome, dye label",
     "channel": "channel, channel name, channel id, image, image name, image id, gel image, column, column name, "
-    "file, file name, scan, sample, sample name, sample id",
+    "file, file name, scan, sample, sample name, sample id, variable",
     "volume": "volume, raw volume, volume raw, vol, raw vol, spot volume, spot vol, volumes, volumen, quantity, "
     "intensity, abundance, raw abundance, normalized volume, normalised volume, norm volume, norm vol, "
     "normalized vol, norm quantity, norm qty, % vol, % volume, vol %, volume %, standardized abundance, "
@@ -52,6 +53,10 @@ _NOT_A_VOLUME = re.compile(
     r"(?i)(?<![a-z])(anova|[pq][ _.-]?val(ue)?|t[ _.-]?test|fold|fdr|av\.? ratio|average|mean|score|coverage"
     r"|peptides|mass|kda|area|height|slope|quality|appearance)(?![a-z])"
     r"|^(p|q|pi|mw|mr|fc|log2? ?fc|cv|sd|rank|total|sum|x|y|index|power)\s*(\(.*\))?$"
+)
+#: What may stand beside a dye without being the name of a gel.
+_MEASURE = re.compile(
+    r"(?i)((norm(ali[sz]ed)?|standardi[sz]ed|ratio|log(2|10)?|peak|area|height|slope|background|max|[xy]|%)[\W_]*)+"
 )
 _DYE = re.compile(r"(?:(?<![A-Za-z])[cC]|C)[yY](?i:dye)?[\s_.-]?([235])(?!\d)")
 _EXTENSION = re.compile(r"(?i)\.(gel|tiff?|img|gsc|mel|png|1sc)$")
@@ -111,18 +116,27 @@ def parse_image(name: str) -> Image:
     name = _EXTENSION.sub("", name)
     if not (dye := _DYE.search(name)):
         return Image("", "", name)
-    parts = (name[: dye.start()], re.sub(r"(?i)^\s*/\s*cy ?2", " ratio", name[dye.end() :]))
+    parts = (name[: dye.start()], re.sub(r"(?i)^\s*/\s*cy ?[235]", " ratio", name[dye.end() :]))
     before, after = (_FILLER.sub("", part).strip(_EDGES) for part in parts)
     rest = f"{before} {after}"
     if gel := _GEL.search(rest):
         return Image(gel[0], f"Cy{dye[1]}", rest.replace(gel[0], "").strip(_EDGES))
+    if _MEASURE.fullmatch(rest.strip()):
+        return Image("", f"Cy{dye[1]}", rest.strip())
     return Image(before or after, f"Cy{dye[1]}", after if before else "")
 
 
-def usual_spellings(labels: Iterable[str]) -> dict[str, str]:
-    """Labels that differ from a commoner one only in case or spacing, each with that one."""
+def without_dye(name: str) -> str:
+    """'Cy3 Volume' is 'Volume', and 'Cy3/Cy2' is 'ratio'."""
+    return _DYE.sub("", _DYE.sub("", name, 1).replace("/", " ratio ")).strip(_EDGES)
+
+
+def usual_spellings(labels: Iterable[str] | Mapping[str, int]) -> dict[str, str]:
+    """Labels that differ from a commoner one only in case, spacing or a full stop at the end, each with that one."""
     counts = Counter(labels)
     usual: dict[str, str] = {}
-    ranked = sorted(counts, key=lambda label: (-counts[label], label))
-    found = {label: usual.setdefault("".join(label.casefold().split()), label) for label in ranked}
+    ranked = sorted(counts, key=lambda label: (-counts[label], len(label), label))
+    found = {
+        label: usual.setdefault("".join(label.casefold().split()).rstrip("."), label) for label in ranked
+    }
     return {label: other for label, other in found.items() if label != other}

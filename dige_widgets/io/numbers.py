@@ -79,6 +79,14 @@ def is_number(cell: object) -> bool:
     return kind_of(cell) >= Kind.PLAIN
 
 
+def is_gap(label: str) -> bool:
+    """Whether a label is empty or a spelling of missing. 'None' and 'absent' may be names of groups."""
+    return (
+        label.casefold() not in ("none", "absent", "null", "blank", "empty")
+        and kind_of(label) == Kind.MISSING
+    )
+
+
 class Cells:
     """A column, as its distinct cells and the code of each row. `missing` are further texts for a gap."""
 

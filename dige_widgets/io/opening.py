@@ -1,16 +1,23 @@
 """The one way from a source to tables, for volumes, designs and sets alike."""
 
+import re
+from itertools import islice
+
 import pandas as pd
 
 from ..errors import DigeError, choices_hint, listing
 from .delimited import text_grid
 from .grid import frame_grid
 from .header import find_table
+from .limits import LIMITS, check_limit
 from .names import DYES, key, role_rank
 from .options import Options
 from .sources import Source
 from .table import Table
+from .volumes import is_long
 from .workbook import Workbook
+
+_START = 1_000_000
 
 
 def open_tables(sources: list[Source], options: Options) -> list[Table]:
@@ -22,6 +29,8 @@ def _open(source: Source, options: Options) -> list[Table]:
     if isinstance(source.content, pd.DataFrame):
         table = find_table(frame_grid(source.label, source.content), options, has_header=True)
     elif not source.is_workbook:
+        if options.kind == "volumes" and len(source.content) > _START:
+            _check_start(source.label, source.content, options)
         grid = text_grid(source.label, source.content, options.encoding, options.header_score)
         table = find_table(grid, options)
     else:
@@ -34,6 +43,21 @@ def _open(source: Source, options: Options) -> list[Table]:
             table = _sheet(book, _sheet_name(book, options.sheet), options)
     table.stem = source.stem
     return [table]
+
+
+def _check_start(label: str, content: bytes, options: Options) -> None:
+    """Refuse a wide file with too many spots or channels from its first lines, without reading the rest."""
+    start = content[: content.rfind(b"\n", 0, _START) + 1]
+    try:
+        table = find_table(text_grid(label, start, options.encoding, options.header_score), options)
+        if is_long(table, one_of_several=True):
+            return
+    except DigeError:
+        return  # the whole file will show whether it is a fault
+    check_limit(label, len(table.names), "channels")
+    spare = 1000  # for lines that hold no spot
+    lines = islice(re.finditer(rb"\d[^\n]*", content), LIMITS["spots"] + spare + 1)
+    check_limit(label, sum(1 for _ in lines) - spare, "spots")
 
 
 def _sheet(book: Workbook, name: str, options: Options) -> Table:
@@ -71,6 +95,7 @@ def _fitting_sheet(book: Workbook, options: Options) -> Table:
         raise DigeError(
             f"{book.label} has several sheets: {listing(grids, 20)}. "
             f"Say which holds the {options.kind}, as in sheet={argument}."
+            + (" With a sheet for each gel, give a list." if options.kind == "volumes" and fitting else "")
         )
     if len(book.sheets) > 1:
         tables[fitting[0]].notes.append(

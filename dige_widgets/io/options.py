@@ -20,19 +20,21 @@ class Options:
     decimal: str | None
     encoding: str | None
     missing: tuple[str, ...]
+    #: The values are logarithms, so 14.949 cannot be fourteen thousand.
+    logged: bool = False
 
     def header_score(self, row: Sequence[object]) -> int:
         """How many roles a row names. A row with numbers in it can only name its first column."""
         cells = [cell for cell in row[:200] if cell != ""]
         names = [str(cell) for cell in (cells[:1] if any(map(is_number, cells)) else cells)]
-        mapped = {key(name) for name in self.columns.values() if name} & set(map(key, names))
+        mapped = {role for role, name in self.columns.items() if name and key(name) in map(key, names)}
         roles = {
             role
             for role in (*ROLES[self.kind], *DYES)
             if any(role_rank(name, role) is not None for name in names)
         }
         dyes = roles.intersection(DYES)  # a single dye is a cell of the dye column
-        return len(mapped) + len(roles - dyes if len(dyes) == 1 else roles)
+        return len(mapped | (roles - dyes if len(dyes) == 1 else roles))
 
 
 def is_per_file(option: Any) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 from ..design import as_text
 from ..errors import DigeError, choices_hint, listing
 from .names import key
+from .numbers import is_gap
 
 #: Names that mean nothing else, and names that a real group may have too ('Standard' diet, 'IS' for ischaemia).
 _SURE = re.compile(
@@ -14,6 +15,8 @@ _SURE = re.compile(
     r"|pool(ed)?(standard|std|is)|(internal|standard|reference|is)pool|internerstandard"
 )
 _POSSIBLE = re.compile(r"standard|std|is|ips|istd|reference|ref|mix")
+#: Words that make any name the pool's, if it alone is on Cy2.
+_TELLING = re.compile(r"(?i)pool|standard|(?<![a-z])(std|mix|ref)")
 
 
 def is_sure_pool_name(label: str) -> bool:
@@ -30,6 +33,9 @@ def settle_pool(design: pd.DataFrame, given: object, notes: list[str]) -> tuple[
     if given is None or given is False:
         return design, None
     shared = design["gel"].duplicated(keep=False)
+    if not groups[~on_cy2].isin(groups[on_cy2]).any() and groups[on_cy2].map(is_gap).all():
+        groups = groups.mask(on_cy2 & (groups != given), "")
+        design = design.assign(group=groups)
     blank = on_cy2 & shared & (groups == "")
     if given == "auto":
         found = _recognized(design[shared], notes).reindex(design.index, fill_value=False)
@@ -71,6 +77,10 @@ def _recognized(design: pd.DataFrame, notes: list[str]) -> pd.Series:
     keys = keys.mask(on_cy2, keys.map(lambda name: name.rstrip("0123456789~")))
     sure = keys.map(is_sure_pool_name).astype(bool)
     possible = keys.map(is_pool_name).astype(bool) & ~sure
+    names = set(design["group"][on_cy2])
+    alone = len(names) == 1 and not design["group"][~on_cy2].isin(names).any()
+    if alone and not sure.any() and _TELLING.search(names.pop()):
+        return on_cy2
     if (on_cy2 & (keys == "")).any() or sure.any():
         only_cy2 = ~keys.isin(keys[~on_cy2])
         return sure | (possible & only_cy2 & ~design["gel"].isin(design["gel"][sure]))

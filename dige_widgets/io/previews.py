@@ -11,7 +11,7 @@ from .design_file import design_rows
 from .layout import distinct_names
 from .opening import open_tables
 from .options import options_for
-from .sets import gmt_pairs
+from .set_tables import gmt_pairs
 from .sources import load
 from .table import Table, check_mapped
 from .volumes import layout_of

@@ -1,6 +1,7 @@
 """From files to an Experiment."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,10 @@ def read(
             f"sheet= takes a name, or one for each of 'volumes', 'design' and 'sets', not {sheet}."
         )
     options = {kind: options_for(kind, sheet, columns, decimal, encoding) for kind in (*sources, "sets")}
-    options["volumes"] = options_for("volumes", sheet, columns, decimal, encoding, missing)
+    options["volumes"] = replace(
+        options_for("volumes", sheet, columns, decimal, encoding, missing),
+        logged=scale not in (None, "volume", "ratio"),
+    )
     tables = {kind: open_tables(found, options[kind]) for kind, found in sources.items()}
     opened = [table for found in tables.values() for table in found]
     check_mapped(opened)
@@ -127,14 +131,20 @@ def _own_design(data: Volumes, notes: list[str]) -> pd.DataFrame:
 
 
 def propose_design(
-    volumes: Any, *, sheet: Any = None, columns: Any = None, decimal: Any = None, encoding: Any = None
+    volumes: Any,
+    *,
+    sheet: Any = None,
+    columns: Any = None,
+    decimal: Any = None,
+    encoding: Any = None,
+    missing: Any = None,
 ) -> pd.DataFrame:
     """A draft design to correct and pass to `read`: a row per channel, with gel, dye and group.
 
     Groups come from the file if it has them, and otherwise from the channels' names; '' where these
     suggest none. The arguments are those of `read`.
     """
-    options = options_for("volumes", sheet, columns, decimal, encoding)
+    options = options_for("volumes", sheet, columns, decimal, encoding, missing)
     tables = open_tables(load(volumes, "volumes"), options)
     check_mapped(tables)
     return Volumes(tables).proposal()
@@ -145,7 +155,7 @@ def read_sets(
 ) -> Experiment:
     """`exp` with more protein sets.
 
-    source: a table with a row per set and member, a GMT file, the name of an annotation column, or
+    source: a table with a row per set and member or a column per set, a GMT file, the name of an annotation column, or
         {set: members}. A member is a spot, or a protein in an annotation column, which brings all its spots.
     columns: {'set': ..., 'member': ...} names the table's columns. {'key': ...} says what the members are:
         'spot', or an annotation column.

@@ -1,7 +1,7 @@
-"""Protein sets: a table, a GMT file or an annotation column, keyed by spot or by protein."""
+"""Adds protein sets to an experiment: from a table, a GMT file, a dict or an annotation column."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +10,21 @@ import pandas as pd
 from ..design import as_text
 from ..errors import DigeError, choices_hint, listing, plural
 from ..experiment import Experiment
-from .delimited import clean_field, text_lines
-from .names import key, natural, role_rank
-from .numbers import Kind, is_number, kind_of
+from .members import Lookup, find, listed_members, lookups_of, names_proteins, split
+from .names import key, natural, role_rank, usual_spellings
+from .numbers import is_number
 from .opening import open_tables
 from .options import Options
-from .sources import Source, load
-from .table import Table, check_mapped
-
-Pairs = list[tuple[str, str]]
-#: A member's spelling -> its spots' rows.
-Lookup = dict[str, set[int]]
+from .set_tables import Pairs, gmt_pairs, table_pairs
+from .sources import load
+from .table import check_mapped
 
 
 def add_sets(given: Any, exp: Experiment, options: Options) -> Experiment:
     notes: list[str] = []
     if isinstance(given, str) and (column := _annotation(exp, given)) is not None:
         pairs = [
-            (name, spot) for spot, cell in exp.annotations[column].items() for name in _split(as_text(cell))
+            (name, spot) for spot, cell in exp.annotations[column].items() for name in split(as_text(cell))
         ]
         return _with_pairs(exp, f"The column '{column}'", pairs, "spot", notes)
     chosen = options.columns.get("key")
@@ -36,18 +33,18 @@ def add_sets(given: Any, exp: Experiment, options: Options) -> Experiment:
             name: [members] if pd.api.types.is_scalar(members) else members for name, members in given.items()
         }
         pairs = [(as_text(name), as_text(member)) for name, members in listed.items() for member in members]
-        return _with_pairs(exp, "The sets", pairs, chosen, notes)
+        return _with_pairs(exp, "The dict of sets", pairs, chosen, notes)
     if isinstance(given, str) and re.fullmatch(r"[\w ]+", given) and not Path(given).exists():
         raise DigeError(
             f"'{given}' is neither a file nor an annotation column. {choices_hint(given, exp.annotations)}"
         )
     for source in load(given, "sets"):
-        if (pairs := gmt_pairs(source, options, notes)) is not None:
-            exp = _with_pairs(exp, source.label, pairs, chosen, notes)
+        if (lines := gmt_pairs(source, options, notes)) is not None:
+            exp = _with_pairs(exp, source.label, lines, chosen, notes)
             continue
         for table in open_tables([source], options):
             check_mapped([table])
-            pairs, header = _table_pairs(table, exp)
+            pairs, header = table_pairs(table, exp)
             exp = _with_pairs(exp, table.label, pairs, chosen, table.notes, header)
     return exp
 
@@ -57,119 +54,16 @@ def _annotation(exp: Experiment, name: str) -> str | None:
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
-def _split(cell: str) -> list[str]:
-    """'a; b' is two. Spellings of missing are none."""
-    parts = (part.strip() for part in re.split(r";|\||///", cell))
-    return [part for part in parts if len(part) > 15 or kind_of(part) > Kind.ERROR]
-
-
-def gmt_pairs(source: Source, options: Options, notes: list[str]) -> Pairs | None:
-    """Each line is a set, a description and the members, between tabs. None if this is no GMT file."""
-    if not isinstance(source.content, bytes) or source.is_workbook:
-        return None
-    lines, found = text_lines(source.label, source.content, options.encoding)
-    rows = [[clean_field(_unquoted(cell)) for cell in line.split("\t")] for line in lines]
-    rows = [row for row in rows if any(row) and not row[0].startswith("#")]
-    full = [row for row in rows if any(row[2:])]
-    if not re.search(r"(?i)\.gmt(\.gz)?'$", source.label):
-        if 2 * len(full) <= len(rows) or any(options.header_score(row) for row in rows[:10]):
-            return None
-        if len({row[0] for row in full}) < len(full):
-            return None
-    elif not full:
-        raise DigeError(
-            f"{source.label} is not in GMT format: each line needs a set's name, a description and its members, "
-            "with tabs between them. If it is a table of two columns, name it .csv or .txt."
-        )
-    notes += found
-    if bare := [row[0] for row in rows if not any(row[2:])]:
-        notes.append(f"{source.label}: lines without members were skipped ({listing(bare, 3)}).")
-    return [(row[0], member) for row in full for member in row[2:] if member]
-
-
-def _unquoted(cell: str) -> str:
-    cell = cell.strip()
-    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
-
-
-def _table_pairs(table: Table, exp: Experiment) -> tuple[Pairs, str]:
-    """The (set, member) pairs, and the name of the members' column."""
-    name, member = table.find("set"), table.find("member")
-    free = [at for at in table.others() if table.names[at] or len(table.names) == 2]
-    first = []
-    if name is None and member is None and len(free) == 2:
-        lookups = _lookups(exp).values()
-        known = [
-            {cell for cell in table.labels(at, ids=True) if any(_find(k, cell) for k in lookups)}
-            for at in free
-        ]
-        if bool(known[0]) == bool(known[1]):
-            raise DigeError(
-                f"{table.label}: which of {listing(table.names)} holds the sets cannot be told. Give the table "
-                "a row per member, under the header 'set' and 'spot' or 'protein'."
-            )
-        name, member = free if known[1] else free[::-1]
-        top = table.names[member]
-        if is_number(top) or table.names[name] in table.labels(name) or any(_find(k, top) for k in lookups):
-            first = [(table.names[name], top)]
-        table.notes.append(
-            f"{table.label}: the first row was read as {'a member' if first else 'the header'}."
-        )
-    elif len(free) == 1 and (name is None or member is None):
-        name, member = (free[0], member) if name is None else (name, free[0])
-    if name is None or member is None:
-        raise table.lacks("set" if name is None else "member")
-    cells = list(zip(table.labels(name), table.labels(member, ids=True)))
-    if blank := sum(not one or not other for one, other in cells):
-        table.notes.append(f"{table.label}: skipped {plural(blank, 'row')} without a set or a member.")
-    by_member = member < name  # then a cell may list the member's sets
-    pairs = [(one, cell) for names, cell in cells for one in (_split(names) if by_member else [names])]
-    return first + [(one, cell) for one, cell in pairs if one and cell], table.names[member]
-
-
-def _loose(member: str) -> str:
-    """Any case; 007, 7 and 7.0 alike."""
-    whole = re.fullmatch(r"0*(\d+)(\.0+)?", member)
-    return "\n" + (whole[1] if whole else member.casefold())
-
-
-def _find(lookup: Lookup, member: str) -> set[int]:
-    return lookup.get(member) or lookup.get(_loose(member), set())
-
-
-def _lookups(exp: Experiment) -> dict[str, Lookup]:
-    """For the spot ids, and for each annotation that could name proteins."""
-    columns: dict[str, Iterable[object]] = {"spot": exp.spots}
-    for name, column in exp.annotations.items():
-        if name != "spot" and (column.dtype.kind != "f" or (column.dropna() % 1 == 0).all()):
-            columns[str(name)] = column.tolist()
-    lookups: dict[str, Lookup] = {}
-    for name, cells in columns.items():
-        lookup = lookups[name] = {}
-        for row, text in enumerate(map(as_text, cells)):
-            parts = [text] if name == "spot" else [*_members(text), text]
-            for form in [form for part in parts if part for form in (part, _loose(part))]:
-                lookup.setdefault(form, set()).add(row)
-    lookups["spot"] = {form: rows for form, rows in lookups["spot"].items() if len(rows) == 1}
-    return lookups
-
-
-def _members(cell: str) -> list[str]:
-    """'P1; P2' and 'P1, P2' are lists. 'Actin, cytoplasmic 1' is a name, and 1,234 a number."""
-    listed = re.fullmatch(r"[^\s,]+(, ?[^\s,]+)+", cell) and not re.search(r",\d{3}$|, ?[a-z]+(,|$)", cell)
-    return _split(cell.replace(",", ";") if listed else cell)
-
-
 def _keyed_by(label: str, lookups: dict[str, Lookup], members: list[str], header: str) -> str:
     """What the members are: the column of the same name, or else the one that knows most of them."""
-    found = {name: [_find(lookup, member) for member in members] for name, lookup in lookups.items()}
+    found = {name: [find(lookup, member) for member in members] for name, lookup in lookups.items()}
     counts = {name: sum(map(bool, rows)) for name, rows in found.items()}
     same = [name for name in counts if key(name) == key(header)]
     if same and counts[same[0]]:
         return same[0]
     if role_rank(header, "spot") is not None and (key(header) != "id" or len(counts) == 1):
         return "spot"
-    if re.search(r"(?i)protein|gene|accession|uniprot|entrez", header) and all(map(is_number, members[:50])):
+    if names_proteins(header) and all(map(is_number, members[:50])):
         counts["spot"] = 0  # numbers of genes are not numbers of spots
     best, *others = sorted(counts, key=lambda name: -counts[name])
     if not counts[best]:
@@ -189,11 +83,17 @@ def _keyed_by(label: str, lookups: dict[str, Lookup], members: list[str], header
 def _with_pairs(
     exp: Experiment, label: str, pairs: Pairs, chosen: str | None, notes: list[str], header: str = ""
 ) -> Experiment:
-    if not pairs:
+    if not any(member for _, member in pairs):
         raise DigeError(f"{label} holds no sets. Give each set at least one member.")
-    lookups = _lookups(exp)
+    # 'AA' and 'Aa' may be two sets; 'Glycolysis' and 'glycolysis' are one.
+    usual = {a: b for a, b in usual_spellings(name for name, _ in pairs).items() if len(a) > 4}
+    notes += [f"The set '{a}' was read as '{b}'. If they differ, rename one." for a, b in usual.items()]
+    pairs = [(usual.get(name, name), cell) for name, cell in pairs] if usual else pairs
+    lookups = lookups_of(exp, chosen or header)
     cells = {cell for _, cell in pairs}
-    parts = {c: [c] if any(c in lookup for lookup in lookups.values()) else _members(c) for c in cells}
+    parts = {cell: listed_members(cell, lookups) for cell in cells}
+    if gaps := sorted(cell for cell in cells if cell and not parts[cell]):
+        notes.append(f"{label}: the member {listing(gaps, 3)} was read as an empty cell.")
     members = sorted({member for cell in cells for member in parts[cell]}, key=natural)
     if (
         chosen is not None
@@ -202,7 +102,7 @@ def _with_pairs(
     ):
         raise DigeError(f"The sets cannot be keyed by '{chosen}'. {choices_hint(chosen, lookups)}")
     by = chosen or _keyed_by(label, lookups, members, header)
-    rows = {member: _find(lookups[by], member) for member in members}
+    rows = {member: find(lookups[by], member) for member in members}
     unknown = [member for member in members if not rows[member]]
     if len(unknown) == len(members):
         raise DigeError(

@@ -115,8 +115,8 @@ def _read_open(file: Any, what: str) -> bytes:
 
 def _unzipped(label: str, content: bytes) -> bytes:
     try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LIMITS["bytes when unpacked"] + 1)
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LIMITS["bytes"] + 1)
     except (OSError, EOFError, zlib.error):
         raise DigeError(f"{label} is a damaged gzip file. Copy or export it again.") from None
-    check_limit(label, len(content), "bytes when unpacked")
+    check_limit(label, len(content), "bytes")
     return content

@@ -36,6 +36,8 @@ class Table:
     sheet: str | None = None
     #: Role -> column, as found so far.
     roles: dict[str, int] = field(default_factory=dict)
+    #: Role -> each column's label, from header rows such as 'Group, Control, Control, Treated'.
+    described: dict[str, list[str]] = field(default_factory=dict)
     _parsed: dict[int, Cells] = field(default_factory=dict)
 
     def column(self, at: int) -> Cells:
@@ -78,6 +80,11 @@ class Table:
                     f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column, and not "
                     f"{listing(self.names[at] for *_, at in ranked[1:])}. Change that with columns={{'{role}': ...}}."
                 )
+            elif len(found) == 1 and role in ("time", "subject") and role not in key(self.names[found[0]]):
+                self.notes.append(
+                    f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column. If it is not, pass "
+                    f"columns={{'{role}': None}}."
+                )
         if len(found) > 1:
             raise DigeError(
                 f"{self.label} has more than one {role} column: {listing(self.names[at] for at in found)}. "
@@ -96,6 +103,15 @@ class Table:
                     break
         return self.roles.get("dye")
 
+    def fill_down(self, at: int) -> None:
+        """Where each label is written once, over the empty cells of the rows that share it, repeat it."""
+        written = self.cells[:, at] != ""
+        if written.all() or not written[0] or len(set(self.cells[written, at])) < written.sum():
+            return
+        self.cells[:, at] = self.cells[written, at][np.cumsum(written) - 1]
+        self._parsed.pop(at, None)
+        self.notes.append(f"{self.label}: an empty cell of '{self.names[at]}' was read as the one above it.")
+
     def lacks(self, role: str) -> DigeError:
         return DigeError(
             f"{self.label} has no {role} column, only {listing(self.names, 20)}. "
@@ -103,18 +119,18 @@ class Table:
         )
 
     def labels(self, at: int, *, required: str = "", ids: bool = False) -> np.ndarray:
-        """A column as text. `required` names what no row may lack. With `ids`, '1.0' is '1'."""
+        """A column as text. `required` names what no row may lack. With `ids`, '1.0' is '1' and '1,200' is '1200'."""
         codes, distinct = pd.factorize(self.cells[:, at])
         texts = [as_text(cell) for cell in distinct]
-        if ids and all(re.fullmatch(r"\d+([.,]00?)?|", text) for text in texts):
-            texts = [re.sub(r"[.,]0+$", "", text) for text in texts]
+        if ids:
+            texts = _plain_ids(texts)
         for code, text in enumerate(texts):
             if text == NO_VALUE and (required or at in self.roles.values()):
-                raise DigeError(f"{self.where(np.argmax(codes == code), at)} holds {_UNCALCULATED}")
+                raise DigeError(f"{self.where(int(np.argmax(codes == code)), at)} holds {_UNCALCULATED}")
             if required and (not text or (text[0] == "#" and kind_of(text) == Kind.ERROR)):
                 found = f"holds the spreadsheet error {text}" if text else "is empty"
                 raise DigeError(
-                    f"{self.where(np.argmax(codes == code), at)} {found}. Fill in the {required}, or remove the row."
+                    f"{self.where(int(np.argmax(codes == code)), at)} {found}. Fill in the {required}, or remove the row."
                 )
         return np.array(texts, dtype=object)[codes]
 
@@ -180,6 +196,8 @@ class Table:
             way_out = (
                 "It looks like a date: spreadsheets turn numbers such as 1.5 into dates. Export it again."
             )
+        elif text.endswith("%"):
+            way_out = "Format the column as plain numbers, without the percent sign, and save it again."
         elif set(text) == {"#"}:
             way_out = "The spreadsheet's column was too narrow to show it. Widen it and save again."
         more = f" ({count:,} cells hold text)" if count > 1 else ""
@@ -202,6 +220,9 @@ class Table:
     def _decimal(self, columns: Sequence[int]) -> str:
         if marks := self._marks(columns):
             return marks[0]
+        unsure = [mark for mark, kind in _UNSURE.items() if self._count(columns, kind)]
+        if self.options.logged and len(unsure) == 1 and self.roles.get("x") not in columns:
+            return unsure[0]
         marks = self._marks_elsewhere(columns)
         place = self._first(columns, Kind.UNSURE_COMMA) or self._first(columns, Kind.UNSURE_POINT)
         if place and len(marks) != 1:
@@ -235,6 +256,23 @@ class Table:
             f"or thousands. Pass decimal='{mark}' to read it as {text.replace(',', '.')}, or "
             f"decimal='{other}' to read it as {text.replace(mark, '')}."
         )
+
+
+def _plain_ids(texts: list[str]) -> list[str]:
+    """Whole numbers without the format that a spreadsheet gave their column."""
+
+    def all_like(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, text) for text in texts if text)
+
+    if all_like(r"\d+([.,]00?)?"):
+        return [re.sub(r"[.,]0+$", "", text) for text in texts]
+    if all_like(r"\d{1,3}|[1-9]\d?[, '’]\d{3}") or (
+        all_like(r"\d{1,3}|[1-9]\d?\.\d{3}") and any(map(str.isdigit, texts))
+    ):
+        return [re.sub(r"\D", "", text) for text in texts]
+    if all_like(r"\d([.,]\d+)?[eE]\+0\d"):
+        return [text and as_text(float(text.replace(",", "."))) for text in texts]
+    return texts
 
 
 def check_mapped(tables: Sequence[Table]) -> None:

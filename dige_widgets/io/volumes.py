@@ -10,14 +10,33 @@ from ..errors import DigeError, listing, plural
 from .layout import Layout, Values
 from .limits import check_limit
 from .long import Long, dye_columns
-from .names import natural, parse_image, role_rank
+from .names import DYES, natural, parse_image, role_rank
 from .pool import is_pool_name
 from .table import Table
 from .wide import Wide
 
 
 def layout_of(table: Table, one_of_several: bool = False) -> Layout:
-    """Long if columns say which image a row is from, or if the file is one gel or image of several."""
+    _refuse_transposed(table)
+    return Long(table) if is_long(table, one_of_several) else Wide(table)
+
+
+def _refuse_transposed(table: Table) -> None:
+    spots = [name for name in table.names if re.fullmatch(r"(?i)(spot|ssp|x)?[\W_]*\d+", name)]
+    if len(spots) <= max(len(table.rows), len(table.names) / 2):
+        return
+    of_samples = any(
+        role_rank(name, role) is not None for name in table.names for role in ("channel", "gel", "group")
+    )
+    if of_samples or (spots[0][0] in "sS" and role_rank(table.names[0], "spot") is None):
+        raise DigeError(
+            f"{table.label} has a column for each spot ({listing(spots, 3)}), where a row for each is needed. "
+            "Transpose it: in Excel, copy it and use Paste Special; in pandas, use .T."
+        )
+
+
+def is_long(table: Table, one_of_several: bool) -> bool:
+    """Whether columns say which image a row is from, or the file is one gel or image of several."""
 
     def has(*roles: str) -> bool:
         return any(
@@ -29,14 +48,13 @@ def layout_of(table: Table, one_of_several: bool = False) -> Layout:
 
     mapped = table.options.columns
     images = sum(bool(image.gel) for image in map(parse_image, table.names))
-    if images >= 2 and not mapped.get("volume"):
-        return Wide(table)
-    long = (
+    if table.described or (images >= 2 and not any(map(mapped.get, ("volume", *DYES)))):
+        return False
+    return (
         (has("volume") and (one_of_several or has("gel", "dye", "channel")))
         or (has("gel") and has("dye"))
         or ((one_of_several or has("gel")) and bool(dye_columns(table)))
     )
-    return Long(table) if long else Wide(table)
 
 
 class Volumes:

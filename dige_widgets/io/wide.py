@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..design import as_text
-from ..errors import DigeError, listing
+from ..errors import DigeError, listing, plural
+from .extra_rows import carried
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
-from .names import key, role_rank
+from .names import as_dye, is_statistic, key, parse_image, role_rank
 from .table import Table
 
 _BLOCK = re.compile(r"(?i)(normali[sz]ed |raw )?(volume|abundance)s?")
@@ -27,8 +27,8 @@ class Wide(Layout):
         groups, unused = self._samespots()
         if not groups:
             self._join_header_rows()
-        self.find_spots()
         self.find_positions()
+        self._find_ids()
         columns = [at for at in table.others() if at not in unused and table.names[at]]
         counts = Counter(table.names[at] for at in columns if table.column(at).mostly_numbers)
         if repeated := [name for name, count in counts.items() if count > 1]:
@@ -43,6 +43,34 @@ class Wide(Layout):
         if groups:
             self.channels["likely"] = usable
             self.samples["group"] = [groups.get(at, "") for at in columns]
+        for role, labels in table.described.items():
+            own = [as_dye(labels[at]) if role == "dye" else labels[at] for at in columns]
+            (self.channels if role in ("gel", "dye") else self.samples)[role] = own
+
+    def _find_ids(self) -> None:
+        """Without a usual name, ids are known by their look: S1, S2, ... or rising whole numbers."""
+        table = self.table
+        if table.find("spot") is not None or "spot" in table.options.columns:
+            return
+        for at in table.others()[:3]:
+            name, cells = table.names[at], table.labels(at, ids=True)
+            named = key(name).startswith("spot")
+            if not name or not (named or at == 0) or parse_image(name).dye or is_statistic(name):
+                continue
+            if len(set(cells)) < len(cells) or role_rank(name, "member") is not None:
+                continue
+            if all(re.fullmatch(r"[0-9]{1,5}", cell) for cell in cells):
+                fits = named or (len(cells) > 9 and (np.diff(list(map(int, cells))) > 0).all())
+            else:
+                fits = all(re.fullmatch(r"([^\W\d]{1,5}[ _.-]?)?\d+[a-z]?", cell) for cell in cells)
+                fits = fits and not table.column(at).mostly_numbers
+            if fits:
+                table.roles["spot"] = at
+                table.notes.append(
+                    f"{table.label}: '{name}' was taken as the spot column. If it is not, pass columns={{'spot': None}}."
+                )
+                return
+        self.find_spots()
 
     def _could_be_volumes(self, at: int) -> bool:
         column = self.table.column(at)
@@ -57,7 +85,7 @@ class Wide(Layout):
         if len(table.above) < 2 or not any(_BLOCK.fullmatch(str(cell)) for cell in table.above[0][1:]):
             return {}, set()
         blocks: dict[str, list[int]] = {}
-        for at, block in enumerate(_carried(table.above[0])):
+        for at, block in enumerate(carried(table.above[0])):
             if _BLOCK.fullmatch(block) and (
                 table.column(at).mostly_numbers or table.names.count(table.names[at]) > 1
             ):
@@ -71,7 +99,7 @@ class Wide(Layout):
         chosen = (fitting or list(blocks))[0]
         others = [name for name in blocks if name != chosen]
         images = set.intersection(*({table.names[at] for at in columns} for columns in blocks.values()))
-        conditions = _carried(table.above[1])
+        conditions = carried(table.above[1])
         self.name = "SameSpots"
         table.notes.append(
             f"{table.label} is a SameSpots export, and its block '{chosen}' was read."
@@ -85,10 +113,16 @@ class Wide(Layout):
         table = self.table
         counts = Counter(table.names)
         if len(table.above) and len(counts) < len(table.names) and len(set(table.above[-1]) - {""}) > 1:
-            table.names = [
-                f"{over} {name}".strip() if counts[name] > 1 else name
-                for over, name in zip(_carried(table.above[-1]), table.names)
-            ]
+            overs = carried(table.above[-1])
+            numeric = {at for at in range(len(overs)) if table.column(at).mostly_numbers}
+            repeated = [overs[at] for at, name in enumerate(table.names) if counts[name] > 1]
+            # Under names that differ already, the lower row only describes the channels, unless it gives dyes.
+            enough = len(set(repeated)) == len(repeated) and not any(parse_image(n).dye for n in table.names)
+            for at, name in enumerate(table.names):
+                if enough and (at in numeric or counts[name] > 1) and table.above[-1][at] != "":
+                    table.names[at] = overs[at]
+                elif counts[name] > 1:
+                    table.names[at] = f"{overs[at]} {name}".strip()
 
     def values(self, channels: Sequence[str]) -> Values:
         table = self.table
@@ -99,9 +133,25 @@ class Wide(Layout):
         x = y = None
         if (positions := self.positions()) is not None:
             x, y = (pd.DataFrame(dict.fromkeys(channels, axis), index=spots) for axis in positions[rows].T)
+        elif places := self._gel_positions(channels):
+            x, y = (pd.DataFrame(table.numbers(axis)[rows], spots, list(channels)) for axis in places)
+            rest = {
+                name: cells for name, cells in rest.items() if self.columns[name] not in places[0] + places[1]
+            }
         return Values(
             pd.DataFrame(matrix[rows], spots, list(channels)), x, y, pd.DataFrame(rest, index=spots)
         )
+
+    def _gel_positions(self, channels: Sequence[str]) -> list[list[int]]:
+        """Each channel's columns of x and of y, if all have some named like 'Gel1 X' or 'X Gel1 Cy3'."""
+        known = {key(name): at for name, at in self.columns.items() if name not in channels}
+        places: list[list[int]] = [[], []]
+        for channel in channels:
+            for axis, found in zip("xy", places):
+                owners = filter(None, (channel, self.channels["gel"][channel]))
+                names = [key(name) for own in owners for name in (f"{own} {axis}", f"{axis} {own}")]
+                found += [known[name] for name in names if name in known][:1]
+        return places if all(len(found) == len(channels) for found in places) else []
 
     def _ends_in_sum(self, matrix: np.ndarray) -> bool:
         """A row of totals, under any name or none."""
@@ -110,7 +160,7 @@ class Wide(Layout):
         self.table.notes.append(
             f"{self.table.label}: row {self.table.rows[-1]} is the sum of the rows above it, and was skipped."
         )
-        self.table.cells[-1, self.table.roles.get("spot", slice(0))] = "sum"
+        self.table.cells[-1, self.table.roles.get("spot", slice(0))] = "0"  # it needs no id
         return True
 
     def _spots(self, rows: slice) -> pd.Index:
@@ -125,18 +175,10 @@ class Wide(Layout):
         if spots.has_duplicates:
             repeated = spots[spots.duplicated()].unique()
             first, second = table.rows[rows][spots == repeated[0]][:2]
-            more = f", and {len(repeated) - 1:,} more spots too" if len(repeated) > 1 else ""
+            more = f", and {plural(len(repeated) - 1, 'more spot')}" if len(repeated) > 1 else ""
             raise DigeError(
                 f"{table.label} repeats the spot '{repeated[0]}' in rows {first} and {second}{more}. Keep one row "
-                "for each spot. If the file has a row per spot and image, name its columns with "
+                "for each spot, or name another column with columns={'spot': ...}. If the file has a row per spot and image, name its columns with "
                 "columns={'gel': ..., 'dye': ..., 'volume': ...}."
             )
         return spots
-
-
-def _carried(row: np.ndarray) -> list[str]:
-    """A header row in which a name stands for the empty cells after it too."""
-    names = [""]
-    for cell in row:
-        names.append(as_text(cell) or names[-1])
-    return names[1:]
