@@ -13,6 +13,7 @@ from .experiment import Experiment
 from .result import Result
 from .stats import column_quantiles, lowess, mean_of_seen
 from .stats.bias import spot_residuals
+from .threads import limited_threads
 
 STAGES = ("Before", "After")
 _MOST_POINTS = 4000
@@ -89,6 +90,7 @@ def deviations(result: Result, gel: str) -> pd.DataFrame:
     return _joined(frames, f"on gel '{gel}'")
 
 
+@limited_threads()
 def curves(points: pd.DataFrame) -> pd.DataFrame:
     """The lowess of `m` on `a` in each stage and row, at 60 places."""
     frames = []
@@ -140,6 +142,7 @@ def spreads(result: Result, gel: str | None) -> tuple[pd.DataFrame, pd.DataFrame
     return points.iloc[:: -(-len(points) // (2 * _MOST_POINTS))], level.drop(columns="part")
 
 
+@limited_threads()
 def residuals(result: Result, of: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By stage: a histogram with the normal curve of the same variance, and quantiles against the normal ones."""
     found = {stage: _residuals(exp, of) for stage, exp in stages(result).items()}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from .errors import DigeError
 from .experiment import Experiment
 from .result import Result
 from .stats import mean_of_seen
-from .stats.bias import Bias, measure_bias
+from .stats.bias import Bias, chance_bias, measure_bias
+from .threads import limited_threads
 
 SCORES = ("dye", "intensity", "spatial", "noise")
+_MEASURED: WeakKeyDictionary[Experiment, WeakKeyDictionary[Experiment, pd.DataFrame]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -91,28 +94,38 @@ def bias_scores(data: Result | Experiment) -> pd.DataFrame:
     intensity: how much the ratio drifts from faint to bright spots.
     spatial: how much it depends on the place on the gel. Noise that a smoother has spread to neighbouring spots
         counts too, and any shrinking of the ratios is undone first, so overfitting raises this score.
-    noise: the whole scatter of the ratios, for comparison. Chance alone gives scores up to a fifth of it.
+    noise: the whole scatter of the ratios, for comparison. `charts.bias_plot` shows what it alone would score.
 
     The ratios are between a gel's samples (the worst pair, if there are three), or of a lone sample to its pool or
     to the other gels. A score is NaN if the data lacks coordinates, intensities or enough spots.
     """
     if not isinstance(data, Result | Experiment):
         raise DigeError(f"bias_scores takes a result or an experiment, not {type(data).__name__}.")
-    if isinstance(data, Result):
-        return scores_before_and_after(data)[1]
-    return _in_percent(_sizes(data, data))
-
-
-def scores_before_and_after(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
-    before, after = (_sizes(result.experiment, exp) for exp in (result.experiment, result.normalized))
+    if isinstance(data, Experiment):
+        return _in_percent(_sizes(data, data))
+    before, after = (_sizes(data.experiment, exp) for exp in (data.experiment, data.normalized))
     # Shrinking the ratios shrinks their covariance, yet removes no bias. Gels may trade spread among themselves.
     kept = (after["own"] / before["own"].where(before["own"] > 1e-9)).clip(lower=1e-12).dropna()
     share = min(1.0, float(np.exp(np.log(kept).mean()))) if len(kept) else 1.0
-    after["spatial"] = after["spatial"] / share if share > 1e-6 else before["noise"]
-    return _in_percent(before), _in_percent(after)
+    return _in_percent(after.assign(spatial=after["spatial"] / share if share > 1e-6 else before["noise"]))
+
+
+def chance_scores(result: Result) -> pd.Series:
+    """By kind of bias, the score that noise alone seldom exceeds on a typical gel of this result."""
+    noise, spots = _sizes(result.experiment, result.normalized)[["noise", "spots"]].median()
+    return 100 * (2 ** pd.Series(chance_bias(noise, spots), list(SCORES[:3])) - 1)
 
 
 def _sizes(raw: Experiment, exp: Experiment) -> pd.DataFrame:
+    """A row per gel with the fields of `Bias`. Kept, as every result of an experiment needs the raw data's."""
+    known = _MEASURED.setdefault(raw, WeakKeyDictionary())
+    if exp not in known:
+        known[exp] = _measure(raw, exp)
+    return known[exp]
+
+
+@limited_threads()
+def _measure(raw: Experiment, exp: Experiment) -> pd.DataFrame:
     pairs, gels = Pairs(raw, exp), pd.Index(list(raw.gels), name="gel")
     sizes = np.full((len(gels), len(Bias._fields)), np.nan)
     for row, gel in enumerate(gels):

@@ -119,7 +119,7 @@ def evaluate_imputation(
         raise DigeError(
             f"A share of {share:g} hides no value of so small an experiment. Hide a larger share."
         )
-    rows, notes = [], {}
+    rows, notes = [], dict[str, None]()
     with limited_threads(), reporting(progress) as report:
         report("Checking the imputer", 0, len(settings))
         for setting, filled in zip(settings, _filled(method, holed, settings)):

@@ -200,7 +200,7 @@ def _dyes(gels: list[tuple[int, ...]], group: np.ndarray, time: np.ndarray) -> d
     facing = [group[mate[i]] if i in mate else -1 for i in range(len(group))]
     twin: dict[int, int] = {}
     for traits in ((group, time, facing), (group, time), (group, facing), (group,)):
-        classes = defaultdict(list)
+        classes: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for i, key in enumerate(zip(*traits)):
             classes[key] += [] if i in twin else [i]
         for members in classes.values():

@@ -16,6 +16,7 @@ from .records import Family
 from .result import Result
 from .stats import fdr_adjust
 from .stats.power import t_power
+from .threads import limited_threads
 
 #: Shown beside the fold change that was asked for.
 _USUAL_CHANGES = (1.25, 1.5, 2.0)
@@ -94,7 +95,8 @@ def plan(
         )
     fold_change = max(fold_change, 1 / fold_change)
 
-    spots = Pilot.of(pilot, paired)
+    with limited_threads():
+        spots = Pilot.of(pilot, paired)
     level_of, adjusting = _adjuster(pilot)
 
     @cache

@@ -5,6 +5,7 @@ import pandas as pd
 
 from .errors import DigeError
 from .experiment import Experiment
+from .threads import limited_threads
 
 
 def gel_counts(exp: Experiment) -> pd.Series:
@@ -26,6 +27,7 @@ def gaps_by_abundance(exp: Experiment, classes: int = 10) -> pd.DataFrame:
     return by_class.agg(level=("level", "median"), spots=("level", "size"), missing=("missing", "mean"))
 
 
+@limited_threads()
 def channel_correlations(exp: Experiment) -> pd.DataFrame:
     """Pearson's correlation of the log2 values, over the spots that both channels have; NaN under three."""
     values = exp.log2().values
@@ -39,6 +41,7 @@ def channel_correlations(exp: Experiment) -> pd.DataFrame:
     return pd.DataFrame(np.where(known, r.clip(-1, 1), np.nan), index=exp.channels, columns=exp.channels)
 
 
+@limited_threads()
 def principal_components(exp: Experiment) -> tuple[pd.DataFrame, np.ndarray]:
     """The samples' scores on the first two components, in log2 units, and each component's share of variance.
 

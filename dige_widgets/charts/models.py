@@ -1,5 +1,7 @@
 """Which normalization model fits, and what it found."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -44,7 +46,7 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         for model, row in comparison.iterrows()
         for column, (heading, _) in _COLUMNS.items()
     )
-    bare = {
+    bare: dict[str, Any] = {
         "domain": False,
         "ticks": False,
         "labelFontSize": 12,
@@ -77,7 +79,7 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         )
     heading = alt.Title("Normalization models", subtitle=lines, anchor="start", limit=800)
     text = base.mark_text(fontSize=12).encode(text="text:N")
-    return alt.layer(shade, text).properties(width=700, height=26 * len(comparison), title=heading)
+    return alt.LayerChart(layer=[shade, text], width=700, height=26 * len(comparison), title=heading)
 
 
 def _fit(result: Result) -> ModelFit:
@@ -135,7 +137,7 @@ def model_slopes(result: Result) -> alt.LayerChart:
     scale, name = alt.Scale(zero=False, padding=12), "Slope of the samples on the pool"
     tooltip = [alt.Tooltip("gel:N", title="Gel"), alt.Tooltip("slope:Q", title="Slope", format=".3f")]
     hint = "With 95% intervals. Dividing by the pool assumes a slope of 1, the dashed line."
-    return alt.layer(
+    layers = [
         base.transform_aggregate(rows="count()")
         .mark_rule(color=GREY, strokeDash=[4, 3])
         .encode(y=alt.datum(1)),
@@ -145,7 +147,9 @@ def model_slopes(result: Result) -> alt.LayerChart:
         base.mark_circle(color=DOWN, size=70, opacity=1).encode(
             x, alt.Y("slope:Q", title=name), tooltip=tooltip
         ),
-    ).properties(
+    ]
+    return alt.LayerChart(
+        layer=layers,
         width=min(760, max(400, 16 * len(slopes))),
         height=260,
         title=alt.Title(f"Slopes under {result.pipeline.model.name}", subtitle=hint, anchor="start"),

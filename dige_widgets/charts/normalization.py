@@ -6,7 +6,7 @@ import altair as alt
 import pandas as pd
 
 from .. import diagnostic_tables as tables
-from ..diagnostics import scores_before_and_after
+from ..diagnostics import bias_scores, chance_scores
 from ..errors import DigeError
 from ..result import Result
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
@@ -101,11 +101,10 @@ def residual_plot(result: Result, *, of: Literal["model", "spot"] | None = None)
         "All sample values around their mean" if kind == "model" else "What each spot's groups and gels leave"
     )
     hint = f"{what}. Normal residuals follow the lines."
+    scales: Literal["independent", "shared"] = "independent" if kind == "model" else "shared"
     return alt.vconcat(
-        panels(bars, height=200, bins=histogram).resolve_scale(
-            x="independent" if kind == "model" else "shared"
-        ),
-        panels(line, height=200, points=quantiles),
+        panels(bars, height=200, bins=histogram).resolve_scale(x=scales),
+        panels(line, height=200, points=quantiles).resolve_scale(y=scales),
         title=title(result, "Are the residuals normal?", hint),
     )
 
@@ -114,17 +113,17 @@ def bias_plot(result: Result) -> alt.FacetChart:
     """Each gel's scores from `bias_scores`, before and after."""
     tables.stages(result)
     kinds = {"dye": "Dye bias", "intensity": "Intensity bias", "spatial": "Spatial bias"}
-    scores = pd.concat(dict(zip(tables.STAGES, scores_before_and_after(result))), names=["stage"])
-    gels = list(result.experiment.gels)
-    scores["chance"] = scores["noise"].loc["After"].median() / 5
-    scores = scores.rename(columns=kinds).reset_index()
-    long = scores.melt(["stage", "gel", "chance"], list(kinds.values()), "bias", "score").dropna(
-        subset="score"
+    scores = pd.concat(
+        dict(zip(tables.STAGES, (bias_scores(result.experiment), bias_scores(result)))), names=["stage"]
     )
+    gels = list(result.experiment.gels)
+    scores = scores.rename(columns=kinds).reset_index()
+    long = scores.melt(["stage", "gel"], list(kinds.values()), "bias", "score").dropna(subset="score")
     if long.empty:
         raise DigeError(
             "No gel has two values of a spot to compare, so there is no bias to score. Add channels."
         )
+    long = long.assign(chance=long["bias"].map(chance_scores(result).rename(kinds)))
     x = alt.X("score:Q", title="Typical distortion of a ratio (%)")
     y = alt.Y("gel:N", title="Gel", scale=alt.Scale(domain=gels), axis=alt.Axis(labelOverlap=True))
     colour = alt.Color("stage:N", title=None, scale=colour_scale(dict(zip(tables.STAGES, (UP, DOWN)))))
@@ -145,5 +144,5 @@ def bias_plot(result: Result) -> alt.FacetChart:
     columns = chart.facet(column=alt.Column("bias:N", title=None, header=header)).resolve_scale(
         x="independent"
     )
-    hint = "Lower is better. A score in the grey band is no more than chance would give."
+    hint = "Lower is better. A score in the grey band is too small to tell from noise."
     return columns.properties(title=title(result, "Bias on each gel", hint))

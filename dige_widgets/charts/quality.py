@@ -1,5 +1,7 @@
 """The data as it was read: its gaps, and how alike its channels are."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -86,18 +88,12 @@ def pca(exp: Experiment) -> alt.Chart:
     """The samples on their first two principal components. An odd or mislabelled one lies apart."""
     design, (scores, shares) = _design(exp), quality.principal_components(exp)
     rows = design.join(scores, how="inner").rename_axis("channel").reset_index()
-    x, y = (
-        {
-            "shorthand": f"pc{i}:Q",
-            "title": f"Component {i} ({share:.0%} of the variance)",
-            "scale": {"padding": 14},
-        }
-        for i, share in enumerate(shares, 1)
-    )
+    first, second = (f"Component {i} ({share:.0%} of the variance)" for i, share in enumerate(shares, 1))
+    x, y = alt.X("pc1:Q", title=first).scale(padding=14), alt.Y("pc2:Q", title=second).scale(padding=14)
     chart = (
         alt.Chart(inline(rows), width=520, height=300)
         .mark_point(filled=True, size=80, opacity=0.9)
-        .encode(x=alt.X(**x), y=alt.Y(**y), color=_group_colour(exp.samples()), tooltip=_CHANNEL)
+        .encode(x=x, y=y, color=_group_colour(exp.samples()), tooltip=_CHANNEL)
     )
     if rows["dye"].nunique() > 1:
         legend = {"title": "Dye", "orient": "bottom", "symbolFillColor": GREY}
@@ -118,7 +114,11 @@ def correlations(exp: Experiment) -> alt.Chart:
         raise DigeError(
             "No two channels share three spots, so there is no correlation. Check the spot matching."
         )
-    axis = {"title": None, "scale": {"domain": channels}, "axis": {"labelOverlap": True, "labelLimit": 110}}
+    axis: dict[str, Any] = {
+        "title": None,
+        "scale": {"domain": channels},
+        "axis": {"labelOverlap": True, "labelLimit": 110},
+    }
     summary = f"Of the log2 values that both have; the median is {rows['r'].median():.2f}"
     return (
         alt.Chart(inline(rows), width=400, height=400)

@@ -24,6 +24,7 @@ class Bias(NamedTuple):
     #: The whole scatter, and the part of it that neither the place nor the intensity explains.
     noise: float
     own: float
+    spots: int
 
 
 def _scatter(m: np.ndarray) -> float:
@@ -47,7 +48,7 @@ def measure_bias(m: np.ndarray, a: np.ndarray, points: np.ndarray) -> Bias:
         flat[known] -= curve
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(placed) < _FEWEST_SPOTS:
-        return Bias(dye, intensity, np.nan, noise, np.nan)
+        return Bias(dye, intensity, np.nan, noise, np.nan, len(m))
     placed = placed[np.lexsort((m[placed], *points[placed].T))]  # ties fall alike in any order of spots
     points = points[placed] / np.maximum(points[placed].std(axis=0), 1e-12)
     nearest = KDTree(points, balanced_tree=False).query(points, _NEAREST + 1)[1]
@@ -56,7 +57,16 @@ def measure_bias(m: np.ndarray, a: np.ndarray, points: np.ndarray) -> Bias:
     m = np.clip(m, -3 * noise, 3 * noise)
     m -= m[placed].mean()
     spatial = float(np.sqrt(abs((m[first] * m[second]).mean())))
-    return Bias(dye, intensity, spatial, noise, _scatter(flat[first] - flat[second]) / np.sqrt(2))
+    return Bias(dye, intensity, spatial, noise, _scatter(flat[first] - flat[second]) / np.sqrt(2), len(m))
+
+
+def chance_bias(noise: float, spots: float) -> tuple[float, float, float]:
+    """The dye, intensity and spatial bias that noise alone seldom exceeds.
+
+    The first two fall with the root of the spots, the root of a covariance with their fourth root. That has a
+    floor, for the noise which a surface through 100 neighbours spreads.
+    """
+    return 3 * noise / spots**0.5, 5 * noise / spots**0.5, noise * max(1.2 / spots**0.25, 0.2)
 
 
 def spot_residuals(y: np.ndarray, groups: np.ndarray, blocks: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .neighbours import Tricube
+from .neighbours import Tricube, tricube
 
 _FEWEST, _FITS = 10, 5
 
@@ -91,12 +91,12 @@ def lowess(x: np.ndarray, y: np.ndarray, at: np.ndarray | None = None, *, span: 
     if len(x) < _FEWEST:
         return np.where(np.isnan(at), np.nan, np.median(y) if len(y) else 0.0)
     knots = _knots(x)
-    distance = np.abs(x - knots[:, None])
     count = max(_FEWEST, int(span * len(x) + 1e-7))
-    u = distance / np.maximum(np.partition(distance, count - 1, axis=1)[:, [count - 1]], 1e-12)
-    kernel = 1 - u * u * u
-    kernel *= kernel * kernel * (u <= 0.999)
-    dx, w, alone = x - x.mean(), np.ones(len(x)), y[distance.argmin(axis=1)]
+    start = np.searchsorted(x[:-count] + x[count:], 2 * knots)  # of each knot's window of nearest points
+    reach = np.maximum(knots - x[start], x[start + count - 1] - knots)
+    kernel = tricube(np.square(x - knots[:, None]), np.maximum(reach, 1e-12) ** 2)
+    kernel[kernel < (1 - 0.999**3) ** 3] = 0
+    dx, w, alone = x - x.mean(), np.ones(len(x)), y[np.searchsorted(x, knots)]
     for _ in range(4):
         total, *sums = np.stack([w, w * dx, w * y, w * dx * dx, w * dx * y]) @ kernel.T
         mx, my, xx, xy = np.array(sums) / np.maximum(total, 1e-300)

@@ -134,7 +134,7 @@ def _best_random_variance(spread: np.ndarray, sizes: np.ndarray, pull: np.ndarra
 
     highest = 100 * max(((pull[sizes > 0] / sizes[sizes > 0]) ** 2).max(), 1 / spread.max())
     grid = np.append(0, np.geomspace(1e-3 / spread.max(), highest, 120))[:, None]
-    best = np.argmin((np.log1p(grid * spread) - grid * pull**2 / (1 + grid * sizes)).sum(axis=1))
+    best = int(np.argmin((np.log1p(grid * spread) - grid * pull**2 / (1 + grid * sizes)).sum(axis=1)))
     low, high = grid[max(best - 1, 0), 0], grid[min(best + 1, len(grid) - 1), 0]
     if slope(low) < 0 < slope(high):
         return float(brentq(slope, low, high, xtol=1e-300, rtol=1e-13))

@@ -35,7 +35,7 @@ class Tricube:
             unsure = np.sqrt(reach) + np.linalg.norm(own, axis=2) > searched[:, -1:]
             unsure &= count < candidates < len(sources)
             self.reach[tiles] = reach = np.maximum(reach, 1e-12) * neighbors / count
-            self._blocks.append((tiles, index, _tricube(squares, reach)))
+            self._blocks.append((tiles, index, tricube(squares, reach)))
             tiles, candidates = np.unique(tiles[unsure])[:, None], count
 
     def sums(self, values: np.ndarray) -> np.ndarray:
@@ -62,12 +62,12 @@ def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.abs(squares, out=squares)
 
 
-def _tricube(squares: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Overwrites `squares` with the weights, a few tiles at a time so as to stay in the cache."""
+def tricube(squares: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Overwrites squared distances with their weights, a few rows at a time so as to stay in the cache."""
     step = max(1, 30_000 // squares[0].size)
     for start in range(0, len(squares), step):
         u = squares[start : start + step]
-        u /= reach[start : start + step, :, None]
+        u /= reach[start : start + step, ..., None]
         u *= np.sqrt(u)
         np.subtract(1, np.minimum(u, 1, out=u), out=u)
         u *= u * u

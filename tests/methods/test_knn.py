@@ -131,3 +131,9 @@ def test_memory_does_not_grow_with_the_square_of_the_spots():
     finally:
         tracemalloc.stop()
     assert peak < 50e6  # the distances of the spots with gaps alone would take that much
+
+
+def test_an_experiment_with_no_value_stays_empty():
+    empty = logged(np.full((5, 4), np.nan), {"group": list("AABB")})
+    result = dige.analyze(empty, normalizer=None, imputer=("knn", {"distance": "mahalanobis"}), test=None)
+    assert np.isnan(result.prepared.matrix).all()

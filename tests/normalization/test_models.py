@@ -164,7 +164,7 @@ def test_a_formula_may_only_name_columns(formula, words):
 @pytest.mark.parametrize("model", ["m4", "m5", "m6"])
 def test_models_of_the_pool_need_one(model):
     exp = planted(spots=50).samples()
-    with pytest.raises(dige.DigeError, match="needs a pool.*choose another method"):
+    with pytest.raises(dige.DigeError, match=r"needs a pool.*choose another method"):
         fitted(exp, model)
     table = dige.compare_models(exp)
     assert np.isnan(table.loc[model, "aic"]) and "needs a pool" in table.loc[model, "note"]
@@ -174,7 +174,7 @@ def test_models_of_the_pool_need_one(model):
 def test_a_fit_that_does_not_converge_names_the_channel():
     exp = planted(spots=100)
     copied = rebuilt(exp, exp.values.assign(**{"G02:Cy3": exp.values["G02:Cy2"]}))
-    with pytest.raises(dige.DigeError, match="did not converge.*'G02:Cy3'.*leave that channel out"):
+    with pytest.raises(dige.DigeError, match=r"did not converge.*'G02:Cy3'.*leave that channel out"):
         fitted(copied, ("m6", {"gel": "fixed"}))
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets import stats
+from dige_widgets.diagnostics import chance_scores
 from normalization.studies import EIGHT, m_values, normalized, planted, rebuilt
 from support import assert_close
 
@@ -131,6 +132,13 @@ def test_each_score_measures_its_own_bias(kind):
     bias = m_values(exp) - m_values(planted(spots=3000, gel_sd=0))
     assert found[kind].mean() == pytest.approx(np.sqrt((bias**2).mean()).mean(), rel=0.15)
     assert (found.drop(columns=[kind, "noise"]).mean() < found["noise"].mean() / 5).all()
+
+
+@pytest.mark.parametrize("spots", [200, 2000])
+def test_noise_alone_seldom_scores_above_chance(spots):
+    result = dige.analyze(planted(spots=spots, gels=20), normalizer="log2", test=None)
+    relative = (dige.bias_scores(result) / chance_scores(result)).drop(columns="noise")
+    assert (relative > 1).mean().max() <= 0.1 and relative.max().min() > 0.5
 
 
 def test_overfitting_lowers_the_scatter_but_raises_the_spatial_score():

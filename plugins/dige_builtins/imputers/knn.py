@@ -26,9 +26,12 @@ def _fill(
     on_ratios = POOL.met(exp)
     source = exp.ratios() if on_ratios else exp
     by_id = sorted(range(len(exp.spots)), key=[(len(spot), spot) for spot in exp.spots].__getitem__)
-    used = np.ix_(by_id, np.flatnonzero(np.isfinite(source.matrix).any(axis=0)))
+    used = np.ix_(np.array(by_id), np.flatnonzero(np.isfinite(source.matrix).any(axis=0)))
     values = source.matrix[used]
     wanted, notes = _fillable(np.isfinite(values), source.labels("group")[used[1][0]], max_missing)
+    if not wanted.any():
+        yield from [exp.with_notes(*notes)] * len(choices)
+        return
     if distance == "mahalanobis" and (complete := np.isfinite(values).all(axis=1).sum()) <= values.shape[1]:
         distance = "euclidean"
         notes.append(
@@ -36,7 +39,7 @@ def _fill(
             f"for {values.shape[1]}: the Euclidean distance was used."
         )
     most = max(k for k, _ in choices)
-    blocks = [np.empty((len(choices) + 1, 0))] + [
+    blocks = [
         np.array([np.isfinite(near.values).sum(axis=1), *(near.estimate(*choice) for choice in choices)])
         for near in nearest_donors(values, wanted, most, distance, donors == "overlap")
     ]

@@ -31,7 +31,7 @@ def read_formula(text: str) -> list[tuple[str, ...]]:
     if len(names) > _MOST_COLUMNS or len(plain) > _MOST_TOKENS:
         raise refuse(f"is too long, or names more than {_MOST_COLUMNS} columns")
     try:
-        terms = [[factor.expr for factor in term.factors] for term in Formula(" ".join(plain) or "1")]  # type: ignore[attr-defined]
+        terms = [[factor.expr for factor in term.factors] for term in Formula(" ".join(plain) or "1")]
     except (FormulaicError, ValueError, TypeError):
         raise refuse("cannot be read") from None
     if ["1"] not in terms:
