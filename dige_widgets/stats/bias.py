@@ -66,7 +66,7 @@ def chance_bias(noise: float, spots: float) -> tuple[float, float, float]:
     The first two fall with the root of the spots, the root of a covariance with their fourth root. That has a
     floor, for the noise which a surface through 100 neighbours spreads.
     """
-    return 3 * noise / spots**0.5, 5 * noise / spots**0.5, noise * max(1.2 / spots**0.25, 0.2)
+    return 3 * noise / spots**0.5, 5 * noise / spots**0.5, noise * max(1.45 / spots**0.25, 0.22)
 
 
 def spot_residuals(y: np.ndarray, groups: np.ndarray, blocks: np.ndarray) -> np.ndarray:

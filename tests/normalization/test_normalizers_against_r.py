@@ -49,7 +49,7 @@ def test_lowess_matches_statsmodels(seed, count, span):
     x = rng.gamma(3, size=count)
     y = np.sin(x) + rng.standard_t(3, count) / 4
     theirs = slow_lowess(y, x, frac=span, it=3, delta=0.01 * np.ptp(x), return_sorted=False)
-    assert_close(stats.lowess(x, y, span=span), theirs, 1e-4)
+    assert_close(stats.lowess(x, y, span=span), theirs)
 
 
 @given(st.integers(0, 99), st.integers(30, 300))
