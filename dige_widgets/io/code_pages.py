@@ -65,7 +65,6 @@ def _decoded(content: bytes, encoding: str) -> str | None:
 def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
     pieces = dict.fromkeys(piece for piece in re.split(rb"[\t\r\n,;\"0-9]+", content) if not piece.isascii())
     sample = b"\n".join(list(pieces)[:5000])
-    _refuse_mixed(label, content, sample)
     readings = {page: text for page in (*_LATIN, *_SCRIPTS) if (text := _decoded(sample, page))}
     likely = {page: text for page, text in readings.items() if _reads_well(text, page)}
     # A Windows code page is the usual case: older ones count only where none of them fits.
@@ -78,6 +77,8 @@ def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
                 f"{label} is not UTF-8 and was read as {page}, which gives {_example(text)}. "
                 "If that is wrong, name the code page with encoding=."
             ]
+    if not likely:
+        _refuse_mixed(label, content, sample)
     shown = "; ".join(
         f"encoding='{page}' gives {_example(text)}" for page, text in (likely or readings).items()
     )
@@ -91,7 +92,7 @@ def _refuse_mixed(label: str, content: bytes, sample: bytes) -> None:
     """UTF-8 with a few bytes of something else, as when two files were joined: no code page reads it."""
     text = sample.decode(errors="replace")
     bad = text.count("\ufffd")
-    if len(re.findall("[\xa0-\xff]", text)) > bad:
+    if len(re.findall("[\xa0-\xff]", text)) >= bad:
         line = content.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
         raise DigeError(
             f"{label} is UTF-8, but line {line:,} has a letter in another encoding. "

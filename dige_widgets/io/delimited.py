@@ -38,8 +38,8 @@ def text_grid(
         delimiter, start[0] = declared[1], "\n"
     else:
         delimiter = _delimiter([line[:100_000] for line in start if line.strip()], header_score)
-    if delimiter != " ":
-        check_limit(label, content.count(delimiter.encode()), "cells")
+    separators = 0 if delimiter == " " else content.count(delimiter.encode())
+    check_limit(label, separators + content.count(b"\n"), "cells")
     lines = chain(start, lines)
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
@@ -48,9 +48,10 @@ def text_grid(
     for rows in _row_blocks(label, lines, delimiter):
         lengths += map(len, rows)
         width = max(width, *lengths[-len(rows) :])
+        check_limit(label, width, "columns")
         check_limit(label, len(lengths) * max(width, 1), "cells")
         blocks.append(_block(rows, width))
-    cells, at = np.full((len(lengths), width), "", dtype=np.object_), 0
+    cells, at = np.full((len(lengths), width), "", dtype=np.object_, order="F"), 0
     for block in blocks:
         cells[at : at + len(block), : block.shape[1]] = block
         at += len(block)
@@ -116,20 +117,20 @@ def _open_quote(label: str, row: int) -> DigeError:
 
 
 def _block(rows: list[list[str]], width: int) -> np.ndarray:
-    """Each distinct text is cleaned and stored once."""
+    """Cleaned cells. A repeated text is stored once, and a column's texts side by side, as they are read."""
+    block = np.empty((len(rows), width), dtype=object, order="F")
     padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    flat = list(chain.from_iterable(padded))
-    if _are_clean(flat):
-        seen: dict[str, str] = {}
-        flat = list(map(seen.setdefault, flat, flat))
-    else:
-        flat = list(map({text: clean_field(text) for text in set(flat)}.__getitem__, flat))
-    return np.array(flat, dtype=object).reshape(len(rows), width)
+    for at, column in enumerate(zip(*padded)):
+        distinct = dict.fromkeys(column)
+        joined = "\n".join(["", *distinct, ""])
+        cleaned = joined.split("\n")[1:-1] if _is_clean(joined, len(distinct)) else map(clean_field, distinct)
+        if len(distinct) < len(column):
+            cleaned = map(dict(zip(distinct, cleaned)).__getitem__, column)
+        block[:, at] = list(cleaned)
+    return block
 
 
-def _are_clean(texts: list[str]) -> bool:
-    """Whether `clean_field` is sure to change none of them, found without a look at each."""
-    joined = "\n".join(["", *texts, ""]).encode(errors="replace")
-    if len(joined.translate(None, _ORDINARY)) != len(texts) + 1:
-        return False
-    return not any(edge in joined for edge in (b" \n", b"\n ", b"\n'", b"\n="))
+def _is_clean(joined: str, count: int) -> bool:
+    """Whether `clean_field` is sure to change none of `count` texts between line ends."""
+    others = joined.encode(errors="replace").translate(None, _ORDINARY)
+    return len(others) == count + 1 and not any(edge in joined for edge in (" \n", "\n ", "\n'", "\n="))

@@ -31,6 +31,8 @@ def labelled_rows(top: np.ndarray) -> dict[str, int]:
         role = next((role for role in _OF_A_COLUMN if role_rank(label, role) is not None), None)
         if role is None or role in found or len(rest) < 2 or (top[:, at] == label).sum() > 1:
             continue
+        if (4 if role == "gel" else 2) * len(rest) < (top[-1] != "").sum() - 4:
+            continue  # a remark such as 'Time:, 14:30, CET'
         is_header = any(
             role_rank(cell, other) is not None for cell in rest[:200] for other in ("spot", "volume", "dye")
         )
@@ -45,7 +47,10 @@ def names_row(top: np.ndarray, labelled: dict[str, int]) -> int | None:
     fitting = []
     for i in set(range(max(0, min(rows) - 1), min(len(top), max(rows) + 2))).difference(rows):
         texts = {cell for cell in top[i] if kind_of(cell) == Kind.TEXT}
-        if 2 * len(texts) > top.shape[1] or any(role_rank(text, "spot") is not None for text in texts):
+        if any(role_rank(text, role) is not None for text in texts for role in ("volume", "gel", "dye")):
+            continue  # a long table's header
+        all_text = 2 * len(texts) > top.shape[1] and not any(map(is_number, top[i]))
+        if all_text or any(role_rank(text, "spot") is not None for text in texts):
             fitting.append((len(texts), i))
     return max(fitting)[1] if fitting else None
 

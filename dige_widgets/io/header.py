@@ -52,7 +52,7 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
         raise DigeError(f"{grid.label} starts with numbers. Add a first row that names the columns.")
     if len(before):
         notes.append(f"{grid.label}: the column names were taken from row {at + 1}.")
-    cells, rows = grid.cells[np.ix_(body, columns)], body + (not has_header)
+    cells, rows = grid.cells.T[np.ix_(columns, body)].T, body + (not has_header)
     table = Table(grid.label, names, cells, rows, above, options, grid.point_is_usual, notes)
     for role, row in labelled.items():
         labels = _labels(top[row], carry=role == "gel")

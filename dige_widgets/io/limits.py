@@ -6,6 +6,7 @@ LIMITS = {
     "bytes": 250_000_000,
     "bytes when unpacked": 500_000_000,
     "cells": 30_000_000,
+    "columns": 20_000,
     "spots": 200_000,
     "channels": 2_000,
 }

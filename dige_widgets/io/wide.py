@@ -12,6 +12,7 @@ from .extra_rows import carried
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
 from .names import as_dye, is_statistic, key, parse_image, role_rank
+from .numbers import Cells
 from .table import Table
 
 _BLOCK = re.compile(r"(?i)(normali[sz]ed |raw )?(volume|abundance)s?")
@@ -76,7 +77,7 @@ class Wide(Layout):
         column = self.table.column(at)
         if not column.mostly_numbers or role_rank(self.table.names[at], "spot") is not None:
             return False
-        steps = np.diff(column.values("."))
+        steps = np.diff(Cells(self.table.cells[:50, at]).values("."))
         return not (len(steps) > 3 and (steps == 1).all())
 
     def _samespots(self) -> tuple[dict[int, str], set[int]]:

@@ -61,6 +61,8 @@ def test_sources_that_are_no_table(tmp_path):
 SAVED = {
     "title": f"Liver study, March\n\n{WIDE}",
     "export details": f"Date:,2020-03-01\nOperator:,AB\n\n{WIDE}",
+    "details named like roles": f"Time:,14:30,CET\n{WIDE}",
+    "details above a long table": "Group:,Proteomics,Room 2\n" + text(long()),
     "sep line": "sep=;\n" + text(wide(), sep=";"),
     "empty rows and columns": ",,\n" + "".join(f",{line},,\n,,\n" for line in WIDE.splitlines()),
     "spaces": WIDE.replace(",", " , "),
@@ -215,6 +217,10 @@ def test_limits(monkeypatch, what, limit, table):
     monkeypatch.setitem(limits.LIMITS, what, limit)
     for file in (csv(table), xlsx(a=table), gzip.compress(csv(table).content)):
         assert f"{what}, and the limit is {limit:,}" in refusal(file, DESIGN)
+
+
+def test_one_endless_line_is_refused():
+    assert "columns, and the limit" in refusal(csv("a " * 100_000))
 
 
 def test_a_large_wide_file_is_refused_from_its_start(monkeypatch):

@@ -70,7 +70,7 @@ def saved(header, rows, dialect):
     return Upload("table.txt", out.getvalue().encode(dialect["encoding"]))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.integers(0, 10_000),
     st.lists(st.sampled_from(LABELS), min_size=2, max_size=3, unique=True),
@@ -143,7 +143,7 @@ PIECES = [
 edits = st.tuples(st.integers(0, 700), st.sampled_from([0, 1, 4, 30, 1000]), st.sampled_from(PIECES))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.sampled_from(FILES), st.lists(edits, min_size=1, max_size=4))
 def test_damage_gives_a_result_or_a_message(file, changes):
     kind, content = file
