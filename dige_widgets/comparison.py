@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .candidates import Pipelines, candidates, run_all
@@ -117,13 +116,14 @@ class Comparison:
     def headline(self, contrast: str | None = None) -> str:
         contrast = self._contrast(contrast)
         share = self.spots["share"][self.spots["contrast"] == contrast]
-        count = plural(np.count_nonzero(self.summary["contrast"] == contrast), "pipeline")
+        called = self.summary["called"][self.summary["contrast"] == contrast]
+        count, silent = plural(len(called), "pipeline"), (called == 0).sum()
         if not share.any():
             return f"{contrast}: none of {count} calls any spot."
         return (
             f"{contrast}: of {plural((share > 0).sum(), 'spot')} that any of {count} calls, "
             f"{(share == 1).sum():,} are called by all and {(share >= 0.5).sum():,} by at least half."
-        )
+        ) + (f" No spot at all is called by {plural(silent, 'pipeline')}." if silent else "")
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.headline, self.contrasts), *self.notes])

@@ -12,8 +12,7 @@ from .permutation import Pass, Tested
 from .progress import Progress
 from .records import Adjustment, Family
 from .result import Result
-from .stats.set_profiles import CUTOFF, set_qq
-from .tables import set_table, spot_table
+from .tables import CUTOFF, set_lines, set_table, spot_table
 
 Chosen = tuple[Method, Parameters]
 
@@ -102,7 +101,7 @@ def _set_notes(result: Result) -> list[str]:
     if len(result.set_scores) < 3:
         notes.append("Standardized set p-values need three contrasts or more, so p_standardized is empty.")
     elif sets["p_standardized"].notna().any():
-        lines = set_qq(np.column_stack([scores.p for scores in result.set_scores.values()]))
+        lines = set_lines(result.set_scores)
         values = ", ".join(
             f"{line.typical_cutoff:.2g} in {name}" for name, line in zip(result.set_scores, lines)
         )

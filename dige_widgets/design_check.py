@@ -28,7 +28,7 @@ def check_design(exp: Experiment) -> list[Finding]:
     return [finding for check in checks for finding in check(exp)]
 
 
-def _linked(exp: Experiment, column: str) -> list[list[str]]:
+def linked(exp: Experiment, column: str) -> list[list[str]]:
     """The groups, in clusters that share labels of `column` directly or through other groups."""
     groups, labels = exp.labels("group"), exp.labels(column)
     shared = np.array([np.bincount(pd.factorize(labels)[0], groups == group) for group in exp.groups])
@@ -51,7 +51,7 @@ def _replicates(exp: Experiment) -> Iterator[Finding]:
 
 
 def _dyes(exp: Experiment) -> Iterator[Finding]:
-    if len(clusters := _linked(exp, "dye")) > 1:
+    if len(clusters := linked(exp, "dye")) > 1:
         samples = exp.samples()
         dyes, groups = samples.labels("dye"), samples.labels("group")
         parts = [
@@ -65,7 +65,7 @@ def _dyes(exp: Experiment) -> Iterator[Finding]:
 
 
 def _connections(exp: Experiment) -> Iterator[Finding]:
-    if len(exp.gels) == len(exp.samples().channels) or len(clusters := _linked(exp, "gel")) == 1:
+    if len(exp.gels) == len(exp.samples().channels) or len(clusters := linked(exp, "gel")) == 1:
         return
     apart = f"No gel connects {' with '.join(listing(cluster) for cluster in clusters)}"
     if exp.pool == "absent":

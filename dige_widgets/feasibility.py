@@ -24,7 +24,7 @@ def blamed(method: Method) -> Iterator[None]:
     except DigeError as error:
         error.stage = error.stage or method.kind
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise DigeError(
             f"The {method.kind.replace('_', ' ')} '{method.name}' of the plugin '{method.plugin}' failed "
             f"({type(error).__name__}: {error}). Choose another method, and tell the plugin's author.",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .config import settings
+from .design_check import linked
 from .errors import DigeError, choices_hint
 from .experiment import Experiment
 from .feasibility import inputs, refusals
@@ -43,7 +44,7 @@ def recommend(exp: Experiment, **named: Any) -> Recommendation:
         if name not in (fields if name in named else STAGES):
             where = "" if name in named else " in c.DigeWidgets.defaults"
             raise DigeError(f"'{name}'{where} is not a stage. {choices_hint(name, STAGES)}")
-    pipeline = Pipeline(**{"permutations": settings().permutations} | named)
+    pipeline = Pipeline(permutations=settings().permutations).replace(**named)
     reasons = []
     for stage in STAGES:
         if stage in named or (stage in ("adjuster", "set_test") and not pipeline.test):
@@ -64,7 +65,7 @@ def _candidates(stage: str, exp: Experiment, pipeline: Pipeline, test_named: boo
     if stage == "normalizer":
         yield from _normalizers(exp, pipeline, test_named)
     elif stage == "test":
-        yield from _tests(exp)
+        yield from _tests(exp, inputs(exp, pipeline)["test"])
     elif stage == "adjuster":
         yield "bh", "bh, which holds the false discovery rate"
     else:
@@ -82,23 +83,31 @@ def _normalizers(exp: Experiment, pipeline: Pipeline, test_named: bool) -> Itera
     if within and (
         not test_named or not pipeline.test or _within_gels(pipeline.test) or exp.pool == "absent"
     ):
-        yield "loess2d_scale", "loess2d_scale, which takes spatial bias out of each gel's Cy5/Cy3 ratios"
+        why = "loess2d_scale, which takes spatial and intensity bias out of each gel's Cy5/Cy3 ratios"
+        yield ("loess2d_scale", {"intensity": True}), why
         yield "loess_scale", "loess_scale, because without coordinates only intensity bias can be taken out"
     yield "sc_2d_quantile", "sc_2d_quantile, which takes out spatial bias and makes all channels comparable"
     lacking = "coordinates" if SHARED_GELS.met(exp) else "a second channel on each gel"
     yield "sc_quantile", f"sc_quantile, because without {lacking} spatial bias cannot be taken out"
 
 
-def _tests(exp: Experiment) -> Iterator[_Candidate]:
+def _tests(exp: Experiment, reaching: Experiment) -> Iterator[_Candidate]:
     if TIME.met(exp):
         if SUBJECTS.met(exp) and len(exp.levels("subject")) < (~exp.is_pool).sum():
-            yield "split_plot", "split_plot, because the same subjects are followed over time"
+            why = "split_plot, because the same subjects are followed over time"
+            yield ("split_plot", {"incomplete": True, "moderated": True}), why
         if len(exp.groups) > 1:
             yield ("anova", {"second_factor": "time"}), "anova of group and time, as no subject is followed"
         yield ("anova", {"factor": "time"}), "anova of time, because there is one group"
     if _facing(exp):
         why = "moderated_t within gels, because the two groups face each other on every gel"
         yield ("moderated_t", {"gel": "fixed"}), why
+    # Residuals of a model with the pool as its covariate are as free of the gel as ratios are.
+    elif reaching.pool == "absent" and reaching.variances is None and len(linked(exp, "gel")) == 1:
+        yield (
+            ("moderated_t", {"gel": "fixed"}),
+            "moderated_t within gels, because no pool ties the gels together",
+        )
     yield "moderated_t", "moderated_t, which steadies each spot's variance with those of all the others"
 
 
@@ -162,7 +171,8 @@ def alternatives(exp: Experiment, crossed: bool) -> list[Pipeline]:
         stage: [method.name for method in registry().methods(stage) if method.name not in passed_over[stage]]
         for stage in passed_over
     }
-    tests = [name for name in names["test"] if name != best.test.name]
+    unpaired = () if _facing(exp) or SUBJECTS.met(exp) else ("paired_t",)
+    tests = [name for name in names["test"] if name not in (best.test.name, *unpaired)]
     found = [best, *(recommend(exp, test=name).pipeline for name in tests)]
     found += [
         recommend(exp, **{stage: name}).pipeline
@@ -170,7 +180,7 @@ def alternatives(exp: Experiment, crossed: bool) -> list[Pipeline]:
         for name in names[stage]
     ]
     for name in names["normalizer"]:
-        found.append(best.replace(normalizer=name).completed())
+        found.append(recommend(exp, normalizer=name).pipeline)
         # Tests that ignore the gel rely on the pool to take it out.
         if crossed and (exp.pool == "absent" or inputs(exp, found[-1])["test"].pool != "absent"):
             found += [found[-1].replace(test=test).completed() for test in tests]

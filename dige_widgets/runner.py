@@ -109,7 +109,9 @@ class Runner:
         members.flags.writeable = False
 
         # One pass serves all the tallies that no earlier run has summed.
-        late = [stage for stage in ("adjuster", "set_test") if stage in chosen and chosen[stage][0].tally]
+        late: list[str] = [
+            stage for stage in ("adjuster", "set_test") if stage in chosen and chosen[stage][0].tally
+        ]
         tallies = {stage: Tally(*chosen[stage], members) for stage in late if np.isfinite(estimates.p).any()}
         keys = {
             stage: (key, tally.key, pipeline.permutations, pipeline.seed) for stage, tally in tallies.items()

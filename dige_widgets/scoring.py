@@ -43,5 +43,5 @@ def score(result: Result, truth: pd.DataFrame) -> dict[str, float]:
         "false_share": false.mean(),
         "false_positive_rate": (rows["p"] <= 0.05)[tested & ~real].mean(),
         "bias": ((rows["log2_fc"] - true) * np.sign(true))[real].mean(),
-        "coverage": ((low <= 2**true) & (2**true <= high))[real & low.notna()].mean(),
+        "coverage": ((low <= 2**true) & (2**true <= high))[real & np.isfinite(low)].mean(),
     }

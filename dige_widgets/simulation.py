@@ -191,7 +191,7 @@ def _smooth(rng: np.random.Generator, points: np.ndarray, count: int) -> np.ndar
 
 def _unmatched(rng: np.random.Generator, level: np.ndarray, share: float, slope: float) -> np.ndarray:
     """Spots x gels. Some spots and gels are harder to match than others; the easiest gel is the master."""
-    draw, ease = rng.random(level.shape), rng.normal(0, 0.3, level.shape[1])
+    draw, ease = rng.random(level.shape), rng.normal(0, 0.3, len(level.T))
     risk = rng.normal(size=(len(level), 1)) - ease - 0.6 * slope * (level - level.mean())
     if not share:
         return np.zeros(level.shape, bool)
@@ -205,7 +205,7 @@ def _sets(rng: np.random.Generator, truth: np.ndarray, count: int) -> list[np.nd
     for i in range(count):
         rich = (truth[:, -1 - (i // 5) % max(1, truth.shape[1] - 1)] != 0) & (i % 5 == 0)
         weights = np.where(rich, 50.0, 1.0)
-        size = min(len(truth), rng.integers(5, 26))
+        size = min(len(truth), int(rng.integers(5, 26)))
         members.append(np.sort(rng.choice(len(truth), size, replace=False, p=weights / weights.sum())))
     return members
 
@@ -214,7 +214,7 @@ def _sets(rng: np.random.Generator, truth: np.ndarray, count: int) -> list[np.nd
 EXAMPLES: dict[str, dict[str, Any]] = {
     "dye_swap": {"spots": 1550, "missing": 0.07, "effect": 1.3, "variance_spread": 0.2},
     "two_groups": {"spots": 3359, "missing": 0.28, "changed": 0.3, "effect": 0.5},
-    "four_groups": {"spots": 1211, "missing": 0.22, "changed": 0.15, "effect": 0.42, "sets": 47},
+    "four_groups": {"spots": 1211, "missing": 0.22, "changed": 0.15, "effect": 0.65, "sets": 47},
     "time_course": {"spots": 1000, "missing": 0.06, "effect": 1.1, "background": 0.02},
 }
 

@@ -97,7 +97,7 @@ class _Background:
 
         truth = np.zeros(change.shape)
         planted = rng.choice(usable, max(1, round(share * len(usable))), replace=False)
-        truth[planted, rng.integers(truth.shape[1], size=len(planted))] = size * rng.choice(
+        truth[planted, rng.integers(len(exp.groups), size=len(planted))] = size * rng.choice(
             [-1, 1], len(planted)
         )
         shift = (change + truth) @ _indicators(exp, "group").T

@@ -5,7 +5,9 @@ import pandas as pd
 
 from .experiment import Experiment
 from .records import Adjustment, Estimates, SetScores
-from .stats import fdr_adjust, fold_change_interval, standardize_set_p
+from .stats import fdr_adjust, fold_change_interval
+from .stats.set_profiles import CUTOFF as CUTOFF
+from .stats.set_profiles import SetQQ, set_qq, standardize_set_p
 
 TABLE_COLUMNS = (
     *("spot", "contrast", "log2_fc", "fold_change", "se", "df", "statistic", "p", "lods"),
@@ -57,6 +59,11 @@ def set_table(names: list[str], sizes: dict[str, np.ndarray], scores: dict[str, 
         for i, (contrast, score) in enumerate(scores.items())
     ]
     return pd.concat([pd.DataFrame(dict(zip(SET_COLUMNS, part))) for part in parts], ignore_index=True)
+
+
+def set_lines(scores: dict[str, SetScores]) -> list[SetQQ]:
+    """Each contrast's Q-Q line and cut-off."""
+    return set_qq(np.column_stack([score.p for score in scores.values()]))
 
 
 def absent_table(exp: Experiment) -> pd.DataFrame:

@@ -32,6 +32,12 @@ def fold_text(ratio: float) -> str:
     return ("" if ratio >= 1 else "−") + (f"{size:.2f}" if size < 1000 else f"{size:.3g}".replace("inf", "∞"))
 
 
+def interval_level(result: Result, contrast: str) -> str:
+    if (level := result.levels.get(contrast)) is None:
+        return f"Unadjusted {100 - 100 * result.alpha:g}% intervals"
+    return f"Intervals adjusted for multiple testing (level {level:.2g})"
+
+
 #: The columns of `spot_rows` that are not written by `cell_text`.
 SPOT_FORMATS = dict.fromkeys(("Fold change", "Interval from", "Interval to"), fold_text)
 

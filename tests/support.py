@@ -32,7 +32,9 @@ def assert_close(ours, theirs, tolerance=1e-6):
     """Equal within `tolerance`, relative or absolute, with NaN in the same places."""
     ours, theirs = np.asarray(ours, dtype=float), np.asarray(theirs, dtype=float)
     np.testing.assert_array_equal(np.isnan(ours), np.isnan(theirs))
-    error = np.abs(ours - theirs) / np.maximum(1, np.abs(theirs))
+    with np.errstate(invalid="ignore"):
+        error = np.where(ours == theirs, 0, np.abs(ours - theirs) / np.maximum(1, np.abs(theirs)))
+    assert not np.isnan(error[np.isinf(theirs)]).any()
     assert np.nanmax(error) <= tolerance, f"the largest error is {np.nanmax(error):.3g}"
 
 

@@ -1,5 +1,7 @@
 """Charts of a comparison of pipelines, of each gel's influence, and of a trial."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -54,7 +56,7 @@ def two_volcanoes(
         y=evidence.clip(upper=1.1 * evidence[data["p"] > 0].to_numpy().max(initial=1)),
         fold=signed_fold(data["x"]),
     )
-    place = {"x": fold_axis("x", data["x"].abs().max()), "y": alt.Y("y:Q", title="−log10 p")}
+    place: dict[str, Any] = {"x": fold_axis("x", data["x"].abs().max()), "y": alt.Y("y:Q", title="−log10 p")}
     tooltip = [
         alt.Tooltip("spot:N", title="Spot"),
         alt.Tooltip("fold:Q", title="Fold change", format=".2f"),
@@ -223,7 +225,7 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
     )
     verdicts = colour_scale({"keeps its error rate": PALETTE[0], "too many false calls": UP})
     colour = alt.Color("verdict:N", title=None, scale=verdicts, legend=alt.Legend(orient="bottom"))
-    panels = []
+    panels: list[Any] = []
     for measure, label, format in (
         ("found", "Found", "%"),
         ("false_share", "False calls", "%"),
@@ -234,11 +236,15 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
         data = table[["pipeline", "verdict"]].assign(
             value=value, low=low, high=value + error, aim=table["alpha"] if measure == "false_share" else 0.0
         )
-        axis = alt.Axis(labelLimit=400, grid=True, labels=not panels, ticks=False)
+        axis = alt.Axis(labelLimit=400, grid=True, labels=not panels, ticks=False, labelPadding=8)
         rows = alt.Chart(inline(data)).encode(
             y=alt.Y("pipeline:N", title=None, scale=alt.Scale(domain=list(table["pipeline"])), axis=axis)
         )
-        x = alt.X("value:Q", title=label, axis=alt.Axis(format=format, tickCount=3))
+        x = alt.X(
+            "value:Q",
+            title=label,
+            axis=alt.Axis(format=format, tickCount=3, labelFlush=False, labelSeparation=6),
+        )
         tooltip = [
             alt.Tooltip("pipeline:N", title="Pipeline"),
             alt.Tooltip("value:Q", title=label, format=".3f" if measure == "bias" else ".1%"),
@@ -257,6 +263,6 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
                 tooltip=tooltip,
             ),
         ]
-        panels.append(alt.layer(*layers).properties(width=135, height=alt.Step(_ROW + 2)))
+        panels.append(alt.layer(*layers).properties(width=160, height=alt.Step(_ROW + 2)))
     about = "Lines span two Monte Carlo errors either way. The grey line among the false calls is the promised rate"
     return alt.hconcat(*panels, title=title("The trial on this data", about))

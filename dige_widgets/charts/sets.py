@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..errors import DigeError, choices_hint
 from ..result import Result
-from ..stats.set_profiles import CUTOFF, set_qq
+from ..tables import CUTOFF, set_lines
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
 
 
@@ -26,7 +26,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
         np.column_stack([s.p for s in result.set_scores.values()]),
     )
     parts, titles = [], []
-    for column, (contrast, qq) in enumerate(zip(result.set_scores, set_qq(p))):
+    for column, (contrast, qq) in enumerate(zip(result.set_scores, set_lines(result.set_scores))):
         titles.append(f"{contrast} (cut-off: p ≈ {qq.typical_cutoff:.2g})")
         kind = np.select(
             [names[qq.sets] == highlight, qq.y < CUTOFF], ["chosen set", "below the cut-off"], "other sets"
@@ -103,7 +103,7 @@ def set_profile(result: Result, name: str) -> alt.LayerChart:
     title = alt.Title(
         f"{name} across the groups", subtitle="A line for each spot; the dots are the set's mean."
     )
-    return alt.layer(spots, mean).properties(width=380, height=260, title=title)
+    return alt.LayerChart(layer=[spots, mean], width=380, height=260, title=title)
 
 
 def set_null(result: Result, name: str, contrast: str | None = None) -> alt.LayerChart:
@@ -128,4 +128,4 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
     )
     subtitle = f"Grey: by chance. Line: observed, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
     title = alt.Title(f"{name} in {contrast}", subtitle=subtitle)
-    return alt.layer(bars, observed.encode(x)).properties(width=380, height=260, title=title)
+    return alt.LayerChart(layer=[bars, observed.encode(x)], width=380, height=260, title=title)

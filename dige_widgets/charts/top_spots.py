@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import DigeError, plural
 from ..experiment import Experiment
 from ..result import Result
+from ..wording import interval_level
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
 from .spot_rows import (
     call_colour,
@@ -51,9 +52,7 @@ def forest(
     listed = alt.Chart().encode(y=_spot_axis(rows["label"].tolist()), tooltip=spot_tooltip(rows) + interval)
     placed = listed.encode(x=fold_axis("log2_fc", reach))
     layers = [
-        alt.Chart(inline(pd.DataFrame({"none": [0]})), mark={"type": "rule", "color": GREY}).encode(
-            x="none:Q"
-        ),
+        alt.Chart(inline(pd.DataFrame({"none": [0]}))).mark_rule(color=GREY).encode(x="none:Q"),
         listed.properties(mark={"type": "rule", "strokeWidth": 1.6}).encode(
             x=fold_axis("low", reach), x2="high:Q", color=call_colour(rows)
         ),
@@ -61,7 +60,7 @@ def forest(
     ]
     lines = (
         _which(rows, spots),
-        _intervals(result, name) if low.notna().any() else "No intervals from this test",
+        interval_level(result, name) if low.notna().any() else "No intervals from this test",
     )
     return alt.LayerChart(
         data=inline(rows),
@@ -75,12 +74,6 @@ def forest(
 def _which(rows: pd.DataFrame, spots: Sequence[str] | None) -> str:
     count = plural(len(rows), "spot")
     return f"The {count} with the smallest p" if spots is None else count
-
-
-def _intervals(result: Result, contrast: str) -> str:
-    if (level := result.levels.get(contrast)) is None:
-        return f"Unadjusted {100 - 100 * result.alpha:g}% intervals"
-    return f"Intervals adjusted for multiple testing (level {level:.2g})"
 
 
 def _spot_axis(labels: list[str]) -> alt.Y:
@@ -145,13 +138,12 @@ def heat_map(
         group: colour for group, colour in group_colours(result.experiment).items() if group in exp.groups
     }
     legend = {"title": "Group", "orient": "bottom", "columns": 2 if len(colours) < 9 else 4}
-    dot = {"type": "circle", "size": 10, "color": "#333333"}
     layers = [
         alt.Chart(mark="rect").encode(x=x, y=y, fill=shade, tooltip=tooltip),
-        alt.Chart(mark=dot, transform=[{"filter": "datum.imputed"}]).encode(x=x, y=y),
-        alt.Chart(inline(samples), mark={"type": "rect", "y": -11, "y2": -3}).encode(
-            x=x, color=alt.Color("group:N", scale=colour_scale(colours), legend=legend), tooltip=about
-        ),
+        alt.Chart().mark_circle(size=10, color="#333333").transform_filter("datum.imputed").encode(x=x, y=y),
+        alt.Chart(inline(samples))
+        .mark_rect(y=-11, y2=-3)
+        .encode(x=x, color=alt.Color("group:N", scale=colour_scale(colours), legend=legend), tooltip=about),
     ]
     if highlight is not None:
         marked = alt.Chart(inline(rows[["label"]].assign(member=members(result, rows, highlight))))

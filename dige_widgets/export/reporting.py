@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import DigeError, plural
 from ..progress import Progress, reporting
 from ..result import Result
-from ..wording import SPOT_FORMATS, absent_rows, cell_text, set_rows, spot_rows
+from ..wording import SPOT_FORMATS, absent_rows, cell_text, interval_level, set_rows, spot_rows
 from .figures import figure
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
@@ -139,6 +139,8 @@ def _contrasts(result: Result) -> Iterator[_Block]:
             called, caption = rows.head(_NEAREST_ROWS), "No spot changed. These came nearest."
         if "Fold change" in rows:
             caption += " A fold change of −2 is half as much."
+        if "Interval from" in rows:
+            caption += f" {interval_level(result, contrast)}."
         yield _table(called, caption)
 
 

@@ -91,7 +91,7 @@ class _Job:
         self.counters = []
         figures = vars(tested.estimates)
         for stage, tally in tallies.items():
-            for column in np.flatnonzero(np.isfinite(figures["p"]).any(axis=0)):
+            for column in np.flatnonzero(np.isfinite(figures["p"]).any(axis=0)).tolist():
                 with blamed(tally.method):
                     observed = Scores(
                         figures["evidence"][:, column].copy(), figures["statistic"][:, column].copy()

@@ -7,7 +7,6 @@ from .loess import SpatialLoess, lowess
 from .mixed import MixedFit, MixedModel, NotConverged, independent_columns
 from .multiplicity import fdr_adjust, fold_change_interval
 from .quantiles import column_quantiles, mean_of_seen, quantile_normalize
-from .set_profiles import standardize_set_p
 from .student import t_evidence, t_p_value
 from .vsn import fit_vsn
 
@@ -28,7 +27,6 @@ __all__ = [
     "mean_of_seen",
     "moderate",
     "quantile_normalize",
-    "standardize_set_p",
     "t_evidence",
     "t_p_value",
 ]

@@ -149,7 +149,9 @@ def _strongest(share: np.ndarray, df: np.ndarray, count: int) -> np.ndarray:
         return np.broadcast_to(np.arange(spots), share.shape)
     layers = max(int(np.sqrt(spots / count)), 1)
     width = -(-spots // layers)
-    key = np.zeros((*share.shape[:2], layers * width), np.float32 if spots <= 1 << 13 else np.float64)
+    key: np.ndarray = np.zeros(
+        (*share.shape[:2], layers * width), np.float32 if spots <= 1 << 13 else np.float64
+    )
     real = key[:, :, :spots]
     np.add(share, 1, out=real)
     np.log(real, out=real)

@@ -195,7 +195,7 @@ def _contrasts(
             direction = np.zeros((j + 1, len(lost[0])))
             direction[j] = 1
             for i in reversed(range(j)):
-                direction[i] = -(lower[i][: j - i, *lost] * direction[i + 1 :]).sum(axis=0)
+                direction[i] = -(lower[i][: j - i, lost[0], lost[1]] * direction[i + 1 :]).sum(axis=0)
             row, place = np.nonzero(np.abs(contrasts[:, : j + 1] @ direction) > 1e-6)
             where = (row, lost[0][place], lost[1][place])
             estimate[where] = unscaled[where] = np.nan

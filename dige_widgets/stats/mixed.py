@@ -5,6 +5,7 @@ into three rows with the same cross-products, so that iterations cost nothing pe
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -86,35 +87,47 @@ class MixedModel:
         Each round finds the best random variance over its whole range, zero included, and then gives every cell
         its residual sum of squares over its residual degrees of freedom.
         """
-        y, cell, n = self._y, np.tile(cells, 3), np.bincount(cells, self.n)
-        variances = np.ones(len(n))
-        for _ in range(1000):
-            scale = 1 / np.sqrt(variances[cell])
-            q, r = np.linalg.qr(x * scale[:, None])
-            wz, wy = z * scale[:, None], y * scale
-            rz, ry = wz - q @ (q.T @ wz), wy - q @ (q.T @ wy)
-            sizes, axes = np.linalg.eigh(rz.T @ rz)
-            sizes = np.where(sizes > 1e-12 * (wz * wz).sum(), sizes, 0)
-            pull = axes.T @ (rz.T @ ry) * (sizes > 0)
-            spread, spanned = (sizes, rz @ axes) if reml else ((wz * wz).sum(axis=0), wz)
-            random = _best_random_variance(spread, sizes, pull)
-            effects = axes @ (random * pull / (1 + random * sizes))
-            residuals = ry - rz @ effects
-            leverage = spanned**2 @ (random / (1 + random * spread)) + reml * (q * q).sum(axis=1)
-            change = np.bincount(cell, residuals**2) / (n - np.bincount(cell, leverage))
-            if (variances * change < 1e-14).any():
-                raise NotConverged(int(np.argmin(variances * change)))
+        step = partial(self._round, x, z, cells, reml)
+        variances = np.ones(cells.max() + 1)
+        for count in range(1, 2000):
+            fit, change = step(variances)
             if np.abs(change - 1).max() < 1e-9:
-                break
-            variances = variances * change
-        else:
-            raise NotConverged
+                return fit
+            stride = 1
+            # The rounds crawl along a flat ridge of the likelihood, so now and then they take a leap.
+            while count % 20 == 0 and stride * np.abs(np.log(change)).max() < 0.5:
+                if (further := step(variances * change ** (2 * stride))[0]).loglik <= fit.loglik:
+                    break
+                fit, stride = further, 2 * stride
+            variances = variances * change**stride
+        raise NotConverged
+
+    def _round(
+        self, x: np.ndarray, z: np.ndarray, cells: np.ndarray, reml: bool, variances: np.ndarray
+    ) -> tuple[MixedFit, np.ndarray]:
+        """The fit under these error variances, and the factor by which each of them should change."""
+        y, cell, n = self._y, np.tile(cells, 3), np.bincount(cells, self.n)
+        scale = 1 / np.sqrt(variances[cell])
+        q, r = np.linalg.qr(x * scale[:, None])
+        wz, wy = z * scale[:, None], y * scale
+        rz, ry = wz - q @ (q.T @ wz), wy - q @ (q.T @ wy)
+        sizes, axes = np.linalg.eigh(rz.T @ rz)
+        sizes = np.where(sizes > 1e-12 * (wz * wz).sum(), sizes, 0)
+        pull = axes.T @ (rz.T @ ry) * (sizes > 0)
+        spread, spanned = (sizes, rz @ axes) if reml else ((wz * wz).sum(axis=0), wz)
+        random = _best_random_variance(spread, sizes, pull)
+        effects = axes @ (random * pull / (1 + random * sizes))
+        residuals = ry - rz @ effects
+        leverage = spanned**2 @ (random / (1 + random * spread)) + reml * (q * q).sum(axis=1)
+        change = np.bincount(cell, residuals**2) / (n - np.bincount(cell, leverage))
+        if (variances * change < 1e-14).any():
+            raise NotConverged(int(np.argmin(variances * change)))
         deviance = n @ np.log(2 * np.pi * variances) + np.log1p(random * spread).sum() + ry @ residuals
         if reml:
             deviance += 2 * np.log(np.abs(np.diag(r))).sum() - len(r) * np.log(2 * np.pi)
         inverse = np.linalg.inv(r)
         carried = inverse @ (q.T @ wz) @ axes
-        return MixedFit(
+        fit = MixedFit(
             loglik=-deviance / 2,
             coefficients=inverse @ (q.T @ (wy - wz @ effects)),
             covariance=inverse @ inverse.T + carried * (random / (1 + random * sizes)) @ carried.T,
@@ -122,6 +135,7 @@ class MixedModel:
             random_variance=random,
             variances=variances,
         )
+        return fit, change
 
 
 def _best_random_variance(spread: np.ndarray, sizes: np.ndarray, pull: np.ndarray) -> float:

@@ -44,6 +44,8 @@ class DataView(View):
         #: The data before the grid's edits, and after them as it was last given to the state.
         self._base: Experiment | None = None
         self._given: Experiment | None = None
+        #: The data that a sets file is added to while there is no volumes file.
+        self._other: Experiment | None = None
         self._grid: DesignGrid | None = None
         self._draft: DesignGrid | None = None
         self._root = self._folder = Path.cwd()
@@ -176,7 +178,9 @@ class DataView(View):
         else:
             if given is not None:
                 self._forget_files()
-            self._base, self._grid = exp, exp and DesignGrid(exp.design, exp.pool_label, self._publish)
+            self._other = exp
+            self._base = exp
+            self._grid = DesignGrid(exp.design, exp.pool_label, self._publish) if exp else None
         self._given = exp
 
     def _forget_files(self) -> None:
@@ -215,12 +219,14 @@ class DataView(View):
 
     def _read(self, files: Files, new_study: bool = False) -> None:
         self._follow_state()
+        if "volumes" in self._files.files:
+            self._other = self._base
         self._files = files
         if new_study:
             self.state._named.clear()
         waiting = "volumes" in files.files
         self.state._data_fault = DigeError("The new files are not read yet: see Data.") if waiting else None
-        self._reader.start(partial(files.read, self._base), self._finished)
+        self._reader.start(partial(files.read, self._other), self._finished)
 
     def _finished(self, reading: Reading) -> None:
         self._reading, exp, proposal = reading, reading.experiment, reading.proposal
@@ -232,7 +238,7 @@ class DataView(View):
         if exp is None:
             return
         old, self._base = self._base, exp
-        if old and old.spots.equals(exp.spots):
+        if old and old.picked_sets and old.spots.equals(exp.spots):
             self._base = exp.with_sets({name: old.sets[name] for name in old.picked_sets}, picked=True)
         if not (self._grid and self._grid.original.equals(exp.design)):
             self._grid = DesignGrid(exp.design, exp.pool_label, self._publish)

@@ -57,8 +57,9 @@ class Explorer(View):
             raise DigeError(f"There is no tab '{name}'. {choices_hint(name, _TABS)}")
         with self.state._lock:
             self._tab = name
-            for kind in {PipelineView, _TABS[name]} - self._views.keys():
-                self._views[kind] = kind(self.state)
+            for kind in (PipelineView, _TABS[name]):
+                if kind not in self._views:
+                    self._views[kind] = kind(self.state)
             self.state._touch()
 
     def close(self) -> None:

@@ -34,7 +34,7 @@ def field(
         )
     if param.kind in ("bool", "choice") or param.column:
         choices = (True, False) if param.kind == "bool" else param.choices or (*columns, param.default, value)
-        options = {"": None} if param.optional else {}
+        options: dict[str, Any] = {"": None} if param.optional else {}
         options |= {str(choice): choice for choice in choices if choice is not None}
         labels = {name: name or "not set" for name in options}
         control = ui.select(id, labels, shown(value), lambda name: checked(options[name]))

@@ -87,7 +87,7 @@ class Files:
 
     def _experiment(self) -> Experiment:
         kinds = self.files.keys() - {"sets"}
-        options = {
+        options: dict[str, Any] = {
             name: {kind: value for kind in kinds if (value := self.options[kind].get(name))} or None
             for name in _PER_FILE
         }

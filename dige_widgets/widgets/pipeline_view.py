@@ -246,10 +246,10 @@ class PipelineView(View):
     def _contrast_panel(self, exp: Experiment, pipeline: Pipeline) -> Iterator[ui.Node]:
         yield ui.hint("Which groups to compare. 'A - B' is A over B, so 'up' means more in A.")
         chosen, fields = pipeline.contrasts or contrasts_of(exp, pipeline), []
-        for earlier, later in combinations(exp.groups, 2):
+        for i, (earlier, later) in enumerate(combinations(exp.groups, 2)):
             pair = (earlier, later) if (earlier, later) in chosen else (later, earlier)
             name = contrast_name(pair)
-            id = f"contrast.{len(fields)}"
+            id = f"contrast.{i}"
             box = ui.checkbox(id, name, pair in chosen, partial(self._compare, exp, pair, pair))
             flip = partial(self._compare, exp, pair, (pair[1], pair[0]), True)
             fields.append(

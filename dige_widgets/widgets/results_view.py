@@ -10,7 +10,7 @@ from .. import charts
 from ..design_check import check_design
 from ..errors import plural
 from ..result import Result
-from ..wording import SPOT_FORMATS, absent_rows, spot_rows
+from ..wording import SPOT_FORMATS, absent_rows, interval_level, spot_rows
 from . import ui
 from .view import ResultView
 
@@ -56,6 +56,10 @@ class ResultsView(ResultView):
             pick=partial(self._pick_row, only),
             tools=ranked and ui.checkbox("results.only", "Only the selected", only, self._show_only),
         )
+        if "Interval from" in rows:
+            yield ui.node(
+                "p.help", f"A fold change of −2 is half as much. {interval_level(result, contrast)}."
+            )
         if ranked:
             yield self._spot(result, ranked)
         if "p" in rows:

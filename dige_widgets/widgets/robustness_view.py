@@ -1,6 +1,6 @@
 """Which findings survive the choice of method and the loss of a gel, and which method suits the data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -21,8 +21,10 @@ from .view import ResultView
 
 _FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.8)
 _ROUNDS = Param(name="repeats", kind="int", low=2, high=1000, default=8)
-_FORMATS = dict.fromkeys(("Least fold change", "Median", "Greatest", "Fold change"), fold_text)
-_SHARES = dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their error"), "{:.1%}".format)
+_FORMATS: dict[str, Callable[[float], str]] = dict.fromkeys(
+    ("Least fold change", "Median", "Greatest", "Fold change"), fold_text
+)
+_FORMATS |= dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their error"), "{:.1%}".format)
 
 
 class RobustnessView(ResultView):
@@ -96,7 +98,7 @@ class RobustnessView(ResultView):
         )
         yield self._table("compare.table").draw(
             self._memory(_agreement, comparison, contrast),
-            formats=_FORMATS | _SHARES,
+            formats=_FORMATS,
             chosen=set(self.state.selection),
             pick=self._select,
             tools=ui.download(
@@ -132,7 +134,7 @@ class RobustnessView(ResultView):
         if done:
             yield ui.headline(done.headline()), ui.notes(done.notes)
             yield ui.chart("trial.trial_plot", charts.trial_plot, done)
-            yield self._table("trial.table").draw(self._memory(_scores, done), formats=_SHARES)
+            yield self._table("trial.table").draw(self._memory(_scores, done), formats=_FORMATS)
 
 
 def _candidates(exp: Experiment, own: Pipeline, crossed: bool) -> dict[str, Pipeline]:

@@ -139,7 +139,7 @@ class State(HasTraits):
     @observe("experiment")
     def _experiment_changed(self, change: Any) -> None:
         exp = self.experiment
-        self._runner, self._data_fault = exp and Runner(exp), None
+        self._runner, self._data_fault = Runner(exp) if exp else None, None
         self.selection = [spot for spot in self.selection if exp and spot in exp.spots]
         if exp is None or self.highlight not in exp.sets:
             self.highlight = None

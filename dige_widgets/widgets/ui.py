@@ -153,7 +153,7 @@ def chart(
 def status(id: str, task: Task) -> Node | None:
     """A task's progress with a way to cancel it, or its error."""
     if not task.running:
-        return task.error and error(str(task.error))
+        return error(str(task.error)) if task.error else None
     label, share, left = task.progress
     remaining = (
         ""

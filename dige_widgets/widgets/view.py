@@ -59,7 +59,7 @@ class View(anywidget.AnyWidget):
         state = self.state
         with state._lock:
             state._analysis.wait()
-            if failure := state._fault:
+            if failure := state._fault if state.result else state._analysis.error:
                 lead = "This result is outdated." if state.result else "There is no result."
                 warnings.warn(f"{lead} {failure}", stacklevel=2)
             return state.result
@@ -86,7 +86,7 @@ class View(anywidget.AnyWidget):
         raise NotImplementedError
 
     def _draw(self) -> ui.Node:
-        parts = []
+        parts: list[Any] = []
         try:
             parts.extend(self._parts())
         except Exception as error:
@@ -157,7 +157,7 @@ class ResultView(View):
             if state._fault:
                 why = f" {state._data_fault}" if state._data_fault else ""
                 yield ui.caution(f"Outdated. This is the last result that ran: {state.result.pipeline}.{why}")
-            parts = []
+            parts: list[Any] = []
             try:
                 parts.extend(self._result_parts(state.result))
             except DigeError as error:

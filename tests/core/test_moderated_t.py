@@ -28,8 +28,8 @@ def test_matches_limma_with_a_random_gel(pool):
     assert any("understates the error" in note for note in result.notes) == (pool == "channel")
 
 
-def test_matches_limma_within_gels_by_recommendation():
-    result = dige.analyze(study("dye_swap"))
+def test_matches_limma_within_gels():
+    result = dige.analyze(study("dye_swap"), normalizer="loess2d_scale")
     assert str(result.pipeline) == "loess2d_scale → moderated_t(gel=fixed) → bh"
     assert_table_matches(result.table, expected("dye_swap", "moderated_t_within_gel"))
     assert (result.table["p"].isna() == (result.table["reason"] != "")).all()

@@ -1,5 +1,7 @@
 """anova and split_plot."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from statsmodels.formula.api import ols
@@ -118,6 +120,39 @@ def test_split_plot_takes_unequal_groups_that_reuse_subject_labels():
         ours = result.table[result.table["spot"] == spot]
         assert_close(ours["statistic"], [between["F"], *within], 1e-9)
         assert list(ours["df"]) == [5, 10, 10]
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+def test_split_plot_with_gaps_is_least_squares_within_subjects():
+    exp = noise(followed({"A": 4, "B": 3}), spots=8, missing=0.08, seed=3)
+    table, strict = (table_of(exp, ("split_plot", {"incomplete": flag})) for flag in (True, False))
+    whole = strict["p"].notna()
+    assert whole.any() and not whole.all()
+    assert_close(table["p"][whole], strict["p"][whole], 1e-9)
+    for spot, rows in long_form(exp).groupby("spot"):
+        rows = rows.assign(
+            animal=rows["group"] + rows["subject"],
+            left=rows["y"] - rows.groupby("time")["y"].transform("mean"),
+        )
+        means = rows.groupby(["animal", "group"], as_index=False)["left"].mean()
+        fits = [
+            ols(f"y ~ animal{more}", rows).fit() for more in ("", " + C(time)", " + group * C(time) - group")
+        ]
+        within = [(a.ssr - b.ssr) / (a.df_resid - b.df_resid) / fits[2].scale for a, b in pairwise(fits)]
+        between = anova_lm(ols("left ~ group", means).fit())["F"].iloc[0]
+        assert_close(table["statistic"][table["spot"] == spot], [between, *within], 1e-8)
+
+
+def test_moderating_the_subjects_variance_is_the_moderated_t_of_their_means():
+    exp = dige.simulate("time_course", spots=200, missing=0).ratios()
+    means = exp.values.T.groupby(exp.labels("subject")).mean().T
+    of_means = logged(means, {"group": [name[:-1] for name in means]})
+    ours = table_of(exp, ("split_plot", {"moderated": True})).query("contrast == 'group'")
+    assert_close(ours["p"], table_of(of_means, "moderated_t")["p"], 1e-9)
+
+
+def test_split_plot_with_both_options_keeps_its_contract():
+    dige.testing.check("test", "split_plot", {"incomplete": True, "moderated": True})
 
 
 def test_split_plot_of_one_group_is_a_repeated_measures_anova():

@@ -57,7 +57,9 @@ export class Chart {
     const room = this.room() - 2;
     const spec = structuredClone(given);
     if ((spec.mark || spec.layer) && typeof spec.width === "number") {
-      Object.assign(spec, { width: Math.min(room, spec.width * 1.6 + 100), autosize: { type: "fit-x", contains: "padding" } });
+      spec.width = Math.min(room, spec.width * 1.6 + 100);
+      spec.autosize = { type: "fit-x", contains: "padding" };
+      spec.padding = { left: 5, top: 5, right: 16, bottom: 5 };
     }
     for (let attempt = 0; ; attempt++) {
       const host = element("div", "dige-canvas");

@@ -16,7 +16,7 @@ FDR, FWER = "false discovery rate", "family-wise error rate"
 def _step_up(p: np.ndarray, alpha: float, factor: float, notes: tuple[str, ...] = ()) -> dige.Adjustment:
     """Benjamini-Hochberg times `factor`. With k calls the level is alpha k / (n factor); k = 0 counts as 1."""
     p_adj = np.minimum(factor * stats.fdr_adjust(p), 1)
-    level = alpha * max(np.count_nonzero(p_adj <= alpha), 1) / (len(p) * factor)
+    level = alpha * max(int((p_adj <= alpha).sum()), 1) / (len(p) * factor)
     return dige.Adjustment(p_adj, level=min(level, 1), error_rate=FDR, notes=notes)
 
 
@@ -98,7 +98,7 @@ def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     n, order = len(family.p), np.argsort(family.p)
     p_adj = np.empty(n)
     p_adj[order] = np.minimum(np.maximum.accumulate(np.arange(n, 0, -1) * family.p[order]), 1)
-    return dige.Adjustment(p_adj, level=alpha / max(np.count_nonzero(p_adj > alpha), 1), error_rate=FWER)
+    return dige.Adjustment(p_adj, level=alpha / max(int((p_adj > alpha).sum()), 1), error_rate=FWER)
 
 
 @dige.method(label="No adjustment")

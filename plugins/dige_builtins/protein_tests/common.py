@@ -67,6 +67,6 @@ def repeated_subjects(exp: dige.Experiment) -> list[str]:
     if not samples[samples["subject"] != ""].duplicated().any():
         return []
     return [
-        "Some subjects have several samples in one group. This test takes them as independent, "
+        "Caution: some subjects have several samples in one group. This test takes them as independent, "
         "so its p-values are too small if a subject's samples resemble each other."
     ]

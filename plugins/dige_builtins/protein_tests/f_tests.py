@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 import dige_widgets as dige
+from dige_widgets import stats
 
 #: A sum of squares and its degrees of freedom, each as labellings x spots.
 Squares = tuple[np.ndarray, np.ndarray]
@@ -26,24 +27,35 @@ class Cells:
 
     def counts(self, codes: np.ndarray) -> np.ndarray:
         """Labellings x cells x spots, the cells in the order of their codes."""
-        return _inside(codes) @ self._seen
+        return membership(codes) @ self._seen
 
     def within(self, codes: np.ndarray) -> Squares:
         """What is left after each cell's mean."""
-        inside = _inside(codes)
+        inside = membership(codes)
         counts, sums = inside @ self._seen, inside @ self._centred
         explained = (sums * sums / np.maximum(counts, 1)).sum(axis=1)
         return self.total[0] - explained, self._n - np.count_nonzero(counts, axis=1)
 
-    def f_test(self, effect: Squares, error: Squares, usable: np.ndarray) -> np.ndarray:
+    def f_test(
+        self, effect: Squares, error: Squares, usable: np.ndarray, moderated: bool = False
+    ) -> np.ndarray:
         """F, the error's degrees of freedom and p. NaN where the error is no more than rounding."""
         varies = error[0] > 1e-12 * self.total[0] + 1e-20
         df = np.where(usable & varies & (effect[1] > 0) & (error[1] > 0), error[1], np.nan)
-        f = np.maximum(effect[0], 0) * df / (error[0] * effect[1] + np.isnan(df))
+        variance = error[0] / df
+        if moderated:
+            tested, blank = np.isfinite(df), (df * 0)[None]
+            fit = stats.LinearFit(
+                blank, blank + 1, np.where(tested, error[0], 0), np.where(tested, df, 0).astype(int)
+            )
+            steadied = stats.moderate(fit)
+            variance, df = steadied.variance, np.where(tested, steadied.df, np.nan)
+        f = np.maximum(effect[0], 0) / (variance * np.maximum(effect[1], 1))
         return np.array([f, df, fdtrc(effect[1], df, f)])
 
 
-def _inside(codes: np.ndarray) -> np.ndarray:
+def membership(codes: np.ndarray) -> np.ndarray:
+    """Labellings x cells x samples: 1 where the sample is in the cell."""
     return (codes[:, None] == np.unique(codes)[:, None]).astype(float)
 
 

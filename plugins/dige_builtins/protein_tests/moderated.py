@@ -26,9 +26,14 @@ SMYTH_2004 = (
     "microarray experiments. Stat Appl Genet Mol Biol 3:3."
 )
 TOO_LIBERAL = (
-    "With pool='channel' the pool counts as a third sample, although it has no biological variance. That "
+    "Caution, too liberal: with pool='channel' the pool counts as a third sample, although it has no biological variance. That "
     "understates the error: p-values are too small, and more calls are false than the stated rate. "
     "pool='ratio' does not have this fault."
+)
+_GELS_LEFT_IN = (
+    "Caution, too liberal: no pool has taken the gels out, so their channels correlate strongly ({:.2f}), and one "
+    "correlation does not fit all spots. More calls may be false than the stated rate. gel='fixed' does not have "
+    "this fault."
 )
 _COMPARISONS_IN_GELS = needs.Need(
     "gels with two groups on them, to compare within gels",
@@ -221,6 +226,8 @@ def moderated_t(
     shared_gels = len(model.data.gels) < len(model.blocks)
     if pool == "ratio" and gel != "fixed" and exp.pool == "absent" and shared_gels:
         notes.append("No pool reached the test, so it used the samples' own values in place of ratios.")
+    if gel == "random" and used > 0.5 and model.data.pool == "absent" and _COMPARISONS_IN_GELS.met(exp):
+        notes.append(_GELS_LEFT_IN.format(used))
     summary = {"df_prior": float(moderated.df_prior), "s2_prior": float(moderated.s2_prior)}
     return dige.Estimates(
         stats.t_p_value(moderated.t.T, df),

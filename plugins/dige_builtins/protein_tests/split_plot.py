@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from dige_widgets import needs
 from ..citations import JUNG_2005
 from . import f_tests
 from .common import NO_VARIANCE
-from .f_tests import Cells, coder, gain
+from .f_tests import Cells, Squares, coder, gain
+from .strata import Strata
 
 _INCOMPLETE = "The spot has gaps, and this test takes complete spots only. An imputer can fill them."
+_TOO_FEW = "The spot has too many gaps to tell this effect from the error."
 _UNFILLED = "The spot has gaps that the imputer left open, and this test takes complete spots only."
 
 
@@ -42,21 +45,28 @@ _NEEDS = [
 ]
 
 
-def _fitter(exp: dige.Experiment) -> f_tests.Fitter:
+def _fitter(exp: dige.Experiment, incomplete: bool, moderated: bool) -> f_tests.Fitter:
     values = exp.ratios().matrix
-    complete = np.isfinite(values).all(axis=1)
+    usable = np.isfinite(values).all(axis=1) | incomplete
     cells, between = Cells(values), len(exp.groups) > 1
     coders = [
         coder(exp, *columns) for columns in (["group"], ["group", "subject"], ["time"], ["group", "time"])
     ]
 
-    def fit(orders: np.ndarray) -> np.ndarray:
-        groups, subjects, times, courses = (cells.within(codes(orders)) for codes in coders)
+    def balanced(*codes: np.ndarray) -> list[tuple[Squares, Squares]]:
+        groups, subjects, times, courses = map(cells.within, codes)
         time = gain(cells.total, times)
         interaction = gain(gain(groups, courses), time)
         error = gain(subjects, gain(groups, courses))
-        tests = [(gain(cells.total, groups), gain(groups, subjects)), (time, error), (interaction, error)]
-        return np.array([cells.f_test(*test, complete) for test in (tests if between else tests[1:2])])
+        return [(gain(cells.total, groups), gain(groups, subjects)), (time, error), (interaction, error)]
+
+    strata = Strata(values) if incomplete else balanced
+
+    def fit(orders: np.ndarray) -> np.ndarray:
+        tests = strata(*(codes(orders) for codes in coders))
+        return np.array(
+            [cells.f_test(*test, usable, moderated) for test in (tests if between else tests[1:2])]
+        )
 
     return fit
 
@@ -65,9 +75,16 @@ def _fitter(exp: dige.Experiment) -> f_tests.Fitter:
     label="Split plot over time",
     citation=JUNG_2005,
     needs=_NEEDS,
-    batch=lambda exp, contrasts: f_tests.scorer(_fitter(exp)),
+    batch=lambda exp, contrasts, **options: f_tests.scorer(_fitter(exp, **options)),
 )
-def split_plot(exp: dige.Experiment, contrasts: Sequence[dige.Contrast]) -> dige.Estimates:
+def split_plot(
+    exp: dige.Experiment,
+    contrasts: Sequence[dige.Contrast],
+    incomplete: Annotated[
+        bool, dige.Param("Test spots with gaps too, from the values that they have.")
+    ] = False,
+    moderated: Annotated[bool, dige.Param("Steady each spot's variances with those of all spots.")] = False,
+) -> dige.Estimates:
     """For subjects followed over time: do the groups differ, does the spot change, and do their courses part?
 
     The model is `value = group + time + group:time + subject + error` with a random subject, so any two
@@ -84,17 +101,23 @@ def split_plot(exp: dige.Experiment, contrasts: Sequence[dige.Contrast]) -> dige
     effect of time. One group gives `time` alone. Nothing corrects for unequal correlations between times.
     `df` is that of the error, and there is no fold change.
 
-    A subject belongs to one group: subject 1 of one group and subject 1 of another are two subjects. Only
-    complete spots are tested, so choose an imputer if gaps are common.
+    A subject belongs to one group: subject 1 of one group and subject 1 of another are two subjects. As in the
+    paper, only complete spots are tested. Two options go beyond it, and the recommended pipeline uses both:
+
+    - `incomplete=True`: `time` and `group:time` are the exact F tests of a least-squares fit with a level for
+      each subject. `group` compares the subjects' means after each time's mean is taken out; every subject
+      weighs the same however many times it has, which is an approximation. Complete spots get the same
+      figures as before.
+    - `moderated=True`: the variances between and within subjects are each moderated as in `moderated_t`.
     """
     data = exp.ratios()
     notes, shared = list(data.notes), len(_samples(exp, "group", "subject")) > len(exp.levels("subject"))
     if shared:
         notes.append("Subjects with the same label in different groups were taken as different subjects.")
-    lacking = _UNFILLED if exp.imputed.any() else _INCOMPLETE
+    lacking = _TOO_FEW if incomplete else _UNFILLED if exp.imputed.any() else _INCOMPLETE
     return f_tests.estimates(
         exp,
-        _fitter(exp),
+        _fitter(exp, incomplete, moderated),
         ["group", "time", "group:time"] if len(exp.groups) > 1 else ["time"],
         reason=np.where(np.isfinite(data.matrix).all(axis=1), NO_VARIANCE, lacking),
         notes=notes,
