@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import stats
-from .analysis import analyze
+from .background import Background
 from .candidates import Pipelines, candidates, inner, run_all
 from .errors import DigeError, plural
 from .experiment import Experiment
@@ -47,87 +46,6 @@ class Trial:
         return "\n".join([self.headline(), self.table.round(3).to_string(index=False), *self.notes])
 
 
-class _Background:
-    """An experiment's noise and bias without its group effects.
-
-    Subtracting fitted effects also subtracts the part of the noise that looks like an effect: the residuals
-    vary less than the noise, and no test could make a false call on them. So each draw puts that part back,
-    as the effects that the same fit finds in fresh noise of the spot's own variance. The effects are fitted
-    on normalized values but subtracted from the raw ones, which leaves every bias for the normalizers to find.
-    """
-
-    def __init__(self, exp: Experiment) -> None:
-        data = analyze(exp, model=None, imputer=None, test=None, progress=False).normalized.ratios()
-        self.exp, self.seen, self.notes = exp, np.isfinite(data.matrix), []
-        self.groups = _indicators(data, "group")[:, 1:]
-        self.nuisance = np.column_stack([np.ones(len(data.channels)), _indicators(data, "time")])
-        with_dye = np.column_stack([self.nuisance, _indicators(data, "dye")])
-        rank = np.linalg.matrix_rank
-        if rank(np.column_stack([with_dye, self.groups])) == rank(with_dye) + self.groups.shape[1]:
-            self.nuisance = with_dye
-        else:
-            self.notes.append(
-                "Dye is confounded with group, so each spot's dye bias went out with its group effect. "
-                "The real analysis makes more false calls than the trial shows."
-            )
-        self.blocks = _blocks(data)
-        correlation = stats.consensus_correlation(
-            data.matrix, np.column_stack([self.nuisance, self.groups]), self.blocks
-        )
-        self.correlation = float(np.nan_to_num(correlation))
-        fit = self._fit(data.matrix)
-        moderated = stats.moderate(fit)
-        #: The spots whose effects could all be taken out.
-        self.usable = np.isfinite(moderated.t).all(axis=0)
-        self.fitted, self.variance, self.df = fit.estimate.T, moderated.variance, moderated.df
-
-    def _fit(self, values: np.ndarray) -> stats.LinearFit:
-        model = stats.LinearModel(values, self.nuisance, blocks=self.blocks, correlation=self.correlation)
-        return model.fit(self.groups, np.eye(self.groups.shape[1]))
-
-    def draw(self, rng: np.random.Generator, size: float, share: float) -> tuple[Experiment, pd.DataFrame]:
-        """An experiment with planted changes, and their truth for the usable spots."""
-        exp, usable = self.exp, np.flatnonzero(self.usable)
-        same = self.blocks[:, None] == self.blocks
-        root = np.linalg.cholesky((1 - self.correlation) * np.eye(len(same)) + self.correlation * same)
-        deviation = np.sqrt(self.variance * self.df / rng.chisquare(self.df))  # from the variance's posterior
-        noise = np.where(self.seen, rng.normal(size=self.seen.shape) @ root.T, np.nan)
-        change = deviation[:, None] * self._fit(noise).estimate.T - self.fitted
-        change = np.pad(np.where(self.usable[:, None], change, 0), ((0, 0), (1, 0)))
-
-        truth = np.zeros(change.shape)
-        planted = rng.choice(usable, max(1, round(share * len(usable))), replace=False)
-        truth[planted, rng.integers(len(exp.groups), size=len(planted))] = size * rng.choice(
-            [-1, 1], len(planted)
-        )
-        shift = (change + truth) @ _indicators(exp, "group").T
-        shift -= (
-            shift[:, ~exp.is_pool].mean(axis=1, keepdims=True) * ~exp.is_pool
-        )  # the pool stays their mean
-        matrix = exp.matrix * 2**shift if exp.scale == "volume" else exp.matrix + shift
-        return exp._replace(matrix=matrix), pd.DataFrame(truth, exp.spots, list(exp.groups)).iloc[usable]
-
-
-def _indicators(exp: Experiment, column: str) -> np.ndarray:
-    levels = np.array(exp.levels(column), dtype=object)
-    return (
-        (exp.labels(column)[:, None] == levels).astype(float)
-        if len(levels)
-        else np.zeros((len(exp.channels), 0))
-    )
-
-
-def _blocks(samples: Experiment) -> np.ndarray:
-    """Samples resemble each other by subject where subjects are sampled again, and otherwise by gel."""
-    by_gel = pd.factorize(samples.labels("gel"))[0]
-    if "subject" not in samples.design or not all(subjects := samples.labels("subject")):
-        return by_gel
-    by_subject = pd.factorize(
-        subjects + "\n" + samples.labels("group") if samples.levels("time") else subjects
-    )[0]
-    return by_subject if by_subject.max() <= by_gel.max() and by_subject.max() + 1 < len(subjects) else by_gel
-
-
 def trial(
     exp: Experiment,
     pipelines: Pipelines | None = None,
@@ -153,7 +71,7 @@ def trial(
         raise DigeError(f"In a trial, {error}.") from None
     named, notes = candidates(exp, pipelines, choices, contrasts, crossed=False)
     named = {name: pipeline.replace(set_test=None) for name, pipeline in named.items()}
-    if len(exp.groups) < 2 or (background := _Background(exp)).usable.sum() < 20:
+    if len(exp.groups) < 2 or (background := Background(exp)).usable.sum() < 20:
         raise DigeError(
             "A trial needs two or more groups, and at least 20 spots with replicates in all of them."
         )

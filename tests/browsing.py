@@ -120,8 +120,9 @@ class Visit:
         self.outside.append(route.request.url)
         route.abort()
 
-    def open_notebook(self, url):
-        self.page.goto(url)
+    def open_notebook(self, url=None):
+        if url:
+            self.page.goto(url)
         self.page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
         )
@@ -132,7 +133,7 @@ class Visit:
             "([name, args]) => jupyterapp.commands.execute(name, args).then(() => {})", [name, arguments]
         )
 
-    def run_notebook(self, url):
+    def run_notebook(self, url=None):
         self.open_notebook(url)
         self.command("notebook:run-all-cells")
         self.settle()

@@ -1,5 +1,6 @@
 """Altair charts of results and data. No widget, no statistics."""
 
+from . import _quick_import  # noqa: F401
 from .distributions import fold_changes, interval_lengths, p_histogram
 from .gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
 from .models import model_slopes, model_table, model_variances

@@ -42,15 +42,24 @@ class _Advice:
     given: Recommendation
 
 
-def _advice(state: State, exp: Experiment, pipeline: Pipeline, registered: int) -> _Advice:
-    best, refused = recommend(exp), offers(exp, pipeline)
-    for stage, step in best.pipeline.steps.items():  # these come with parameters that suit the design
-        if getattr(pipeline.steps.get(stage), "name", None) != step.name:
-            refused[stage][step.name] = refusals(exp, pipeline.replace(**{stage: step})).get(stage)
+_ReadyMade = tuple[Recommendation, dict[str, Pipeline], dict[str, str | None]]
+
+
+def _ready_made(exp: Experiment, registered: int) -> _ReadyMade:
+    best = recommend(exp)
     ready = {_RECOMMENDED: best.pipeline} | presets(exp)
     unready = {name: next(iter(refusals(exp, preset).values()), None) for name, preset in ready.items()}
-    ready = {name: preset if unready[name] else preset.completed() for name, preset in ready.items()}
-    return _Advice(best, ready, unready, refused, state._recommended(state._named))
+    return best, {name: one if unready[name] else one.completed() for name, one in ready.items()}, unready
+
+
+def _advice(state: State, exp: Experiment, pipeline: Pipeline, ready_made: _ReadyMade) -> _Advice:
+    refused = offers(exp, pipeline)
+    for stage, step in ready_made[
+        0
+    ].pipeline.steps.items():  # these come with parameters that suit the design
+        if getattr(pipeline.steps.get(stage), "name", None) != step.name:
+            refused[stage][step.name] = refusals(exp, pipeline.replace(**{stage: step})).get(stage)
+    return _Advice(*ready_made, refused, state._recommended(state._named))
 
 
 def _title(stage: str) -> str:
@@ -70,7 +79,9 @@ class PipelineView(View):
             yield ui.hint("The pipeline can be chosen once there is data.")
             return
         exp, pipeline = state.experiment, state.pipeline
-        advice = self._memory(_advice, state, exp, pipeline, state._registered)
+        advice = self._memory(
+            _advice, state, exp, pipeline, self._memory(_ready_made, exp, state._registered)
+        )
         opened = self._values.get("opened")
         panel = None
         if opened in STAGES:

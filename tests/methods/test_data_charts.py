@@ -1,6 +1,8 @@
 """The figures of data quality, and the charts of data, single spots, distributions and plans."""
 
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -113,3 +115,12 @@ def test_charts_say_why_they_cannot_be_drawn(result):
     ]:
         with pytest.raises(dige.DigeError, match=words):
             draw()
+
+
+def test_the_quick_import_leaves_jsonschema_as_it_was():
+    formats = "import jsonschema; c = jsonschema.FormatChecker(); print(sorted(c.checkers), c.conforms('no iri', 'iri'))"
+    plain, ours = (
+        subprocess.check_output([sys.executable, "-c", first + formats])
+        for first in ("", "import dige_widgets.charts; ")
+    )
+    assert ours == plain

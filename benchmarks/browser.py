@@ -1,0 +1,86 @@
+"""Times the Explorer in real JupyterLab: python benchmarks/browser.py
+
+Each figure is also given as a ratio to a yardstick from the same run: a cell that imports Altair and pandas.
+"""
+
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+import browsing
+
+STUDIES = {
+    "3,359 spots x 20 gels": "dige.example('two_groups')",
+    "10,000 spots x 20 gels": "dige.simulate('dye_swap', spots=10_000, gels=20, missing=0.28)",
+}
+CHANGES = {
+    "test": ("paired_t", "welch_t", "student_t", "protein_model"),
+    "adjuster": ("by", "holm", "storey", "bh"),
+}
+_RUN_ALL = """async () => {
+    const start = performance.now(), running = jupyterapp.commands.execute("notebook:run-all-cells");
+    await (%s);
+    return (performance.now() - start) / 1000;
+}"""
+_UNTIL = "new Promise((done) => { const look = () => (%s) ? requestAnimationFrame(done) : setTimeout(look, 10); look(); })"
+_VOLCANO = """document.querySelector('[data-id="results.volcano"] canvas')"""
+_BUSY = 'document.querySelector(".dige[aria-busy=true], .dige [aria-busy=true], .dige progress")'
+#: From the choice until the volcano is new, and until every chart is.
+_CHANGE = f"""async ([stage, name]) => {{
+    const old = {_VOLCANO}, list = document.querySelector(`.dige [data-id=${{stage}}]`), start = performance.now();
+    list.value = name;
+    list.dispatchEvent(new Event("change"));
+    await {_UNTIL % f"{_VOLCANO} !== old"};
+    const first = performance.now();
+    await {_UNTIL % f"!{_BUSY}"};
+    return [first, performance.now()].map((time) => (time - start) / 1000);
+}}"""
+
+
+def main() -> None:
+    with (
+        tempfile.TemporaryDirectory() as home,
+        browsing.jupyter(Path(home)) as url,
+        browsing.chromium() as browser,
+    ):
+
+        def fresh(name: str, cell: str, until: str) -> tuple[browsing.Visit, float]:
+            """A new page and a new kernel, and the seconds from running the cell."""
+            browsing.write_notebook(Path(home, "work", f"{name}.ipynb"), cell)
+            visit = browsing.Visit(browser)
+            visit.open_notebook(url(f"lab/workspaces/{name}/tree/{name}.ipynb"))
+            visit.page.wait_for_timeout(3000)  # JupyterLab is still loading its extensions
+            return visit, visit.page.evaluate(_RUN_ALL % until)
+
+        visit, yardstick = fresh("yardstick", "import altair, pandas", "running")
+        visit.close()
+        print(f"Yardstick: {yardstick:.2f} s\n\n| Study | What | Seconds | Yardsticks |\n|---|---|--:|--:|")
+        for i, (title, study) in enumerate(STUDIES.items()):
+            times: dict[str, list[float]] = {"First chart": []}
+            for turn in range(3):
+                visit, seconds = fresh(
+                    f"study{i}{turn}",
+                    f"import dige_widgets as dige\ndige.Explorer({study})",
+                    _UNTIL % _VOLCANO,
+                )
+                times["First chart"].append(seconds)
+                visit.settle()
+                for stage, names in CHANGES.items() if turn == 0 else ():
+                    volcano, every = zip(*(visit.page.evaluate(_CHANGE, [stage, name]) for name in names))
+                    times |= {
+                        f"Another {stage}: the volcano": list(volcano),
+                        f"Another {stage}: all four charts": list(every),
+                    }
+                visit.close()
+            for what, taken in times.items():
+                middle = statistics.median(taken)
+                print(
+                    f"| {title} | {what} | {middle:.2f} (at most {max(taken):.2f}) | {middle / yardstick:.2f} |",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
