@@ -25,7 +25,9 @@ cat(switch(arguments[1],
     pools <- which(design$group == "Pool")[match(design$gel[samples], design$gel[design$group == "Pool"])]
     long <- data.frame(y = c(y[, samples]), pool = c(y[, pools]), design[rep(samples, each = nrow(y)), ], row.names = NULL)
     long <- transform(long[!is.na(long$y + long$pool), ], cell = paste(group, gel))
-    seconds(lme(y ~ group + dye + gel:pool, long, random = ~ 1 | gel, weights = varIdent(form = ~ 1 | cell)))
+    # R stops at its usual number of iterations, whether or not it has converged.
+    seconds(lme(y ~ group + dye + gel:pool, long, random = ~ 1 | gel, weights = varIdent(form = ~ 1 | cell),
+                control = lmeControl(returnObject = TRUE)))
   },
   moderated_t = seconds({
     correlation <- duplicateCorrelation(y, linear_model(design$group), block = design$gel)$consensus.correlation

@@ -23,7 +23,7 @@ from .registry import methods, register
 from .result import Result
 
 if TYPE_CHECKING:
-    from . import charts, export, testing, widgets
+    from . import charts, export, io, testing, widgets
     from .comparison import compare
     from .diagnostics import bias_scores
     from .export.archive import load, save
@@ -50,6 +50,7 @@ _LAZY = {
     "example": "simulation",
     "export": "export",
     "gel_layout": "layout",
+    "io": "io",
     "leave_one_out": "influence",
     "load": "export.archive",
     "plan": "planning",
@@ -89,6 +90,7 @@ __all__ = [
     "export",
     "gel_layout",
     "hookimpl",
+    "io",
     "leave_one_out",
     "load",
     "method",

@@ -84,7 +84,7 @@ def residual_plot(result: Result, *, of: Literal["model", "spot"] | None = None)
         alt.Chart()
         .mark_bar(color=DOWN, opacity=0.7)
         .encode(
-            alt.X("low:Q", bin="binned", title=name, axis=alt.Axis(tickCount=7, format="~g")),
+            alt.X("low:Q", bin="binned", title=name, axis=alt.Axis(tickCount=7, format="~r")),
             alt.X2("high:Q"),
             alt.Y("count:Q", title="Values"),
         ),

@@ -9,7 +9,7 @@ import pandas as pd
 from .. import quality
 from ..errors import DigeError, plural
 from ..experiment import Experiment
-from .base import GREY, PALETTE, colour_scale, group_colours, inline
+from .base import GREY, colour_scale, group_colours, inline
 from .spot_rows import title
 
 _CHANNEL = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("channel", "group", "gel", "dye")]
@@ -38,7 +38,7 @@ def spots_by_gels(exp: Experiment) -> alt.Chart:
     )
     return (
         alt.Chart(inline(rows.iloc[0 if spots[0] else 1 :]), width=520, height=300)
-        .mark_bar(color=PALETTE[0])
+        .mark_bar(color=GREY)
         .encode(
             x=alt.X("gels:O", title="Gels that show the spot", axis={"labelAngle": 0, "labelOverlap": True}),
             y=alt.Y("spots:Q", title="Spots", axis={"tickMinStep": 1}),
