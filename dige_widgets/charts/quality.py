@@ -63,7 +63,7 @@ def gaps(exp: Experiment) -> alt.HConcatChart:
         alt.Chart(inline(rows), width=520, height=260)
         .mark_bar()
         .encode(
-            x=alt.X("channel:N", title="Channel", sort=None, axis={"labelOverlap": True, "labelLimit": 110}),
+            x=alt.X("channel:N", title="Channel", sort=None, axis={"labelOverlap": True, "labelLimit": 170}),
             y=y,
             color=_group_colour(exp),
             tooltip=[*_CHANNEL, share],
@@ -117,7 +117,7 @@ def correlations(exp: Experiment) -> alt.Chart:
     axis: dict[str, Any] = {
         "title": None,
         "scale": {"domain": channels},
-        "axis": {"labelOverlap": True, "labelLimit": 110},
+        "axis": {"labelOverlap": True, "labelLimit": 170},
     }
     summary = f"Of the log2 values that both have; the median is {rows['r'].median():.2f}"
     return (

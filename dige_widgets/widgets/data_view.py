@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import charts
 from ..design_check import check_design
 from ..errors import DigeError, listing, plural
@@ -87,6 +89,9 @@ class DataView(View):
             yield ui.row(
                 ui.button("design.confirm", "Use this design", partial(self._confirm, self._draft), "primary")
             )
+            yield self._reading.problem and ui.hint(
+                "The files could not be read with it. The reason is above."
+            )
         elif exp and self._grid:
             yield self._data_parts(exp, self._grid)
 
@@ -94,6 +99,8 @@ class DataView(View):
         reading, files = self._reading, self._files
         if reading.problem:
             yield ui.error(reading.problem)
+            if "=" in reading.problem:
+                yield ui.hint("No code is needed: the lists below set the scale, the columns and the rest.")
         if "design" in files.files and "volumes" not in files.files:
             yield ui.hint("Now add the spot volumes.")
         for kind, shown in reading.previews.items():
@@ -157,6 +164,13 @@ class DataView(View):
         yield self._fold(
             "data.likeness", "How alike the channels are", partial(self._likeness, exp), open=True
         )
+
+    def _gaps(self, exp: Experiment) -> Iterator[ui.Node]:
+        if np.isfinite(exp.matrix).all():
+            yield ui.hint("No value is missing.")
+            return
+        yield ui.chart("data.gaps_by_channel", charts.gaps, exp)
+        yield ui.chart("data.spots_by_gels", charts.spots_by_gels, exp)
 
     def _likeness(self, exp: Experiment) -> Iterator[ui.Node]:
         result = self.state.result

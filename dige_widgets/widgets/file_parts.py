@@ -41,10 +41,13 @@ def drop_zone(
     names = ", ".join(file.name for file in files[:3]) + (
         f" and {len(files) - 3} more" if len(files) > 3 else ""
     )
+    remove = ui.button(
+        f"{kind}.remove", "Remove", partial(give, []), "link", aria_label=f"Remove the {title.lower()}"
+    )
     return ui.node(
         ".drop",
         ui.node("b", title),
-        ui.node("span", names) if files else ui.node("span.hint", f"{about} Drop it here."),
+        ui.node("span", names, remove) if files else ui.node("span.hint", f"{about} Drop it here."),
         ui.node("input", type="file", multiple=kind == "volumes", hidden=True, aria_label=f"{title} file"),
         ui.node(".upload"),
         ui.row(
@@ -60,14 +63,6 @@ def drop_zone(
                 browse,
                 "small",
                 aria_label=f"Pick the {title.lower()} on the server",
-            ),
-            files
-            and ui.button(
-                f"{kind}.remove",
-                "Remove",
-                partial(give, []),
-                "small",
-                aria_label=f"Remove the {title.lower()}",
             ),
         ),
         id=f"{kind}.upload",

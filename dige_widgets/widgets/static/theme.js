@@ -11,7 +11,7 @@ export function chartTheme(host) {
     background: null,
     view: { stroke: grid },
     axis: { ...labels, domainColor: line, tickColor: line, gridColor: grid },
-    legend: labels,
+    legend: { ...labels, labelLimit: 280 },
     header: { ...labels, labelColor: text },
     title: { color: text, subtitleColor: soft, fontSize: 12 },
     text: { color: text },
