@@ -45,6 +45,11 @@ class Background:
         moderated = stats.moderate(fit)
         #: The spots whose effects could all be taken out.
         self.usable = np.isfinite(moderated.t).all(axis=0)
+        if self.usable.any() and np.median(fit.df[self.usable]) < 5:
+            self.notes.append(
+                "With so few gels the spots' variances are poorly known, and every round shares that doubt. The "
+                "false shares can be off by several points more than their errors say."
+            )
         self._fitted, self._variance, self._df = fit.estimate.T, moderated.variance, moderated.df
 
     def _fit(self, values: np.ndarray, nuisance: np.ndarray, effects: np.ndarray) -> stats.LinearFit:

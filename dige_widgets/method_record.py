@@ -95,6 +95,7 @@ def method(
     The docstring's first paragraph is the summary, the rest the details. Arguments with a default are the
     parameters (see `Param`). `needs` and `pool` may be functions of the parameters.
 
+    citation: a line for each source.
     pool: what a normalizer does with the pool's channels: 'keep', 'subtract' or 'drop'.
     batch: a test's fast form for permutations, `(exp, contrasts, **parameters) -> scorer`. The scorer takes
         permutations x channels of design rows (see `Experiment.relabelled`) and returns `Scores` of

@@ -127,10 +127,11 @@ class Pipeline:
             raise DigeError(f"{where} is not valid JSON: {error}. Correct it, or export it again.") from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise DigeError(f'{where} lacks "format": "{FORMAT}". Use a file written by Pipeline.to_json.')
-        if stored.get("version") != VERSION:
+        if (version := stored.get("version")) != VERSION:
+            newer = isinstance(version, int) and version > VERSION
+            advice = "Upgrade dige_widgets to open it." if newer else "Write it as a plain number."
             raise DigeError(
-                f"{where} has format version {stored.get('version')!r}, and this release reads version "
-                f"{VERSION}. Upgrade dige_widgets to open it."
+                f"{where} has format version {version!r}, and this release reads version {VERSION}. {advice}"
             )
         try:
             return cls._from_stored(stored)

@@ -71,14 +71,15 @@ def _described(stage: str, step: Step) -> Description:
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     """A draft for a paper's methods section, and the references that its numbers stand for."""
     made, pipeline = provenance_of(result), result.pipeline
-    references = list(dict.fromkeys(m.citation for m in made.methods.values() if m.citation))
+    references = list(dict.fromkeys(line for m in made.methods.values() for line in m.citation.splitlines()))
     sentences = [_study(result.experiment)]
     if not pipeline.normalizer:
         sentences.append("Values were analysed on the log2 scale, with no normalizer.")
     for stage, step in pipeline.steps.items():
         method = made.methods[stage]
         settings = ", ".join([step.name, *(f"{name} = {value}" for name, value in step.params.items())])
-        cited = f" [{references.index(method.citation) + 1}]" if method.citation else ""
+        numbers = sorted(references.index(line) + 1 for line in method.citation.splitlines())
+        cited = f" {numbers}" if numbers else ""
         summary = method.summary.rstrip(".")
         sentences.append(
             f"{_OPENINGS[stage]} “{method.label}” ({settings}){cited}." + (f" {summary}." if summary else "")

@@ -152,15 +152,7 @@ class DataView(View):
         yield self._fold(
             "data.design", "Design", lambda: [fault and ui.error(fault), grid.draw(proposed=False)], open=True
         )
-        yield self._fold(
-            "data.gaps",
-            "Gaps",
-            lambda: [
-                ui.chart("data.gaps_by_channel", charts.gaps, exp),
-                ui.chart("data.spots_by_gels", charts.spots_by_gels, exp),
-            ],
-            open=True,
-        )
+        yield self._fold("data.gaps", "Gaps", partial(self._gaps, exp), open=True)
         yield self._fold(
             "data.likeness", "How alike the channels are", partial(self._likeness, exp), open=True
         )

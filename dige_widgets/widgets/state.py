@@ -46,7 +46,7 @@ class State(HasTraits):
         self._runner: Runner | None = None
         #: The stages that the user chose. The others follow the recommendation when the data changes.
         self._named: set[str] = set()
-        #: Counts the methods that were registered since.
+        #: Counts the methods registered since. Views pass it to what they remember, so that a new one is seen.
         self._registered = 0
         self._quiet = False
         #: Why the data on show is not what the user last asked for.

@@ -45,7 +45,8 @@ def test_matches_limma_within_gels():
     ],
 )
 def test_matches_limma_on_real_data(folder, file, scale, steps, contrast):
-    result = dige.analyze(dige.read(REAL / folder / file, design=REAL / folder / "design.csv", scale=scale))
+    exp = dige.read(REAL / folder / file, design=REAL / folder / "design.csv", scale=scale)
+    result = dige.analyze(exp, **({"normalizer": "loess2d_scale"} if folder == "swirl" else {}))
     assert (str(result.pipeline), result.contrasts) == (steps, (contrast,))
     assert_table_matches(result.table, pd.read_csv(REAL / folder / "expected.csv.gz", dtype={"spot": str}))
 
@@ -83,3 +84,9 @@ def test_a_covariate_is_allowed_for(values):
 def test_an_impossible_correlation_is_refused():
     with pytest.raises(dige.DigeError, match=r"impossible between 3 channels a gel.*above -0\.5"):
         kultima("channel", correlation=-0.6)
+
+
+@needs_real
+def test_the_recommended_pipeline_puts_the_mutated_gene_of_swirl_first():
+    table = dige.analyze(dige.read(REAL / "swirl" / "volumes.csv", REAL / "swirl" / "design.csv")).table
+    assert table.nsmallest(1, "p")[["name", "call"]].to_numpy().tolist() == [["BMP2", "down"]]

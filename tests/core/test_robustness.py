@@ -116,9 +116,30 @@ def test_a_trial_ranks_pipelines_as_the_truth_does():
     table = dige.trial(studies[0], pipelines, fold_change=2**0.8).table.set_index("pipeline")
     assert list(table["found"].sort_values().index) == list(truth["found"].sort_values().index)
     assert table.index[0] == "recommended" and list(table.index[~table["holds"]]) == ["liberal"]
-    assert (table["false_share"] - truth["false_share"]).abs().max() < 0.05 and table[
-        "bias"
-    ].abs().max() < 0.06
+    assert truth["false_share"].idxmax() == "liberal" and table["bias"].abs().max() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("design", "gels", "test"),
+    [("dye_swap", 8, ("moderated_t", {"gel": "fixed"})), ("four_groups", 14, "student_t")],
+)
+def test_a_valid_test_makes_its_due_of_false_calls_in_trials(design, gels, test):
+    """Also one that, unlike the trial's own fit, takes no account of gel or dye. BH gives 0.9 x 5%."""
+    studies = (
+        dige.simulate(design, gels=gels, spots=700, spot_dye_bias=0.02, seed=seed) for seed in range(8)
+    )
+    shares = pd.Series(
+        [
+            dige.trial(exp, [{"test": test}], fold_change=2.5, repeats=3).table["false_share"][0]
+            for exp in studies
+        ]
+    )
+    assert abs(shares.mean() - 0.045) < 2.5 * shares.sem() < 0.025
+
+
+def test_a_trial_on_four_gels_says_that_its_errors_are_too_small():
+    few, enough = (dige.trial(dige.simulate(spots=100, gels=gels), [{}], repeats=2).notes for gels in (4, 10))
+    assert "so few gels" in " ".join(few) and "so few gels" not in " ".join(enough)
 
 
 def test_a_trial_takes_real_changes_out_and_leaves_chance_in():

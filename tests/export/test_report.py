@@ -30,7 +30,11 @@ def test_the_report_has_findings_figures_notes_methods_and_versions(result):
     steps = []
     content = dige.export.report(dige.load(dige.save(result)), progress=lambda *step: steps.append(step))
     page = Page(content)
-    cited = [step.method(stage).citation for stage, step in result.pipeline.steps.items()]
+    cited = [
+        line
+        for stage, step in result.pipeline.steps.items()
+        for line in step.method(stage).citation.splitlines()
+    ]
     headlines = map(result.headline, result.contrasts)
     for text in (*headlines, *result.notes, *cited, f"dige_widgets {dige.__version__}", *result.model.tables):
         assert text in page.text

@@ -36,7 +36,7 @@ def bh(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
 @dige.method(
     label="Benjamini-Yekutieli",
     citation="Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple testing "
-    f"under dependency. Ann Stat 29:1165-1188. {JUNG_2009}",
+    f"under dependency. Ann Stat 29:1165-1188.\n{JUNG_2009}",
 )
 def by(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Holds the false discovery rate however the spots depend on each other, at a cost in power.

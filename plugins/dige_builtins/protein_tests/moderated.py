@@ -159,7 +159,7 @@ def _batch(
     return scores
 
 
-@dige.method(label="Moderated t", citation=f"{SMYTH_2004} {KULTIMA_2006}", needs=_needs, batch=_batch)
+@dige.method(label="Moderated t", citation=f"{SMYTH_2004}\n{KULTIMA_2006}", needs=_needs, batch=_batch)
 def moderated_t(
     exp: dige.Experiment,
     contrasts: Sequence[dige.Contrast],

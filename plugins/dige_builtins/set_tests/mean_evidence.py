@@ -45,7 +45,7 @@ def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores]
     return count
 
 
-@dige.method(label="DEPPS", citation=f"{KULTIMA_2006} {TIAN_2005}", tally=_tally)
+@dige.method(label="DEPPS", citation=f"{KULTIMA_2006}\n{TIAN_2005}", tally=_tally)
 def depps(family: dige.Family, members: np.ndarray) -> dige.SetScores:
     """Asks whether any of a set's spots changed, by comparing their mean evidence with that under permuted labels.
 
