@@ -15,11 +15,12 @@ from urllib.parse import urlsplit
 
 import nbformat
 import psutil
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE = 90_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+_BUSY = ".dige[aria-busy=true], .dige [aria-busy=true], .dige progress"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 expect.set_options(timeout=PATIENCE)
 
@@ -155,10 +156,16 @@ class Visit:
 
     def settle(self):
         """Waits until Python has answered all that was done, no work runs, and every chart is drawn."""
-        self.page.wait_for_function(
-            """() => document.querySelector(".dige .dige-view")
-                && !document.querySelector(".dige[aria-busy=true], .dige [aria-busy=true], .dige progress")"""
-        )
+        try:
+            self.page.wait_for_function(
+                "busy => document.querySelector('.dige .dige-view') && !document.querySelector(busy)",
+                arg=_BUSY,
+            )
+        except Error as error:
+            still = self.page.locator(_BUSY).evaluate_all(
+                "all => all.map((one) => one.cloneNode().outerHTML)"
+            )
+            raise AssertionError(f"Still busy: {still}") from error
 
     def __getitem__(self, id):
         return self.page.locator(f".dige [data-id={json.dumps(id, ensure_ascii=False)}]").first

@@ -34,7 +34,13 @@ export class Chart {
     this.version = version;
     this.figure.setAttribute("aria-busy", "true");
     if (pause && this.view) await new Promise((resume) => setTimeout(resume, pause));
-    if (turn !== this.turn || !(this.drawnRoom = this.room())) return;
+    if (turn !== this.turn) return;
+    this.drawnRoom = this.room();
+    if (!this.drawnRoom) {
+      // Hidden. Watch afresh, or a hiding of less than a frame, as in a change of theme, would have no end.
+      this.watcher.disconnect();
+      return this.watcher.observe(this.figure);
+    }
     try {
       if (this.fetched?.version !== version) {
         this.fetched = { version, spec: this.link.askJson({ type: "chart", id: this.figure.dataset.id, version }) };
@@ -54,7 +60,7 @@ export class Chart {
   }
 
   async draw({ default: embed }, { title, ...given }) {
-    const room = this.room() - 2;
+    const room = this.drawnRoom - 2;
     const spec = structuredClone(given);
     if ((spec.mark || spec.layer) && typeof spec.width === "number") {
       spec.width = Math.min(room, spec.width * 1.6 + 100);
