@@ -5,6 +5,7 @@ from scipy import optimize, stats
 
 import dige_widgets as dige
 from dige_widgets.registry import registry
+from handmade import noise
 from support import assert_close, assert_table_matches, expected, study
 
 
@@ -88,3 +89,14 @@ def test_evidence_is_close_to_minus_log_p():
     error = np.abs(dige.stats.t_evidence(t, df) / -np.log10(dige.stats.t_p_value(t, df)) - 1)
     assert error.max() < 0.01
     assert error[df >= 6].max() < 1e-4
+
+
+def test_a_spot_that_hardly_varies_is_named():
+    plain = noise({"group": list("AAAABBBB")}, spots=50)
+    values = plain.matrix.copy()
+    values[7] = values[7] * 1e-4 + 0.01 * (plain.labels("group") == "B")
+    usual, steady = (
+        dige.analyze(exp, normalizer=None, test="welch_t") for exp in (plain, plain.with_values(values))
+    )
+    assert steady.table["call"][7] == "up" and "tiny p-value (1: 7)" in " ".join(steady.notes)
+    assert "Caution" not in " ".join(usual.notes)

@@ -85,12 +85,26 @@ def _scorer(fit: _Fitter) -> Callable[[np.ndarray], dige.Scores]:
     return scores
 
 
-def _estimates(exp: dige.Experiment, fit: _Fitter, **rest: Any) -> dige.Estimates:
+def _too_steady(exp: dige.Experiment, se: np.ndarray, p: np.ndarray) -> list[str]:
+    """A note on small p-values that come from a spot's having next to no variance."""
+    known = se[np.isfinite(se)]
+    spots = exp.spots[((se < np.median(known) / 30) & (p < 0.001)).any(axis=1)] if len(known) else []
+    if not len(spots):
+        return []
+    return [
+        f"Caution: some spots hardly vary at all, so that a negligible change has a tiny p-value ({len(spots):,}: "
+        f"{', '.join(spots[:5])}{', …' * (len(spots) > 5)}). Quantile normalization does that to the brightest "
+        "spots, and chance to those with few values. moderated_t guards against it."
+    ]
+
+
+def _estimates(exp: dige.Experiment, fit: _Fitter, notes: list[str], **rest: Any) -> dige.Estimates:
     estimate, se, df = (figure[:, 0].T for figure in fit(np.arange(len(exp.channels))[None]))
     t = estimate / se
-    evidence = stats.t_evidence(t, df)
+    p, evidence = stats.t_p_value(t, df), stats.t_evidence(t, df)
+    notes = notes + _too_steady(exp, se, p)
     return dige.Estimates(
-        stats.t_p_value(t, df), log2_fc=estimate, se=se, df=df, statistic=t, evidence=evidence, **rest
+        p, log2_fc=estimate, se=se, df=df, statistic=t, evidence=evidence, notes=notes, **rest
     )
 
 
