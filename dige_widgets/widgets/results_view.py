@@ -9,6 +9,7 @@ import pandas as pd
 from .. import charts
 from ..design_check import check_design
 from ..errors import plural
+from ..experiment import Experiment
 from ..result import Result
 from ..wording import SPOT_FORMATS, absent_rows, interval_level, spot_rows
 from . import ui
@@ -31,7 +32,8 @@ class ResultsView(ResultView):
         rows = self._memory(spot_rows, result, contrast)
         lists = [self._contrast_list("results.contrast", result), self._highlight_list(result)]
         yield ui.node(".row.top", ui.headline(self._memory(Result.headline, result, contrast)), lists)
-        yield map(ui.caution, self._memory(_warnings, result))
+        problems = self._memory(_problems, result.experiment)
+        yield (ui.caution(note) for note in result.notes if note in problems or note.startswith("Caution"))
         linked = partial(ui.chart, on_select=self._select, highlight=highlight)
         if "p" in rows:
             if not rows["Call"].isin(["up", "down", "changed"]).any():
@@ -153,10 +155,8 @@ class ResultsView(ResultView):
         yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
 
 
-def _warnings(result: Result) -> list[str]:
-    """The notes that limit what the result can mean."""
-    problems = {finding.text for finding in check_design(result.experiment) if finding.level == "problem"}
-    return [note for note in result.notes if note in problems or note.startswith("Caution")]
+def _problems(exp: Experiment) -> set[str]:
+    return {finding.text for finding in check_design(exp) if finding.level == "problem"}
 
 
 def _ranked(rows: pd.DataFrame, selection: tuple[str, ...]) -> tuple[str, ...]:

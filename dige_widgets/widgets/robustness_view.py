@@ -22,7 +22,7 @@ from .view import ResultView
 _FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.8)
 _ROUNDS = Param(name="repeats", kind="int", low=2, high=1000, default=8)
 _FORMATS: dict[str, Callable[[float], str]] = dict.fromkeys(
-    ("Least fold change", "Median", "Greatest", "Fold change"), fold_text
+    ("Lowest fold change", "Median", "Highest", "Fold change"), fold_text
 )
 _FORMATS |= dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their error"), "{:.1%}".format)
 
@@ -166,9 +166,9 @@ def _agreement(comparison: Comparison, contrast: str) -> pd.DataFrame:
     spots = comparison.spots
     rows = spots[spots["contrast"] == contrast].sort_values("share", ascending=False, kind="stable")
     changes = {
-        "fold_change_min": "Least fold change",
+        "fold_change_min": "Lowest fold change",
         "fold_change_median": "Median",
-        "fold_change_max": "Greatest",
+        "fold_change_max": "Highest",
     }
     return _renamed(
         rows, spot="Spot", share="Share", called_by="Called by", tested_by="Tested by", **changes
