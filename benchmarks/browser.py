@@ -26,7 +26,7 @@ _RUN_ALL = """async () => {
 }"""
 _UNTIL = "new Promise((done) => { const look = () => (%s) ? requestAnimationFrame(done) : setTimeout(look, 10); look(); })"
 _VOLCANO = """document.querySelector('[data-id="results.volcano"] canvas')"""
-_BUSY = 'document.querySelector(".dige[aria-busy=true], .dige [aria-busy=true], .dige progress")'
+_BUSY = f"document.querySelector({browsing.BUSY!r})"
 #: From the choice until the volcano is new, and until every chart is.
 _CHANGE = f"""async ([stage, name]) => {{
     const old = {_VOLCANO}, list = document.querySelector(`.dige [data-id=${{stage}}]`), start = performance.now();

@@ -28,12 +28,9 @@ def candidates(
     if choices:
         lists = [given if isinstance(given, list) else [given] for given in choices.values()]
         grid = [recommend(exp, **dict(zip(choices, steps))).pipeline for steps in product(*lists)]
-        notes = [
-            f"Left out: {pipeline}. {reason}"
-            for pipeline in grid
-            for reason in refusals(exp, pipeline).values()
-        ]
-        pipelines = [pipeline for pipeline in grid if not refusals(exp, pipeline)]
+        judged = [(pipeline, refusals(exp, pipeline).values()) for pipeline in grid]
+        notes = [f"Left out: {pipeline}. {reason}" for pipeline, reasons in judged for reason in reasons]
+        pipelines = [pipeline for pipeline, reasons in judged if not reasons]
     elif pipelines is None:
         pipelines = alternatives(exp, crossed)
     elif isinstance(pipelines, Pipeline | str):

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .candidates import Pipelines, candidates, run_all
-from .errors import DigeError, choices_hint, plural
+from .errors import DigeError, choices_hint, plural, require_known
 from .experiment import Experiment
 from .progress import Progress, reporting
 from .result import Result
@@ -34,8 +34,8 @@ class Comparison:
         return tuple(dict.fromkeys(name for result in self.results.values() for name in result.contrasts))
 
     def _contrast(self, contrast: str | None) -> str:
-        if contrast is not None and contrast not in self.contrasts:
-            raise DigeError(f"There is no contrast '{contrast}'. {choices_hint(contrast, self.contrasts)}")
+        if contrast is not None:
+            require_known("contrast", contrast, self.contrasts)
         return contrast or self.contrasts[0]
 
     def _across(self, column: str, contrast: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .design import as_text
 from .diagnostics import Pair, Pairs
-from .errors import DigeError, choices_hint
+from .errors import DigeError, require_known
 from .experiment import Experiment
 from .result import Result
 from .stats import column_quantiles, lowess, mean_of_seen
@@ -30,8 +30,7 @@ def stages(result: Result) -> dict[str, Experiment]:
 def chosen_gel(result: Result, gel: object) -> str:
     gels = stages(result)["Before"].gels
     name = next(iter(gels)) if gel is None else as_text(gel)
-    if name not in gels:
-        raise DigeError(f"There is no gel '{name}'. {choices_hint(name, gels)}")
+    require_known("gel", name, gels)
     return name
 
 

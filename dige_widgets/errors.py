@@ -1,6 +1,6 @@
 """The errors that users see, and the wording helpers that their messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -46,6 +46,12 @@ def choices_hint(given: object, known: Iterable[object]) -> str:
     near = get_close_matches(str(given).casefold(), folded, n=1)
     guess = f"Did you mean '{folded[near[0]]}'? " if near else ""
     return f"{guess}The choices are {listing(names, 20)}." if names else "There are none to choose from."
+
+
+def require_known(what: str, name: object, known: Collection[str]) -> None:
+    """Refuse a contrast, set or gel that is not there."""
+    if name not in known:
+        raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, known)}")
 
 
 def plural(count: int, noun: str) -> str:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .analysis import analyze
 from .candidates import inner
-from .errors import Cancelled, DigeError, choices_hint, plural
+from .errors import Cancelled, DigeError, plural, require_known
 from .experiment import Experiment
 from .feasibility import contrasts_of
 from .progress import Progress, reporting
@@ -31,8 +31,8 @@ class Influence:
 
     def _gels(self, contrast: str | None) -> pd.DataFrame:
         known = list(self.gels["contrast"].unique())
-        if contrast is not None and contrast not in known:
-            raise DigeError(f"There is no contrast '{contrast}'. {choices_hint(contrast, known)}")
+        if contrast is not None:
+            require_known("contrast", contrast, known)
         return self.gels[self.gels["contrast"] == (contrast or known[0])]
 
     def headline(self, contrast: str | None = None) -> str:

@@ -17,6 +17,8 @@ from .records import Contrast
 from .registry import registry
 
 FORMAT, VERSION = "dige-pipeline", 1
+#: What a pipeline holds beside its steps.
+SETTINGS = ("contrasts", "permutations", "seed")
 _COUNTS = (Param(name="permutations", kind="int", low=1), Param(name="seed", kind="int", low=0))
 
 
@@ -140,9 +142,8 @@ class Pipeline:
 
     @classmethod
     def _from_stored(cls, stored: dict[str, Any]) -> Pipeline:
-        settings = ("contrasts", "permutations", "seed")
-        _only(stored, ("format", "version", "steps", *settings))
-        fields = {name: stored[name] for name in settings if name in stored}
+        _only(stored, ("format", "version", "steps", *SETTINGS))
+        fields = {name: stored[name] for name in SETTINGS if name in stored}
         for stage, step in _only(stored.get("steps"), STAGES).items():
             if step is None:
                 continue

@@ -14,7 +14,7 @@ from .experiment import Experiment
 from .feasibility import inputs, refusals
 from .hookspecs import STAGES
 from .needs import SETS, SHARED_GELS, SUBJECTS, TIME
-from .pipeline import Pipeline, Step
+from .pipeline import SETTINGS, Pipeline, Step
 from .registry import registry
 
 
@@ -39,7 +39,7 @@ class Recommendation:
 
 def recommend(exp: Experiment, **named: Any) -> Recommendation:
     """The pipeline for this design, given the steps and settings that are named, as in `analyze`."""
-    fields = (*STAGES, "contrasts", "permutations", "seed")
+    fields = (*STAGES, *SETTINGS)
     for name in (*named, *settings().defaults):
         if name not in (fields if name in named else STAGES):
             where = "" if name in named else " in c.DigeWidgets.defaults"

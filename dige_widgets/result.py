@@ -6,7 +6,7 @@ from html import escape
 
 import pandas as pd
 
-from .errors import DigeError, choices_hint, plural
+from .errors import DigeError, plural, require_known
 from .experiment import Experiment
 from .model_fit import ModelFit
 from .pipeline import Pipeline
@@ -62,8 +62,7 @@ class Result:
         if not self.contrasts:
             raise DigeError("This result has no test. Choose one to get a table of spots.")
         contrast = self.contrasts[0] if contrast is None else contrast
-        if contrast not in self.contrasts:
-            raise DigeError(f"There is no contrast '{contrast}'. {choices_hint(contrast, self.contrasts)}")
+        require_known("contrast", contrast, self.contrasts)
         return self.table[self.table["contrast"] == contrast]
 
     def headline(self, contrast: str | None = None) -> str:

@@ -20,7 +20,7 @@ from playwright.sync_api import Error, expect, sync_playwright
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE = 90_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-_BUSY = ".dige[aria-busy=true], .dige [aria-busy=true], .dige progress"
+BUSY = ".dige[aria-busy=true], .dige [aria-busy=true], .dige progress"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 expect.set_options(timeout=PATIENCE)
 
@@ -159,12 +159,10 @@ class Visit:
         try:
             self.page.wait_for_function(
                 "busy => document.querySelector('.dige .dige-view') && !document.querySelector(busy)",
-                arg=_BUSY,
+                arg=BUSY,
             )
         except Error as error:
-            still = self.page.locator(_BUSY).evaluate_all(
-                "all => all.map((one) => one.cloneNode().outerHTML)"
-            )
+            still = self.page.locator(BUSY).evaluate_all("all => all.map((one) => one.cloneNode().outerHTML)")
             raise AssertionError(f"Still busy: {still}") from error
 
     def __getitem__(self, id):

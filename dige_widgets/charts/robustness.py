@@ -139,8 +139,8 @@ def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.L
 
 def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Chart:
     """For every two pipelines, the share of their calls that they have in common."""
-    both = comparison.overlap(contrast).to_numpy()
-    names, own = comparison.overlap(contrast).index, np.diag(both)
+    overlap = comparison.overlap(contrast)
+    names, both, own = overlap.index, overlap.to_numpy(), np.diag(overlap)
     rows = [f"{name} ({count:,})  {i}" for i, (name, count) in enumerate(zip(names, own), 1)]
     first, second = np.indices(both.shape).reshape(2, -1)
     either = (own[:, None] + own - both).ravel()

@@ -4,15 +4,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..errors import DigeError, choices_hint
+from ..errors import DigeError, require_known
 from ..result import Result
 from ..tables import CUTOFF, set_lines
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
-
-
-def _require_set(result: Result, name: str) -> None:
-    if name not in (sets := result.experiment.sets):
-        raise DigeError(f"There is no set '{name}'. {choices_hint(name, sets)}")
 
 
 def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
@@ -76,7 +71,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
 
 def set_profile(result: Result, name: str) -> alt.LayerChart:
     """Each of a set's spots across the groups, and their mean."""
-    _require_set(result, name)
+    require_known("set", name, result.experiment.sets)
     exp = result.normalized.ratios()
     means = exp.values.loc[list(exp.sets[name])].T.groupby(exp.labels("group")).mean()
     data = (
@@ -108,7 +103,7 @@ def set_profile(result: Result, name: str) -> alt.LayerChart:
 
 def set_null(result: Result, name: str, contrast: str | None = None) -> alt.LayerChart:
     """What a set's statistic is by chance, and what it was."""
-    _require_set(result, name)
+    require_known("set", name, result.experiment.sets)
     contrast = result.rows(contrast)["contrast"].iloc[0]
     scores, row = result.set_scores.get(contrast), list(result.experiment.sets).index(name)
     if scores is None or scores.null_edges is None or scores.null_counts is None:

@@ -7,7 +7,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..errors import DigeError, choices_hint, listing
+from ..errors import DigeError, listing, require_known
 from ..result import Result
 from .base import CHANGED, DOWN, GREY, UP
 
@@ -47,8 +47,8 @@ def leading(rows: pd.DataFrame, spots: Sequence[str] | None, top: int) -> pd.Dat
 def members(result: Result, rows: pd.DataFrame, highlight: str | None) -> pd.Series:
     """Which rows are in the set that is named `highlight`."""
     sets = result.experiment.sets
-    if highlight is not None and highlight not in sets:
-        raise DigeError(f"There is no set '{highlight}'. {choices_hint(highlight, sets)}")
+    if highlight is not None:
+        require_known("set", highlight, sets)
     return rows["spot"].isin(sets[highlight] if highlight is not None else ())
 
 

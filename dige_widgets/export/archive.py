@@ -4,7 +4,7 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cache
 from typing import IO, Any
 
@@ -47,9 +47,14 @@ def selected(result: Result, spots: Iterable[object] | None) -> tuple[str, ...]:
     """The ids of these spots, each once and all known."""
     if spots is None:
         return result.selection if isinstance(result, SavedResult) else ()
-    several = isinstance(spots, Iterable) and not isinstance(spots, str)
-    ids = tuple(dict.fromkeys(map(as_text, spots if several else [spots])))
-    if unknown := [spot for spot in ids if spot not in result.experiment.spots]:
+    return spot_ids(spots, result.experiment.spots)
+
+
+def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
+    """One spot or several, as ids."""
+    listed = spots if isinstance(spots, Iterable) and not isinstance(spots, str) else [spots]
+    ids = tuple(dict.fromkeys(map(as_text, listed)))
+    if unknown := [spot for spot in ids if spot not in known]:
         raise DigeError(f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.")
     return ids
 

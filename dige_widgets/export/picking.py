@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..design import as_text
-from ..errors import DigeError, choices_hint, listing, plural
+from ..errors import DigeError, listing, plural, require_known
 from ..experiment import Experiment
 from ..result import Result
 from .archive import selected
@@ -78,8 +78,8 @@ def _places(exp: Experiment, gel: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Each spot's measured position on the gel, NaN where it has none, and what to know about them."""
     if exp.x is None or exp.y is None:
         raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
-    if gel is not None and gel not in exp.gels:
-        raise DigeError(f"There is no gel '{gel}'. {choices_hint(gel, exp.gels)}")
+    if gel is not None:
+        require_known("gel", gel, exp.gels)
     both = np.stack([exp.x, exp.y], axis=1)
     shared = not (np.fmax.reduce(both, axis=2) > np.fmin.reduce(both, axis=2)).any()
     if gel is None and not shared and len(exp.gels) > 1:

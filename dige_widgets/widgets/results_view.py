@@ -82,13 +82,10 @@ class ResultsView(ResultView):
         )
 
     def _highlight_list(self, result: Result) -> ui.Node | None:
-        if not (
-            sets := self.state.experiment.sets.keys() & result.experiment.sets.keys()
-            if self.state.experiment
-            else None
-        ):
+        current = self.state.experiment.sets if self.state.experiment else {}
+        if not (sets := [name for name in result.experiment.sets if name in current]):
             return None
-        options = {"": "None"} | {name: name for name in result.experiment.sets if name in sets}
+        options = {"": "None"} | {name: name for name in sets}
         chosen = ui.select(
             "results.set",
             options,

@@ -10,12 +10,11 @@ from typing import Any
 from traitlets import Any as AnyTrait
 from traitlets import HasTraits, Instance, Unicode, observe, validate
 
-from ..design import as_text
-from ..errors import DigeError, choices_hint, listing
+from ..errors import DigeError, choices_hint, require_known
 from ..experiment import Experiment
-from ..export.archive import selected
+from ..export.archive import selected, spot_ids
 from ..hookspecs import STAGES
-from ..pipeline import Pipeline, Step
+from ..pipeline import SETTINGS, Pipeline, Step
 from ..progress import Progress
 from ..recommendation import Recommendation, recommend
 from ..registry import NOTEBOOK, registry
@@ -82,7 +81,7 @@ class State(HasTraits):
 
     def choose(self, **changes: Any) -> None:
         """Change steps or settings, given as in `dige.analyze`. The other stages stay as they are."""
-        known = (*STAGES, "contrasts", "permutations", "seed")
+        known = (*STAGES, *SETTINGS)
         for name in changes.keys() - set(known):
             raise DigeError(f"'{name}' is not a stage. {choices_hint(name, known)}")
         with self._lock:
@@ -195,22 +194,16 @@ class State(HasTraits):
 
     @validate("selection")
     def _known_spots(self, proposal: Any) -> tuple[str, ...]:
-        given = proposal.value
-        spots = () if given is None else [given] if isinstance(given, str | int) else given
-        ids = tuple(dict.fromkeys(map(as_text, spots)))
-        if unknown := [spot for spot in ids if not self.experiment or spot not in self.experiment.spots]:
-            raise DigeError(
-                f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'."
-            )
-        return ids
+        known = self.experiment.spots if self.experiment else ()
+        return () if proposal.value is None else spot_ids(proposal.value, known)
 
     @validate("contrast", "highlight")
     def _known_name(self, proposal: Any) -> str | None:
         contrasts = self.result.contrasts if self.result else [proposal.value]
         sets = self.experiment.sets if self.experiment else {}
         what, known = ("contrast", contrasts) if proposal.trait.name == "contrast" else ("set", list(sets))
-        if proposal.value is not None and proposal.value not in known:
-            raise DigeError(f"There is no {what} '{proposal.value}'. {choices_hint(proposal.value, known)}")
+        if proposal.value is not None:
+            require_known(what, proposal.value, known)
         return proposal.value
 
     @observe("result", "contrast", "highlight", "selection")

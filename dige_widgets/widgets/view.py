@@ -184,8 +184,8 @@ class ResultView(View):
         old, new = self.state.selection, picked["spots"]
         if not picked.get("add"):
             self.state.selection = new
-        elif set(new) <= set(old):
-            self.state.selection = [spot for spot in old if spot not in set(new)]
+        elif (removed := set(new)) <= set(old):
+            self.state.selection = [spot for spot in old if spot not in removed]
         else:
             self.state.selection = [*old, *new]
 

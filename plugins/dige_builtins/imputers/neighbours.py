@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dige_widgets.stats import mean_of_seen
+
 #: Distances held at once.
 _BLOCK = 1_000_000
 #: Squared distances that agree to this many decimals are tied: the rest is rounding.
@@ -71,7 +73,7 @@ def _distances(
     """Each of `rows`, the spots that may be its donors, and their squared distances from it."""
     seen = np.isfinite(values)
     mask = seen.astype(float)
-    centred = np.where(seen, values - np.nansum(values, axis=0) / np.maximum(seen.sum(axis=0), 1), 0)
+    centred = np.where(seen, values - mean_of_seen(values, axis=0), 0)
     terms = np.hstack([mask, centred, centred**2])
     covariance = _covariance(centred[seen.all(axis=1)]) if distance == "mahalanobis" else None
     for block in np.array_split(rows, len(rows) * len(values) // _BLOCK + 1):

@@ -8,6 +8,7 @@ import pandas as pd
 import dige_widgets as dige
 
 NO_VARIANCE = "The values do not vary, so there is no error to test against."
+NO_DF = "No degrees of freedom are left for the error."
 CONFOUNDED = (
     "In the channels that have this spot, the groups cannot be told apart from the model's other terms."
 )
@@ -20,6 +21,12 @@ def indicators(labels: np.ndarray, levels: Sequence[str]) -> np.ndarray:
 
 def gel_codes(exp: dige.Experiment) -> np.ndarray:
     return pd.factorize(exp.labels("gel"))[0]
+
+
+def groups_meet(exp: dige.Experiment) -> bool:
+    """Whether any gel carries samples of different groups."""
+    groups = exp.labels("group")
+    return any(len(set(groups[on[~exp.is_pool[on]]])) > 1 for on in exp.gels.values())
 
 
 def group_terms(exp: dige.Experiment, contrasts: Sequence[dige.Contrast]) -> tuple[np.ndarray, np.ndarray]:

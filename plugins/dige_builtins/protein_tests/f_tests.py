@@ -22,7 +22,7 @@ class Cells:
     def __init__(self, values: np.ndarray) -> None:
         self._seen = np.isfinite(values).T.astype(float)
         self._n = self._seen.sum(axis=0)
-        self._centred = np.nan_to_num(values.T - np.nansum(values, axis=1) / np.maximum(self._n, 1))
+        self._centred = np.nan_to_num(values.T - stats.mean_of_seen(values))
         self.total: Squares = (np.square(self._centred).sum(axis=0), self._n - 1)
 
     def counts(self, codes: np.ndarray) -> np.ndarray:

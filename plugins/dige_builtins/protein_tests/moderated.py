@@ -16,6 +16,7 @@ from .common import (
     dye_terms,
     gel_codes,
     group_terms,
+    groups_meet,
     indicators,
     repeated_subjects,
     too_few,
@@ -38,9 +39,7 @@ _GELS_LEFT_IN = (
 _COMPARISONS_IN_GELS = needs.Need(
     "gels with two groups on them, to compare within gels",
     "Use gel='random'.",
-    lambda exp: (
-        len(set(zip(exp.samples().labels("gel"), exp.samples().labels("group")))) > len(exp.samples().gels)
-    ),
+    groups_meet,
 )
 
 
@@ -226,7 +225,7 @@ def moderated_t(
     shared_gels = len(model.data.gels) < len(model.blocks)
     if pool == "ratio" and gel != "fixed" and exp.pool == "absent" and shared_gels:
         notes.append("No pool reached the test, so it used the samples' own values in place of ratios.")
-    if gel == "random" and used > 0.5 and model.data.pool == "absent" and _COMPARISONS_IN_GELS.met(exp):
+    if gel == "random" and used > 0.5 and model.data.pool == "absent" and groups_meet(exp):
         notes.append(_GELS_LEFT_IN.format(used))
     summary = {"df_prior": float(moderated.df_prior), "s2_prior": float(moderated.s2_prior)}
     return dige.Estimates(

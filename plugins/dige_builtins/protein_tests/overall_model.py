@@ -8,8 +8,7 @@ import dige_widgets as dige
 from dige_widgets import needs, stats
 
 from ..citations import FERNANDEZ_2008
-from .common import CONFOUNDED, NO_VARIANCE, indicators, repeated_subjects, too_few
-from .protein_model import NO_DF
+from .common import CONFOUNDED, NO_DF, NO_VARIANCE, indicators, repeated_subjects, too_few
 
 _ALONE = (
     "No other spot has values in both groups, so this one cannot be told from the groups' overall levels."

@@ -11,20 +11,21 @@ from dige_widgets import needs, stats
 from ..citations import FERNANDEZ_2008
 from .common import (
     CONFOUNDED,
+    NO_DF,
     NO_VARIANCE,
     dye_terms,
     gel_codes,
     group_terms,
+    groups_meet,
     indicators,
     repeated_subjects,
     too_few,
 )
 
-NO_DF = "No degrees of freedom are left for the error."
 _GROUPS_MEET = needs.Need(
     "gels that carry samples of different groups",
     "A gel block would swallow the groups' differences: set gel to 'none'.",
-    lambda exp: any(len(set(exp.labels("group")[on[~exp.is_pool[on]]])) > 1 for on in exp.gels.values()),
+    groups_meet,
 )
 
 

@@ -13,6 +13,7 @@ from dige_widgets import needs, stats
 from ..citations import JUNG_2009
 from .common import NO_VARIANCE, indicators, repeated_subjects, too_few
 
+STUDENT_1908 = "Student (1908). The probable error of a mean. Biometrika 6:1-25."
 Contrasts = Sequence[dige.Contrast]
 MinN = Annotated[int, dige.Param("Fewest values in each group of a tested spot.", low=2)]
 
@@ -55,8 +56,7 @@ def _summarizer(
 
 def _two_sample(exp: dige.Experiment, contrasts: Contrasts, min_n: int, pooled: bool) -> _Fitter:
     values, groups = exp.ratios().matrix, list(exp.groups)
-    centre = np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
-    summarize = _summarizer(values - centre[:, None], min_n)
+    summarize = _summarizer(values - stats.mean_of_seen(values)[:, None], min_n)
     inside = indicators(exp.labels("group"), groups).T
     a, b = ([groups.index(group) for group in side] for side in zip(*contrasts))
 
@@ -128,7 +128,7 @@ def _two_sample_test(exp: dige.Experiment, contrasts: Contrasts, min_n: int, poo
 
 @dige.method(
     label="Student's t",
-    citation="Student (1908). The probable error of a mean. Biometrika 6:1-25.",
+    citation=STUDENT_1908,
     needs=[needs.TWO_GROUPS, needs.REPLICATES],
     batch=partial(_two_sample_batch, pooled=True),
 )
@@ -213,7 +213,7 @@ class _Pairs:
 
 @dige.method(
     label="Paired t",
-    citation="Student (1908). The probable error of a mean. Biometrika 6:1-25.",
+    citation=STUDENT_1908,
     needs=_paired_needs,
     batch=lambda exp, contrasts, **parameters: _scorer(_Pairs(exp, contrasts, **parameters)),
 )
