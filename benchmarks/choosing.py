@@ -14,10 +14,10 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import dige_widgets as dige
-from dige_widgets.feasibility import refusals
-from dige_widgets.recommendation import alternatives
-from dige_widgets.runner import Runner
-from dige_widgets.scoring import score
+from dige_widgets.engine.feasibility import refusals
+from dige_widgets.engine.recommendation import alternatives
+from dige_widgets.engine.runner import Runner
+from dige_widgets.robustness.scoring import score
 
 PAGE = Path(__file__).parent.parent / "docs" / "choosing.md"
 OURS = "**Recommended**"

@@ -7,34 +7,34 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from . import needs, stats
-from .analysis import analyze
-from .design_check import check_design
+from . import needs, permutation, registry, stats  # noqa: F401
+from .checks.design import check_design
+from .data.experiment import Experiment
+from .engine.analysis import analyze
+from .engine.pipeline import Pipeline
+from .engine.recommendation import presets, recommend
+from .engine.result import Result
 from .errors import Cancelled, DigeError
-from .experiment import Experiment
 from .hookspecs import hookimpl
-from .method_record import Method, method
-from .model_fit import ModelFit
-from .params import Param
-from .pipeline import Pipeline
-from .recommendation import presets, recommend
-from .records import Adjustment, Contrast, Estimates, Family, Scores, SetScores
-from .registry import methods, register
-from .result import Result
+from .plugin.method_record import Method, method
+from .plugin.model_fit import ModelFit
+from .plugin.params import Param
+from .plugin.records import Adjustment, Contrast, Estimates, Family, Scores, SetScores
+from .plugin.registry import methods, register
 
 if TYPE_CHECKING:
     from . import charts, export, io, testing, widgets
-    from .comparison import compare
-    from .diagnostics import bias_scores
+    from .datasets.simulation import example, simulate
+    from .diagnostics.bias import bias_scores
+    from .diagnostics.imputation import evaluate_imputation
+    from .diagnostics.models import compare_models
     from .export.archive import load, save
-    from .imputation_check import evaluate_imputation
-    from .influence import leave_one_out
     from .io import propose_design, read
-    from .layout import gel_layout
-    from .model_comparison import compare_models
-    from .planning import plan
-    from .simulation import example, simulate
-    from .spike_in import trial
+    from .planning.layout import gel_layout
+    from .planning.power import plan
+    from .robustness.comparison import compare
+    from .robustness.influence import leave_one_out
+    from .robustness.spike_in import trial
     from .widgets import Explorer
 
 __version__ = version("dige-widgets")
@@ -42,24 +42,24 @@ __version__ = version("dige-widgets")
 #: Loaded on first use, so that a script or a plugin does not wait for Altair and the widgets.
 _LAZY = {
     "Explorer": "widgets",
-    "bias_scores": "diagnostics",
+    "bias_scores": "diagnostics.bias",
     "charts": "charts",
-    "compare": "comparison",
-    "compare_models": "model_comparison",
-    "evaluate_imputation": "imputation_check",
-    "example": "simulation",
+    "compare": "robustness.comparison",
+    "compare_models": "diagnostics.models",
+    "evaluate_imputation": "diagnostics.imputation",
+    "example": "datasets.simulation",
     "export": "export",
-    "gel_layout": "layout",
+    "gel_layout": "planning.layout",
     "io": "io",
-    "leave_one_out": "influence",
+    "leave_one_out": "robustness.influence",
     "load": "export.archive",
-    "plan": "planning",
+    "plan": "planning.power",
     "propose_design": "io",
     "read": "io",
     "save": "export.archive",
-    "simulate": "simulation",
+    "simulate": "datasets.simulation",
     "testing": "testing",
-    "trial": "spike_in",
+    "trial": "robustness.spike_in",
     "widgets": "widgets",
 }
 

@@ -1,10 +1,14 @@
 """The six hooks. Each returns the `Method` records that a plugin adds to one stage."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import pluggy
 
-from .method_record import Method
+if TYPE_CHECKING:
+    from .plugin.method_record import Method
 
 PROJECT = "dige_widgets"
 hookspec = pluggy.HookspecMarker(PROJECT)

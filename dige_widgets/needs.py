@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .experiment import Experiment
+from .data.experiment import Experiment
 
 __all__ = [
     "COORDINATES",

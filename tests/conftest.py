@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 
 from dige_widgets import config
-from dige_widgets.registry import registry
+from dige_widgets.plugin.registry import registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

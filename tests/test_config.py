@@ -8,7 +8,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.cli import main
 from dige_widgets.config import DigeWidgets, settings
-from dige_widgets.registry import registry
+from dige_widgets.plugin.registry import registry
 from support import ROOT
 
 EXP = dige.simulate("four_groups", spots=40, sets=2)

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..experiment import Experiment
+from ..data.experiment import Experiment
 
 #: Okabe and Ito's colours, which stay apart with colour blindness and on light and dark grounds.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#B8A800", "#8C6BB1")

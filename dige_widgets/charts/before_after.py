@@ -5,10 +5,10 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from ..diagnostic_tables import STAGES
+from ..diagnostics.normalization import STAGES
+from ..engine.pipeline import Pipeline
+from ..engine.result import Result
 from ..errors import DigeError, choices_hint
-from ..pipeline import Pipeline
-from ..result import Result
 from .base import GREY, inline
 
 WIDTH = 370

@@ -4,9 +4,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from .. import diagnostic_tables as tables
+from ..diagnostics import normalization as tables
+from ..engine.result import Result
 from ..errors import DigeError
-from ..result import Result
 from .base import DOWN, GREY, UP, colour_scale
 from .before_after import layer, panels, title, zero_line
 

@@ -6,9 +6,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.result import Result
 from ..errors import DigeError
-from ..model_fit import ModelFit
-from ..result import Result
+from ..plugin.model_fit import ModelFit
 from .base import DOWN, GREY, colour_scale, group_colours, inline
 
 #: The table's columns, with their headings and formats.

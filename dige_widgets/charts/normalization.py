@@ -5,10 +5,10 @@ from typing import Literal
 import altair as alt
 import pandas as pd
 
-from .. import diagnostic_tables as tables
-from ..diagnostics import bias_scores, chance_scores
+from ..diagnostics import normalization as tables
+from ..diagnostics.bias import bias_scores, chance_scores
+from ..engine.result import Result
 from ..errors import DigeError
-from ..result import Result
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
 from .before_after import choice, layer, panels, title, zero_line
 

@@ -6,9 +6,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.imputation import MEASURES, Evaluation
 from ..errors import DigeError, choices_hint, plural
-from ..imputation_check import MEASURES, Evaluation
-from ..planning import Plan
+from ..planning.power import Plan
 from .base import GREY, PALETTE, colour_scale, colours, inline
 from .spot_rows import title
 

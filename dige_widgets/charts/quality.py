@@ -6,9 +6,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from .. import quality
+from ..data.experiment import Experiment
+from ..diagnostics import quality
 from ..errors import DigeError, plural
-from ..experiment import Experiment
 from .base import GREY, colour_scale, group_colours, inline
 from .spot_rows import title
 

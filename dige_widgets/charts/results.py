@@ -4,8 +4,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.result import Result
 from ..errors import DigeError, plural
-from ..result import Result
 from .base import GREY, inline
 from .spot_rows import call_colour, diamonds, drawn_rows, fold_axis, members, spot_tooltip, title
 

@@ -6,11 +6,11 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..comparison import Comparison
+from ..engine.stages import SMALLEST_P
 from ..errors import DigeError
-from ..influence import Influence
-from ..spike_in import Trial
-from ..stages import SMALLEST_P
+from ..robustness.comparison import Comparison
+from ..robustness.influence import Influence
+from ..robustness.spike_in import Trial
 from .base import DOWN, GREY, PALETTE, UP, colour_scale, inline
 from .spot_rows import fold_axis, signed_fold, title
 

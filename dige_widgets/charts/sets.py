@@ -4,9 +4,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.result import Result
+from ..engine.tables import CUTOFF, set_lines
 from ..errors import DigeError, require_known
-from ..result import Result
-from ..tables import CUTOFF, set_lines
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
 
 

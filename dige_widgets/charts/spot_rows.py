@@ -7,8 +7,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.result import Result
 from ..errors import DigeError, listing, require_known
-from ..result import Result
 from .base import CHANGED, DOWN, GREY, UP
 
 CALLS = {"up": UP, "down": DOWN, "changed": CHANGED, "not changed": GREY, "not tested": GREY}

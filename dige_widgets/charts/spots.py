@@ -6,10 +6,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
+from ..engine.result import Result
 from ..errors import DigeError, listing
 from ..needs import TIME
-from ..result import Result
 from .base import GREY, colour_scale, group_colours, inline
 from .spot_rows import title
 

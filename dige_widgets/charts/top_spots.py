@@ -6,10 +6,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..data.experiment import Experiment
+from ..engine.readable import interval_level
+from ..engine.result import Result
 from ..errors import DigeError, plural
-from ..experiment import Experiment
-from ..result import Result
-from ..wording import interval_level
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
 from .spot_rows import (
     call_colour,

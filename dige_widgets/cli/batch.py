@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import export
-from ..analysis import analyze
+from .._utils.progress import Progress, reporting, silent
+from ..data.experiment import SCALES, Experiment
+from ..engine.analysis import analyze
+from ..engine.pipeline import Pipeline
 from ..errors import DigeError
-from ..experiment import SCALES, Experiment
 from ..export.files import write_all
 from ..hookspecs import STAGES
-from ..pipeline import Pipeline
-from ..progress import Progress, reporting, silent
 from .methods import warn_of_broken_plugins
 
 OUTPUTS = ("results.csv", "pipeline.json", "results.xlsx", "report.html")

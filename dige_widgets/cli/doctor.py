@@ -16,10 +16,10 @@ import psutil
 from jupyter_core.paths import jupyter_config_path, jupyter_path
 
 from ..config import CONFIG_NAMES, settings
+from ..engine.pipeline import Step
 from ..errors import DigeError, choices_hint, plural
 from ..hookspecs import STAGES
-from ..pipeline import Step
-from ..registry import registry
+from ..plugin.registry import registry
 
 _PROBLEM = "PROBLEM: "
 _FRONT_ENDS = ("notebook", "voila", "jupyterhub")

@@ -7,8 +7,8 @@ import textwrap
 
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
-from ..method_record import Method
-from ..registry import registry
+from ..plugin.method_record import Method
+from ..plugin.registry import registry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

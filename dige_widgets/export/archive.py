@@ -8,9 +8,9 @@ from collections.abc import Container, Iterable
 from functools import cache
 from typing import IO, Any
 
-from ..design import as_text
+from ..data.design import as_text
+from ..engine.result import Result
 from ..errors import DigeError, listing
-from ..result import Result
 from .contents import pack, unpack
 from .files import Exported, FilePath, checked_path, deliver, require_result
 from .packing import Packer, Unpacker

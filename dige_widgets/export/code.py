@@ -5,9 +5,9 @@ import os
 import textwrap
 from collections.abc import Iterable
 
-from ..pipeline import Pipeline
-from ..registry import NOTEBOOK
-from ..result import Result
+from ..engine.pipeline import Pipeline
+from ..engine.result import Result
+from ..plugin.registry import NOTEBOOK
 from .archive import save, selected
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import provenance_of

@@ -7,13 +7,13 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from ..experiment import Experiment
-from ..model_fit import ModelFit
-from ..pipeline import Pipeline
-from ..records import SetScores
-from ..result import Result
-from ..simulation import Simulated
-from ..tables import SET_COLUMNS, TABLE_COLUMNS
+from ..data.experiment import Experiment
+from ..datasets.simulation import Simulated
+from ..engine.pipeline import Pipeline
+from ..engine.result import Result
+from ..engine.tables import SET_COLUMNS, TABLE_COLUMNS
+from ..plugin.model_fit import ModelFit
+from ..plugin.records import SetScores
 from .packing import Packer, Unpacker
 from .provenance import Description, Provenance, SavedResult, provenance_of
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..errors import DigeError, choices_hint
-from ..params import Param
+from ..plugin.params import Param
 from .files import Exported, FilePath, checked_path, deliver
 
 FORMATS = ("svg", "png", "pdf")

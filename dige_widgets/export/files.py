@@ -6,8 +6,8 @@ import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from ..engine.result import Result
 from ..errors import DigeError
-from ..result import Result
 
 FilePath = str | os.PathLike[str]
 

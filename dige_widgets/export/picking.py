@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
+from ..data.experiment import Experiment
+from ..engine.result import Result
 from ..errors import DigeError, listing, plural, require_known
-from ..experiment import Experiment
-from ..result import Result
 from .archive import selected
 from .files import Exported, FilePath, deliver, require_result
 

@@ -7,11 +7,11 @@ from importlib.metadata import version
 
 import numpy as np
 
+from ..data.experiment import Experiment
+from ..engine.pipeline import Step
+from ..engine.result import Result
 from ..errors import DigeError, listing, plural
-from ..experiment import Experiment
-from ..pipeline import Step
-from ..registry import registry
-from ..result import Result
+from ..plugin.registry import registry
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels")
 _OPENINGS = {

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
+from .._utils.progress import Progress, reporting
+from ..engine.readable import SPOT_FORMATS, absent_rows, cell_text, interval_level, set_rows, spot_rows
+from ..engine.result import Result
 from ..errors import DigeError, plural
-from ..progress import Progress, reporting
-from ..result import Result
-from ..wording import SPOT_FORMATS, absent_rows, cell_text, interval_level, set_rows, spot_rows
 from .figures import figure
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..result import Result
+from ..engine.result import Result
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
 

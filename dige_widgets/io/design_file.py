@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import DigeError, listing
 from .layout import distinct_names
 from .matching import Match, by_gel, by_name, checked

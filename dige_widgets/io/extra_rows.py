@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import listing
 from .grid import Grid
 from .names import role_rank

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import DigeError, plural
 from .extra_rows import carried, data_rows, labelled_rows, names_row, rows_text
 from .grid import Grid, column_letters

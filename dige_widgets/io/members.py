@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from ..design import as_text
-from ..experiment import Experiment
+from ..data.design import as_text
+from ..data.experiment import Experiment
 from .names import key, role_rank
 from .numbers import Kind, kind_of
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import DigeError, choices_hint
 from .names import DYES, ROLES, key, role_rank
 from .numbers import is_number

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing
 from .names import key
 from .numbers import is_gap

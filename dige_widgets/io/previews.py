@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import DigeError
 from .design_file import design_rows
 from .layout import distinct_names

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
+from ..data.experiment import SCALES, Experiment
 from ..errors import DigeError, choices_hint
-from ..experiment import SCALES, Experiment
 from .design_file import read_design, tidy_labels, without_gaps
 from .opening import open_tables
 from .options import is_per_file, options_for

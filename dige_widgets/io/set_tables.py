@@ -2,8 +2,8 @@
 
 import re
 
+from ..data.experiment import Experiment
 from ..errors import DigeError, listing, plural
-from ..experiment import Experiment
 from .delimited import clean_field, text_lines
 from .members import find, lookups_of, split
 from .numbers import is_gap, is_number

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
+from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint, listing, plural
-from ..experiment import Experiment
 from .members import Lookup, find, listed_members, lookups_of, names_proteins, split
 from .names import key, natural, role_rank, usual_spellings
 from .numbers import is_number

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..design import as_text
+from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing, plural
 from .names import DYES, as_dye, key, role_rank
 from .numbers import NO_VALUE, Cells, Kind, kind_of

@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from .._utils.threads import limited_threads
+from ..data.experiment import Experiment
 from ..errors import DigeError
-from ..experiment import Experiment
 from ..hookspecs import STAGES
-from ..method_record import Method
-from ..registry import Registry, registry
-from ..threads import limited_threads
+from ..plugin.method_record import Method
+from ..plugin.registry import Registry, registry
 from .on_experiments import experiment_faults
 from .on_families import family_faults
 from .subject import Subject

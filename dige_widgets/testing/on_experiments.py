@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import stages
+from ..data.experiment import Experiment
+from ..data.labels import contrast_name
+from ..engine import stages
+from ..engine.feasibility import blamed, contrasts_of, input_for
+from ..engine.pipeline import Pipeline
 from ..errors import DigeError
-from ..experiment import Experiment
-from ..feasibility import blamed, contrasts_of, input_for
-from ..labels import contrast_name
-from ..pipeline import Pipeline
-from ..records import Contrast, Estimates
+from ..plugin.records import Contrast, Estimates
 from .studies import EMPTY, GAPPY, LOWERED, RAISED, UNCHANGED, designs, study
 from .subject import Subject
 

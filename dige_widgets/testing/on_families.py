@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
-from .. import stages
-from ..feasibility import blamed
-from ..permutation import Tally
-from ..records import Family, Null, Scores
+from ..engine import stages
+from ..engine.feasibility import blamed
+from ..engine.permutation import Tally
+from ..plugin.records import Family, Null, Scores
 from .subject import Subject, exceeds
 
 _PERMUTATIONS, _NULL_FAMILIES, _SETS, _SET_SIZE = 200, 200, 300, 10

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..experiment import Experiment
-from ..labels import ordered
+from ..data.experiment import Experiment
+from ..data.labels import ordered
 
 SPOTS = 600
 #: Rows that are raised and lowered in the last group, that have gaps, and that are empty.

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..data.experiment import Experiment
 from ..errors import DigeError
-from ..experiment import Experiment
-from ..method_record import Method, Parameters
+from ..plugin.method_record import Method, Parameters
 
 T = TypeVar("T")
 

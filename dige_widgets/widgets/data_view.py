@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .. import charts
-from ..design_check import check_design
+from ..checks.design import check_design
+from ..data.experiment import Experiment
+from ..datasets.simulation import EXAMPLES, example
+from ..engine.pipeline import Pipeline
+from ..engine.result import Result
 from ..errors import DigeError, listing, plural
-from ..experiment import Experiment
 from ..export.archive import load
-from ..pipeline import Pipeline
-from ..result import Result
-from ..simulation import EXAMPLES, example
 from . import ui
 from .design_grid import DesignGrid
 from .file_parts import KINDS, drop_zone, folder_list, preview_parts

@@ -8,10 +8,10 @@ import pandas as pd
 
 from .. import export
 from ..charts.base import colours
-from ..design import as_text
+from ..data.design import as_text
+from ..data.experiment import Experiment
+from ..data.labels import ordered
 from ..errors import DigeError
-from ..experiment import Experiment
-from ..labels import ordered
 from . import ui
 
 _LABELS = ("gel", "dye", "group", "subject")

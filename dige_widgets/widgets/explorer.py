@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from ..data.experiment import Experiment
+from ..engine.pipeline import Pipeline
+from ..engine.result import Result
 from ..errors import DigeError, choices_hint
-from ..experiment import Experiment
-from ..pipeline import Pipeline
-from ..result import Result
 from . import ui
 from .data_view import DataView
 from .export_view import ExportView

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from .. import export
+from .._utils.progress import Progress
+from ..engine.result import Result
 from ..errors import DigeError, plural
 from ..export.archive import save
-from ..params import Param
-from ..progress import Progress
-from ..result import Result
+from ..plugin.params import Param
 from . import ui
 from .view import ResultView
 

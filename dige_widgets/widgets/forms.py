@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import DigeError
-from ..params import Param
+from ..plugin.params import Param
 from . import ui
 
 

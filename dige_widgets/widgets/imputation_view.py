@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import charts
+from ..diagnostics.imputation import evaluate_imputation
+from ..engine.result import Result
 from ..errors import plural
-from ..imputation_check import evaluate_imputation
-from ..params import Param
-from ..registry import registry
-from ..result import Result
+from ..plugin.params import Param
+from ..plugin.registry import registry
 from . import ui
 from .view import ResultView
 

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from .. import io
+from .._utils.progress import Progress
+from ..data.experiment import Experiment
 from ..errors import DigeError
-from ..experiment import Experiment
-from ..progress import Progress
 
 File = io.Upload | Path
 _PER_FILE = ("sheet", "columns", "decimal", "encoding")

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from .. import charts
-from ..diagnostics import bias_scores
-from ..experiment import Experiment
+from .._utils.progress import Progress
+from ..data.experiment import Experiment
+from ..diagnostics.bias import bias_scores
+from ..diagnostics.models import compare_models
+from ..engine.result import Result
 from ..export.spreadsheets import flat
-from ..model_comparison import compare_models
-from ..progress import Progress
-from ..result import Result
 from . import ui
 from .view import ResultView
 

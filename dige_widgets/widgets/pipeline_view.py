@@ -6,17 +6,17 @@ from functools import partial
 from itertools import combinations
 from typing import Any
 
+from ..data.experiment import Experiment
+from ..data.labels import contrast_name
+from ..engine.feasibility import contrasts_of, offers, refusals
+from ..engine.pipeline import Pipeline, Step
+from ..engine.recommendation import Recommendation, presets, recommend
 from ..errors import DigeError, plural
-from ..experiment import Experiment
-from ..feasibility import contrasts_of, offers, refusals
 from ..hookspecs import STAGES
-from ..labels import contrast_name
-from ..method_record import Method
-from ..params import Param
-from ..pipeline import Pipeline, Step
-from ..recommendation import Recommendation, presets, recommend
-from ..records import Contrast
-from ..registry import registry
+from ..plugin.method_record import Method
+from ..plugin.params import Param
+from ..plugin.records import Contrast
+from ..plugin.registry import registry
 from . import forms, ui
 from .state import State
 from .view import View

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from .. import charts, export
+from .._utils.progress import Progress
+from ..engine.result import Result
 from ..errors import DigeError
-from ..layout import gel_layout
-from ..params import Param
-from ..planning import Plan, plan
-from ..progress import Progress
-from ..result import Result
+from ..planning.layout import gel_layout
+from ..planning.power import Plan, plan
+from ..plugin.params import Param
 from . import forms, ui
 from .view import View
 

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from .. import charts
-from ..design_check import check_design
+from ..checks.design import check_design
+from ..data.experiment import Experiment
+from ..engine.readable import SPOT_FORMATS, absent_rows, interval_level, spot_rows
+from ..engine.result import Result
 from ..errors import plural
-from ..experiment import Experiment
-from ..result import Result
-from ..wording import SPOT_FORMATS, absent_rows, interval_level, spot_rows
 from . import ui
 from .view import ResultView
 

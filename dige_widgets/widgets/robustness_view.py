@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 from .. import charts, export
-from ..comparison import Comparison, compare
-from ..experiment import Experiment
-from ..influence import Influence, leave_one_out
-from ..params import Param
-from ..pipeline import Pipeline
-from ..recommendation import alternatives
-from ..result import Result
-from ..spike_in import Trial, trial
-from ..wording import fold_text
+from ..data.experiment import Experiment
+from ..engine.pipeline import Pipeline
+from ..engine.readable import fold_text
+from ..engine.recommendation import alternatives
+from ..engine.result import Result
+from ..plugin.params import Param
+from ..robustness.comparison import Comparison, compare
+from ..robustness.influence import Influence, leave_one_out
+from ..robustness.spike_in import Trial, trial
 from . import ui
 from .view import ResultView
 

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from .. import charts
+from ..engine.readable import set_rows
+from ..engine.result import Result
 from ..errors import DigeError, plural
-from ..registry import registry
-from ..result import Result
-from ..wording import set_rows
+from ..plugin.registry import registry
 from . import ui
 from .view import ResultView
 

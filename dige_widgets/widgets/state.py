@@ -10,16 +10,16 @@ from typing import Any
 from traitlets import Any as AnyTrait
 from traitlets import HasTraits, Instance, Unicode, observe, validate
 
+from .._utils.progress import Progress
+from ..data.experiment import Experiment
+from ..engine.pipeline import SETTINGS, Pipeline, Step
+from ..engine.recommendation import Recommendation, recommend
+from ..engine.result import Result
+from ..engine.runner import Runner
 from ..errors import DigeError, choices_hint, require_known
-from ..experiment import Experiment
 from ..export.archive import selected, spot_ids
 from ..hookspecs import STAGES
-from ..pipeline import SETTINGS, Pipeline, Step
-from ..progress import Progress
-from ..recommendation import Recommendation, recommend
-from ..registry import NOTEBOOK, registry
-from ..result import Result
-from ..runner import Runner
+from ..plugin.registry import NOTEBOOK, registry
 from .tasks import Task
 
 

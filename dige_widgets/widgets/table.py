@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..engine.readable import cell_text
 from ..errors import plural
-from ..wording import cell_text
 from . import ui
 from .memory import Memory
 

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from .._utils.progress import Progress
 from ..errors import Cancelled, DigeError
-from ..progress import Progress
 
 #: Seconds between two reports of progress.
 _PAUSE = 0.25

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from .._utils.progress import Progress
 from ..errors import DigeError
-from ..progress import Progress
 from .tasks import Task
 
 Action = Callable[[Any], object]

@@ -10,12 +10,12 @@ from typing import Any
 import anywidget
 from traitlets import Unicode
 
+from .._utils.progress import Progress
+from ..data.experiment import Experiment
+from ..engine.pipeline import Pipeline
+from ..engine.result import Result
 from ..errors import DigeError
-from ..experiment import Experiment
-from ..params import Param
-from ..pipeline import Pipeline
-from ..progress import Progress
-from ..result import Result
+from ..plugin.params import Param
 from . import forms, ui
 from .memory import Memory, same
 from .page import Page

@@ -15,7 +15,7 @@ import dige_widgets as dige
 from dige_widgets.export import archive
 from dige_widgets.export.files import write_all
 from dige_widgets.io import Upload
-from dige_widgets.registry import registry
+from dige_widgets.plugin.registry import registry
 
 
 def assert_same(ours, theirs):

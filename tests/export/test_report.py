@@ -7,7 +7,7 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets.export.provenance import methods_paragraph
-from dige_widgets.registry import registry
+from dige_widgets.plugin.registry import registry
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

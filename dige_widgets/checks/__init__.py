@@ -1,0 +1,1 @@
+"""What is wrong with a design or a sample, found before any method runs."""

@@ -1,0 +1,1 @@
+"""The experiment: its values, its design and the questions that can be asked of it."""

@@ -1,0 +1,1 @@
+"""Checks of the samples, the normalization, the models and the imputation."""

@@ -1,0 +1,181 @@
+"""The numbers behind the normalization charts, each before and after, as long tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._utils.threads import limited_threads
+from ..data.design import as_text
+from ..data.experiment import Experiment
+from ..engine.result import Result
+from ..errors import DigeError, require_known
+from ..stats import column_quantiles, lowess, mean_of_seen
+from ..stats.bias import spot_residuals
+from .bias import Pair, Pairs
+
+STAGES = ("Before", "After")
+_MOST_POINTS = 4000
+
+
+def stages(result: Result) -> dict[str, Experiment]:
+    if not isinstance(result, Result):
+        raise DigeError(
+            f"This chart takes a result, not {type(result).__name__}. Make one with dige.analyze(...)."
+        )
+    return dict(zip(STAGES, (result.experiment.log2(), result.normalized)))
+
+
+def chosen_gel(result: Result, gel: object) -> str:
+    gels = stages(result)["Before"].gels
+    name = next(iter(gels)) if gel is None else as_text(gel)
+    require_known("gel", name, gels)
+    return name
+
+
+def require_intensities(result: Result) -> None:
+    if stages(result)["Before"].pool == "subtracted":
+        raise DigeError(
+            "This chart needs the spots' intensities, and the data were read as ratios. Read the volumes."
+        )
+
+
+def _pairs(result: Result, gels: list[str]) -> Iterator[tuple[str, str, Pair]]:
+    for stage, exp in stages(result).items():
+        pairs = Pairs(result.experiment, exp)
+        yield from ((stage, gel, pair) for gel in gels for pair in pairs.on(gel))
+
+
+def _joined(frames: list[pd.DataFrame], where: str) -> pd.DataFrame:
+    if not sum(map(len, frames)):
+        raise DigeError(f"No spot {where} has two values to compare. Check the data, or choose another gel.")
+    return pd.concat(frames, ignore_index=True)
+
+
+def ratios(result: Result, gel: str) -> pd.DataFrame:
+    """A row per stage, pair and spot of one gel: `values`, `reference`, their difference `m`, and `a`."""
+    frames = [
+        pd.DataFrame({"values": pair.values, "reference": pair.reference, "m": pair.m, "a": pair.intensity})
+        .assign(stage=stage, row=pair.label, name=pair.name, reference_name=pair.reference_name)
+        .assign(spot=result.experiment.spots)
+        .dropna(subset="m")
+        for stage, _, pair in _pairs(result, [gel])
+    ]
+    return _joined(frames, f"on gel '{gel}'")
+
+
+def deviations(result: Result, gel: str) -> pd.DataFrame:
+    """A row per stage, dye and spot: `m`, the distance from the mean of the gel's dyes, and that mean before, `a`."""
+    before, frames = stages(result)["Before"], []
+    live = [column for column in before.gels[gel] if np.isfinite(before.matrix[:, column]).any()]
+    if len(live) < 2:
+        raise DigeError(
+            f"Gel '{gel}' has no two channels to compare. Use the MA plot, which compares it with other gels."
+        )
+    dyes = dict(zip(before.channels[live], before.labels("dye")[live]))
+    for stage, exp in stages(result).items():
+        values = exp.values.filter(items=dyes)
+        if exp.pool == "subtracted":  # the pool's ratio to itself
+            values = values.reindex(columns=list(dyes), fill_value=0.0)
+        centred = values.sub(values.mean(axis=1, skipna=False), axis=0) if values.shape[1] > 1 else {}
+        for channel in centred:
+            figures = {
+                "spot": exp.spots,
+                "m": centred[channel].to_numpy(),
+                "a": before.matrix[:, live].mean(axis=1),
+            }
+            frames.append(pd.DataFrame(figures).assign(stage=stage, row=dyes[channel]).dropna(subset="m"))
+    return _joined(frames, f"on gel '{gel}'")
+
+
+@limited_threads()
+def curves(points: pd.DataFrame) -> pd.DataFrame:
+    """The lowess of `m` on `a` in each stage and row, at 60 places."""
+    frames = []
+    for (stage, row), part in points.dropna(subset="a").groupby(["stage", "row"], sort=False):
+        a = np.linspace(part["a"].min(), part["a"].max(), 60)
+        m = lowess(part["a"].to_numpy(), part["m"].to_numpy(), a)
+        frames.append(pd.DataFrame({"stage": stage, "row": row, "a": a, "m": m}))
+    return _joined(frames, "with an intensity")
+
+
+def tenths(points: pd.DataFrame) -> np.ndarray:
+    """1 for the highest tenth of `m` in its stage and row, -1 for the lowest, else 0."""
+    panels = points.groupby(["stage", "row"])["m"]
+    low, high = (panels.transform("quantile", level) for level in (0.1, 0.9))
+    return (points["m"] > high).to_numpy(int) - (points["m"] < low).to_numpy(int)
+
+
+def boxes(result: Result, of: str) -> pd.DataFrame:
+    """Quartiles, and whiskers to the last value within 1.5 box lengths: of each channel, or each pair's ratio."""
+    if of == "ratio":
+        pairs = list(_pairs(result, list(stages(result)["Before"].gels)))
+        rows = [(stage, f"{gel}: {pair.label}", "") for stage, gel, pair in pairs]
+        columns = [pair.m for _, _, pair in pairs]
+    else:
+        both = stages(result).items()
+        rows = [(stage, *labels) for stage, exp in both for labels in zip(exp.channels, exp.labels("group"))]
+        columns = [column for _, exp in both for column in exp.matrix.T]
+    table = _joined([pd.DataFrame(rows, columns=["stage", "name", "group"])], "on any gel")
+    matrix = np.column_stack(columns)
+    q1, median, q3 = column_quantiles(matrix, [0.25, 0.5, 0.75])
+    inside = (matrix >= q1 - 1.5 * (q3 - q1)) & (matrix <= q3 + 1.5 * (q3 - q1))
+    low, high = column_quantiles(np.where(inside, matrix, np.nan), [0, 1])
+    return table.assign(low=low, q1=q1, median=median, q3=q3, high=high, n=np.isfinite(matrix).sum(axis=0))
+
+
+def spreads(result: Result, gel: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each pair's standard deviation `m` against its rank of brightness `a` in percent, and the running level.
+
+    The level is the median in each twentieth, scaled to estimate the noise's standard deviation. Only the points
+    are thinned.
+    """
+    frames = []
+    for stage, _, pair in _pairs(result, list(result.experiment.gels) if gel is None else [gel]):
+        rank = 100 * pd.Series(pair.brightness).rank(pct=True)
+        frames.append(pd.DataFrame({"stage": stage, "a": rank, "m": np.abs(pair.m) / np.sqrt(2)}).dropna())
+    points = _joined(frames, "on any gel" if gel is None else f"on gel '{gel}'").sort_values(["stage", "a"])
+    level = points.groupby(["stage", np.ceil(points["a"] / 5).rename("part")]).median().reset_index()
+    level["m"] /= ndtri(0.75)
+    return points.iloc[:: -(-len(points) // (2 * _MOST_POINTS))], level.drop(columns="part")
+
+
+@limited_threads()
+def residuals(result: Result, of: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By stage: a histogram with the normal curve of the same variance, and quantiles against the normal ones."""
+    found = {stage: _residuals(exp, of) for stage, exp in stages(result).items()}
+    found = {stage: values[np.isfinite(values)] for stage, values in found.items()}
+    found = {stage: values for stage, values in found.items() if len(values) > 2 and values.std() > 1e-12}
+    if not found:
+        raise DigeError(
+            "No spot has residuals, as that takes replicates with some noise. Add samples or gels."
+        )
+    histograms, quantiles = [], []
+    for stage, values in found.items():
+        sd, reach = values.std(), np.quantile(np.abs(values), 0.999)
+        counts, edges = np.histogram(values, 50, (-reach, reach))
+        middle = (edges[1:] + edges[:-1]) / 2
+        normal = np.exp(-(((middle - values.mean()) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+        figures = {"low": edges[:-1], "high": edges[1:], "middle": middle, "count": counts}
+        histograms.append(
+            pd.DataFrame(figures).assign(stage=stage, normal=normal * len(values) * np.diff(edges))
+        )
+        z = ndtri((np.arange(len(values)) + 0.5) / len(values))
+        shown = np.unique(np.searchsorted(z, np.linspace(z[0], z[-1], 200)).clip(max=len(z) - 1))
+        q1, q3 = np.quantile(values, [0.25, 0.75])
+        line = (q1 + q3) / 2 + (q3 - q1) / (2 * ndtri(0.75)) * z[shown]
+        quantiles.append(
+            pd.DataFrame({"stage": stage, "z": z[shown], "value": np.sort(values)[shown], "line": line})
+        )
+    return pd.concat(histograms), pd.concat(quantiles)
+
+
+def _residuals(exp: Experiment, of: str) -> np.ndarray:
+    if of == "model":
+        values = exp.samples().matrix.ravel()
+        return values - mean_of_seen(values, axis=0)
+    shared = len(exp.samples().gels) < len(exp.samples().channels)
+    exp = exp.samples() if shared else exp.ratios()
+    groups, gels = (pd.factorize(exp.labels(column))[0] for column in ("group", "gel"))
+    return spot_residuals(exp.matrix, groups, gels * shared)

@@ -1,0 +1,117 @@
+"""From a test's figures to the finished result: adjustment and set tests, contrast by contrast."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._utils.progress import Progress
+from ..data.labels import contrast_name
+from ..errors import listing, plural
+from ..plugin.method_record import Method, Parameters
+from ..plugin.records import Adjustment, Family
+from . import stages
+from .permutation import Pass, Tested
+from .result import Result
+from .tables import CUTOFF, set_lines, set_table, spot_table
+
+Chosen = tuple[Method, Parameters]
+
+
+def conclude(
+    result: Result,
+    tested: Tested,
+    chosen: dict[str, Chosen],
+    members: np.ndarray,
+    passes: dict[str, Pass],
+    progress: Progress,
+) -> Result:
+    exp, estimates = tested.exp, tested.estimates
+    notes = [*result.notes, *estimates.notes, *(note for done in passes.values() for note in done.notes)]
+    adjustments, scores, sizes = {}, {}, {}
+    for column, name in enumerate(estimates.effects or ()):
+        rows = np.isfinite(estimates.p[:, column])
+        if not rows.any():
+            notes.append(f"No spot could be tested for {name}; the column 'reason' says why.")
+            continue
+        progress("Adjusting", 0, 1)
+        figures = {
+            key: vars(estimates)[key][rows, column] for key in ("p", "evidence", "statistic", "log2_fc")
+        }
+        for array in figures.values():
+            array.flags.writeable = False
+        family = Family(
+            **figures, contrast=name, permutations=result.pipeline.permutations, seed=result.pipeline.seed
+        )
+        own = {stage: replace(family, null=done.nulls[column]) for stage, done in passes.items()}
+        if "adjuster" in chosen:
+            adjustments[name] = stages.adjust(*chosen["adjuster"], own.get("adjuster", family))
+        else:
+            note = "No adjuster was chosen: spots are called at an unadjusted p of 0.05."
+            adjustments[name] = Adjustment(family.p, error_rate=result.error_rate, notes=[note])
+        if "set_test" in chosen:
+            sizes[name] = members[:, rows].sum(axis=1)
+            scores[name] = stages.score_sets(
+                *chosen["set_test"], own.get("set_test", family), members[:, rows]
+            )
+
+    alpha = chosen["adjuster"][1]["alpha"] if "adjuster" in chosen else result.alpha
+    n, reason = stages.described(tested.method, estimates, exp, tested.contrasts)
+    table, renamed = spot_table(exp, estimates, n, reason, adjustments, alpha)
+    notes += [note for answer in adjustments.values() for note in answer.notes]
+    notes += [note for answer in scores.values() for note in answer.notes]
+    result = replace(
+        result,
+        table=table,
+        sets=set_table(list(exp.sets), sizes, scores),
+        alpha=alpha,
+        error_rate=next((answer.error_rate for answer in adjustments.values()), result.error_rate),
+        levels={name: answer.level for name, answer in adjustments.items()},
+        cutoffs={name: dict(answer.cutoffs) for name, answer in adjustments.items()},
+        summary=dict(estimates.summary),
+        set_scores=scores,
+    )
+    return replace(result, notes=notes + renamed + _spot_notes(result, tested) + _set_notes(result))
+
+
+def _spot_notes(result: Result, tested: Tested) -> list[str]:
+    table, notes = result.table, []
+    if result.pipeline.contrasts and result.contrasts != tuple(map(contrast_name, tested.contrasts)):
+        notes.append(f"{tested.method.label} tests whole effects, so the chosen contrasts were not used.")
+    if untested := table.loc[table["p"].isna(), "spot"].nunique():
+        where = " in at least one contrast" if len(result.contrasts) > 1 else ""
+        notes.append(f"{plural(untested, 'spot')} could not be tested{where}; the column 'reason' says why.")
+    if absent := result.absent["spot"].nunique():
+        notes.append(
+            f"Seen in one group and never in another: {plural(absent, 'spot')}, listed in result.absent."
+        )
+    if None in result.levels.values() and table["ci_low"].notna().any():
+        notes.append(
+            f"The intervals are unadjusted {100 - result.alpha * 100:g}% intervals: "
+            "they do not allow for the number of spots tested."
+        )
+    return notes
+
+
+def _set_notes(result: Result) -> list[str]:
+    sets, notes = result.sets, []
+    if sets.empty:
+        return []
+    if len(empty := sets.loc[sets["size"] == 0, "set"].unique()):
+        notes.append(f"No spot was tested in the set {listing(empty)}, so it has no p-value.")
+    if len(result.set_scores) < 3:
+        notes.append("Standardized set p-values need three contrasts or more, so p_standardized is empty.")
+    elif sets["p_standardized"].notna().any():
+        lines = set_lines(result.set_scores)
+        values = ", ".join(
+            f"{line.typical_cutoff:.2g} in {name}" for name, line in zip(result.set_scores, lines)
+        )
+        notes.append(
+            f"Kultima's cut-off of {CUTOFF} for p_standardized is a convention, not an error rate. "
+            f"For a set of average spread it is a p-value of {values}."
+        )
+    if picked := sorted(result.experiment.picked_sets):
+        notes.append(
+            f"The set {listing(picked)} was picked from this experiment's own results. Testing it on the same "
+            "data is circular, and its p-value means nothing: test it on a new experiment."
+        )
+    return notes

@@ -1,0 +1,199 @@
+"""One pass over the permutations, summing as it goes.
+
+Permutation number i is a function of the seed and i alone, the work is cut into tasks in a way that does not
+depend on the workers, and the tasks' sums are added in order. So a seed gives the same result anywhere.
+"""
+
+import inspect
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import joblib
+import numpy as np
+
+from ..._utils.progress import Progress
+from ..._utils.threads import limited_threads
+from ...data.experiment import Experiment
+from ...plugin.method_record import Method, Parameters
+from ...plugin.records import Contrast, Estimates, Null, Scores
+from ..feasibility import blamed
+from ..stages import estimate
+from .schemes import Scheme, label_codes, scheme_for
+
+#: Permutations drawn from one seed, which is also the task of a test that has no batched form.
+_BLOCK = 16
+_BATCHED_TASK = 16 * _BLOCK
+#: Scores computed at once: enough to outweigh Python's overhead, few enough to stay in the CPU's cache.
+_BATCH_SCORES = 420_000
+#: With fewer arrangements of the groups than this, a note gives the smallest possible p-value.
+_FEW = 1000
+
+Scorer = Callable[[np.ndarray], Scores]
+#: By stage, contrast and name.
+_Sums = dict[tuple[str, int, str], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    """A test's run, with what is needed to repeat it under other labels."""
+
+    method: Method
+    parameters: Parameters
+    exp: Experiment
+    contrasts: tuple[Contrast, ...]
+    estimates: Estimates
+
+    def scorer(self, batched: bool = True) -> Scorer:
+        """A function from permutations x channels of design rows to contrasts x permutations x spots."""
+        held = {**self.parameters, **self.estimates.hold}
+        if batched and self.method.batch:
+            with blamed(self.method):
+                return self.method.batch(self.exp, self.contrasts, **held)
+        return partial(self._one_by_one, held)
+
+    def _one_by_one(self, parameters: Parameters, orders: np.ndarray) -> Scores:
+        runs = [
+            estimate(self.method, parameters, self.exp.relabelled(order), self.contrasts) for order in orders
+        ]
+        return Scores(
+            *(np.stack([vars(run)[name].T for run in runs], axis=1) for name in ("evidence", "statistic"))
+        )
+
+
+class Tally:
+    """What an adjuster or a set test wants summed."""
+
+    def __init__(self, method: Method, parameters: Parameters, members: np.ndarray) -> None:
+        assert method.tally
+        named = inspect.signature(method.tally).parameters
+        used = {name: value for name, value in parameters.items() if name in named}
+        self.method = method
+        self.counter = partial(method.tally, members=members, **used)
+        #: The same for tallies with the same sums, so that a change of alpha permutes nothing.
+        self.key: Hashable = (method, tuple(used.items()))
+
+
+@dataclass(frozen=True)
+class Pass:
+    #: One for each contrast.
+    nulls: list[Null]
+    notes: list[str]
+
+
+class _Job:
+    """Everything that a worker needs, on this machine or another."""
+
+    def __init__(self, tested: Tested, tallies: dict[str, Tally], scheme: Scheme, seed: int) -> None:
+        self.test, self.scorer, self.scheme, self.seed = tested.method, tested.scorer(), scheme, seed
+        self.spots, self.contrasts = tested.estimates.p.shape
+        self.counters = []
+        figures = vars(tested.estimates)
+        for stage, tally in tallies.items():
+            for column in np.flatnonzero(np.isfinite(figures["p"]).any(axis=0)).tolist():
+                with blamed(tally.method):
+                    observed = Scores(
+                        figures["evidence"][:, column].copy(), figures["statistic"][:, column].copy()
+                    )
+                    self.counters.append((stage, column, tally.method, tally.counter(observed)))
+
+    def run(self, task: range | np.ndarray) -> tuple[int, _Sums]:
+        """The sums over these arrangements, or over the random ones with these numbers."""
+        orders = self._drawn(task) if isinstance(task, range) else task
+        sums: _Sums = {}
+        size = max(2, _BATCH_SCORES // (self.spots * (self.contrasts + 2)))
+        # Once glibc has seen a block this large freed, it keeps freed memory for reuse. Otherwise every
+        # batch gets its arrays from the kernel anew, which takes a third of the time.
+        np.empty(31 << 20, np.uint8)
+        with limited_threads():
+            for batch in np.array_split(orders, -(-len(orders) // size)):
+                scores = self._scores(batch)
+                for stage, column, method, counter in self.counters:
+                    with blamed(method):
+                        counted = counter(Scores(scores.evidence[column], scores.statistic[column]))
+                        _add(sums, {(stage, column, name): value for name, value in counted.items()})
+        return len(orders), sums
+
+    def _drawn(self, numbers: range) -> np.ndarray:
+        blocks = [self.scheme.draw(np.random.default_rng([self.seed, i]), _BLOCK) for i in numbers[::_BLOCK]]
+        return np.concatenate(blocks)[: len(numbers)]
+
+    def _scores(self, orders: np.ndarray) -> Scores:
+        with blamed(self.test):
+            scores, shape = self.scorer(orders), (self.contrasts, len(orders), self.spots)
+            for array in (scores.evidence, scores.statistic):
+                if array.shape != shape:
+                    raise ValueError(f"its batched scores have the shape {array.shape}, not {shape}")
+                array.flags.writeable = False  # all tallies read the same arrays
+            return scores
+
+
+def _add(sums: _Sums, more: _Sums) -> None:
+    for key, value in more.items():
+        sums[key] = sums.get(key, 0) + np.asarray(value)
+
+
+def permute(
+    tested: Tested, tallies: dict[str, Tally], count: int, seed: int, workers: int, progress: Progress
+) -> dict[str, Pass]:
+    """Sum each tally over `count` permutations, or over every arrangement if there are no more than that."""
+    exp = tested.exp
+    scheme = scheme_for(exp)
+    columns = {"group", "time", *tested.method.columns(tested.parameters)} - {"subject"}
+    every = scheme.distinct(label_codes(exp, sorted(columns.intersection(exp.design))), count)
+    arrangements = range(count) if every is None else every
+    job, size = _Job(tested, tallies, scheme, seed), _BATCHED_TASK if tested.method.batch else _BLOCK
+    tasks = (arrangements[start : start + size] for start in range(0, len(arrangements), size))
+    total = len(arrangements)
+    sums = _run(job, tasks, workers, lambda done: progress("Permutations", done, total))
+
+    notes = [scheme.description + " The data was normalized once, and the test redone each time."]
+    if every is not None:
+        notes.append(f"The design has only {total:,} distinct arrangements, so each was used once.")
+    if len(exp.groups) > 1 and (few := scheme.distinct(label_codes(exp, ["group"]), _FEW)) is not None:
+        notes.append(_smallest_p(exp, few))
+    elif every is not None:
+        notes.append(f"The smallest possible permutation p-value is 1/{total:,} = {1 / total:.2g}.")
+
+    def null(stage: str, column: int) -> Null:
+        own = {name: value for (*at, name), value in sums.items() if at == [stage, column]}
+        return Null(own, total, exhaustive=every is not None)
+
+    return {stage: Pass([null(stage, column) for column in range(job.contrasts)], notes) for stage in tallies}
+
+
+def _smallest_p(exp: Experiment, arrangements: np.ndarray) -> str:
+    count, groups = len(arrangements), label_codes(exp, ["group"])
+    note = (
+        f"The groups can be arranged in only {count:,} ways, so the smallest possible permutation p-value "
+        f"between them is 1/{count:,} = {1 / count:.2g}"
+    )
+    samples = ~exp.is_pool
+    if len(exp.groups) == 2 and (groups[arrangements] != groups)[:, samples].all(axis=1).any():
+        note += f", or {2 / count:.2g} where direction does not count, because the reversed labels tie"
+    return note + "."
+
+
+def _run(job: _Job, tasks: Iterator[Any], workers: int, report: Callable[[int], None]) -> _Sums:
+    sums: _Sums = {}
+    done, stopped = 0, False
+
+    def calls() -> Iterator[Any]:
+        for task in tasks:
+            if stopped:
+                return
+            yield joblib.delayed(job.run)(task)
+
+    report(0)
+    parts = joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1)(calls())
+    try:
+        for count, part in parts:
+            _add(sums, part)
+            done += count
+            report(done)
+    finally:  # when cancelled, hand out nothing new and let the few tasks under way finish
+        stopped = True
+        for _ in parts:
+            pass
+    return sums

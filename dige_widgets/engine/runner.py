@@ -1,0 +1,138 @@
+"""Runs pipelines on one experiment, and keeps the steps that they share."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._utils.progress import Progress, silent
+from .._utils.threads import limited_threads
+from ..checks.design import check_design
+from ..config import settings
+from ..data.experiment import Experiment
+from ..errors import DigeError
+from . import stages
+from .conclusion import Chosen, conclude
+from .feasibility import contrasts_of, require
+from .permutation import Pass, Tally, Tested, permute
+from .pipeline import Pipeline
+from .result import Result
+
+T = TypeVar("T")
+
+
+def _key(previous: Hashable, chosen: Chosen) -> Hashable:
+    return (previous, chosen[0], tuple(chosen[1].items()))
+
+
+class Runner:
+    """Changing a step recomputes only what follows it. Safe to share between threads."""
+
+    def __init__(self, exp: Experiment, keep: int = 16) -> None:
+        if not isinstance(exp, Experiment):
+            raise DigeError(
+                f"An experiment is needed, not {type(exp).__name__}. Make one with dige.read(...)."
+            )
+        self.experiment = exp
+        self._keep = keep
+        self._kept: OrderedDict[Hashable, Any] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def _cached(self, key: Hashable, compute: Callable[..., T], *args: Any) -> T:
+        with self._lock:
+            if key in self._kept:
+                self._kept.move_to_end(key)
+                return self._kept[key]
+        value = compute(*args)
+        with self._lock:
+            self._kept[key] = value
+            while len(self._kept) > self._keep:
+                self._kept.popitem(last=False)
+        return value
+
+    def run(self, pipeline: Pipeline, n_jobs: int | None = None, progress: Progress = silent) -> Result:
+        pipeline = pipeline.completed()
+        require(self.experiment, pipeline)
+        workers = settings().workers(n_jobs)
+        chosen = {stage: (step.method(stage), step.params) for stage, step in pipeline.steps.items()}
+        with limited_threads():
+            key, result = self._prepare(pipeline, chosen, progress)
+            if "test" in chosen:
+                result = self._test(key, _within_limit(result, chosen), chosen, workers, progress)
+        return replace(result, notes=list(dict.fromkeys(result.notes)))
+
+    def _prepare(
+        self, pipeline: Pipeline, chosen: dict[str, Chosen], progress: Progress
+    ) -> tuple[Hashable, Result]:
+        exp, fit = self.experiment, None
+        key: Hashable = ()
+
+        def run(stage: str, call: Callable[..., T], exp: Experiment) -> T:
+            nonlocal key
+            progress(chosen[stage][0].label, 0, 1)
+            key = _key(key, chosen[stage])
+            return self._cached(key, call, *chosen[stage], exp)
+
+        if "normalizer" in chosen:
+            exp = run("normalizer", stages.normalize, exp)
+        elif exp.scale == "volume":
+            exp = exp.log2().with_notes("No normalizer was chosen: the volumes were only logged.")
+        if "model" in chosen:
+            fit = run("model", stages.fit_model, exp)
+            exp = fit.residuals
+        prepared = run("imputer", stages.impute, exp) if "imputer" in chosen else exp
+        findings = self._cached("findings", check_design, self.experiment)
+        notes = [*prepared.notes, *(finding.text for finding in findings)]
+        return key, Result(
+            experiment=self.experiment,
+            pipeline=pipeline,
+            normalized=exp,
+            prepared=prepared,
+            model=fit,
+            notes=notes,
+        )
+
+    def _test(
+        self, key: Hashable, result: Result, chosen: dict[str, Chosen], workers: int, progress: Progress
+    ) -> Result:
+        exp, pipeline = result.prepared, result.pipeline
+        progress(chosen["test"][0].label, 0, 1)
+        contrasts = contrasts_of(self.experiment, pipeline)
+        key = (_key(key, chosen["test"]), contrasts)
+        estimates = self._cached(key, stages.estimate, *chosen["test"], exp, contrasts)
+        tested = Tested(*chosen["test"], exp, contrasts, estimates)
+        sets = exp.sets.values() if "set_test" in chosen else []
+        members = np.array([exp.spots.isin(spots) for spots in sets], dtype=bool).reshape(-1, len(exp.spots))
+        members.flags.writeable = False
+
+        # One pass serves all the tallies that no earlier run has summed.
+        late: list[str] = [
+            stage for stage in ("adjuster", "set_test") if stage in chosen and chosen[stage][0].tally
+        ]
+        tallies = {stage: Tally(*chosen[stage], members) for stage in late if np.isfinite(estimates.p).any()}
+        keys = {
+            stage: (key, tally.key, pipeline.permutations, pipeline.seed) for stage, tally in tallies.items()
+        }
+        with self._lock:
+            passes: dict[str, Pass] = {
+                stage: self._kept[at] for stage, at in keys.items() if at in self._kept
+            }
+        if wanted := {stage: tally for stage, tally in tallies.items() if stage not in passes}:
+            passes |= permute(tested, wanted, pipeline.permutations, pipeline.seed, workers, progress)
+        passes = {stage: self._cached(at, passes.__getitem__, stage) for stage, at in keys.items()}
+        return conclude(result, tested, chosen, members, passes, progress)
+
+
+def _within_limit(result: Result, chosen: dict[str, Chosen]) -> Result:
+    """Lower the number of permutations to the admin's limit, saying so where it matters."""
+    limit = settings().max_permutations
+    if limit is None or result.pipeline.permutations <= limit:
+        return result
+    matters = "set_test" in chosen or any(method.tally for method, _ in chosen.values())
+    notes = (
+        [f"The configuration limits permutations to {limit:,}, so that many were used."] if matters else []
+    )
+    return replace(result, pipeline=result.pipeline.replace(permutations=limit), notes=result.notes + notes)

@@ -1,0 +1,86 @@
+"""Builds a result's tables from the stages' arrays."""
+
+import numpy as np
+import pandas as pd
+
+from ..data.experiment import Experiment
+from ..plugin.records import Adjustment, Estimates, SetScores
+from ..stats import fdr_adjust, fold_change_interval
+from ..stats.set_profiles import CUTOFF as CUTOFF
+from ..stats.set_profiles import SetQQ, set_qq, standardize_set_p
+
+TABLE_COLUMNS = (
+    *("spot", "contrast", "log2_fc", "fold_change", "se", "df", "statistic", "p", "lods"),
+    *("p_adj", "ci_low", "ci_high", "call", "n", "reason"),
+)
+SET_COLUMNS = ("set", "contrast", "size", "statistic", "p", "p_adj", "p_standardized")
+
+
+def spot_table(
+    exp: Experiment,
+    estimates: Estimates,
+    n: np.ndarray,
+    reason: np.ndarray,
+    adjustments: dict[str, Adjustment],
+    alpha: float,
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row per spot and contrast, and the notes on annotations that had to be renamed."""
+    names, count = list(estimates.effects or ()), len(exp.spots)
+    p_adj, level = np.full(estimates.p.shape, np.nan), np.full(estimates.p.shape, alpha)
+    for column, name in enumerate(names):
+        if adjustment := adjustments.get(name):
+            p_adj[np.isfinite(estimates.p[:, column]), column] = adjustment.p_adj
+            level[:, column] = adjustment.level or alpha
+    arrays = vars(estimates) | {"p_adj": p_adj, "level": level, "n": n, "reason": reason}
+    flat = {name: array.ravel(order="F") for name, array in arrays.items() if isinstance(array, np.ndarray)}
+    change = flat["log2_fc"]
+    with np.errstate(over="ignore"):
+        flat["fold_change"] = 2**change
+    flat["ci_low"], flat["ci_high"] = fold_change_interval(change, flat["se"], flat["df"], flat["level"])
+    direction = np.select([change > 0, change < 0], ["up", "down"], "changed")
+    flat["call"] = np.where(flat["p_adj"] <= alpha, direction, "")
+    flat["spot"] = np.tile(exp.spots.to_numpy(dtype=object), len(names))
+    flat["contrast"] = np.repeat(np.array(names, dtype=object), count)
+    annotations = exp.annotations
+    renamed = {name: f"{name} (file)" for name in annotations.columns if name in TABLE_COLUMNS}
+    annotations = annotations.rename(columns=renamed).iloc[np.tile(np.arange(count), len(names))]
+    table = pd.DataFrame({name: flat[name] for name in TABLE_COLUMNS})
+    notes = [f"The file's column '{old}' is '{new}' in the result table." for old, new in renamed.items()]
+    return pd.concat([table, annotations.reset_index(drop=True)], axis=1), notes
+
+
+def set_table(names: list[str], sizes: dict[str, np.ndarray], scores: dict[str, SetScores]) -> pd.DataFrame:
+    """One row per set and contrast. `p_adj` is Benjamini-Hochberg over each contrast's sets."""
+    if not scores:
+        return pd.DataFrame(columns=SET_COLUMNS)
+    standardized = standardize_set_p(np.column_stack([score.p for score in scores.values()]))
+    parts = [
+        (names, contrast, sizes[contrast], score.statistic, score.p, fdr_adjust(score.p), standardized[:, i])
+        for i, (contrast, score) in enumerate(scores.items())
+    ]
+    return pd.concat([pd.DataFrame(dict(zip(SET_COLUMNS, part))) for part in parts], ignore_index=True)
+
+
+def set_lines(scores: dict[str, SetScores]) -> list[SetQQ]:
+    """Each contrast's Q-Q line and cut-off."""
+    return set_qq(np.column_stack([score.p for score in scores.values()]))
+
+
+def absent_table(exp: Experiment) -> pd.DataFrame:
+    """Spots that one group shows twice or more and another never does, the most complete first."""
+    groups = np.array(exp.groups, dtype=object)
+    inside = exp.labels("group")[:, None] == groups
+    counts, sizes = (np.isfinite(exp.matrix) @ inside.astype(float)).astype(int), inside.sum(axis=0)
+    found = np.argwhere((counts >= np.minimum(2, sizes))[:, :, None] & (counts == 0)[:, None, :])
+    share = counts[found[:, 0], found[:, 1]] / sizes[found[:, 1]]
+    spot, present, absent = found[np.argsort(-share, kind="stable")].T
+    columns = {
+        "spot": exp.spots[spot],
+        "seen_in": groups[present],
+        "n_seen": counts[spot, present],
+        "n_samples": sizes[present],
+        "absent_from": groups[absent],
+        "n_absent": sizes[absent],
+    }
+    annotations = exp.annotations.rename(columns={name: f"{name} (file)" for name in columns})
+    return pd.concat([pd.DataFrame(columns), annotations.iloc[spot].reset_index(drop=True)], axis=1)

@@ -1,0 +1,1 @@
+"""The next study: how many gels it needs, and which sample goes where."""

@@ -1,0 +1,112 @@
+"""A method's typed parameters, read from its signature."""
+
+import inspect
+import math
+import types
+import typing
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from ..errors import listing
+
+_KINDS = {bool: "bool", int: "int", float: "float", str: "text"}
+
+
+@dataclass(frozen=True)
+class Param:
+    """Describes a parameter: `k: Annotated[int, Param("Neighbours to use.", low=1)] = 10`.
+
+    The type is `bool`, `int`, `float`, `str`, a `Literal` of strings or `tuple[str, ...]`, each with or
+    without `| None`. `strict` excludes `low` and `high` themselves. `column` says that the text names
+    columns of the design. The fields from `name` on are filled in from the signature.
+    """
+
+    help: str = ""
+    _: KW_ONLY
+    low: float | None = None
+    high: float | None = None
+    strict: bool = False
+    column: bool = False
+    name: str = ""
+    #: 'bool', 'int', 'float', 'text', 'choice' or 'texts'.
+    kind: str = ""
+    default: Any = None
+    choices: tuple[str, ...] = ()
+    optional: bool = False
+
+    @property
+    def rule(self) -> str:
+        """The values that are allowed, in words."""
+        rule = {
+            "bool": "True or False",
+            "int": "a whole number",
+            "float": "a number",
+            "text": "a design column" if self.column else "text",
+            "choice": f"one of {listing(self.choices, 20)}",
+            "texts": "a list of design columns" if self.column else "a list of names",
+        }[self.kind]
+        words = ("above", "below") if self.strict else ("at least", "at most")
+        limits = [
+            f"{word} {limit:g}" for word, limit in zip(words, (self.low, self.high)) if limit is not None
+        ]
+        return rule + (f" ({' and '.join(limits)})" if limits else "") + (" or None" if self.optional else "")
+
+    def checked(self, value: Any) -> Any:
+        """`value` as a plain Python value of this type. Raises ValueError if it breaks the rule."""
+        if value is None and self.optional:
+            return None
+        if isinstance(value, bool | np.bool_):
+            if self.kind == "bool":
+                return bool(value)
+        elif isinstance(value, Real):
+            number = float(value)
+            if self._in_range(number) and self.kind == "float":
+                return number
+            if self._in_range(number) and self.kind == "int" and number.is_integer():
+                return int(value) if isinstance(value, Integral) else int(number)
+        elif isinstance(value, str):
+            if self.kind == "text" or value in self.choices:
+                return str(value)
+            if self.kind == "texts":
+                return (str(value),)
+        elif self.kind == "texts" and isinstance(value, Sequence) and all(isinstance(v, str) for v in value):
+            return tuple(dict.fromkeys(map(str, value)))
+        raise ValueError(f"{self.name} must be {self.rule}, not {value!r}")
+
+    def _in_range(self, number: float) -> bool:
+        low = -math.inf if self.low is None else self.low
+        high = math.inf if self.high is None else self.high
+        return math.isfinite(number) and (low < number < high if self.strict else low <= number <= high)
+
+
+def read_params(function: Callable[..., Any]) -> tuple[Param, ...]:
+    """The arguments of `function` that have a default."""
+    signature = inspect.signature(function, eval_str=True)
+    return tuple(_read(arg) for arg in signature.parameters.values() if arg.default is not arg.empty)
+
+
+def _read(arg: inspect.Parameter) -> Param:
+    hint: Any = type(arg.default) if arg.annotation is arg.empty else arg.annotation
+    param, optional = Param(), False
+    while typing.get_origin(hint) in (Annotated, typing.Union, types.UnionType):
+        parts = typing.get_args(hint)
+        if typing.get_origin(hint) is Annotated:
+            param = next((part for part in parts if isinstance(part, Param)), param)
+            hint = parts[0]
+        else:
+            others = [part for part in parts if part is not types.NoneType]
+            optional, hint = len(others) < len(parts), others[0] if len(others) == 1 else None
+    origin = typing.get_origin(hint)
+    choices = typing.get_args(hint) if origin is Literal else ()
+    kind = "choice" if choices else "texts" if tuple in (origin, hint) else _KINDS.get(hint)
+    if kind is None or not all(isinstance(choice, str) for choice in choices):
+        raise TypeError(
+            f"the parameter '{arg.name}' must be annotated as bool, int, float, str, "
+            "a Literal of strings or tuple[str, ...]"
+        )
+    param = replace(param, name=arg.name, kind=kind, choices=choices, optional=optional)
+    return replace(param, default=param.checked(arg.default))

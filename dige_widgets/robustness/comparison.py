@@ -1,0 +1,156 @@
+"""Which findings survive the choice of method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from .._utils.progress import Progress, reporting
+from ..data.experiment import Experiment
+from ..engine.result import Result
+from ..errors import DigeError, choices_hint, plural, require_known
+from .candidates import Pipelines, candidates, run_all
+
+CAUTIONS = (
+    "Agreement between pipelines is a measure of robustness, not an error rate: they all see the same data, "
+    "so they share its chance findings.",
+    "Do not pick the pipeline with the most hits: choosing by the result spoils its p-values. Choose by the "
+    "design, the diagnostics or a trial, and report that choice.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Made by `dige.compare`."""
+
+    #: Each pipeline's result, by name.
+    results: dict[str, Result]
+    notes: list[str]
+
+    @cached_property
+    def contrasts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for result in self.results.values() for name in result.contrasts))
+
+    def _contrast(self, contrast: str | None) -> str:
+        if contrast is not None:
+            require_known("contrast", contrast, self.contrasts)
+        return contrast or self.contrasts[0]
+
+    def _across(self, column: str, contrast: str) -> pd.DataFrame:
+        """Spots x the pipelines that have this contrast."""
+        having = {name: result for name, result in self.results.items() if contrast in result.contrasts}
+        spots = next(iter(having.values())).experiment.spots
+        columns = {
+            name: result.table[column][result.table["contrast"] == contrast]
+            for name, result in having.items()
+        }
+        return pd.DataFrame({name: values.to_numpy() for name, values in columns.items()}, index=spots)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per pipeline and contrast: the spots `tested` and `called`."""
+        parts = []
+        for contrast in self.contrasts:
+            counts = {
+                "tested": self._across("p", contrast).count(),
+                "called": self._across("call", contrast).ne("").sum(),
+            }
+            parts.append(pd.DataFrame({"contrast": contrast, **counts}).rename_axis("pipeline").reset_index())
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def spots(self) -> pd.DataFrame:
+        """A row per spot and contrast: how many pipelines call it, and the range of their fold changes.
+
+        `share` is of all pipelines, so one that cannot test the spot counts against it.
+        """
+        parts = []
+        for contrast in self.contrasts:
+            calls, changes = self._across("call", contrast), self._across("fold_change", contrast)
+            columns = {
+                "contrast": contrast,
+                "share": calls.ne("").mean(axis=1),
+                "called_by": calls.ne("").sum(axis=1),
+                "up": calls.eq("up").sum(axis=1),
+                "down": calls.eq("down").sum(axis=1),
+                "tested_by": self._across("p", contrast).count(axis=1),
+                "fold_change_min": changes.min(axis=1),
+                "fold_change_median": changes.dropna(how="all").median(axis=1),
+                "fold_change_max": changes.max(axis=1),
+            }
+            parts.append(pd.DataFrame(columns, index=calls.index).reset_index())
+        return pd.concat(parts, ignore_index=True)
+
+    def overlap(self, contrast: str | None = None) -> pd.DataFrame:
+        """Pipelines x pipelines: the spots that both call. The diagonal has each one's own calls."""
+        called = self._across("call", self._contrast(contrast)).ne("").astype(int)
+        return called.T @ called
+
+    def pair(
+        self, first: str | None = None, second: str | None = None, contrast: str | None = None
+    ) -> pd.DataFrame:
+        """A row per spot with two pipelines' `log2_fc`, `p`, `rank` and `call`, suffixed `_1` and `_2`.
+
+        By default the first two pipelines. `attrs` has their `names` and the `contrast`.
+        """
+        contrast = self._contrast(contrast)
+        known = [name for name, result in self.results.items() if contrast in result.contrasts]
+        first = first or known[0]
+        second = second or next((name for name in known if name != first), first)
+        sides = []
+        for number, name in enumerate((first, second), 1):
+            if name not in known:
+                raise DigeError(
+                    f"No pipeline '{name}' has the contrast {contrast}. {choices_hint(name, known)}"
+                )
+            rows = self.results[name].rows(contrast).set_index("spot")
+            sides.append(
+                rows[["log2_fc", "p", "call"]].assign(rank=rows["p"].rank()).add_suffix(f"_{number}")
+            )
+        table = pd.concat(sides, axis=1).reset_index()
+        table.attrs = {"names": (first, second), "contrast": contrast}
+        return table
+
+    def headline(self, contrast: str | None = None) -> str:
+        contrast = self._contrast(contrast)
+        share = self.spots["share"][self.spots["contrast"] == contrast]
+        called = self.summary["called"][self.summary["contrast"] == contrast]
+        count, silent = plural(len(called), "pipeline"), (called == 0).sum()
+        if not share.any():
+            return f"{contrast}: none of {count} calls any spot."
+        return (
+            f"{contrast}: of {plural((share > 0).sum(), 'spot')} that any of {count} calls, "
+            f"{(share == 1).sum():,} are called by all and {(share >= 0.5).sum():,} by at least half."
+        ) + (f" No spot at all is called by {plural(silent, 'pipeline')}." if silent else "")
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(self.headline, self.contrasts), *self.notes])
+
+
+def compare(
+    exp: Experiment,
+    pipelines: Pipelines | None = None,
+    *,
+    contrasts: Sequence[Sequence[str]] | None = None,
+    n_jobs: int | None = None,
+    progress: Progress | bool = True,
+    **choices: Any,
+) -> Comparison:
+    """Run several pipelines, computing the steps that they share once.
+
+    Give `pipelines` (each a `Pipeline` or a dict of steps; a list, or a dict by name), or lists of methods by
+    stage to cross, as in `normalizer=["vsn", "sc_quantile"], test=["moderated_t", "welch_t"]`. With neither,
+    every sensible pipeline for the design runs, the recommended one first and plugins' methods included.
+    """
+    named, notes = candidates(exp, pipelines, choices, contrasts, crossed=True)
+    with reporting(progress) as report:
+        results = dict(run_all(exp, named, notes, n_jobs, report))
+    if not results:
+        raise DigeError(" ".join(["No pipeline could run.", *notes]))
+    if len({(result.alpha, result.error_rate) for result in results.values()}) > 1:
+        notes.append(
+            "The pipelines do not all hold the same error rate, so their counts differ for that reason too."
+        )
+    return Comparison(results, [*CAUTIONS, *notes])

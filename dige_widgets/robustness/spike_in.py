@@ -1,0 +1,103 @@
+"""A trial of pipelines on the user's own data, with its real changes taken out and known ones planted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.progress import Progress, reporting
+from ..data.experiment import Experiment
+from ..errors import DigeError, plural
+from ..plugin.params import Param
+from .candidates import Pipelines, candidates, inner, run_all
+from .null_data import Background
+from .scoring import score
+
+_SETTINGS = (
+    Param(name="fold_change", kind="float", low=1, strict=True),
+    Param(name="share", kind="float", low=0, high=1, strict=True),
+    Param(name="repeats", kind="int", low=2),
+    Param(name="seed", kind="int", low=0),
+)
+_REPORTED = ("found", "false_share", "bias")
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Made by `dige.trial`."""
+
+    #: A row per pipeline: the share of planted changes `found`, the `false_share` of the calls, and the `bias`
+    #: of the planted log2 fold changes (negative is towards no change), each with its Monte Carlo error in a
+    #: column ending in `_se`. `alpha` is the rate that the pipeline promised, and `holds` says that the false
+    #: share is not above it by more than two errors. Those that hold come first, by what they found.
+    table: pd.DataFrame
+    notes: list[str]
+
+    def headline(self) -> str:
+        best, broken = self.table.iloc[0], (~self.table["holds"]).sum()
+        if not best["holds"]:
+            return "Every pipeline made more false calls than it promised."
+        text = f"Of the pipelines that keep their error rate, {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
+        return text + (f" {plural(broken, 'pipeline')} made too many false calls." if broken else "")
+
+    def __repr__(self) -> str:
+        return "\n".join([self.headline(), self.table.round(3).to_string(index=False), *self.notes])
+
+
+def trial(
+    exp: Experiment,
+    pipelines: Pipelines | None = None,
+    *,
+    fold_change: float = 1.8,
+    share: float = 0.1,
+    repeats: int = 8,
+    contrasts: Sequence[Sequence[str]] | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: Progress | bool = True,
+    **choices: Any,
+) -> Trial:
+    """Find out which pipeline suits this data, without looking at which spots really changed.
+
+    In each of `repeats` rounds, a `share` of the spots is raised or lowered by `fold_change` in one group, and
+    every pipeline looks for them. Pipelines are given as in `compare`; by default they are the recommended one
+    and each sensible change of one of its methods.
+    """
+    try:
+        fold_change, share, repeats, seed = map(Param.checked, _SETTINGS, (fold_change, share, repeats, seed))
+    except ValueError as error:
+        raise DigeError(f"In a trial, {error}.") from None
+    named, notes = candidates(exp, pipelines, choices, contrasts, crossed=False)
+    named = {name: pipeline.replace(set_test=None) for name, pipeline in named.items()}
+    if len(exp.groups) < 2 or (background := Background(exp)).usable.sum() < 20:
+        raise DigeError(
+            "A trial needs two or more groups, and at least 20 spots with replicates in all of them."
+        )
+    rows, rng = [], np.random.default_rng(seed)
+    with reporting(progress) as report:
+        for done in range(repeats):
+            planted, truth = background.draw(rng, np.log2(fold_change), share)
+            for name, result in run_all(
+                planted, named, notes, n_jobs, inner(report, "Rounds", done, repeats)
+            ):
+                rows.append({"pipeline": name, "alpha": result.alpha, **score(result, truth)})
+    if not rows:
+        raise DigeError(" ".join(["No pipeline could run.", *dict.fromkeys(notes)]))
+    rounds = pd.DataFrame(rows).groupby("pipeline", sort=False)
+    table = rounds[["alpha"]].first()
+    for measure in _REPORTED:
+        table[measure], table[f"{measure}_se"] = rounds[measure].mean(), rounds[measure].sem()
+    table["holds"] = table["false_share"] <= table["alpha"] + 2 * table["false_share_se"]
+    table = table.sort_values(["holds", "found"], ascending=False, kind="stable").reset_index()
+    if left := int((~background.usable).sum()):
+        notes.append(
+            f"Not scored, because their own group effects could not be taken out: {plural(left, 'spot')}."
+        )
+    method = (
+        f"In each of {repeats} rounds, {share:.0%} of the spots were changed {fold_change:g}-fold. The errors are "
+        "those of the rounds: all share this experiment's residuals and gaps. Chance differences between groups "
+        "are drawn as normal noise that is equal in all groups, so a method's gain from outliers is understated."
+    )
+    return Trial(table, list(dict.fromkeys([method, *background.notes, *notes])))

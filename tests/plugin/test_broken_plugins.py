@@ -1,0 +1,91 @@
+"""A broken plugin is reported by name, and everything else keeps working."""
+
+import sys
+
+import pytest
+
+import dige_widgets as dige
+from dige_widgets.cli import main
+from dige_widgets.plugin.registry import registry
+
+EXP = dige.simulate(spots=60)
+HOOK = "import dige_widgets as dige\n@dige.hookimpl\ndef {hook}():\n    return {methods}\n"
+
+
+def normalizer(body, name="mine"):
+    return f"def {name}(exp):\n    {body}\n" + HOOK.format(hook="dige_normalizers", methods=f"[{name}]")
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch, fresh_registry):
+    """Installs a module as the plugin 'acme' the way that pip would, or with None takes it away."""
+
+    def install(source):
+        info = tmp_path / "acme-1.2.dist-info"
+        info.mkdir(exist_ok=True)
+        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme\nVersion: 1.2\n")
+        (info / "entry_points.txt").write_text("[dige_widgets]\nacme = acme\n" if source else "")
+        (tmp_path / "acme.py").write_text(source or "")
+        monkeypatch.syspath_prepend(tmp_path)
+        registry.cache_clear()
+
+    yield install
+    sys.modules.pop("acme", None)
+
+
+@pytest.mark.parametrize(
+    ("source", "complaint"),
+    [
+        ("import not_installed", "could not be imported: ModuleNotFoundError"),
+        ("def (", "could not be imported: SyntaxError"),
+        ("raise SystemExit(3)", "could not be imported: SystemExit"),
+        ("x = 1", "has no hook"),
+        (HOOK.format(hook="dige_normalisers", methods=[]), "Did you mean 'dige_normalizers'"),
+        (HOOK.format(hook="dige_normalizers", methods="1 / 0"), "failed in dige_normalizers: ZeroDivision"),
+        (HOOK.format(hook="dige_normalizers", methods=[7]), "7 is not a normalizer"),
+        (HOOK.format(hook="dige_protein_tests", methods="[lambda exp: 0]"), "is not a test"),
+        (normalizer("return None", "sc_quantile"), "'sc_quantile' is in use by 'dige_builtins'"),
+    ],
+    ids=range(9),
+)
+def test_a_plugin_that_cannot_load(install, capsys, source, complaint):
+    before = dige.methods()
+    install(source)
+    assert dige.methods().equals(before)
+    assert dige.analyze(EXP, normalizer="sc_quantile").table["p"].notna().any()
+    assert main(["methods"]) == 0
+    error = capsys.readouterr().err
+    assert "The plugin 'acme'" in error and complaint in error
+    assert main(["doctor"]) == 1 and complaint in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ("raise KeyError('oops')", "KeyError: 'oops'"),
+        ("raise SystemExit(1)", "SystemExit"),
+        ("return exp.with_values(exp.matrix.T)", "shape"),
+        ("return exp.values", "returned DataFrame"),
+        ("exp.matrix[0] = 0", "read-only"),
+    ],
+)
+def test_a_method_that_fails(install, body, complaint):
+    install(normalizer(body))
+    with pytest.raises(dige.DigeError, match=f"'mine' of the plugin 'acme' failed.*{complaint}") as caught:
+        dige.analyze(EXP, normalizer="mine")
+    assert caught.value.stage == "normalizer"
+    assert dige.analyze(EXP).table["p"].notna().any()
+
+
+def test_what_works_of_a_plugin_is_kept(install):
+    install(normalizer("return exp") + HOOK.format(hook="dige_imputers", methods="1 / 0"))
+    assert dige.analyze(EXP, normalizer="mine").pipeline.normalizer.plugin == "acme"
+    assert len(registry().problems) == 1
+
+
+def test_a_saved_pipeline_names_its_missing_plugin(install):
+    install(normalizer("return exp"))
+    saved = dige.analyze(EXP, normalizer="mine").pipeline.to_json()
+    install(None)
+    with pytest.raises(dige.DigeError, match=r"'mine' needs the plugin 'acme'\. Install it"):
+        dige.analyze(EXP, dige.Pipeline.from_json(saved))
