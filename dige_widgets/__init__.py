@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from . import needs, permutation, registry, stats  # noqa: F401
+from ._utils.progress import checkpoint
 from .checks.design import check_design
 from .data.experiment import Experiment
 from .engine.analysis import analyze
@@ -43,7 +44,10 @@ __version__ = version("dige-widgets")
 _LAZY = {
     "Explorer": "widgets",
     "bias_scores": "diagnostics.bias",
+    "calibrate": "gel.calibration",
     "charts": "charts",
+    "check_samples": "checks.samples",
+    "cluster": "patterns.clustering",
     "compare": "robustness.comparison",
     "compare_models": "diagnostics.models",
     "evaluate_imputation": "diagnostics.imputation",
@@ -59,6 +63,7 @@ _LAZY = {
     "save": "export.archive",
     "simulate": "datasets.simulation",
     "testing": "testing",
+    "to_anndata": "export.scverse",
     "trial": "robustness.spike_in",
     "widgets": "widgets",
 }
@@ -83,6 +88,7 @@ __all__ = [
     "bias_scores",
     "charts",
     "check_design",
+    "checkpoint",
     "compare",
     "compare_models",
     "evaluate_imputation",

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 #: Called with what is being done, the units done, and the units in all. It may raise `Cancelled`.
@@ -11,6 +12,43 @@ Progress = Callable[[str, int, int], None]
 
 def silent(label: str, done: int, total: int) -> None:
     """The callback that shows nothing."""
+
+
+#: Repeats the last report of the work that this thread is doing for someone who may cancel it.
+_repeat_report: ContextVar[Callable[[], None] | None] = ContextVar("repeat_report", default=None)
+
+
+@contextmanager
+def interruptible(progress: Progress) -> Iterator[Progress]:
+    """A callback to use in place of `progress`, whose last report `checkpoint` repeats."""
+    last: tuple[str, int, int] = ("Working", 0, 1)
+
+    def report(label: str, done: int, total: int) -> None:
+        nonlocal last
+        last = (label, done, total)
+        progress(*last)
+
+    # An inner run that shows nothing must still stop with the outer one.
+    outer = _repeat_report.get()
+    token = _repeat_report.set(outer if progress is silent else lambda: progress(*last))
+    try:
+        yield report
+    finally:
+        _repeat_report.reset(token)
+
+
+def checkpoint() -> None:
+    """Let the user cancel here. Call it a few times a second in a method's long loop.
+
+    It costs next to nothing, and does nothing outside an analysis.
+
+    Raises
+    ------
+    Cancelled
+        If the user has asked to stop.
+    """
+    if repeat := _repeat_report.get():
+        repeat()
 
 
 class _Bar:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from ..data.experiment import Experiment
+from ..data.notes import Caution
 from ..errors import listing
 
 
@@ -20,6 +21,11 @@ class Finding:
     level: Literal["problem", "caution"]
     text: str
     channels: tuple[str, ...] = ()
+
+    @property
+    def note(self) -> str:
+        """The finding as one of a result's notes: a problem can change the conclusion."""
+        return Caution(self.text) if self.level == "problem" else self.text
 
 
 def check_design(exp: Experiment) -> list[Finding]:

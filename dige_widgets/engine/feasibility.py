@@ -10,7 +10,7 @@ from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..needs import SETS, VOLUMES
-from ..plugin.method_record import Method, Parameters
+from ..plugin.method_record import Method, Parameters, Refusal
 from ..plugin.records import Contrast
 from ..plugin.registry import registry
 from .pipeline import Pipeline, Step
@@ -48,21 +48,19 @@ def outline(method: Method, parameters: Parameters, exp: Experiment) -> Experime
     return {"keep": exp.log2, "subtract": exp.ratios, "drop": exp.samples}[effect]()
 
 
-def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> str | None:
+def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Refusal | None:
     try:
         method = step.method(stage)
         parameters = method.parameters(step.params)
         with blamed(method):
             reason = method.refusal(input_for(method, parameters, exp), parameters)
     except DigeError as error:
-        return str(error)
+        return Refusal(str(error))
     if stage == "set_test" and not reason:
         if not pipeline.test:
-            return (
-                f"{method.label} ({method.name}) needs a protein test. Choose one, or leave the set test out."
-            )
+            return method._lacks("a protein test", "Choose one, or leave the set test out.")
         if not SETS.met(exp):
-            return f"{method.label} ({method.name}) needs {SETS.what}. {SETS.advice}"
+            return method._lacks(SETS.what, SETS.advice)
     return reason
 
 
@@ -80,7 +78,7 @@ def inputs(exp: Experiment, pipeline: Pipeline) -> dict[str, Experiment]:
     return reaching
 
 
-def refusals(exp: Experiment, pipeline: Pipeline) -> dict[str, str]:
+def refusals(exp: Experiment, pipeline: Pipeline) -> dict[str, Refusal]:
     """The reason for each step of `pipeline` that cannot run, by stage."""
     reaching = inputs(exp, pipeline)
     reasons = {
@@ -89,14 +87,14 @@ def refusals(exp: Experiment, pipeline: Pipeline) -> dict[str, str]:
     return {stage: reason for stage, reason in reasons.items() if reason}
 
 
-def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, str | None]]:
+def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, Refusal | None]]:
     """By stage and name, why each installed method cannot follow the steps before it; None if it can.
 
     The pipeline's own steps are judged with their parameters, the others with their defaults.
     """
     reaching = inputs(exp, pipeline)
 
-    def judge(stage: str, name: str) -> str | None:
+    def judge(stage: str, name: str) -> Refusal | None:
         chosen = pipeline.steps.get(stage)
         return _refusal(
             stage, chosen if chosen and chosen.name == name else Step(name), reaching[stage], pipeline

@@ -7,6 +7,7 @@ from html import escape
 import pandas as pd
 
 from ..data.experiment import Experiment
+from ..data.notes import Caution, with_levels
 from ..errors import DigeError, plural, require_known
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
@@ -42,6 +43,14 @@ class Result:
     summary: dict[str, float] = field(default_factory=dict)
     #: By contrast, the set test's own answer, in the order of `experiment.sets`.
     set_scores: dict[str, SetScores] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", with_levels(self.notes))
+
+    @property
+    def cautions(self) -> list[str]:
+        """The notes that can change the conclusion. `notes` has them too."""
+        return [str(note) for note in self.notes if isinstance(note, Caution)]
 
     @property
     def values(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._utils.progress import Progress, silent
+from .._utils.progress import Progress, interruptible, silent
 from .._utils.threads import limited_threads
 from ..checks.design import check_design
 from ..config import settings
@@ -58,11 +58,11 @@ class Runner:
         require(self.experiment, pipeline)
         workers = settings().workers(n_jobs)
         chosen = {stage: (step.method(stage), step.params) for stage, step in pipeline.steps.items()}
-        with limited_threads():
+        with limited_threads(), interruptible(progress) as progress:
             key, result = self._prepare(pipeline, chosen, progress)
             if "test" in chosen:
                 result = self._test(key, _within_limit(result, chosen), chosen, workers, progress)
-        return replace(result, notes=list(dict.fromkeys(result.notes)))
+        return result
 
     def _prepare(
         self, pipeline: Pipeline, chosen: dict[str, Chosen], progress: Progress
@@ -85,7 +85,7 @@ class Runner:
             exp = fit.residuals
         prepared = run("imputer", stages.impute, exp) if "imputer" in chosen else exp
         findings = self._cached("findings", check_design, self.experiment)
-        notes = [*prepared.notes, *(finding.text for finding in findings)]
+        notes = [*prepared.notes, *(finding.note for finding in findings)]
         return key, Result(
             experiment=self.experiment,
             pipeline=pipeline,

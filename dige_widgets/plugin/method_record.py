@@ -14,6 +14,17 @@ Parameters = Mapping[str, Any]
 POOL_EFFECTS = ("keep", "subtract", "drop")
 
 
+class Refusal(str):
+    """The sentence that says why a method cannot run. `brief` has the cause alone, for a menu."""
+
+    brief: str
+
+    def __new__(cls, sentence: str, brief: str = "") -> "Refusal":
+        refusal = super().__new__(cls, sentence)
+        refusal.brief = brief or sentence
+        return refusal
+
+
 @dataclass(frozen=True, eq=False)
 class Method:
     """Made by the `method` decorator. Calling it calls the function."""
@@ -67,14 +78,18 @@ class Method:
         values = [parameters[param.name] for param in self.params if param.column]
         return [name for value in values if value for name in ([value] if isinstance(value, str) else value)]
 
-    def refusal(self, exp: Experiment, parameters: Parameters) -> str | None:
+    def _lacks(self, what: str, advice: str) -> Refusal:
+        """The refusal of this method for the lack of `what`."""
+        return Refusal(f"{self.label} ({self.name}) needs {what}. {advice}", f"needs {what}")
+
+    def refusal(self, exp: Experiment, parameters: Parameters) -> Refusal | None:
         """The sentence that says why this method cannot take `exp`, or None if it can."""
         for column in self.columns(parameters):
             if column not in (design := exp.design):
-                return f"{self.label} ({self.name}) needs a design column '{column}'. {choices_hint(column, design)}"
+                return self._lacks(f"a design column '{column}'", choices_hint(column, design))
         for need in self.needs_for(parameters):
             if not need.met(exp):
-                return f"{self.label} ({self.name}) needs {need.what}. {need.advice}"
+                return self._lacks(need.what, need.advice)
         return None
 
 

@@ -13,7 +13,7 @@ from ..engine.pipeline import Pipeline, Step
 from ..engine.recommendation import Recommendation, presets, recommend
 from ..errors import DigeError, plural
 from ..hookspecs import STAGES
-from ..plugin.method_record import Method
+from ..plugin.method_record import Method, Refusal
 from ..plugin.params import Param
 from ..plugin.records import Contrast
 from ..plugin.registry import registry
@@ -37,12 +37,12 @@ class _Advice:
     ready: dict[str, Pipeline]
     unready: dict[str, str | None]
     #: By stage and method, why it cannot be chosen.
-    refused: dict[str, dict[str, str | None]]
+    refused: dict[str, dict[str, Refusal | None]]
     #: What is recommended, given the stages that the user chose.
     given: Recommendation
 
 
-_ReadyMade = tuple[Recommendation, dict[str, Pipeline], dict[str, str | None]]
+_ReadyMade = tuple[Recommendation, dict[str, Pipeline], dict[str, Refusal | None]]
 
 
 def _ready_made(exp: Experiment, registered: int) -> _ReadyMade:
@@ -115,7 +115,7 @@ class PipelineView(View):
         for method in registry().methods(stage):
             remark = "recommended" if best and best.name == method.name else ""
             if reason := refused.get(method.name):
-                remark = reason.removeprefix(f"{method.label} ({method.name}) ").partition(". ")[0]
+                remark = reason.brief
             options[method.name] = f"{method.label} ({method.name})" + (f": {remark}" if remark else "")
         chosen, shown, changed = _installed(stage, step), "None", ""
         if step:

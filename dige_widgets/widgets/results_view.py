@@ -7,8 +7,6 @@ from typing import Any
 import pandas as pd
 
 from .. import charts
-from ..checks.design import check_design
-from ..data.experiment import Experiment
 from ..engine.readable import SPOT_FORMATS, absent_rows, interval_level, spot_rows
 from ..engine.result import Result
 from ..errors import plural
@@ -32,8 +30,7 @@ class ResultsView(ResultView):
         rows = self._memory(spot_rows, result, contrast)
         lists = [self._contrast_list("results.contrast", result), self._highlight_list(result)]
         yield ui.node(".row.top", ui.headline(self._memory(Result.headline, result, contrast)), lists)
-        problems = self._memory(_problems, result.experiment)
-        yield (ui.caution(note) for note in result.notes if note in problems or note.startswith("Caution"))
+        yield map(ui.caution, result.cautions)
         linked = partial(ui.chart, on_select=self._select, highlight=highlight)
         if "p" in rows:
             if not rows["Call"].isin(["up", "down", "changed"]).any():
@@ -150,10 +147,6 @@ class ResultsView(ResultView):
             "No test of values can find these. They may be switched off, or only unmatched: look at the images."
         )
         yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
-
-
-def _problems(exp: Experiment) -> set[str]:
-    return {finding.text for finding in check_design(exp) if finding.level == "problem"}
 
 
 def _ranked(rows: pd.DataFrame, selection: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,0 +1,22 @@
+"""Notes are sentences. The few that can change the conclusion are marked as cautions by their type."""
+
+from collections.abc import Iterable
+
+_PREFIX = "Caution"
+
+
+class Caution(str):
+    """A note that can change the conclusion. To its reader it is a `str` like any other note."""
+
+    __slots__ = ()
+
+
+def with_levels(notes: Iterable[str]) -> list[str]:
+    """Each note once, in order. A note that starts with "Caution" becomes one: that is how a plugin says so."""
+    listed = [Caution(note) if note.startswith(_PREFIX) else note for note in map(_text, notes)]
+    cautions = {note for note in listed if isinstance(note, Caution)}
+    return [Caution(note) if note in cautions else note for note in dict.fromkeys(listed)]
+
+
+def _text(note: object) -> str:
+    return note if isinstance(note, str) else str(note)
