@@ -7,8 +7,10 @@ from .loess import SpatialLoess, lowess
 from .mixed import MixedFit, MixedModel, NotConverged, independent_columns
 from .multiplicity import fdr_adjust, fold_change_interval
 from .quantiles import column_quantiles, mean_of_seen, quantile_normalize
-from .student import t_evidence, t_p_value
+from .student import t_evidence, t_p_value, treat_p_value
+from .variances import SqueezedVariances, squeeze_variances
 from .vsn import fit_vsn
+from .weights import sample_weights
 
 __all__ = [
     "LinearFit",
@@ -17,6 +19,7 @@ __all__ = [
     "MixedModel",
     "NotConverged",
     "SpatialLoess",
+    "SqueezedVariances",
     "column_quantiles",
     "consensus_correlation",
     "fdr_adjust",
@@ -27,6 +30,9 @@ __all__ = [
     "mean_of_seen",
     "moderate",
     "quantile_normalize",
+    "sample_weights",
+    "squeeze_variances",
     "t_evidence",
     "t_p_value",
+    "treat_p_value",
 ]

@@ -18,6 +18,12 @@ def mean_of_seen(matrix: np.ndarray, axis: int = 1) -> np.ndarray:
     return np.nansum(matrix, axis=axis) / np.where(count, count, np.nan)
 
 
+def mean_ranks(values: np.ndarray) -> np.ndarray:
+    """Ranks from 0, where ties share their mean. `scipy.stats` has this too, but is slow to import."""
+    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - (ties + 1) / 2)[inverse]
+
+
 def quantile_normalize(matrix: np.ndarray) -> np.ndarray:
     """Give every column the mean of the columns' quantiles. Ties get their mean rank; gaps stay gaps."""
     grid = np.linspace(0, 1, len(matrix))
@@ -25,7 +31,6 @@ def quantile_normalize(matrix: np.ndarray) -> np.ndarray:
     normalized = np.full(matrix.shape, np.nan)
     for column, values in enumerate(matrix.T):
         seen = np.isfinite(values)
-        _, inverse, ties = np.unique(values[seen], return_inverse=True, return_counts=True)
-        ranks = np.cumsum(ties) - (ties + 1) / 2
-        normalized[seen, column] = np.interp(ranks / max(seen.sum() - 1, 1), grid, target)[inverse]
+        levels = mean_ranks(values[seen]) / max(seen.sum() - 1, 1)
+        normalized[seen, column] = np.interp(levels, grid, target)
     return normalized

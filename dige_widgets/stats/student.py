@@ -9,6 +9,30 @@ def t_p_value(t: np.ndarray, df: np.ndarray) -> np.ndarray:
     return 2 * stdtr(df, -np.abs(t))
 
 
+def treat_p_value(estimate: np.ndarray, se: np.ndarray, df: np.ndarray, log2_threshold: float) -> np.ndarray:
+    """Test whether a change is larger than a threshold, as limma's `treat` does.
+
+    The null hypothesis is |change| <= threshold (McCarthy and Smyth 2009, Bioinformatics 25:765). The p-value is
+    the chance of so large an estimate, of either sign, when the change lies on the threshold.
+
+    Parameters
+    ----------
+    estimate, se, df : numpy.ndarray
+        The log2 fold changes, their standard errors and their degrees of freedom.
+    log2_threshold : float
+        The largest change of no interest. With 0 this is the two-sided t-test.
+
+    Returns
+    -------
+    numpy.ndarray
+        The p-values; NaN where an input is.
+    """
+    size, threshold = np.abs(estimate), abs(log2_threshold)
+    same_side = stdtr(df, (threshold - size) / se)
+    other_side = stdtr(df, -(threshold + size) / se)
+    return np.minimum(same_side + other_side, 1)
+
+
 def t_evidence(t: np.ndarray, df: np.ndarray) -> np.ndarray:
     """Nearly -log10 of the two-sided p-value, ten times faster; for ranking, not for reporting.
 

@@ -1,0 +1,110 @@
+"""Sample quality weights, by restricted maximum likelihood.
+
+Ritchie et al. (2006), BMC Bioinformatics 7:261: the variance of spot g in channel j is exp(delta_g + gamma_j),
+where the gammas sum to zero. The spots' own variances are profiled out, and gamma is found by Fisher scoring.
+"""
+
+import numpy as np
+
+from .gaps import gap_patterns
+
+#: Weights are drawn towards 1 as if by this many spots with equal variances. The scoring stops when a step gains
+#: less than the tolerance for each weight and spot. These are limma's defaults.
+_PRIOR_SPOTS = 10
+_TOLERANCE = 1e-5
+_ROUNDS = 50
+#: The size of a spots x channels x channels array that is worked on at once.
+_CELLS_AT_ONCE = 2_000_000
+
+
+def sample_weights(y: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Estimate how precise each channel is, from the residuals of all spots.
+
+    Without gaps this is limma's `arrayWeights`. With gaps it is the same likelihood over the values that were
+    seen, so that, unlike limma's spot-by-spot update, it does not depend on the order of the spots.
+
+    Parameters
+    ----------
+    y : numpy.ndarray
+        Spots x channels, NaN where missing.
+    design : numpy.ndarray
+        Channels x coefficients. Columns may depend on one another.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each channel's relative inverse variance, with a geometric mean of 1. All are 1 if fewer than two spots
+        have two residual degrees of freedom.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).normal(size=(500, 6)) * [1, 1, 1, 1, 1, 3]
+    >>> int(sample_weights(y, np.ones((6, 1))).argmin())
+    5
+    """
+    channels = y.shape[1]
+    step = max(_CELLS_AT_ONCE // channels**2, 1)
+    parts = [_Spots(y[start : start + step], design) for start in range(0, len(y), step)]
+    spots = sum(len(part.values) for part in parts)
+    weights, last_gain = np.ones(channels), np.inf
+    if spots < 2:
+        return weights
+    for _ in range(_ROUNDS):
+        score, information = _PRIOR_SPOTS * (weights - 1), _PRIOR_SPOTS * np.eye(channels)
+        for part in parts:
+            part_score, part_information = part.score_and_information(weights)
+            score, information = score + part_score, information + part_information
+        score -= score.mean()  # keeps the gammas' sum at zero
+        change = np.linalg.solve(information, score)
+        gain = score @ change / (channels - 1) / (spots + _PRIOR_SPOTS)
+        if not gain < last_gain:  # the steps have begun to overshoot
+            break
+        weights, last_gain = weights * np.exp(-change), gain
+        if gain < _TOLERANCE:
+            break
+    return weights
+
+
+class _Spots:
+    """The spots that say something about the weights, grouped by their gaps."""
+
+    def __init__(self, y: np.ndarray, design: np.ndarray) -> None:
+        seen = np.isfinite(y)
+        first, pattern = gap_patterns(seen)
+        self._seen = seen[first]
+        # An orthonormal basis of each pattern's design, with a column of zeros for each rank that gaps cost it.
+        sizes = np.abs(design).max(axis=0)
+        x = self._seen[:, :, None] * (design / np.where(sizes > 0, sizes, 1))
+        squares, axes = np.linalg.eigh(x.mT @ x)
+        spanned = squares > 1e-9
+        self._basis = x @ axes / np.sqrt(np.where(spanned, squares, np.inf))[:, None]
+        self._padding = ~spanned[:, :, None] * np.eye(design.shape[1])
+        self._df = self._seen.sum(axis=1) - spanned.sum(axis=1)
+
+        self.values, self._pattern = np.where(seen, y, 0), pattern
+        _, residuals = self._fit(np.ones(y.shape[1]))
+        # One residual degree of freedom goes to the spot's own variance, and an exact fit has none.
+        informative = (self._df[pattern] >= 2) & (
+            np.square(residuals).sum(axis=1) > 1e-15 * self._df[pattern]
+        )
+        self.values, self._pattern = self.values[informative], pattern[informative]
+        self._count = np.bincount(self._pattern, minlength=len(first))
+
+    def _fit(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each pattern's I - H, with H the weighted hat matrix, and each spot's weighted residuals."""
+        root = np.sqrt(weights)
+        x = self._basis * root[:, None]
+        inverse = np.linalg.inv(x.mT @ x + self._padding)
+        projection = self._seen[:, :, None] * np.eye(len(root)) - x @ inverse @ x.mT
+        return projection, np.einsum("scd,sd->sc", projection[self._pattern], self.values * root)
+
+    def score_and_information(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Twice the restricted log likelihood's slope in gamma, and twice its expected curvature."""
+        projection, residuals = self._fit(weights)
+        free = np.einsum("pcc->pc", projection)  # 1 - leverage: a squared residual's expected share
+        squares = np.square(residuals)
+        s2 = squares.sum(axis=1) / self._df[self._pattern]
+        score = (1 / s2) @ squares - self._count @ free
+        information = np.tensordot(self._count, np.square(projection), axes=1)
+        lost_to_variances = (free.T * (self._count / np.maximum(self._df, 1))) @ free
+        return score, information - lost_to_variances
