@@ -1,0 +1,1 @@
+"""Patterns among spots and samples: clusters, and the spots behind the principal components."""
