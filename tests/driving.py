@@ -36,7 +36,7 @@ class Driver:
 
     def settle(self):
         for _ in range(6000):
-            if not self.find(tag="progress") and not self.view.state._analysis.running:
+            if not self.find(tag="progress") and not self.view.state.analysis.running:
                 return
             time.sleep(0.01)
         raise AssertionError("The work did not end.")

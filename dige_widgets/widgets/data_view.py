@@ -12,7 +12,6 @@ from .. import charts
 from ..checks.design import check_design
 from ..data.experiment import Experiment
 from ..datasets.simulation import EXAMPLES, example
-from ..engine.pipeline import Pipeline
 from ..engine.result import Result
 from ..errors import DigeError, listing, plural
 from ..export.archive import load
@@ -20,7 +19,6 @@ from . import ui
 from .design_grid import DesignGrid
 from .file_parts import KINDS, drop_zone, folder_list, preview_parts
 from .loading import File, Files, Reading
-from .state import State
 from .tasks import Task
 from .view import View
 
@@ -37,12 +35,9 @@ _SCALES = {
 class DataView(View):
     """Load files, correct how they are read, edit the design, and see its check and the gaps."""
 
-    def __init__(
-        self, data: State | Experiment | Result | None = None, pipeline: Pipeline | None = None
-    ) -> None:
-        super().__init__(data, pipeline)
+    def _prepare(self) -> None:
         self._files, self._reading = Files(), Reading()
-        self._reader = Task(self.state._lock, self.state._touch)
+        self._reader = Task(self.state.changes)
         #: The data before the grid's edits, and after them as it was last given to the state.
         self._base: Experiment | None = None
         self._given: Experiment | None = None
@@ -205,11 +200,11 @@ class DataView(View):
 
     def _open(self, result: Result) -> None:
         self._forget_files()
-        self.state._open(result)
+        self.state.open(result)
 
     def _example(self, name: str) -> None:
         self._forget_files()
-        self.state._named.clear()
+        self.state.chosen_stages = frozenset()
         self.state.experiment = example(name)
 
     def _set_option(self, kind: str, name: str, value: Any) -> None:
@@ -229,9 +224,9 @@ class DataView(View):
             self._other = self._base
         self._files = files
         if new_study:
-            self.state._named.clear()
+            self.state.chosen_stages = frozenset()
         waiting = "volumes" in files.files
-        self.state._data_fault = DigeError("The new files are not read yet: see Data.") if waiting else None
+        self.state.data_error = DigeError("The new files are not read yet: see Data.") if waiting else None
         self._reader.start(partial(files.read, self._other), self._finished)
 
     def _finished(self, reading: Reading) -> None:
@@ -256,7 +251,7 @@ class DataView(View):
             self._given = self._grid.applied(self._base)
         except DigeError as error:
             self._values["design.fault"] = str(error)
-            self.state._data_fault = DigeError("The design has a fault: see Data.")
+            self.state.data_error = DigeError("The design has a fault: see Data.")
         else:
-            self._values["design.fault"] = self.state._data_fault = None
+            self._values["design.fault"] = self.state.data_error = None
             self.state.experiment = self._given

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from ..data.experiment import Experiment
-from ..engine.pipeline import Pipeline
-from ..engine.result import Result
+from traitlets import Unicode, observe, validate
+
 from ..errors import DigeError, choices_hint
 from . import ui
 from .data_view import DataView
@@ -18,7 +17,6 @@ from .planning_view import PlanningView
 from .results_view import ResultsView
 from .robustness_view import RobustnessView
 from .sets_view import SetsView
-from .state import State
 from .view import View
 
 _TABS: dict[str, type[View]] = {
@@ -36,36 +34,23 @@ _TABS: dict[str, type[View]] = {
 class Explorer(View):
     """The pipeline above a tab for each other view. With no data, it starts at loading files.
 
-    `result` and `selection` are live, and `state` has all that the views share.
+    `result`, `selection`, `contrast`, `pipeline` and `tab` are traits, and `state` has all that the views share.
     """
 
-    def __init__(
-        self, data: State | Experiment | Result | None = None, pipeline: Pipeline | None = None
-    ) -> None:
-        super().__init__(data, pipeline)
-        self._views: dict[type[View], View] = {}
+    tab = Unicode(help="The name of the open tab. Assign to open another.")
+
+    def _prepare(self) -> None:
         self.tab = "Results" if self.state.experiment else "Data"
 
-    @property
-    def tab(self) -> str:
-        """The name of the open tab. Assign to open another."""
-        return self._tab
+    @validate("tab")
+    def _known_tab(self, proposal: Any) -> str:
+        if proposal.value not in _TABS:
+            raise DigeError(f"There is no tab '{proposal.value}'. {choices_hint(proposal.value, _TABS)}")
+        return proposal.value
 
-    @tab.setter
-    def tab(self, name: str) -> None:
-        if name not in _TABS:
-            raise DigeError(f"There is no tab '{name}'. {choices_hint(name, _TABS)}")
-        with self.state._lock:
-            self._tab = name
-            for kind in (PipelineView, _TABS[name]):
-                if kind not in self._views:
-                    self._views[kind] = kind(self.state)
-            self.state._touch()
-
-    def close(self) -> None:
-        for view in getattr(self, "_views", {}).values():
-            view.close()
-        super().close()
+    @observe("tab")
+    def _tab_changed(self, change: Any) -> None:
+        self.state.changes.announce()
 
     def _parts(self) -> Iterable[Any]:
         tabs = [
@@ -82,7 +67,7 @@ class Explorer(View):
         ]
         yield ui.node(
             ".explorer",
-            self.state.experiment and self._views[PipelineView]._draw(),
+            self.state.experiment and self._child(PipelineView)._draw(),
             ui.node(".tabs", tabs, role="tablist", aria_label="Views"),
-            ui.node("div", self._views[_TABS[self.tab]]._draw(), role="tabpanel", aria_label=self.tab),
+            ui.node("div", self._child(_TABS[self.tab])._draw(), role="tabpanel", aria_label=self.tab),
         )

@@ -71,7 +71,7 @@ class ExportView(ResultView):
         )
 
     def _download(self, id: str, label: str, name: str, make: Callable[[Progress], bytes]) -> ui.Node:
-        return ui.download(id, label, name, make, disabled=self.state._analysis.running)
+        return ui.download(id, label, name, make, disabled=self.state.analysis.running)
 
     def _pick_list(self, result: Result, selected: list[str]) -> Iterator[Any]:
         if result.experiment.x is None:

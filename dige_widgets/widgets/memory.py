@@ -4,7 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
+from ..hookspecs import STAGES
+from ..plugin.method_record import Method
+from ..plugin.registry import registry
+
 T = TypeVar("T")
+
+
+def installed_methods() -> list[Method]:
+    """An argument for what is remembered about methods, so that a newly registered one is seen."""
+    return [method for stage in STAGES for method in registry().methods(stage)]
 
 
 def same(first: Any, second: Any) -> bool:

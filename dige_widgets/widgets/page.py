@@ -15,7 +15,7 @@ from typing import Any
 
 from ..export import figure
 from ..export.figures import FORMATS
-from . import ui, vega
+from . import assets, ui, vega
 from .memory import same
 from .state import State
 from .tasks import Task, as_dige_error
@@ -36,6 +36,14 @@ class _Chart:
         return json.dumps(self.make().to_dict(validate=False)).encode()
 
 
+@dataclass
+class _Source:
+    """What makes bytes for a custom element, and a number that changes when it does."""
+
+    make: partial[bytes]
+    version: int
+
+
 class Page:
     def __init__(self, state: State, draw: Callable[[], ui.Node], send: Callable[..., None]) -> None:
         self._state, self._draw, self._send = state, draw, send
@@ -43,11 +51,11 @@ class Page:
         self._clients: dict[str, int] = {}
         self._controls: dict[str, ui.Node] = {}
         self._charts: dict[str, _Chart] = {}
+        self._sources: dict[tuple[str, str], _Source] = {}
         self._errors: dict[str, str] = {}
         self._downloads: dict[str, Task] = {}
         self._receivers: dict[tuple[str, str], Receiver] = {}
         self._queued, self._sent = False, b""
-        state._listen(self.refresh)
 
     def refresh(self) -> None:
         if self._clients and not self._queued:
@@ -60,7 +68,7 @@ class Page:
 
     def tree(self) -> list[Any]:
         """The view as the browser gets it."""
-        with self._state._lock:
+        with self._state.changes.lock:
             try:
                 root = self._draw()
             except Exception as error:
@@ -68,10 +76,11 @@ class Page:
             self._controls = {}
             tree = list(self._plain(root))
             self._charts = {id: chart for id, chart in self._charts.items() if id in self._controls}
+            self._sources = {key: kept for key, kept in self._sources.items() if key[0] in self._controls}
             return tree
 
     def _paint(self) -> None:
-        with self._state._lock:
+        with self._state.changes.lock:
             self._queued = False
             shown = {"tree": self.tree(), "selection": self._state.selection, "handled": self._clients}
             content = json.dumps(shown).encode()
@@ -92,11 +101,24 @@ class Page:
                 self._charts[node.id] = _Chart(node.chart, next(_VERSIONS))
             attributes = attributes | {"data-version": self._charts[node.id].version}
             children = [ui.node(".plot"), _savers(node.id, node.chart)]
+        if node.sources:
+            versions = {name: self._version(node.id, name, make) for name, make in node.sources.items()}
+            attributes = attributes | {"data-versions": json.dumps(versions)}
         inner = [plain for child in children for plain in self._plain(child, node.reports or reported)]
         yield {"tag": node.tag, "id": node.id, "attributes": attributes, "children": inner}
         if (id := node.reports or node.id) and id != reported:
             for report in self._reports(id):
                 yield from self._plain(report)
+
+    def _version(self, id: str, name: str, make: partial[bytes]) -> int:
+        kept = self._sources.get((id, name))
+        if kept is None or not same(kept.make, make):
+            kept = self._sources[id, name] = _Source(make, next(_VERSIONS))
+        return kept.version
+
+    def _bytes(self, id: str, name: str, version: int, arguments: list[Any]) -> bytes | None:
+        source = self._sources.get((id, name))
+        return source.make(*arguments) if source and source.version == version else None
 
     def _reports(self, id: str) -> Iterator[ui.Node]:
         if id in self._errors:
@@ -111,17 +133,22 @@ class Page:
                 vega.bundle().add_done_callback(lambda built: self._answer(message, built.result))
             case "chart":
                 _PLOTTER.submit(self._answer, message, partial(self._spec, id, message["version"]))
+            case "script":
+                self._answer(message, lambda: assets.element_script(message["name"]))
+            case "source":
+                asked = (id, message["name"], message["version"], message.get("arguments", []))
+                _PLOTTER.submit(self._answer, message, partial(self._bytes, *asked))
             case "upload":
                 self._answer(message, partial(self._upload, message, buffers))
             case kind:
-                with self._state._lock:
+                with self._state.changes.lock:
                     if kind == "bye":
                         self._clients.pop(client, None)
                         return
                     self._clients[client] = message.get("number", 0)
                     if kind == "event":
                         self._handle(client, id, message.get("value"))
-                    self._state._touch()
+                    self._state.changes.announce()
 
     def _answer(self, request: dict[str, Any], make: Callable[[], bytes | None]) -> None:
         answer = {"type": "answer", "client": request["client"], "request": request["request"]}
@@ -138,6 +165,7 @@ class Page:
 
     def _handle(self, client: str, id: str, value: Any) -> None:
         control, self._errors = self._controls.get(id), {}
+        self._state.changes.observer_error = ""
         self._downloads = {name: task for name, task in self._downloads.items() if task.running}
         if control is None or control.attributes.get("disabled"):
             return
@@ -151,7 +179,7 @@ class Page:
 
     def _download(self, client: str, id: str, name: str, make: Callable[..., bytes]) -> None:
         message = {"type": "download", "client": client, "name": name}
-        task = self._downloads.setdefault(id, Task(self._state._lock, self.refresh))
+        task = self._downloads.setdefault(id, Task(self._state.changes))
         task.start(make, lambda content: self._send(message, [content]))
 
     def _upload(self, message: dict[str, Any], buffers: list[Any]) -> None:
@@ -162,9 +190,9 @@ class Page:
         elif buffers:
             self._receivers[key].add(message["index"], message["offset"], buffers[0])
         elif (receiver := self._receivers.pop(key, None)) and not message.get("cancelled"):
-            with self._state._lock:
+            with self._state.changes.lock:
                 self._handle(*key, receiver.finish())
-                self._state._touch()
+                self._state.changes.announce()
 
 
 def _savers(id: str, make: partial[Any]) -> ui.Node:

@@ -18,6 +18,7 @@ from ..plugin.params import Param
 from ..plugin.records import Contrast
 from ..plugin.registry import registry
 from . import forms, ui
+from .memory import installed_methods
 from .state import State
 from .view import View
 
@@ -45,7 +46,7 @@ class _Advice:
 _ReadyMade = tuple[Recommendation, dict[str, Pipeline], dict[str, Refusal | None]]
 
 
-def _ready_made(exp: Experiment, registered: int) -> _ReadyMade:
+def _ready_made(exp: Experiment, methods: list[Method]) -> _ReadyMade:
     best = recommend(exp)
     ready = {_RECOMMENDED: best.pipeline} | presets(exp)
     unready = {name: next(iter(refusals(exp, preset).values()), None) for name, preset in ready.items()}
@@ -59,7 +60,7 @@ def _advice(state: State, exp: Experiment, pipeline: Pipeline, ready_made: _Read
     ].pipeline.steps.items():  # these come with parameters that suit the design
         if getattr(pipeline.steps.get(stage), "name", None) != step.name:
             refused[stage][step.name] = refusals(exp, pipeline.replace(**{stage: step})).get(stage)
-    return _Advice(*ready_made, refused, state._recommended(state._named))
+    return _Advice(*ready_made, refused, state.recommendation())
 
 
 def _title(stage: str) -> str:
@@ -80,7 +81,7 @@ class PipelineView(View):
             return
         exp, pipeline = state.experiment, state.pipeline
         advice = self._memory(
-            _advice, state, exp, pipeline, self._memory(_ready_made, exp, state._registered)
+            _advice, state, exp, pipeline, self._memory(_ready_made, exp, installed_methods())
         )
         opened = self._values.get("opened")
         panel = None
@@ -128,7 +129,7 @@ class PipelineView(View):
             stage, options, step.name if step else "", partial(self._pick, stage, best), refused
         )
         picker.attributes |= {"aria-label": _title(stage), "title": chosen and chosen.summary}
-        faulty = getattr(self.state._analysis.error, "stage", None) == stage
+        faulty = getattr(self.state.analysis.error, "stage", None) == stage
         look = ".faulty" if faulty else "" if step else ".off"
         return ui.node(
             ".stage",
@@ -159,14 +160,14 @@ class PipelineView(View):
 
         def start_from(name: str) -> None:
             if name == _RECOMMENDED:
-                self.state._recommend()
+                self.state.use_recommendation()
             elif name != _OWN:
                 self.state.choose(**{stage: getattr(advice.ready[name], stage) for stage in STAGES})
 
         ready = ui.select("preset", options, current, start_from, advice.unready)
         ready.attributes["aria-label"] = "Ready-made pipeline"
         size = f"{plural(len(exp.spots), 'spot')}, {plural(len(exp.gels), 'gel')}"
-        running = self.state._analysis.running and ui.status("analysis", self.state._analysis)
+        running = self.state.analysis.running and ui.status("analysis", self.state.analysis)
         return ui.row(
             ready,
             self._opener("reasons", "Why?", "About the ready-made pipelines"),
@@ -175,7 +176,7 @@ class PipelineView(View):
         )
 
     def _fault(self) -> ui.Node | None:
-        if (fault := self.state._analysis.error) is None:
+        if (fault := self.state.analysis.error) is None:
             return None
         if fault.stage:
             return ui.error(ui.node("b", f"{_title(fault.stage)}: "), str(fault))
@@ -187,7 +188,7 @@ class PipelineView(View):
         differing = [
             stage
             for stage in STAGES
-            if stage not in state._named and getattr(pipeline, stage) != getattr(given.pipeline, stage)
+            if stage not in state.chosen_stages and getattr(pipeline, stage) != getattr(given.pipeline, stage)
         ]
         if not differing or not pipeline.test:
             return None
@@ -196,9 +197,7 @@ class PipelineView(View):
             f"{Pipeline(**{stage: step}) if step else 'none'} as the {_title(stage).lower()}"
             for stage, step in steps.items()
         )
-        use = ui.button(
-            "suggestion", "Use it", partial(state._use, pipeline.replace(**steps), state._named), "small"
-        )
+        use = ui.button("suggestion", "Use it", partial(state.use_recommendation, keep_chosen=True), "small")
         return ui.hint(f"With your choices, {better} would suit better. ", use)
 
     def _reasons(self, advice: _Advice) -> Iterator[ui.Node]:

@@ -17,6 +17,7 @@ from ..robustness.comparison import Comparison, compare
 from ..robustness.influence import Influence, leave_one_out
 from ..robustness.spike_in import Trial, trial
 from . import ui
+from .memory import installed_methods
 from .view import ResultView
 
 _FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.8)
@@ -49,7 +50,7 @@ class RobustnessView(ResultView):
     def _pipelines(self, id: str, result: Result, crossed: bool) -> tuple[dict[str, Pipeline], ui.Node]:
         """The ticked pipelines by name, and the list to tick them in."""
         known = self._memory(
-            _crossed if crossed else _nearby, result.experiment, result.pipeline, self.state._registered
+            _crossed if crossed else _nearby, result.experiment, result.pipeline, installed_methods()
         )
         dropped = self._values.setdefault(f"{id}.dropped", set())
 
@@ -150,11 +151,11 @@ def _candidates(exp: Experiment, own: Pipeline, crossed: bool) -> dict[str, Pipe
     return named
 
 
-def _crossed(exp: Experiment, own: Pipeline, registered: int) -> dict[str, Pipeline]:
+def _crossed(exp: Experiment, own: Pipeline, methods: object) -> dict[str, Pipeline]:
     return _candidates(exp, own, crossed=True)
 
 
-def _nearby(exp: Experiment, own: Pipeline, registered: int) -> dict[str, Pipeline]:
+def _nearby(exp: Experiment, own: Pipeline, methods: object) -> dict[str, Pipeline]:
     return _candidates(exp, own, crossed=False)
 
 

@@ -86,7 +86,7 @@ class SetsView(ResultView):
             raise DigeError(
                 f"There is a set '{name}' already. Choose another name." if name else "Give the set a name."
             )
-        state._with_sets(state.experiment.with_sets({name: state.selection}, picked=True))
+        state.annotate(state.experiment.with_sets({name: state.selection}, picked=True))
         state.highlight = name
 
 

@@ -1,14 +1,11 @@
 """The one observable state that all views of an analysis share."""
 
-import threading
-import weakref
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
+from traitlets import All, HasTraits, Instance, Unicode, validate
 from traitlets import Any as AnyTrait
-from traitlets import HasTraits, Instance, Unicode, observe, validate
 
 from .._utils.progress import Progress
 from ..data.experiment import Experiment
@@ -20,36 +17,68 @@ from ..errors import DigeError, choices_hint, require_known
 from ..export.archive import selected, spot_ids
 from ..hookspecs import STAGES
 from ..plugin.registry import NOTEBOOK, registry
+from .changes import Changes
 from .tasks import Task
+from .traits import Guarded
+
+_NO_DATA = "There is no data yet. Load it, or assign state.experiment."
 
 
 class State(HasTraits):
     """What the views show. Assign to a trait to change them all, or `observe` it to follow the user.
 
-    `result` is the last good one, and lags while a run is under way; a view's `result` waits for the run.
+    Parameters
+    ----------
+    data : Experiment or Result, optional
+        An experiment is analysed in the background. A result is shown as it is.
+    pipeline : Pipeline, optional
+        By default the recommended one.
+
+    Attributes
+    ----------
+    experiment : Experiment or None
+        A trait: the data.
+    pipeline : Pipeline or None
+        A trait: the steps and settings. Assigning None goes back to the recommendation.
+    result : Result or None
+        A read-only trait: the last good result. It lags while a run is under way; a view's `result` waits.
+    contrast : str or None
+        A trait: the name of the contrast on show.
+    highlight : str or None
+        A trait: the name of the set that is marked in the charts.
+    selection : tuple of str
+        A trait: the ids of the selected spots.
+    analysis : Task
+        The run in the background: whether it is `running`, its `error`, and `wait()` and `cancel()`.
+    chosen_stages : frozenset of str
+        The stages that the user chose. The others follow the recommendation when the data changes.
+    data_error : DigeError or None
+        Why `experiment` is not the data that the user last asked for. New data clears it.
+    changes : Changes
+        The lock and the signal to redraw that the views share.
+
+    Examples
+    --------
+    >>> state = dige.widgets.State(dige.example())
+    >>> state.observe(lambda change: print(change.new), "selection")
+    >>> state.choose(test="welch_t")
     """
 
     experiment = Instance(Experiment, allow_none=True)
     pipeline = Instance(Pipeline, allow_none=True)
     result = Instance(Result, allow_none=True, read_only=True)
-    #: The contrast on show, and the set that is marked in the charts.
     contrast = Unicode(None, allow_none=True)
     highlight = Unicode(None, allow_none=True)
-    #: The ids of the selected spots, as a tuple.
     selection = AnyTrait(())
 
     def __init__(self, data: Experiment | Result | None = None, pipeline: Pipeline | None = None) -> None:
-        self._lock = threading.Condition()
-        self._listeners: list[weakref.WeakMethod[Callable[[], None]]] = []
-        self._analysis = Task(self._lock, self._touch)
+        self.changes = Changes()
+        self.analysis = Task(self.changes)
+        self.chosen_stages: frozenset[str] = frozenset()
+        self.data_error: DigeError | None = None
         self._runner: Runner | None = None
-        #: The stages that the user chose. The others follow the recommendation when the data changes.
-        self._named: set[str] = set()
-        #: Counts the methods registered since. Views pass it to what they remember, so that a new one is seen.
-        self._registered = 0
+        #: While true, a new experiment or pipeline starts no run.
         self._quiet = False
-        #: Why the data on show is not what the user last asked for.
-        self._data_fault: DigeError | None = None
         super().__init__()
         if not isinstance(data, Experiment | Result | None):
             raise DigeError(
@@ -59,73 +88,143 @@ class State(HasTraits):
         if not isinstance(pipeline, Pipeline | None):
             raise DigeError(f"pipeline must be a dige.Pipeline, not {type(pipeline).__name__}.")
         if isinstance(data, Result):
-            self._open(data)
+            self.open(data)
         if pipeline:
             self.pipeline = pipeline
         if isinstance(data, Experiment):
             self.experiment = data
         registry().observe(self._method_registered)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        with vars(self).get("_lock") or nullcontext():
-            super().__setattr__(name, value)
+    @property
+    def error(self) -> DigeError | None:
+        """Why there is no result for the data and choices that the user last gave, or None."""
+        return self.data_error or self.analysis.error
 
     @property
     def outdated(self) -> bool:
         """Whether `result` belongs to earlier data or choices."""
-        return self.result is not None and (self._analysis.running or self._fault is not None)
-
-    @property
-    def _fault(self) -> DigeError | None:
-        return self._data_fault or self._analysis.error
+        return self.result is not None and (self.analysis.running or self.error is not None)
 
     def choose(self, **changes: Any) -> None:
-        """Change steps or settings, given as in `dige.analyze`. The other stages stay as they are."""
+        """Change steps or settings, and run again. The other stages stay as they are.
+
+        Parameters
+        ----------
+        **changes
+            Steps and settings as in `dige.analyze`, such as ``test="welch_t"``.
+        """
         known = (*STAGES, *SETTINGS)
         for name in changes.keys() - set(known):
             raise DigeError(f"'{name}' is not a stage. {choices_hint(name, known)}")
-        with self._lock:
+        with self.changes.lock:
             if self.pipeline is None:
-                raise DigeError("There is no data yet. Load it, or assign state.experiment.")
-            self._use(self.pipeline.replace(**changes), self._named | (changes.keys() & STAGES))
+                raise DigeError(_NO_DATA)
+            self._use(self.pipeline.replace(**changes), self.chosen_stages | (changes.keys() & STAGES))
 
-    def _use(self, pipeline: Pipeline, named: Iterable[str]) -> None:
-        self._named = set(named)
-        self._run(pipeline)  # first, so that an observer of the pipeline can wait for its result
-        self._quietly(pipeline=pipeline)
+    def recommendation(self, keep_chosen: bool = True) -> Recommendation:
+        """What is recommended for the data, with the contrasts and settings that are in use.
 
-    def _recommend(self) -> None:
-        """Every step as recommended; the contrasts, permutations and seed stay."""
-        self._use(self._recommended(()).pipeline, ())
+        Parameters
+        ----------
+        keep_chosen : bool
+            Keep the steps of `chosen_stages`, and recommend the others to suit them.
 
-    def _recommended(self, named: Iterable[str]) -> Recommendation:
+        Returns
+        -------
+        Recommendation
+            The pipeline and the reason for it.
+        """
         exp, old = self.experiment, self.pipeline
-        assert exp
+        if exp is None:
+            raise DigeError(_NO_DATA)
         if old is None:
             return recommend(exp)
-        steps = {stage: getattr(old, stage) for stage in named}
+        steps = {stage: getattr(old, stage) for stage in self.chosen_stages} if keep_chosen else {}
         if not any(exp.sets.values()):
             steps.pop("set_test", None)
-        contrasts = [pair for pair in old.contrasts or () if set(pair) <= set(exp.groups)] or None
-        settings = {"contrasts": contrasts, "permutations": old.permutations, "seed": old.seed}
+        settings = {name: getattr(old, name) for name in SETTINGS}
+        settings["contrasts"] = [pair for pair in old.contrasts or () if set(pair) <= set(exp.groups)] or None
         try:
             return recommend(exp, **steps, **settings)
-        except DigeError:  # a named step is faulty or not installed, which the run will say
+        except DigeError:  # a chosen step is faulty or not installed, which the run will say
             return Recommendation(recommend(exp, **settings).pipeline.replace(**steps), "")
 
-    def _open(self, result: Result) -> None:
-        """Show a finished result as it is."""
-        with self._lock:
-            self._analysis.stop()
+    def use_recommendation(self, keep_chosen: bool = False) -> None:
+        """Run the recommended steps. The contrasts and settings stay.
+
+        Parameters
+        ----------
+        keep_chosen : bool
+            Change only the stages that are not among `chosen_stages`.
+        """
+        with self.changes.lock:
+            self._use(self.recommendation(keep_chosen).pipeline, self.chosen_stages if keep_chosen else ())
+
+    def open(self, result: Result) -> None:
+        """Show a finished result as it is, with its data, its pipeline and its saved selection.
+
+        Parameters
+        ----------
+        result : Result
+            From `dige.analyze` or `dige.load`. Nothing is run again.
+        """
+        with self.changes.lock:
+            self.analysis.stop()
             self._quietly(experiment=result.experiment, pipeline=result.pipeline)
-            self._named = set(STAGES)
+            self.chosen_stages, self.data_error = frozenset(STAGES), None
             self._finished(result)
             self.selection = selected(result, None)
 
-    def _with_sets(self, exp: Experiment) -> None:
-        """The same data with other sets. The pipeline stays exactly as it is."""
-        self._quietly(experiment=exp)
-        self.choose()
+    def annotate(self, exp: Experiment) -> None:
+        """Take the same measurements with other sets, identifications, image or calibration.
+
+        The pipeline stays exactly as it is, and only other sets make it run again.
+
+        Parameters
+        ----------
+        exp : Experiment
+            Made from `experiment`, as by `with_sets`, `with_proteins`, `with_image` or `dige.calibrate`.
+        """
+        with self.changes.lock:
+            self._quietly(experiment=exp)
+            self.choose()
+
+    def observe(self, handler: Callable[..., Any], names: Any = All, type: Any = "change") -> None:
+        """Call `handler(change)` when a trait changes. If it fails, that is reported and nothing else.
+
+        Parameters
+        ----------
+        handler : callable
+            Gets the change, with its `name`, `old` and `new`.
+        names : str or list of str, optional
+            The traits to follow; by default all.
+        type : str
+            As in traitlets.
+        """
+        super().observe(Guarded(handler, self.changes), names, type)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "changes" not in vars(self):  # traitlets sets itself up before __init__
+            return super().__setattr__(name, value)
+        with self.changes.lock:
+            super().__setattr__(name, value)
+
+    def notify_change(self, change: Any) -> None:
+        """Traitlets' hook. The state is brought in line with a change before any observer hears of it."""
+        if change.name == "experiment":
+            self._follow_experiment(change.old)
+        elif change.name == "pipeline" and not self._quiet:
+            self._follow_pipeline()
+        self.changes.announce()
+        quiet, self._quiet = self._quiet, False  # what an observer assigns must run
+        super().notify_change(change)
+        self.changes.relay(change)
+        self._quiet = quiet
+
+    def _use(self, pipeline: Pipeline, chosen: Iterable[str]) -> None:
+        self.chosen_stages = frozenset(chosen)
+        self._run(pipeline)  # first, so that an observer of the pipeline can wait for its result
+        self._quietly(pipeline=pipeline)
 
     def _quietly(self, **traits: Any) -> None:
         before, self._quiet = self._quiet, True
@@ -135,39 +234,40 @@ class State(HasTraits):
         finally:
             self._quiet = before
 
-    @observe("experiment")
-    def _experiment_changed(self, change: Any) -> None:
+    def _follow_experiment(self, old: Experiment | None) -> None:
         exp = self.experiment
-        self._runner, self._data_fault = Runner(exp) if exp else None, None
+        self._runner = Runner(exp) if exp else None
+        self.data_error = None
         self.selection = [spot for spot in self.selection if exp and spot in exp.spots]
         if exp is None or self.highlight not in exp.sets:
             self.highlight = None
         if exp is None:
-            self._analysis.stop()
+            self.analysis.stop()
             self.set_trait("result", None)
         elif not self._quiet:
-            given = self.pipeline if change.old is None else None
-            self._use(given or self._recommended(self._named).pipeline, self._named)
+            given = self.pipeline if old is None and self.chosen_stages == set(STAGES) else None
+            self._use(given or self.recommendation().pipeline, self.chosen_stages)
 
-    @observe("pipeline")
-    def _pipeline_changed(self, change: Any) -> None:
-        if self._quiet:
-            return
+    def _follow_pipeline(self) -> None:
         if self.pipeline:
             self._use(self.pipeline, STAGES)
         elif self.experiment:
-            self._recommend()
+            self.use_recommendation()
+        else:
+            self.chosen_stages = frozenset()
 
     def _run(self, pipeline: Pipeline) -> None:
         if (runner := self._runner) is None:
             return
 
         def work(progress: Progress) -> Result:
-            result, best = runner.run(pipeline, None, progress), recommend(runner.experiment)
-            usual = result.pipeline.steps == best.pipeline.steps
-            return replace(result, notes=[best.reason, *result.notes]) if usual else result
+            result = runner.run(pipeline, None, progress)
+            best = recommend(runner.experiment)
+            if result.pipeline.steps != best.pipeline.steps:
+                return result
+            return replace(result, notes=[best.reason, *result.notes])
 
-        self._analysis.start(work, self._finished)
+        self.analysis.start(work, self._finished)
 
     def _finished(self, result: Result) -> None:
         with self.hold_trait_notifications():
@@ -177,42 +277,31 @@ class State(HasTraits):
 
     def _method_registered(self) -> None:
         """Run again if a step's function may have been replaced, without the parameters that it lost."""
-        with self._lock:
-            self._registered += 1
+        with self.changes.lock:
             steps = self.pipeline.steps if self.pipeline else {}
-            changes = {}
+            replaced = {}
             for stage, step in steps.items():
-                if (
-                    registry().has(stage, step.name)
-                    and (method := registry().get(stage, step.name)).plugin == NOTEBOOK
-                ):
+                method = registry().get(stage, step.name) if registry().has(stage, step.name) else None
+                if method and method.plugin == NOTEBOOK:
                     known = method.parameters()
-                    changes[stage] = Step(step.name, {k: v for k, v in step.params.items() if k in known})
-            if changes:
-                self.choose(**changes)
-            self._touch()
+                    replaced[stage] = Step(step.name, {k: v for k, v in step.params.items() if k in known})
+            if replaced:
+                self.choose(**replaced)
+            self.changes.announce()
 
     @validate("selection")
     def _known_spots(self, proposal: Any) -> tuple[str, ...]:
         known = self.experiment.spots if self.experiment else ()
         return () if proposal.value is None else spot_ids(proposal.value, known)
 
-    @validate("contrast", "highlight")
-    def _known_name(self, proposal: Any) -> str | None:
-        contrasts = self.result.contrasts if self.result else [proposal.value]
-        sets = self.experiment.sets if self.experiment else {}
-        what, known = ("contrast", contrasts) if proposal.trait.name == "contrast" else ("set", list(sets))
-        if proposal.value is not None:
-            require_known(what, proposal.value, known)
+    @validate("contrast")
+    def _known_contrast(self, proposal: Any) -> str | None:
+        if proposal.value is not None and self.result:
+            require_known("contrast", proposal.value, self.result.contrasts)
         return proposal.value
 
-    @observe("result", "contrast", "highlight", "selection")
-    def _touch(self, change: Any = None) -> None:
-        """Tell the views to draw again."""
-        self._listeners = [listener for listener in self._listeners if listener()]
-        for listener in self._listeners:
-            if callback := listener():
-                callback()
-
-    def _listen(self, callback: Callable[[], None]) -> None:
-        self._listeners.append(weakref.WeakMethod(callback))
+    @validate("highlight")
+    def _known_set(self, proposal: Any) -> str | None:
+        if proposal.value is not None:
+            require_known("set", proposal.value, list(self.experiment.sets if self.experiment else ()))
+        return proposal.value

@@ -8,6 +8,7 @@ from typing import Any
 
 from .._utils.progress import Progress
 from ..errors import Cancelled, DigeError
+from .changes import Changes
 
 #: Seconds between two reports of progress.
 _PAUSE = 0.25
@@ -25,10 +26,10 @@ def as_dige_error(error: BaseException) -> DigeError:
 
 
 class Task:
-    """`lock` guards all that the views show, and `changed` is called while it is held."""
+    """Work in the background. The views of `changes` are drawn again as it goes."""
 
-    def __init__(self, lock: threading.Condition, changed: Callable[[], None]) -> None:
-        self._lock, self._changed = lock, changed
+    def __init__(self, changes: Changes) -> None:
+        self._lock, self._changed = changes.lock, changes.announce
         self._ticket: object = None
         #: What the last run gave, or why it gave nothing.
         self.value: Any = None

@@ -3,6 +3,7 @@
 Text only ever becomes a text node or an attribute, so users' labels cannot become markup.
 """
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -27,6 +28,8 @@ class Node:
     #: What makes a chart, and a download's file name with what makes its bytes.
     chart: partial[Any] | None = None
     download: tuple[str, Callable[[Progress], bytes]] | None = None
+    #: By name, what makes the bytes that a custom element may ask for.
+    sources: Mapping[str, partial[bytes]] = field(default_factory=dict)
     #: The control whose errors and progress are shown after this node, if not this node itself.
     reports: str = ""
 
@@ -147,6 +150,35 @@ def chart(
     """
     made = node("figure.chart", id=id, action=on_select, data_linked=on_select is not None)
     made.chart = partial(make, *args, **options)
+    return made
+
+
+def custom(
+    id: str,
+    script: str,
+    props: Mapping[str, Any] | None = None,
+    sources: Mapping[str, partial[bytes]] | None = None,
+    action: Action | None = None,
+) -> Node:
+    """An element that is run by its own module, `static/{script}.js`. `static/custom.js` has the contract.
+
+    Parameters
+    ----------
+    id : str
+        Names the element across redraws.
+    script : str
+        The module's name. The element gets the class `dige-{script}`.
+    props : mapping, optional
+        Small JSON values. They travel with every redraw.
+    sources : mapping of str to functools.partial, optional
+        What makes bulk bytes. Each is run in the background when the element asks, and counts as changed
+        when one of its arguments is another object.
+    action : callable, optional
+        Gets what the element sends.
+    """
+    props_text = json.dumps(props or {}, allow_nan=False)
+    made = node(f".custom.{script}", id=id, action=action, data_script=script, data_props=props_text)
+    made.sources = sources or {}
     return made
 
 

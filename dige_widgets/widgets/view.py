@@ -1,85 +1,129 @@
 """What every view has: the shared state, its own small choices, and a page in the browser."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 import anywidget
-from traitlets import Unicode
+from traitlets import All, Unicode
 
 from .._utils.progress import Progress
 from ..data.experiment import Experiment
 from ..engine.pipeline import Pipeline
 from ..engine.result import Result
-from ..errors import DigeError
+from ..errors import DigeError, require_known
 from ..plugin.params import Param
-from . import forms, ui
+from . import assets, forms, ui
 from .memory import Memory, same
 from .page import Page
 from .state import State
 from .table import Table
 from .tasks import Task, as_dige_error
+from .traits import Guarded, Shared
 
-_SCRIPTS = ("link.js", "theme.js", "marks.js", "chart.js", "upload.js", "elements.js", "main.js")
+V = TypeVar("V", bound="View")
 
 
-def _static(name: str) -> str:
-    return files(__package__).joinpath("static", name).read_text("utf-8")
+class _AwaitedResult(Shared):
+    """The state's result, once a run that is under way has ended."""
+
+    def get(self, obj: Any, cls: Any = None) -> Result | None:
+        state = obj.state
+        with state.changes.lock:
+            state.analysis.wait()
+            if failure := state.error if state.result else state.analysis.error:
+                lead = "This result is outdated." if state.result else "There is no result."
+                warnings.warn(f"{lead} {failure}", stacklevel=3)
+            return state.result
 
 
 class View(anywidget.AnyWidget):
-    """Give it a `State` to share with other views, or an experiment or a result to start its own."""
+    """What all views have in common. Each is an ipywidget.
 
-    # anywidget takes one module, so the scripts are joined without their imports of each other.
-    _esm = Unicode("\n".join(re.sub(r"(?m)^import .*\n", "", _static(name)) for name in _SCRIPTS)).tag(
-        sync=True
-    )
-    _css = Unicode(_static("style.css")).tag(sync=True)
+    Parameters
+    ----------
+    data : State, Experiment or Result, optional
+        A `State` to share with other views, or an experiment or a result to start a state of its own.
+    pipeline : Pipeline, optional
+        By default the recommended one.
+    **traits
+        First values of traits, such as `layout` or `selection`.
+
+    Attributes
+    ----------
+    state : State
+        All that the views share.
+    result : Result or None
+        A read-only trait. Reading it waits for a run that is under way, and warns if the result is outdated.
+    pipeline : Pipeline or None
+        A trait: the steps and settings.
+    contrast : str or None
+        A trait: the name of the contrast on show.
+    selection : tuple of str
+        A trait: the ids of the selected spots.
+    """
+
+    _esm = Unicode(assets.main_script()).tag(sync=True)
+    _css = Unicode(assets.style()).tag(sync=True)
+
+    result = _AwaitedResult(read_only=True, help="The result on show, once a run under way has ended.")
+    pipeline = Shared(help="The steps and settings. Assign to run others.")
+    contrast = Shared(help="The name of the contrast on show.")
+    selection = Shared(help="The ids of the selected spots. Assign to select.")
 
     def __init__(
-        self, data: State | Experiment | Result | None = None, pipeline: Pipeline | None = None
+        self, data: State | Experiment | Result | None = None, pipeline: Pipeline | None = None, **traits: Any
     ) -> None:
         self.state = data if isinstance(data, State) else State(data, pipeline)
         if pipeline and isinstance(data, State):
             data.pipeline = pipeline
-        self._page = Page(self.state, self._draw, self.send)
-        super().__init__()
+        self._page = Page(self.state, self._draw_page, self.send)
         #: The values of this view's own controls, by id.
         self._values: dict[str, Any] = {}
         self._memory = Memory()
         self._tasks: dict[str, tuple[Any, Task]] = {}
+        self._children: dict[type[View], Any] = {}
+        self._prepare()
+        for name in traits:
+            require_known("trait", name, [known for known in self.trait_names() if known[0] != "_"])
+        shared = {name: traits.pop(name) for name in ("contrast", "selection") if name in traits}
+        super().__init__(**traits)
+        for name, value in shared.items():
+            setattr(self, name, value)
         self.on_msg(lambda _, message, buffers: self._page.receive(message, buffers))
+        with self.state.changes.lock:
+            self.state.changes.views.add(self)
 
-    @property
-    def result(self) -> Result | None:
-        """The result on show, once a run that is under way has ended."""
-        state = self.state
-        with state._lock:
-            state._analysis.wait()
-            if failure := state._fault if state.result else state._analysis.error:
-                lead = "This result is outdated." if state.result else "There is no result."
-                warnings.warn(f"{lead} {failure}", stacklevel=2)
-            return state.result
+    def observe(self, handler: Callable[..., Any], names: Any = All, type: Any = "change") -> None:
+        """Call `handler(change)` when a trait changes. If it fails, that is reported and nothing else.
 
-    @property
-    def selection(self) -> tuple[str, ...]:
-        """The ids of the selected spots. Assign to select."""
-        return self.state.selection
-
-    @selection.setter
-    def selection(self, spots: Iterable[object]) -> None:
-        self.state.selection = spots
+        Parameters
+        ----------
+        handler : callable
+            Gets the change, with its `name`, `old` and `new`.
+        names : str or list of str, optional
+            The traits to follow; by default all.
+        type : str
+            As in traitlets.
+        """
+        # The class's own observers are added before there is a state.
+        guarded = Guarded(handler, self.state.changes) if "state" in vars(self) else handler
+        super().observe(guarded, names, type)
 
     def close(self) -> None:
-        if page := getattr(self, "_page", None):
-            page.close()
+        """Remove the view from the page, and stop its work."""
+        if "_children" in vars(self):  # not so if the arguments were refused
+            self._page.close()
+            for child in self._children.values():
+                child.close()
         super().close()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: run this cell in Jupyter to see it. If it stays blank, run `dige doctor`.>"
+
+    def _prepare(self) -> None:
+        """Set up what a view keeps for itself. `self.state` is there already."""
 
     def _parts(self) -> Iterable[Any]:
         """The nodes to show. Called with the state's lock held, so it must be quick."""
@@ -92,6 +136,19 @@ class View(anywidget.AnyWidget):
         except Exception as error:
             parts.append(ui.error(str(as_dige_error(error))))
         return ui.node(".view", parts, id=type(self).__name__)
+
+    def _draw_page(self) -> ui.Node:
+        """The view where it stands alone, with what concerns the whole page."""
+        root = self._draw()
+        if failure := self.state.changes.observer_error:
+            root.children.insert(0, ui.caution(failure))
+        return root
+
+    def _child(self, kind: type[V]) -> V:
+        """A view that is drawn inside this one by its `_draw()`. It is made once, and closed with this one."""
+        if kind not in self._children:
+            self._children[kind] = kind(self.state)
+        return self._children[kind]
 
     def _setter(self, id: str) -> Callable[[Any], None]:
         return partial(self._values.__setitem__, id)
@@ -127,7 +184,7 @@ class View(anywidget.AnyWidget):
 
         `start` labels a button that begins the work; without one it begins by itself.
         """
-        asked, task = self._tasks.get(id) or (None, Task(self.state._lock, self.state._touch))
+        asked, task = self._tasks.get(id) or (None, Task(self.state.changes))
         self._tasks[id] = (work, task)
 
         def run(progress: Progress) -> Any:
@@ -151,11 +208,11 @@ class ResultView(View):
         if state.experiment is None:
             yield ui.hint("There is no data yet. Load your files, or an example, under Data.")
         elif state.result is None:
-            failure = state._fault
+            failure = state.error
             yield ui.hint(f"There is no result yet. {failure}" if failure else "Analysing…")
         else:
-            if state._fault:
-                why = f" {state._data_fault}" if state._data_fault else ""
+            if state.error:
+                why = f" {state.data_error}" if state.data_error else ""
                 yield ui.caution(f"Outdated. This is the last result that ran: {state.result.pipeline}.{why}")
             parts: list[Any] = []
             try:

@@ -2,6 +2,7 @@
 // and half-typed text survive a redraw. Text is only ever set as text.
 
 import { Chart } from "./chart.js";
+import { Custom } from "./custom.js";
 import { acceptFiles } from "./upload.js";
 
 const TYPING_PAUSE = 200;
@@ -11,6 +12,7 @@ export class Elements {
   constructor(root, link) {
     Object.assign(this, { root, link });
     this.charts = new Map();
+    this.customs = new Map();
     this.selection = new Set();
   }
 
@@ -27,6 +29,14 @@ export class Elements {
       }
       if (chart.version !== figure.node.attributes["data-version"]) chart.update(figure.node.attributes["data-version"]);
       chart.select(this.selection);
+    }
+    for (const [host, custom] of this.customs) {
+      if (this.root.contains(host)) {
+        custom.update(this.selection);
+      } else {
+        custom.close();
+        this.customs.delete(host);
+      }
     }
   }
 
@@ -60,8 +70,8 @@ export class Elements {
       else target.setAttribute(name, value === true ? "" : value);
     }
     target.node = node;
-    // These two are filled by the browser's own code.
-    if (!["dige-plot", "dige-upload"].includes(node.attributes.class)) this.fill(target, node.children);
+    const fillsItself = ["dige-plot", "dige-upload"].includes(node.attributes.class) || node.attributes["data-script"];
+    if (!fillsItself) this.fill(target, node.children);
     if (control && node.id && !target.typing && !(target.sent > this.handled)) {
       if (target.type === "checkbox") target.checked = node.attributes.checked;
       else if (target.value !== node.attributes.value) target.value = node.attributes.value;
@@ -85,6 +95,8 @@ export class Elements {
       target.onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), send(event.key === " "));
     } else if (tag === "figure") {
       this.charts.set(target, new Chart(target, this.link, send));
+    } else if (attributes["data-script"]) {
+      this.customs.set(target, new Custom(target, this.link, send));
     } else if (attributes.class === "dige-drop") {
       acceptFiles(target, this.link);
     } else if (attributes.type === "checkbox") {
@@ -104,9 +116,10 @@ export class Elements {
 
   redrawCharts() {
     for (const chart of this.charts.values()) chart.update(chart.version);
+    for (const custom of this.customs.values()) custom.themeChanged();
   }
 
   close() {
-    for (const chart of this.charts.values()) chart.close();
+    for (const part of [...this.charts.values(), ...this.customs.values()]) part.close();
   }
 }
