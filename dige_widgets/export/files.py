@@ -4,6 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from ..engine.result import Result
@@ -13,7 +14,15 @@ FilePath = str | os.PathLike[str]
 
 
 class Exported(bytes):
-    """A file's bytes. `notes` says what was left out or assumed; `path` is where it was written."""
+    """A file's bytes, as every export returns them.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What was left out or assumed.
+    path : pathlib.Path or None
+        Where the file was written, if a path was given.
+    """
 
     notes: tuple[str, ...] = ()
     path: Path | None = None
@@ -26,6 +35,7 @@ class Exported(bytes):
 
 
 def deliver(content: bytes, path: FilePath | None, notes: Iterable[str] = ()) -> Exported:
+    """What an export returns: `content` with its notes, also written to `path` if there is one."""
     exported = Exported(content)
     exported.notes = tuple(notes)
     if path is not None:
@@ -48,28 +58,70 @@ def require_result(result: object) -> None:
         )
 
 
-def write_all(files: Mapping[Path, bytes]) -> None:
-    """Write each file beside its place, and move them in only once all of them are on the disk."""
+def write_all(files: Mapping[Path, bytes | None]) -> None:
+    """Write all of these files, or leave all as they were. A file whose content is None is removed.
+
+    Each is first written beside its place. Moving it in can still fail, as when Excel holds the old file
+    open, so the old files are copied first, and put back then.
+    """
     drafts: dict[Path, Path] = {}
+    copies: dict[Path, Path] = {}
+    changed: list[Path] = []
     try:
         for path, content in files.items():
             if path.exists() and not path.is_file():
                 raise DigeError(f"'{path}' is a folder or a device. Give the name of a file.")
-            drafts[path] = draft = path.resolve().with_name(f".dige-{secrets.token_hex(6)}.part")
-            with draft.open("xb") as file:
-                if path.exists():
-                    shutil.copymode(path, draft)
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path.resolve())
-    except OSError as error:
+            if content is not None:
+                drafts[path] = _beside(path, "part")
+                _write_draft(drafts[path], content, like=path)
+            if path.exists() and len(files) > 1:  # a single move is whole by itself
+                copies[path] = _beside(path, "old")
+                shutil.copy2(path, copies[path])
+        for path in files:
+            if path in drafts:
+                drafts[path].replace(path.resolve())
+            else:
+                path.unlink(missing_ok=True)
+            changed.append(path)
+    except BaseException as error:
+        stuck = _put_back(changed, copies) if len(changed) < len(files) else []
+        if not isinstance(error, OSError):
+            raise
         advice = "Close it if it is open elsewhere, or choose another place."
         if isinstance(error, FileNotFoundError):
             advice = f"Make the folder '{path.parent}' first, or choose another place."
-        raise DigeError(f"'{path}' cannot be written: {error.strerror}. {advice}") from None
+        reason = f"'{path}' cannot be written: {error.strerror or error}."
+        raise DigeError(" ".join([reason, advice, *stuck])) from None
     finally:
-        for draft in drafts.values():
-            if os.path.lexists(draft):
-                draft.unlink()
+        for temporary in (*drafts.values(), *copies.values()):
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def _beside(path: Path, ending: str) -> Path:
+    """A new name in the same folder, from which a move is a single step."""
+    return path.resolve().with_name(f".dige-{secrets.token_hex(6)}.{ending}")
+
+
+def _write_draft(draft: Path, content: bytes, like: Path) -> None:
+    with draft.open("xb") as file:
+        if like.exists():
+            shutil.copymode(like, draft)
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _put_back(changed: list[Path], copies: dict[Path, Path]) -> list[str]:
+    """Undo the changes, taking their copies out of `copies`. Returns a sentence for each that stays."""
+    stuck = []
+    for path in changed:
+        copy = copies.pop(path, None)
+        try:
+            if copy:
+                copy.replace(path.resolve())
+            else:
+                path.unlink(missing_ok=True)
+        except OSError:
+            stuck.append(f"'{path}' is new" + (f"; the earlier one is kept as '{copy}'." if copy else "."))
+    return stuck

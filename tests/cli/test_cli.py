@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -106,6 +107,26 @@ def test_ctrl_c_leaves_the_earlier_results(folder, no_figures, monkeypatch, caps
     assert main([*RUN, "--adjuster", "holm"]) == 130
     assert "Stopped by Ctrl-C" in capsys.readouterr().err and written(folder) == before
     assert set(before) == set(batch.OUTPUTS)
+
+
+@pytest.mark.parametrize("earlier", [True, False])
+@pytest.mark.parametrize("held", ["results.csv", "results.xlsx", "report.html"])
+def test_a_file_that_is_held_open_leaves_all_as_they_were(
+    folder, no_figures, monkeypatch, capsys, held, earlier
+):
+    def replace(source, target, replace=Path.replace):
+        if target.name == held:  # as Windows answers while Excel has the file
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    before = {}
+    if earlier:
+        assert main(RUN) == 0
+        before = written(folder)
+    monkeypatch.setattr(Path, "replace", replace)
+    assert main([*RUN, "--adjuster", "holm"]) == 1
+    assert f"{held}' cannot be written: Permission denied. Close it" in capsys.readouterr().err
+    assert written(folder) == before
 
 
 def test_an_unknown_option_is_refused(capsys):
