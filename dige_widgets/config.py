@@ -2,6 +2,7 @@
 
 import copy
 import sys
+import warnings
 from functools import cache
 
 import joblib
@@ -12,7 +13,9 @@ from traitlets.config.loader import ConfigFileNotFound
 
 from .errors import DigeError
 
-CONFIG_NAMES = ("jupyter_config", "jupyter_dige_config")
+#: The file that every Jupyter program reads, the server among them, and the one that is ours alone.
+_SHARED, _OWN = "jupyter_config", "jupyter_dige_config"
+CONFIG_NAMES = (_SHARED, _OWN)
 #: Each thread costs memory, and more than this mostly wait for Python's lock.
 _DEFAULT_THREADS = 8
 
@@ -36,6 +39,9 @@ class DigeWidgets(Configurable):
         config=True
     )
 
+    #: A sentence for each configuration file that could not be read to its end.
+    unread: tuple[str, ...] = ()
+
     def workers(self, n_jobs: int | None) -> int:
         """How many workers to use. joblib's CPU count follows a container's quota."""
         if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, int) or n_jobs == 0):
@@ -50,28 +56,42 @@ class DigeWidgets(Configurable):
 @cache
 def settings() -> DigeWidgets:
     """The settings in force: Jupyter's config folders, then the running kernel's own configuration."""
-    config = Config()
+    config, unread = Config(), []
     for folder in reversed(jupyter_config_path()):
         for name in CONFIG_NAMES:
             for loader in (
                 PyFileConfigLoader(f"{name}.py", folder),
                 JSONFileConfigLoader(f"{name}.json", folder),
             ):
-                config.merge(_load(loader))
+                unread += _load(loader, shared=name == _SHARED)
+                config.merge(loader.config)
     if "IPython" in sys.modules and Application.initialized():
         config.merge(copy.deepcopy(Config(DigeWidgets=Application.instance().config.DigeWidgets)))
     try:
-        return DigeWidgets(config=config)
+        in_force = DigeWidgets(config=config)
     except TraitError as error:
         raise DigeError(f"The Jupyter configuration has a bad c.DigeWidgets setting: {error}") from None
+    in_force.unread = tuple(unread)
+    for sentence in unread:
+        warnings.warn(sentence, stacklevel=2)
+    return in_force
 
 
-def _load(loader: PyFileConfigLoader | JSONFileConfigLoader) -> Config:
+def _load(loader: PyFileConfigLoader | JSONFileConfigLoader, shared: bool) -> list[str]:
+    """Fill `loader.config` as far as the file can be read. Returns a warning, if one is due.
+
+    A shared file may use modules or variables that only the server has, so it must not stop a kernel.
+    """
     try:
-        return loader.load_config()
+        loader.load_config()
     except ConfigFileNotFound:
-        return Config()
-    except Exception as error:
-        raise DigeError(
-            f"The configuration file {loader.full_filename} cannot be read: {error}. Correct it, or tell your admin."
-        ) from None
+        pass
+    except (Exception, SystemExit) as error:
+        fault = f"The configuration file {loader.full_filename} cannot be read"
+        if not shared:
+            raise DigeError(f"{fault}: {error}. Correct it, or tell your admin.") from None
+        return [
+            f"{fault} to its end here ({type(error).__name__}: {error}). Any c.DigeWidgets settings after "
+            f"that point are not in force; put them in {_OWN}.py."
+        ]
+    return []

@@ -92,6 +92,17 @@ def test_doctor_names_a_bad_setting(configure, capsys, line, sentence):
     assert any("PROBLEM" in said and sentence in said for said in capsys.readouterr().out.splitlines())
 
 
+@pytest.mark.parametrize("line", ["import only_in_the_hub", "token = {}['HUB_TOKEN']"])
+def test_what_only_the_server_has_gives_a_warning(configure, tmp_path, capsys, line):
+    configure("max_threads = 3")
+    shared = f"c.DigeWidgets.permutations = 77\n{line}\nc.DigeWidgets.max_permutations = 5\n"
+    (tmp_path / "admin" / "jupyter_config.py").write_text(shared)
+    with pytest.warns(UserWarning, match=r"jupyter_config\.py cannot be read to its end.*not in force"):
+        assert dige.analyze(EXP).pipeline.permutations == 77
+    assert (settings().max_threads, settings().max_permutations) == (3, None)
+    assert main(["doctor"]) == 0 and "Caution: The configuration file" in capsys.readouterr().out
+
+
 def test_the_hub_example_sets_every_setting(configure, monkeypatch):
     monkeypatch.setenv("JUPYTER_CONFIG_PATH", str(ROOT / "examples" / "jupyterhub" / "users"))
     configure()

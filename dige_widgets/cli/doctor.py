@@ -76,6 +76,7 @@ def _settings() -> Iterator[str]:
         paths = (Path(folder, name + ending) for name in CONFIG_NAMES for ending in (".py", ".json"))
         yield from (f"read from {path}" for path in paths if os.access(path, os.R_OK))
     current = settings()
+    yield from (f"Caution: {sentence}" for sentence in current.unread)
     names = current.trait_names(config=True)
     yield from (f"{name} = {getattr(current, name)!r}" for name in names)
     for name in current.config.DigeWidgets.keys() - names:
