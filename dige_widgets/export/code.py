@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from ..engine.pipeline import Pipeline
 from ..engine.result import Result
-from ..plugin.registry import NOTEBOOK
+from ..plugin.registry import NOTEBOOK, registry
 from .archive import save, selected
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import provenance_of
@@ -22,11 +22,24 @@ def python(
     data: FilePath | None = None,
     selection: Iterable[object] | None = None,
 ) -> Exported:
-    """A script that computes `result` again, from the data as analysed: edits and omissions included.
+    """Write a script that computes a result again, from the data as analysed: edits and omissions included.
 
-    data: the name of a file written by `dige.save`, for the script to open. By default the script carries
-        the data in its last lines, and so needs no other file.
-    selection: spots to list as `selection`.
+    Parameters
+    ----------
+    result : Result
+        The analysis to repeat.
+    path : str or path, optional
+        Where to write the script.
+    data : str or path, optional
+        A file written by `dige.save`, for the script to open. By default the script carries the data in
+        its last lines, and so needs no other file.
+    selection : iterable, optional
+        Spots for the script to list as `selection`.
+
+    Returns
+    -------
+    Exported
+        The script's bytes.
     """
     require_result(result)
     versions = ", ".join(f"{name} {number}" for name, number in provenance_of(result).versions.items())
@@ -37,18 +50,20 @@ def python(
         if step.plugin == NOTEBOOK
     ]
     analysis = result.pipeline.to_python().removeprefix(_IMPORT).strip()
+    plugins = {step.plugin for step in result.pipeline.steps.values()}
+    imports = "\n".join([_IMPORT, *(f"import {name}" for name in sorted(plugins & registry().imported))])
     if data is None:
         exp = result.experiment
         bare = save(Result(experiment=exp, pipeline=Pipeline(), normalized=exp, prepared=exp))
         blocks = [
-            f"import base64\n\n{_IMPORT}\n",
+            f"import base64\n\n{imports}\n",
             f"def run(exp):\n{textwrap.indent(analysis, '    ')}\n    return result\n",
             "# The values, design, annotations and sets, packed as a saved analysis.\n"
             f'DATA = """\n{base64.encodebytes(bare).decode()}"""',
             "exp = dige.load(base64.b64decode(DATA)).experiment\nresult = run(exp)",
         ]
     else:
-        blocks = [_IMPORT, f"exp = dige.load({os.fspath(data)!r}).experiment", analysis]
+        blocks = [imports, f"exp = dige.load({os.fspath(data)!r}).experiment", analysis]
     if spots := selected(result, selection):
         blocks.append(f"selection = {list(spots)!r}")
     header = "\n".join(f"# {line}" for text in comments + notes for line in textwrap.wrap(_inert(text), 100))

@@ -1,11 +1,13 @@
 """A broken plugin is reported by name, and everything else keeps working."""
 
 import sys
+from importlib import import_module
 
 import pytest
 
 import dige_widgets as dige
 from dige_widgets.cli import main
+from dige_widgets.export.provenance import provenance_of
 from dige_widgets.plugin.registry import registry
 
 EXP = dige.simulate(spots=60)
@@ -20,15 +22,19 @@ def normalizer(body, name="mine"):
 def install(tmp_path, monkeypatch, fresh_registry):
     """Installs a module as the plugin 'acme' the way that pip would, or with None takes it away."""
 
-    def install(source):
+    def install(source, entry_point=True):
         info = tmp_path / "acme-1.2.dist-info"
         info.mkdir(exist_ok=True)
         (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme\nVersion: 1.2\n")
-        (info / "entry_points.txt").write_text("[dige_widgets]\nacme = acme\n" if source else "")
+        (info / "entry_points.txt").write_text(
+            "[dige_widgets]\nacme = acme\n" if source and entry_point else ""
+        )
+        (info / "top_level.txt").write_text("acme\n" if source else "")
         (tmp_path / "acme.py").write_text(source or "")
         monkeypatch.syspath_prepend(tmp_path)
         registry.cache_clear()
 
+    monkeypatch.setattr("dige_widgets.plugin.registry._DECLARED", {})
     yield install
     sys.modules.pop("acme", None)
 
@@ -89,3 +95,34 @@ def test_a_saved_pipeline_names_its_missing_plugin(install):
     install(None)
     with pytest.raises(dige.DigeError, match=r"'mine' needs the plugin 'acme'\. Install it"):
         dige.analyze(EXP, dige.Pipeline.from_json(saved))
+
+
+REGISTERING = "import dige_widgets as dige\n@dige.register('normalizer')\ndef mine(exp):\n    return exp\n"
+
+
+@pytest.mark.parametrize("imported_first", [False, True])
+@pytest.mark.parametrize(
+    "hook", ["", HOOK.format(hook="dige_normalizers", methods="[mine]")], ids=["bare", "hook"]
+)
+def test_register_in_a_plugin_gives_the_method_the_plugins_name(install, imported_first, hook):
+    install(REGISTERING + hook)
+    if imported_first:
+        import_module("acme")
+    for _ in range(2):
+        result = dige.analyze(EXP, normalizer="mine")
+        assert result.pipeline.normalizer.plugin == "acme" and not registry().problems
+        assert provenance_of(result).versions["acme"] == "1.2"
+        registry.cache_clear()
+
+
+def test_register_in_a_package_with_no_entry_point(install, monkeypatch):
+    install(REGISTERING, entry_point=False)
+    import_module("acme")
+    result = dige.analyze(EXP, normalizer="mine")
+    assert result.pipeline.normalizer.plugin == "acme" and provenance_of(result).versions["acme"] == "1.2"
+    script = dige.export.python(result)
+    assert b"\nimport acme\n" in script and not script.notes
+    monkeypatch.setattr("dige_widgets.plugin.registry._DECLARED", {})  # as in a new process
+    registry.cache_clear()
+    with pytest.raises(dige.DigeError, match="Run `import acme` first"):
+        dige.analyze(EXP, result.pipeline)
