@@ -1,66 +1,34 @@
 """Simulated studies with known truth."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.special import expit
 
-from ..data.design import checked_design, pool_mask
 from ..data.experiment import Experiment
-from ..data.labels import ordered
-from ..errors import DigeError, choices_hint
+from ..errors import DigeError, choices_hint, plural
 from ..plugin.params import Param
+from .designs import LAB_DESIGNS, named_design
+from .noise import EvenNoise, UnevenNoise, shared, smooth, spreads, unmatched
+from .truth import Planter, Simulated, contrast_of, in_channels
 
 _WIDTH, _HEIGHT = 2000, 1600
-#: Degrees of freedom of the spots' variances around the typical one.
-_VARIANCE_DF = 8
+_NOISE = {"even": EvenNoise, "uneven": UnevenNoise}
+#: A noisy sample has further noise of this many times the biological one.
+_ROUGHNESS = 2.5
+
+#: What a named design puts in place of the defaults.
+_IN_LABS = {"noise": "uneven", "biological_sd": 0.2, "gel_sd": 0.3, "spatial_bias": 0.15, "missing": 0.08}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    **dict.fromkeys(LAB_DESIGNS, _IN_LABS),
+    "rough": _IN_LABS | {"noisy_samples": 1},
+    "lopsided": _IN_LABS | {"changed": 0.3, "up": 1.0},
+}
 
 
-class Simulated(Experiment):
-    """An experiment that knows its truth."""
-
-    _truth: pd.DataFrame
-
-    @property
-    def truth(self) -> pd.DataFrame:
-        """Spots x groups: the true log2 change from the first group."""
-        return self._truth.copy()
-
-
-def _pooled_design(gels: Sequence[Sequence[str]], columns: Sequence[str] = ("group",)) -> pd.DataFrame:
-    """Each gel's Cy3 and Cy5 sample, written as its columns joined by spaces, and a pool in Cy2."""
-    rows = [
-        {"gel": f"G{number:02}", "dye": dye, **dict(zip(columns, sample.split()))}
-        for number, samples in enumerate(gels, 1)
-        for dye, sample in zip(("Cy2", "Cy3", "Cy5"), ("Pool", *samples))
-    ]
-    return pd.DataFrame(rows)
-
-
-def _named_design(name: str, gels: int | None) -> pd.DataFrame:
-    pair = ("Control", "Treated")
-    if name == "dye_swap":
-        count = gels or 4
-        return _pooled_design([pair] * (count - count // 2) + [pair[::-1]] * (count // 2))
-    if name == "two_groups":
-        return _pooled_design([pair] * (gels or 20))
-    if name == "four_groups":
-        cy3 = ["Ctl"] * 5 + ["Mptp"] * 3 + ["Ldopa"] * 4 + ["Dysk"] * 2
-        cy5 = ["Ldopa", "Dysk", "Ctl", "Mptp", "Mptp", "Ldopa", *["Dysk"] * 7, "Ctl"]
-        return _pooled_design([(cy3[i % 14], cy5[i % 14]) for i in range(gels or 14)])
-    if name == "time_course":
-        if (gels or 16) % 4:
-            raise DigeError(f"The time course has four times, so gels must be a multiple of 4, not {gels}.")
-        samples = [
-            [f"{group} {time} {group}{subject + 1}" for group in (pair[::-1] if subject % 2 else pair)]
-            for time in ("0h", "2h", "6h", "24h")
-            for subject in range((gels or 16) // 4)
-        ]
-        return _pooled_design(samples, ("group", "time", "subject"))
-    raise DigeError(f"There is no design '{name}'. {choices_hint(name, EXAMPLES)}")
+class _Usual(float):
+    """A default that a named design may replace. The type tells it from the same number given on purpose."""
 
 
 def simulate(
@@ -68,146 +36,261 @@ def simulate(
     *,
     spots: int = 1000,
     gels: int | None = None,
-    changed: float = 0.1,
+    changed: float = _Usual(0.1),
     effect: float = 0.8,
-    biological_sd: float = 0.22,
+    biological_sd: float = _Usual(0.22),
     technical_sd: float = 0.1,
-    gel_sd: float = 0.4,
+    gel_sd: float = _Usual(0.4),
     variance_spread: float = 0.1,
     dye_bias: float = 0.3,
     intensity_bias: float = 0.1,
-    spatial_bias: float = 0.2,
+    spatial_bias: float = _Usual(0.2),
     spot_dye_bias: float = 0.05,
     background: float = 0.0,
-    missing: float = 0.15,
+    missing: float = _Usual(0.15),
     missing_by_abundance: float = 1.0,
     on_off: float = 0.0,
     sets: int = 0,
     seed: int = 0,
+    noise: Literal["even", "uneven"] | None = None,
+    up: float = _Usual(0.5),
+    batch_sd: float = 0.35,
+    noisy_samples: int | None = None,
 ) -> Simulated:
-    """A simulated study of raw volumes. Sizes of effects, noise and bias are in log2 units.
+    """Make a study of raw volumes whose truth is known. Sizes of changes, noise and bias are in log2 units.
 
-    design: an example's name, or a table with a row per channel (`gel`, `dye`, `group`; the group 'Pool'
-        is the pool). `gels` resizes a named design.
-    changed, effect: the share of spots that differ from the first group, and their mean absolute change.
-    biological_sd, technical_sd: a typical spot's noise between samples and between images. A subject's
-        samples share half of the biological variance.
-    gel_sd: a spot's variation from gel to gel, which the gel's channels share.
-    variance_spread: the standard deviation of the log of each channel's noise level.
-    dye_bias, intensity_bias, spatial_bias: each channel's offset, its curve over abundance, and its smooth
-        surface over the gel. The three are drawn independently.
-    spot_dye_bias: each spot's own liking for a dye, the same on every gel.
-    background: additive noise, in units of the median volume; it gives faint spots negative volumes.
-    missing: the share of spots not matched on a gel. `missing_by_abundance` is how much likelier that is for
-        faint spots: 0 for not at all.
-    on_off: the share of spots that the last group lacks altogether.
-    sets: the number of protein sets; a fifth of them are rich in changed spots.
+    Parameters
+    ----------
+    design : str or pandas.DataFrame
+        A paper's design (see `example`), a table, or one of the designs below. These lay their samples on
+        the gels at random, and by default have uneven noise, `biological_sd=0.2`, `gel_sd=0.3`,
+        `spatial_bias=0.15` and `missing=0.08`.
+
+        - 'paired': 8 subjects, Before and Post.
+        - 'repeats': 4 + 4 samples, each run two or three times.
+        - 'batch': 8 + 8 samples, unevenly in two batches.
+        - 'factorial': group x genotype, 5 a cell. The treatment acts only in KO, with 1.5 times `effect`.
+        - 'age': 10 + 10 samples, aged 25 to 79.
+        - 'course': 5 + 5 subjects at times 0, 6 and 24, one sample lost. The treatment's effect grows from
+          nothing to 1.5 times `effect`.
+        - 'small': Control, Sham and Treated, 4 each. Sham is the same as Control.
+        - 'rough': 6 + 6 samples, with `noisy_samples=1`.
+        - 'lopsided': 6 + 6 samples, with `changed=0.3` and `up=1`.
+
+        A table has a row for each channel, with `gel`, `dye` and `group`; the group 'Pool' is the pool.
+        The channels of one `sample` differ by technical noise alone, the samples of one `subject` are
+        alike, and `time` changes nothing. A `batch` moves every spot. Any other factor or number changes
+        spots of its own, as the groups do; a number by `effect` over two of its standard deviations.
+    spots : int
+        How many spots there are.
+    gels : int, optional
+        Resizes a named design.
+    changed, effect : float
+        The share of spots that differ from the first group, and their mean absolute change.
+    biological_sd, technical_sd : float
+        A typical spot's noise between samples, and between images of one sample.
+    gel_sd : float
+        A spot's variation from gel to gel, which the gel's channels share.
+    variance_spread : float
+        The standard deviation of the log of each channel's noise level.
+    dye_bias, intensity_bias, spatial_bias : float
+        Each channel's offset, its curve over abundance, and its smooth surface over the gel.
+    spot_dye_bias : float
+        Each spot's own liking for a dye, the same on every gel.
+    background : float
+        Additive noise, in units of the median volume. It gives faint spots negative volumes.
+    missing, missing_by_abundance : float
+        The share of spots not matched on a gel, and how much likelier that is for faint spots (0: not at all).
+    on_off : float
+        The share of spots that the last group lacks altogether.
+    sets : int
+        The number of protein sets. A fifth of them are rich in changed spots.
+    seed : int
+        The same arguments and seed give the same study.
+    noise : {'even', 'uneven'}, optional
+        'even' is normal noise, and a subject's samples share half of the biological variance. It is the
+        default for the papers' designs and for tables. 'uneven' is more like real gels: faint spots are
+        noisier, technical noise has heavy tails, 2% of spots have three times the spread, 5% prefer one dye,
+        the spots of a train move together, and a subject adds variance whose size differs by spot.
+    up : float
+        The share of the changes that go up.
+    batch_sd : float
+        How far each batch moves a spot.
+    noisy_samples : int, optional
+        How many samples have about 2.5 times the others' noise. By default none, and one in 'rough'.
+
+    Returns
+    -------
+    Simulated
+        An `Experiment` that also has `truth`, `question` and `true_change`.
+
+    Examples
+    --------
+    >>> exp = dige.simulate("paired", seed=3)
+    >>> rows = dige.analyze(exp, contrasts=[exp.question]).rows().set_index("spot")
+    >>> false_calls = (rows["p_adj"] <= 0.05) & (exp.true_change() == 0)
     """
-    _check(locals())
-    rng = np.random.default_rng(seed)
-    table = _named_design(design, gels) if isinstance(design, str) else design.copy()
-    if isinstance(table.index, pd.RangeIndex) and {"gel", "dye"} <= set(table):
-        table.index = table["gel"].astype(str) + ":" + table["dye"].astype(str)
-    table = checked_design(table)
-    is_pool = pool_mask(table, "Pool")
-    groups = ordered(table["group"][~is_pool])
-    gel, dye = (pd.factorize(table[column])[0] for column in ("gel", "dye"))
-    shape = (spots, len(table))
-
-    def shared(codes: np.ndarray) -> np.ndarray:
-        """Standard normal noise that is the same in channels with the same code."""
-        return rng.normal(size=(spots, codes.max() + 1))[:, codes]
-
-    abundance = 14.5 + rng.gamma(4, 0.85, spots)
-    truth = _changes(rng, spots, len(groups), changed, effect)
-    spread = np.sqrt((_VARIANCE_DF - 1) / rng.chisquare(_VARIANCE_DF, (spots, 1)))
-    spread = spread * np.exp(variance_spread * rng.normal(size=len(table)))
-    biology = rng.normal(size=shape)
-    if "subject" in table:
-        subject = table["subject"].where(table["subject"] != "", table.index.to_series())
-        biology = (biology + shared(pd.factorize(subject)[0])) / np.sqrt(2)
-    z = truth[:, pd.Index(groups).get_indexer(table["group"])] + biological_sd * spread * biology
-    z[:, is_pool] = np.log2(np.mean(2 ** z[:, ~is_pool], axis=1, keepdims=True))
-    on_gel = abundance[:, None] + gel_sd * shared(gel)
-    z += on_gel + technical_sd * spread * rng.normal(size=shape) + spot_dye_bias * shared(dye)
-    z += dye_bias * (rng.normal(size=dye.max() + 1)[dye] + rng.normal(size=len(table)))
-    place = rng.uniform(0.02, 0.98, (spots, 2))
-    z += intensity_bias * _smooth(rng, expit((abundance[:, None] - 18) / 1.5), len(table))
-    z += spatial_bias * _smooth(rng, place, len(table))
-
-    volumes = 2**z
-    volumes += background * np.median(volumes) * rng.normal(size=shape)
-    first = np.unique(gel, return_index=True)[1]
-    volumes[_unmatched(rng, on_gel[:, first], missing, missing_by_abundance)[:, gel]] = np.nan
-    volumes[np.ix_(rng.random(spots) < on_off, table["group"] == groups[-1])] = np.nan
-    x, y = (np.round(place[:, [i]] * size + 4 * shared(gel), 1) for i, size in enumerate((_WIDTH, _HEIGHT)))
-    ids = pd.Index([str(i + 1) for i in range(spots)], name="spot")
-    proteins = [f"SIM{i:04}" for i in rng.integers(1, max(2, spots // 2), spots)]
-    exp = Simulated(
-        pd.DataFrame(volumes.round(2), index=ids, columns=table.index),
-        table,
-        x=x,
-        y=y,
-        annotations=pd.DataFrame({"protein": proteins}),
-        notes=["These data are simulated."],
-        name=f"simulated {design.replace('_', ' ') if isinstance(design, str) else 'study'}",
-    )
-    exp._set(_truth=pd.DataFrame(truth, index=ids, columns=list(groups)))
-    members = _sets(rng, truth, sets)
-    exp._set(_sets={f"set{i + 1:02}": tuple(ids[rows]) for i, rows in enumerate(members)})
-    return exp
+    arguments = dict(locals())
+    name = design if isinstance(design, str) else ""
+    for argument, value in _DEFAULTS.get(name, {}).items():
+        if arguments[argument] is None or isinstance(arguments[argument], _Usual):
+            arguments[argument] = value
+    _check(arguments)
+    return _Simulation(name, arguments).study()
 
 
 def _check(arguments: dict[str, Any]) -> None:
+    if arguments["noise"] not in (None, *_NOISE):
+        raise DigeError(
+            f"There is no noise '{arguments['noise']}'. {choices_hint(arguments['noise'], _NOISE)}"
+        )
     for name, value in arguments.items():
-        if name == "design" or (name == "gels" and value is None):
+        if name in ("design", "noise") or (name in ("gels", "noisy_samples") and value is None):
             continue
-        kind = "int" if name in ("spots", "gels", "sets", "seed") else "float"
-        high = {"changed": 1, "on_off": 1, "missing": 0.95}.get(name)
+        kind = "int" if name in ("spots", "gels", "sets", "seed", "noisy_samples") else "float"
+        high = {"changed": 1, "up": 1, "on_off": 1, "missing": 0.95}.get(name)
         try:
             Param(name=name, kind=kind, low=int(name in ("spots", "gels")), high=high).checked(value)
         except ValueError as error:
             raise DigeError(f"In simulate, {error}.") from None
 
 
-def _changes(rng: np.random.Generator, spots: int, groups: int, share: float, effect: float) -> np.ndarray:
-    """Spots x groups. A changed spot differs from the first group in one or more of the others."""
-    truth = np.zeros((spots, groups))
-    if groups > 1:
-        rows = rng.choice(spots, round(share * spots), replace=False)
-        which = rng.random((len(rows), groups - 1)) < 0.4
-        which[np.arange(len(rows)), rng.integers(groups - 1, size=len(rows))] = True
-        sizes = effect * rng.uniform(0.4, 1.6, which.shape) * rng.choice([-1, 1], (len(rows), 1))
-        truth[rows, 1:] = np.where(which, sizes, 0)
-    return truth
+class _Simulation:
+    """The steps from `simulate`'s arguments to a study.
 
+    A seed must keep giving the study that it gave, so the order of the draws from `rng` is fixed. Whatever
+    only some studies have (a random layout, uneven noise, batches) is drawn from `extra`.
+    """
 
-def _smooth(rng: np.random.Generator, points: np.ndarray, count: int) -> np.ndarray:
-    """`count` random sums of slow waves over points in the unit cube, each with mean 0 and deviation 1."""
-    waves = rng.normal(0, 2.5, (points.shape[1], count * 4))
-    field = np.cos(points @ waves + rng.uniform(0, 2 * np.pi, count * 4)).reshape(-1, count, 4).sum(axis=2)
-    return (field - field.mean(axis=0)) / np.maximum(field.std(axis=0), 1e-9)
+    def __init__(self, name: str, arguments: dict[str, Any]) -> None:
+        self.name = name
+        self.given = arguments
+        self.spots = pd.Index([str(i + 1) for i in range(arguments["spots"])], name="spot")
+        self.rng = np.random.default_rng(arguments["seed"])
+        self.extra = np.random.default_rng([arguments["seed"], 1])
+        self.layout = self._layout()
+        self.gel = pd.factorize(self.layout.labels("gel"))[0]
+        self.dye = pd.factorize(self.layout.labels("dye"))[0]
+        self.noise = _NOISE[arguments["noise"] or "even"].of(self.extra, len(self.spots))
 
+    def study(self) -> Simulated:
+        given, rng, spots = self.given, self.rng, len(self.spots)
+        abundance = 14.5 + rng.gamma(4, 0.85, spots)
+        terms = self._terms()
+        spread = self.noise.spread(spreads(rng, spots))
+        spread = spread * np.exp(given["variance_spread"] * rng.normal(size=len(self.gel)))
+        values = self._in_tubes(terms, spread)
 
-def _unmatched(rng: np.random.Generator, level: np.ndarray, share: float, slope: float) -> np.ndarray:
-    """Spots x gels. Some spots and gels are harder to match than others; the easiest gel is the master."""
-    draw, ease = rng.random(level.shape), rng.normal(0, 0.3, len(level.T))
-    risk = rng.normal(size=(len(level), 1)) - ease - 0.6 * slope * (level - level.mean())
-    if not share:
-        return np.zeros(level.shape, bool)
-    gaps = draw < expit(risk + brentq(lambda shift: expit(risk + shift).mean() - share, -500, 500))
-    gaps[gaps.all(axis=1), ease.argmax()] = False
-    return gaps
+        on_gel = abundance[:, None] + given["gel_sd"] * shared(rng, spots, self.gel)
+        technical = self.noise.technical(rng.normal(size=values.shape), abundance)
+        values += on_gel + given["technical_sd"] * spread * technical
+        values += self._dye_effects()
+        places = self.noise.places(rng.uniform(0.02, 0.98, (spots, 2)))
+        brightness = expit((abundance[:, None] - 18) / 1.5)
+        values += given["intensity_bias"] * smooth(rng, brightness, len(self.gel))
+        values += given["spatial_bias"] * smooth(rng, places, len(self.gel))
 
+        exp = self._experiment(self._volumes(values, on_gel), places)
+        groups = self.layout.groups
+        truth = pd.DataFrame({group: contrast_of(terms, (group, groups[0])) for group in groups})
+        exp._set(_truth=truth, _terms=terms, _design_name=self.name, _sets=self._sets(truth.to_numpy()))
+        return exp
 
-def _sets(rng: np.random.Generator, truth: np.ndarray, count: int) -> list[np.ndarray]:
-    members = []
-    for i in range(count):
-        rich = (truth[:, -1 - (i // 5) % max(1, truth.shape[1] - 1)] != 0) & (i % 5 == 0)
-        weights = np.where(rich, 50.0, 1.0)
-        size = min(len(truth), int(rng.integers(5, 26)))
-        members.append(np.sort(rng.choice(len(truth), size, replace=False, p=weights / weights.sum())))
-    return members
+    def _layout(self) -> Experiment:
+        """The design in an experiment of one blank spot, which reads it as any analysis will."""
+        if self.name:
+            table = named_design(self.name, self.given["gels"], self.extra)
+        elif isinstance(self.given["design"], pd.DataFrame):
+            table = self.given["design"].copy()
+        else:
+            raise DigeError(
+                "In simulate, design must be a design's name or a table with a row for each channel."
+            )
+        if isinstance(table.index, pd.RangeIndex) and {"gel", "dye"} <= set(table):
+            table.index = table["gel"].astype(str) + ":" + table["dye"].astype(str)
+        return Experiment(pd.DataFrame(1.0, index=["blank"], columns=table.index), table)
+
+    def _terms(self) -> pd.DataFrame:
+        planter = Planter(self.noise.leaders, self.given["changed"], self.given["effect"], self.given["up"])
+        terms = planter.group_terms(self.rng, self.layout, self.name)
+        terms |= planter.other_terms(self.extra, self.layout, self.given["batch_sd"])
+        return pd.DataFrame(terms, index=self.spots)
+
+    def _codes(self, column: str) -> np.ndarray:
+        """A code for each channel. A channel with no label has a code to itself."""
+        labels = self.layout.labels(column) if column in self.layout.design else ""
+        return pd.factorize(np.where(labels == "", self.layout.channels, labels))[0]
+
+    def _in_tubes(self, terms: pd.DataFrame, spread: np.ndarray) -> np.ndarray:
+        """Spots x channels: each sample's log2 deviation before it is labelled, and the pool mixed from them."""
+        spots, is_pool = len(self.spots), self.layout.is_pool
+        samples = self._codes("sample")
+        # Technical replicates are one tube, so they all take what is drawn for its first channel.
+        tube = np.unique(samples, return_index=True)[1][samples]
+        own = self.rng.normal(size=spread.shape)[:, tube]
+        of_subject = None
+        if "subject" in self.layout.design:
+            of_subject = shared(self.rng, spots, self._codes("subject"))[:, tube]
+        biology = self.noise.biology(own, of_subject)
+        for sample in self._noisy(np.unique(samples[~is_pool])):
+            biology[:, samples == sample] += _ROUGHNESS * self.extra.normal(size=(spots, 1))
+        values = in_channels(terms, self.layout) + self.given["biological_sd"] * spread[:, tube] * biology
+        values[:, is_pool] = np.log2(np.mean(2 ** values[:, ~is_pool], axis=1, keepdims=True))
+        return values
+
+    def _noisy(self, samples: np.ndarray) -> np.ndarray:
+        count = self.given["noisy_samples"] or 0
+        if count > len(samples):
+            raise DigeError(
+                f"In simulate, noisy_samples is {count}, but the design has {plural(len(samples), 'sample')}."
+            )
+        return self.extra.choice(samples, count, replace=False)
+
+    def _dye_effects(self) -> np.ndarray:
+        of_spots = self.given["spot_dye_bias"] * shared(self.rng, len(self.spots), self.dye)
+        of_dyes = self.rng.normal(size=self.dye.max() + 1)[self.dye]
+        of_channels = self.rng.normal(size=len(self.dye))
+        preferences = self.noise.dye_preference(self.dye)
+        return of_spots + preferences + self.given["dye_bias"] * (of_dyes + of_channels)
+
+    def _volumes(self, values: np.ndarray, on_gel: np.ndarray) -> np.ndarray:
+        """The volumes as the image software reports them: over a background, and with gaps."""
+        given, rng = self.given, self.rng
+        volumes = 2**values
+        volumes += given["background"] * np.median(volumes) * rng.normal(size=volumes.shape)
+        one_per_gel = np.unique(self.gel, return_index=True)[1]
+        gaps = unmatched(rng, on_gel[:, one_per_gel], given["missing"], given["missing_by_abundance"])
+        volumes[gaps[:, self.gel]] = np.nan
+        switched_off = rng.random(len(volumes)) < given["on_off"]
+        volumes[np.ix_(switched_off, self.layout.labels("group") == self.layout.groups[-1])] = np.nan
+        return volumes.round(2)
+
+    def _experiment(self, volumes: np.ndarray, places: np.ndarray) -> Simulated:
+        spots = len(self.spots)
+        x = places[:, [0]] * _WIDTH + 4 * shared(self.rng, spots, self.gel)
+        y = places[:, [1]] * _HEIGHT + 4 * shared(self.rng, spots, self.gel)
+        proteins = self.rng.integers(1, max(2, spots // 2), spots)[self.noise.leaders]
+        return Simulated(
+            pd.DataFrame(volumes, index=self.spots, columns=self.layout.channels),
+            self.layout.design,
+            x=x.round(1),
+            y=y.round(1),
+            annotations=pd.DataFrame({"protein": [f"SIM{number:04}" for number in proteins]}),
+            notes=["These data are simulated."],
+            name=f"simulated {self.name.replace('_', ' ') or 'study'}",
+        )
+
+    def _sets(self, truth: np.ndarray) -> dict[str, tuple[str, ...]]:
+        """Every fifth set is rich in the spots that changed in one group, from the last group backwards."""
+        sets = {}
+        for i in range(self.given["sets"]):
+            group = -1 - (i // 5) % max(1, truth.shape[1] - 1)
+            rich = (truth[:, group] != 0) & (i % 5 == 0)
+            weights = np.where(rich, 50.0, 1.0)
+            size = min(len(truth), int(self.rng.integers(5, 26)))
+            members = self.rng.choice(len(truth), size, replace=False, p=weights / weights.sum())
+            sets[f"set{i + 1:02}"] = tuple(self.spots[np.sort(members)])
+        return sets
 
 
 #: The four papers' designs and sizes.
@@ -220,11 +303,28 @@ EXAMPLES: dict[str, dict[str, Any]] = {
 
 
 def example(name: str = "four_groups") -> Simulated:
-    """A simulated study with the design and size of one of the papers.
+    """A simulated study to try the package on.
 
-    'dye_swap': 4 gels x 1,550 spots (Fernández 2008). 'two_groups': 20 x 3,359 with no dye swap (Jung 2009).
-    'four_groups': 14 x 1,211 with 47 sets (Kultima 2006). 'time_course': 16 x 1,000 (Jung 2005).
+    Parameters
+    ----------
+    name : str
+        Any design that `simulate` knows, or one with the design and size of a paper:
+
+        - 'dye_swap': 4 gels x 1,550 spots (Fernández 2008).
+        - 'two_groups': 20 x 3,359 with no dye swap (Jung 2009).
+        - 'four_groups': 14 x 1,211 with 47 sets (Kultima 2006).
+        - 'time_course': 16 x 1,000 (Jung 2005).
+
+    Returns
+    -------
+    Simulated
+        An `Experiment` that knows its truth. It is the same on every call.
+
+    Examples
+    --------
+    >>> result = dige.analyze(dige.example("paired"))
     """
-    if name not in EXAMPLES:
-        raise DigeError(f"There is no example '{name}'. {choices_hint(name, EXAMPLES)}")
-    return simulate(name, on_off=0.003, seed=1, **EXAMPLES[name])
+    known = [*EXAMPLES, *LAB_DESIGNS]
+    if name not in known:
+        raise DigeError(f"There is no example '{name}'. {choices_hint(name, known)}")
+    return simulate(name, on_off=0.003, seed=1, **EXAMPLES.get(name, {}))
