@@ -30,7 +30,8 @@ def proposals(spots: np.ndarray, peaks: np.ndarray, extent: np.ndarray) -> Itera
     # A stray position, such as a code for "missing", would only stretch the profiles.
     centred = centred[(np.abs(centred) < 0.75).all(axis=1)]
     for bins, count in _ROUNDS:
-        binned, sides = peaks * bins, extent * bins
+        width = extent.max() / bins
+        binned, sides = peaks / width, extent / width
         answers = [_along(centred[:, axis], binned[:, axis], sides[axis], count) for axis in (0, 1)]
         for rank in range(count):
             for axis, other in ((1, 0), (0, 1)):
@@ -39,8 +40,8 @@ def proposals(spots: np.ndarray, peaks: np.ndarray, extent: np.ndarray) -> Itera
                 placed = spans[axis] * centred[:_VOTERS, axis] + centres[axis]
                 spot, peak = np.nonzero(np.abs(placed[:, None] - binned[:, axis]) < 1)
                 spans[other], centres[other] = _vote(centred[spot, other], binned[peak, other], sides[other])
-                scales = spans / bins / (high - low)
-                yield np.column_stack([np.diag(scales), centres / bins - scales * middle])
+                scales = spans * width / (high - low)
+                yield np.column_stack([np.diag(scales), centres * width - scales * middle])
 
 
 def _spans(side: float) -> np.ndarray:
