@@ -1,66 +1,73 @@
-"""Programs and plugins are written against these names, so a line may be added but never changed or removed.
+"""Programs and plugins are written against the public surface: it may grow, but nothing may go or change.
 
-After adding to the public surface, record it: python tests/test_public_surface.py
+tests/released has what each release promised, and is never written anew.
 """
 
 import ast
-import inspect
+import os
+import subprocess
+import sys
+import zipfile
 from pathlib import Path
+
+import pytest
 
 import dige_builtins
 import dige_widgets as dige
-from dige_widgets.cli import _parser
-from dige_widgets.config import DigeWidgets
-from dige_widgets.hookspecs import HOOKS
+from surface import RECORD, broken, surface
 
-RECORD = Path(__file__).with_name("public_surface.txt")
+RELEASED = Path(__file__).with_name("released")
 
 
-def signature(function):
-    """Names, order and defaults; no annotations."""
-    full = inspect.signature(function)
-    bare = [argument.replace(annotation=argument.empty) for argument in full.parameters.values()]
-    return str(full.replace(parameters=bare, return_annotation=full.empty))
+@pytest.fixture(scope="module")
+def present():
+    return list(surface())
 
 
-def described(name, thing):
-    if inspect.ismodule(thing):
-        for member in thing.__all__:
-            yield from described(f"{name}.{member}", getattr(thing, member))
-    elif inspect.isclass(thing):
-        ours = [base for base in thing.__mro__ if base.__module__.startswith("dige_widgets")]
-        members = {key: None for base in ours for key in vars(base).get("__annotations__", ())}
-        members |= {key: value for base in ours for key, value in vars(base).items()}
-        yield name + (signature(thing.__init__) if "__init__" in members else "")
-        for key, value in sorted(members.items()):
-            if not key.startswith("_"):
-                yield f"{name}.{key}{signature(value) if inspect.isfunction(value) else ''}"
-    else:
-        yield name + (signature(thing) if inspect.isfunction(thing) else "")
+@pytest.mark.parametrize("record", [RELEASED / "surface-0.1.0.txt", RECORD], ids=lambda path: path.name)
+def test_what_was_promised_still_holds(record, present):
+    lines = record.read_text("utf-8").splitlines()
+    assert len(lines) > 500 and broken(lines, present) == []
 
 
-def surface():
-    yield from described("dige", dige)
-    yield from (f"hook {hook}" for hook in HOOKS.values())
-    for stage, hook in HOOKS.items():
-        for method in getattr(dige_builtins, hook)():
-            yield f"{stage} {method.name}"
-            yield from (
-                f"{stage} {method.name}: {p.name}={p.default!r} {' '.join(p.choices)}".strip()
-                for p in method.params
-            )
-    (commands,) = (action.choices for action in _parser()._actions if action.dest == "command")
-    for command, parser in commands.items():
-        yield from (
-            f"dige {command} {' '.join(action.option_strings) or action.dest}" for action in parser._actions
-        )
-    yield from (f"setting {name}" for name in DigeWidgets.class_trait_names(config=True))
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        ("f(a, b=1)", "f(a, b=1, c=2, *, d=3, **more)", True),
+        ("f(a, *, b=1)", "f(a=0, b=1)", True),
+        ("f()", "f(a=1)", True),
+        ("f()", "f(a)", False),
+        ("f(a, b=1)", "f(a, c=2, b=1)", False),
+        ("f(a, b=1)", "f(a, b=2)", False),
+        ("f(a, b=1)", "f(a, b)", False),
+        ("f(a, b=1)", "f(a, *, b=1)", False),
+        ("f(a, b=1)", "f(a, /, b=1)", False),
+        ("f(a, b=1)", "f(x, b=1)", False),
+        ("f(a, b=1)", "f(a, b=1, *, c)", False),
+        ("f(a, *more)", "f(a, b=1, *more)", False),
+        ("f(a, **more)", "f(a)", False),
+        ("f(a)", "f", False),
+        ("g().rows(self, a=())", "g().rows(self, a=(), b=1)", True),
+        ("g().table: a [text], p [number]", "g().table: a [text], b [flag], p [number]", True),
+        ("g().table: a [text], p [number]", "g().table: a [text]", False),
+        ("g().table: a [text], p [number]", "g().table: a [text], p [text]", False),
+        ("g(): a [text], p [number]", "g(): p [number], a [text]", False),
+        ("g(): a [text]", "g(): a [text], p [number]", True),
+        ("g().notes", "g().remarks", False),
+        ("setting permutations = 10000", "setting permutations = 1000", False),
+    ],
+)
+def test_additions_pass_and_removals_and_changes_fail(old, new, kept):
+    assert broken([old], [new]) == ([] if kept else [old])
 
 
-def test_the_public_surface_is_the_recorded_one():
-    recorded, present = set(RECORD.read_text("utf-8").splitlines()), set(surface())
-    assert not recorded - present, "These were released, and must keep working."
-    assert not present - recorded, "These are new. If they are meant to be public for good, record them."
+def test_the_released_example_plugin_passes_its_own_tests_unchanged(tmp_path):
+    with zipfile.ZipFile(RELEASED / "dige-extras-0.1.0.zip") as archive:
+        archive.extractall(tmp_path)
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and "1 passed" in done.stdout, done.stdout + done.stderr
 
 
 def test_the_built_ins_use_only_what_any_plugin_may():
@@ -74,7 +81,3 @@ def test_the_built_ins_use_only_what_any_plugin_may():
                 ), path
             elif isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[1] != "_":
                 assert ast.unparse(node.value) == "self", f"{path}: {ast.unparse(node)}"
-
-
-if __name__ == "__main__":
-    RECORD.write_text("".join(f"{line}\n" for line in surface()), "utf-8")
