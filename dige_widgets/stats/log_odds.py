@@ -1,0 +1,105 @@
+"""The log-odds B that a spot changed (Smyth 2004, sections 5 and 6.3).
+
+A share of the spots is taken to have changed, by amounts that are normal with the unscaled variance v0. For a
+spot with the unscaled variance v and a moderated t on d degrees of freedom, with r = v / (v + v0):
+
+    B = log(share / (1 - share)) + log(r) / 2 + (1 + d) / 2 * log((1 + t²/d) / (1 + r t²/d))
+"""
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from .quantiles import column_quantiles
+
+#: The prior share of changed spots, and the limits of a true change's standard deviation: limma's defaults.
+_PROPORTION = 0.01
+_CHANGE_SD = (0.1, 4.0)
+#: With more prior degrees of freedom than this, t is taken as normal.
+_NORMAL = 1e6
+
+
+def log_odds(
+    t: np.ndarray, unscaled: np.ndarray, df: np.ndarray, df_prior: np.ndarray, s2_prior: np.ndarray
+) -> np.ndarray:
+    """B for contrasts x batch x spots. `df` is batch x spots, NaN for spots that are not tested.
+
+    The prior is batch x spots, or batch x 1. Arrays are reused, since permutations spend much of their time here.
+    """
+    if not t.size:
+        return t.copy()
+    t2_by_df = np.square(t)
+    t2_by_df *= 1 / df
+    lods = np.log1p(t2_by_df)
+    typical_s2 = column_quantiles(s2_prior.T, 0.5)
+    v0 = _change_variance(t, unscaled, df, _contenders(lods, df), typical_s2)
+
+    r = unscaled + v0[:, :, None]
+    np.divide(unscaled, r, out=r)
+    t2_by_df *= r
+    lods -= np.log1p(t2_by_df, out=t2_by_df)
+    lods *= 1 + df
+    if (df_prior > _NORMAL).any():
+        normal = np.broadcast_to(df_prior > _NORMAL, df.shape)
+        lods[:, normal] = t[:, normal] ** 2 * (1 - r[:, normal])
+    lods += np.log(r, out=r)
+    lods *= 0.5
+    lods += np.log(_PROPORTION / (1 - _PROPORTION))
+    return lods
+
+
+def _top_count(spots: np.ndarray | int) -> np.ndarray:
+    """How many of the smallest p-values v0 is estimated from."""
+    return np.ceil(_PROPORTION / 2 * spots)
+
+
+def _contenders(log_ratio: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """The flat indices of a few spots a row, among which are those with the `_top_count` smallest p-values.
+
+    Exact p-values for all spots would take several times as long as the rest of a permutation. But the normal
+    deviate z with a spot's p-value has (d - 1/2) L <= z² <= d L, where L = log(1 + t²/d) is `log_ratio` (Wallace
+    1959, Ann Math Stat 30:1121). A spot is out when its upper bound is below enough other spots' lower bounds.
+    """
+    spots = log_ratio.shape[2]
+    count = max(int(_top_count(spots)), 1)
+    lower = log_ratio * (df - 0.5)
+    # The best spots of `count` different heats will do as those others, and are found without sorting all.
+    heats = min(8 * count, spots)
+    in_heats = lower[:, :, : spots - spots % heats].reshape(*lower.shape[:2], -1, heats)
+    winners = np.fmax.reduce(in_heats, axis=2, initial=0)
+    bar = np.sort(winners, axis=2)[:, :, -count]
+    fewest_df = np.fmin.reduce(df, axis=1)  # where the two bounds are furthest apart
+    return np.flatnonzero(lower >= (bar * (1 - 0.5 / fewest_df))[:, :, None])
+
+
+def _change_variance(
+    t: np.ndarray, unscaled: np.ndarray, df: np.ndarray, contenders: np.ndarray, s2_prior: np.ndarray
+) -> np.ndarray:
+    """Contrasts x batch: v0, as the mean of the values that put each of the top p-values at its rank."""
+    contrasts, batch, spots = t.shape
+    tested = spots - np.isnan(t).sum(axis=2, dtype=np.int32).ravel()
+    top_count = _top_count(tested)
+
+    # One entry for each contender. `row` numbers its contrast and permutation together.
+    row = contenders // spots
+    size, own_df = np.abs(t.take(contenders)), df.take(contenders % df.size)
+    tail = stdtr(own_df, -size)
+    order = np.lexsort((tail, row))  # `row` is sorted already, so this only moves entries within their row
+    rank = np.arange(len(row)) - row.searchsorted(row) + 0.5
+    top = rank < top_count[row]
+    row, rank, order = row[top], rank[top], order[top]
+    size, own_df, tail = size[order], own_df[order], tail[order]
+
+    # The p-value that a changed spot would have here, if the mixture is to put this spot at its rank.
+    proportion = np.maximum(top_count[row] / tested[row], _PROPORTION)
+    wanted = (rank / tested[row] - (1 - proportion) * 2 * tail) / proportion
+    beyond_chance = wanted > 2 * tail
+    most_df = np.fmax.reduce(df, axis=1)[row % batch]
+    restated = beyond_chance & (own_df < most_df) & (tail > 1e-300)  # so that all t have the same df
+    size[restated] = -stdtrit(most_df[restated], tail[restated])
+    inflation = np.ones(len(row))
+    expected = stdtrit(most_df[beyond_chance], wanted[beyond_chance] / 2)
+    inflation[beyond_chance] = (size[beyond_chance] / expected) ** 2
+
+    low, high = np.square(_CHANGE_SD)[:, None] / s2_prior[row % batch]
+    v0 = np.clip(unscaled.take(contenders[order]) * (inflation - 1), low, high)
+    return (np.bincount(row, v0, contrasts * batch) / np.maximum(top_count, 1)).reshape(contrasts, batch)
