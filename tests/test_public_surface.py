@@ -71,7 +71,9 @@ def test_the_released_example_plugin_passes_its_own_tests_unchanged(tmp_path):
 
 
 def test_the_built_ins_use_only_what_any_plugin_may():
-    for path in Path(dige_builtins.__file__).parent.rglob("*.py"):
+    paths = list(Path(dige_builtins.__file__).parent.rglob("*.py"))
+    assert len(paths) > 20
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("dige_widgets"):
                 inner = node.module.partition(".")[2]

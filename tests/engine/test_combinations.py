@@ -27,6 +27,7 @@ OPTIONS = {
     "adjuster": [None],
     "set_test": [],
 }
+UNTESTABLE = ("one group", "no replicates")
 
 
 def steps(stage):
@@ -46,7 +47,7 @@ def outcome(runner, pipeline):
 def assert_sound(result):
     table = result.table
     p, p_adj = table["p"].to_numpy(float), table["p_adj"].to_numpy(float)
-    assert len(table) == len(result.experiment.spots) * len(result.contrasts)
+    assert len(table) == len(result.experiment.spots) * len(result.contrasts) > 0
     assert (np.isnan(p) == (table["reason"].to_numpy() != "")).all(), result.pipeline
     assert (np.isnan(p) == np.isnan(p_adj)).all() and not (np.abs(np.r_[p, p_adj] - 0.5) > 0.5).any()
     assert ((table["call"].to_numpy() != "") == (p_adj <= result.alpha)).all()
@@ -61,6 +62,7 @@ def test_every_combination_runs_or_is_refused_up_front(name):
             outcome(runner, before.replace(**{stage: step})) for before in states for step in steps(stage)
         ]
         results = list(filter(None, results))
+        assert len(results) >= len(states)  # leaving a stage out is never refused
         assert all(np.isfinite(result.prepared.matrix).mean() > 0.6 for result in results)
         by_state = {(r.prepared.pool, bool(r.pipeline.model), bool(r.pipeline.imputer)): r for r in results}
         states = [result.pipeline for result in by_state.values()]
@@ -68,13 +70,20 @@ def test_every_combination_runs_or_is_refused_up_front(name):
     for pipeline, test in product(states, steps("test")):
         if result := outcome(runner, pipeline.replace(test=test, adjuster="bh")):
             assert_sound(result)
-            tests.setdefault(str(test), result.pipeline)
-    assert bool(tests) == (name not in ("one group", "no replicates"))
-    late = [{stage: step} for stage in ("adjuster", "set_test") for step in steps(stage)]
-    for step, pipeline in zip(late, islice(cycle(tests.values()), list(KINDS).index(name), None)):
-        if result := outcome(runner, pipeline.replace(**step)):
-            assert_sound(result)
-            assert result.sets["p"].dropna().between(0, 1).all()
+            if result.table["p"].notna().any():
+                tests.setdefault(str(test), result.pipeline)
+    assert bool(tests) == (name not in UNTESTABLE)
+    late = [(stage, step) for stage in ("adjuster", "set_test") for step in steps(stage)]
+    rotation, ran = islice(cycle(tests.values()), list(KINDS).index(name), None), []
+    for (stage, step), pipeline in zip(late, rotation):
+        result = outcome(runner, pipeline.replace(**{stage: step}))
+        assert result, f"{step} was refused after {pipeline}"
+        assert_sound(result)
+        assert len(result.sets) == (stage == "set_test") * len(result.experiment.sets) * len(result.contrasts)
+        p = result.sets["p"].dropna()
+        assert p.between(0, 1).all() and (len(p) > 0) == (stage == "set_test")
+        ran.append(step)
+    assert len(ran) == (0 if name in UNTESTABLE else len(late))
 
 
 @pytest.mark.parametrize(
