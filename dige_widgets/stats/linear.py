@@ -1,8 +1,12 @@
 """Least squares for every spot at once, with gaps, weights and correlated channels.
 
-Columns that never change (the intercept, the dyes) are projected out once. What is left of the normal
-equations is linear in per-spot constants, so a whole batch of designs costs a few matrix products and one
-small factorization that is written across spots.
+Columns that never change (the intercept, the dyes) are projected out once, which by the Frisch-Waugh-Lovell theorem
+leaves the other columns' estimates as they are. With P a spot's inverse covariance matrix, q the nuisance's
+orthonormal basis and r its residuals, the normal equations of a design X are
+
+    (X'PX - sum over q of X'Pq q'PX) beta = X'Pr
+
+P, Pq and Pr do not depend on X, so a whole batch of permuted designs costs a few matrix products.
 """
 
 from dataclasses import dataclass
@@ -10,32 +14,61 @@ from functools import cached_property
 
 import numpy as np
 
-#: A column counts as dependent when this little of it is left.
-_TOLERANCE = 1e-9
+from .elimination import NormalEquations
+from .nuisance import Remainder, column_sizes
 
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """Spots are on the last axis, after the batch axis if the design had one."""
+    """What `LinearModel.fit` returns. Spots are on the last axis, after the batch axis if the design had one.
 
-    #: Contrasts first. NaN where the spot's observed channels cannot estimate the contrast.
+    Attributes
+    ----------
+    estimate : numpy.ndarray
+        Contrasts first. NaN where the spot's observed channels cannot estimate the contrast.
+    unscaled : numpy.ndarray
+        Contrasts first: the estimate's variance, for an error variance of one.
+    rss : numpy.ndarray
+        The residual sum of squares, exactly zero where only rounding is left.
+    df : numpy.ndarray
+        The residual degrees of freedom, as integers.
+    """
+
     estimate: np.ndarray
-    #: Contrasts first: the estimate's variance, for an error variance of one.
     unscaled: np.ndarray
-    #: The residual sum of squares, exactly zero where only rounding is left.
     rss: np.ndarray
-    #: The residual degrees of freedom, as integers.
     df: np.ndarray
 
 
 class LinearModel:
-    """Spots x channels `y`, NaN where missing, with the channels x columns `nuisance` taken out.
+    """A linear model of each spot, ready to be fitted under many labellings.
 
-    `weights` has one inverse variance per channel. Channels with the same integer in `blocks` have the given
-    `correlation`; a correlation of 1 makes the blocks fixed effects.
+    Parameters
+    ----------
+    y : numpy.ndarray
+        Spots x channels, NaN where missing.
+    nuisance : numpy.ndarray
+        Channels x columns: the terms that every fit has and no contrast asks about, such as the intercept.
+    weights : numpy.ndarray, optional
+        Each channel's inverse error variance. It does not scale the part that a block shares.
+    blocks : numpy.ndarray, optional
+        An integer for each channel, such as its gel's number.
+    correlation : float
+        The correlation of the channels in one block. 1 makes the blocks fixed effects.
+
+    Attributes
+    ----------
+    rss, df : numpy.ndarray
+        Each spot's residual sum of squares and degrees of freedom with the nuisance alone.
+
+    Examples
+    --------
+    >>> y = np.array([[1.0, 2.0, np.nan, 5.0, 6.0]])
+    >>> treated = np.array([[0, 0, 1, 1, 1.0]]).T
+    >>> LinearModel(y, np.ones((5, 1))).fit(treated, np.eye(1)).estimate.round(6)
+    array([[4.]])
     """
 
-    #: Each spot's residual sum of squares and degrees of freedom with the nuisance alone.
     rss: np.ndarray
     df: np.ndarray
 
@@ -48,155 +81,80 @@ class LinearModel:
         blocks: np.ndarray | None = None,
         correlation: float = 0.0,
     ) -> None:
-        seen, channels = np.isfinite(y), y.shape[1]
-        blocks = np.arange(channels) if blocks is None else blocks
-        inside = np.eye(blocks.max() + 1)[blocks]
-        u = seen * (np.ones(channels) if weights is None else weights)
-        total = u @ inside
-        fixed = correlation == 1
-        scale = 1.0 if fixed else 1 / (1 - correlation)
-        shrink = correlation / np.where(total > 0, 1 - correlation + correlation * total, 1)
-
-        def weigh(v: np.ndarray) -> np.ndarray:
-            """Each spot's inverse covariance matrix times its row of `v`."""
-            return scale * u * (v - (shrink * ((u * v) @ inside))[:, blocks] if correlation else v)
-
-        self._floor = _TOLERANCE * scale * (1 if weights is None else np.min(weights))
-        self.df = seen.sum(axis=1) - ((total > 0).sum(axis=1) if fixed else 0)
-        basis: list[tuple[np.ndarray, np.ndarray]] = []
-
-        def remainder(v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            for unit, weighed in basis:
-                v = v - unit * np.einsum("sc,sc->s", weighed, v)[:, None]
-            weighed = weigh(v)
-            return v, weighed, np.einsum("sc,sc->s", weighed, v)
-
-        for column in (nuisance / _sizes(nuisance)).T:
-            v, weighed, norm = remainder(np.broadcast_to(column, y.shape))
-            kept = norm > self._floor
-            factor = (kept / np.sqrt(np.where(kept, norm, 1)))[:, None]
-            basis.append((v * factor, weighed * factor))
-            self.df = self.df - kept
-        values = np.where(seen, y, 0)
-        _, weighed, self.rss = remainder(values)
-        self._rounding = 1e-12 * self.rss + 1e-22 * scale * np.einsum("sc,sc->s", u * values, values)
-        self._response = np.ascontiguousarray(weighed.T)
-
-        # The inverse covariance matrix is zero but for pairs of channels in one block.
-        linked = (blocks[:, None] == blocks) if correlation else np.eye(channels, dtype=bool)
-        self._first, self._second = first, second = np.nonzero(np.triu(linked))
-        entries = (
-            np.where(first == second, u[:, first], 0) - shrink[:, blocks[first]] * u[:, first] * u[:, second]
-        )
-        entries *= scale * np.where(first == second, 0.5, 1)
-        self._constants = [entries.T, *(weighed.T for _, weighed in basis)]
-
-    @cached_property
-    def _factored(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each table of constants as a product of two. Spots go missing by the gel, so their rank is low."""
-        factors = []
-        for table in self._constants:
-            left, size, right = np.linalg.svd(table, full_matrices=False)
-            kept = size > 1e-13 * size[0]
-            factors.append((left[:, kept] * size[kept], np.ascontiguousarray(right[kept])))
-        return factors
-
-    def _times(self, rows: np.ndarray, table: int, batch: int) -> np.ndarray:
-        flat = rows.reshape(-1, rows.shape[-1])
-        if batch > 1:
-            left, right = self._factored[table]
-            product = (flat @ left) @ right
-        else:
-            product = flat @ self._constants[table]
-        return product.reshape(len(rows), batch, -1)
+        remainder = Remainder(y, nuisance, weights, blocks, correlation)
+        self.rss, self.df = remainder.rss, remainder.df
+        self._rounding, self._negligible = remainder.rounding, remainder.precision.negligible
+        self._first, self._second, entries = remainder.precision.entries()
+        self._entries, self._response = _Table(entries), remainder.response
+        self._basis = [_Table(column) for column in remainder.basis]
 
     def fit(self, effects: np.ndarray, contrasts: np.ndarray) -> LinearFit:
-        """Fit the channels x columns `effects`, or a batch of them, and estimate the rows of `contrasts`.
+        """Add the effects of interest to the nuisance, and estimate contrasts between them.
 
-        Columns that no contrast uses are cheapest at the front.
+        Parameters
+        ----------
+        effects : numpy.ndarray
+            Channels x columns, or a batch of such designs. Columns that no contrast uses are cheapest in front.
+        contrasts : numpy.ndarray
+            Contrasts x columns.
+
+        Returns
+        -------
+        LinearFit
         """
         if effects.ndim == 2:
             fit = self.fit(effects[None], contrasts)
             return LinearFit(fit.estimate[:, 0], fit.unscaled[:, 0], fit.rss[0], fit.df[0])
-        batch, channels, q = effects.shape
-        sizes = _sizes(effects.reshape(-1, q)) if q else np.ones(0)
-        x, contrasts = np.ascontiguousarray((effects / sizes).transpose(2, 0, 1)), contrasts / sizes
+        batch, channels, columns = effects.shape
         shape = (batch, len(self.rss))
-        rss, df = np.broadcast_to(self.rss, shape).copy(), np.broadcast_to(self.df - q, shape).copy()
-        if not q:
+        if not columns:
             nothing = np.zeros((len(contrasts), *shape))
-            return LinearFit(nothing, nothing, np.where(rss > self._rounding, rss, 0), df)
+            rss = np.where(self.rss > self._rounding, self.rss, 0)
+            return LinearFit(nothing, nothing, np.tile(rss, (batch, 1)), np.tile(self.df, (batch, 1)))
 
-        left, right = x[:, :, self._first], x[:, :, self._second]
-        gram = [self._times(left[j] * right[j:] + right[j] * left[j:], 0, batch) for j in range(q)]
-        for table in range(1, len(self._constants)):
-            along = self._times(x, table, batch)
-            for j in range(q):
-                gram[j] -= along[j] * along[j:]
-        b = (x.reshape(-1, channels) @ self._response).reshape(q, *shape)
+        sizes = column_sizes(effects.reshape(-1, columns))
+        x = np.ascontiguousarray((effects / sizes).transpose(2, 0, 1))
+        b = (x.reshape(-1, channels) @ self._response).reshape(columns, *shape)
+        equations = NormalEquations(self._gram(x), b, self._negligible)
+        estimate, unscaled = equations.contrasts(contrasts / sizes)
+        rss = self.rss - equations.explained
+        rss[rss <= self._rounding] = 0
+        return LinearFit(estimate, unscaled, rss, self.df - equations.rank)
 
-        # gram[j][i - j] is entry (i, j). Elimination leaves L of L D L' there, and L^-1 b in b.
-        inverses, dependent = [], []
-        for j in range(q):
-            pivot, below = gram[j][0], gram[j][1:]
-            lost = np.nonzero(pivot <= self._floor) if pivot.min() <= self._floor else None
-            if lost:
-                pivot[lost] = np.inf
-                df[lost] += 1
-            inverse = 1 / pivot
-            lower = below * inverse
-            for i in range(j + 1, q):
-                gram[i] -= lower[i - j - 1] * below[i - j - 1 :]
-            b[j + 1 :] -= lower * b[j]
-            rss -= b[j] * b[j] * inverse
-            b[j] *= inverse
-            gram[j] = lower
-            inverses.append(inverse)
-            dependent.append(lost)
-        rss *= rss > self._rounding
-        start = int(np.argmax(contrasts.any(axis=0)))
-        estimate, unscaled = _contrasts(
-            contrasts[:, start:], gram[start:], b[start:], inverses[start:], dependent[start:]
-        )
-        return LinearFit(estimate, unscaled, np.abs(rss, out=rss), df)
+    def _gram(self, x: np.ndarray) -> list[np.ndarray]:
+        """The left side of the normal equations for columns x batch x channels, as `NormalEquations` takes it."""
+        first, second = x[:, :, self._first], x[:, :, self._second]
+        along = np.empty((len(self._basis), *x.shape[:2], len(self.rss)))
+        for table, out in zip(self._basis, along):
+            table.after(x, out)
+        gram = []
+        for j in range(len(x)):
+            column = self._entries.after(first[j] * second[j:] + second[j] * first[j:])
+            column -= np.einsum("qbs,qibs->ibs", along[:, j], along[:, j:])
+            gram.append(column)
+        return gram
 
 
-def _sizes(columns: np.ndarray) -> np.ndarray:
-    sizes = np.abs(columns).max(axis=0)
-    return np.where(sizes > 0, sizes, 1)
+class _Table:
+    """Constants with a column for each spot, which designs are multiplied with."""
 
+    def __init__(self, table: np.ndarray) -> None:
+        self._table = table
 
-def _contrasts(
-    contrasts: np.ndarray,
-    lower: list[np.ndarray],
-    beta: np.ndarray,
-    inverses: list[np.ndarray],
-    dependent: list[tuple[np.ndarray, ...] | None],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Estimates and their variances from L, D^-1 L^-1 b and D^-1."""
-    q, shape = len(beta), (len(contrasts), *beta.shape[1:])
-    # covariance[at[i, j]] is entry (i, j) of the generalized inverse, built from the last column back.
-    first, second = np.triu_indices(q)
-    at = np.zeros((q, q), int)
-    at[first, second] = at[second, first] = np.arange(len(first))
-    covariance = np.zeros((len(first), *beta.shape[1:]))
-    for j in reversed(range(q)):
-        covariance[at[j, j]] = inverses[j]
-        for i in range(j + 1, q):
-            beta[j] -= lower[j][i - j - 1] * beta[i]
-            for k in range(j + 1, q):
-                covariance[at[j, i]] -= lower[j][k - j - 1] * covariance[at[k, i]]
-            covariance[at[j, j]] -= lower[j][i - j - 1] * covariance[at[j, i]]
-    products = contrasts[:, first] * contrasts[:, second] * np.where(first == second, 1, 2)
-    estimate = (contrasts @ beta.reshape(q, -1)).reshape(shape)
-    unscaled = (products @ covariance.reshape(len(first), -1)).reshape(shape)
-    for j, lost in enumerate(dependent):
-        if lost:  # row j of L^-1 is a direction that the data cannot see; a contrast must be blind to it too
-            direction = np.zeros((j + 1, len(lost[0])))
-            direction[j] = 1
-            for i in reversed(range(j)):
-                direction[i] = -(lower[i][: j - i, lost[0], lost[1]] * direction[i + 1 :]).sum(axis=0)
-            row, place = np.nonzero(np.abs(contrasts[:, : j + 1] @ direction) > 1e-6)
-            where = (row, lost[0][place], lost[1][place])
-            estimate[where] = unscaled[where] = np.nan
-    return estimate, unscaled
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The table as a product of two thinner ones. Spots go missing by the gel, so its rank is low."""
+        left, size, right = np.linalg.svd(self._table, full_matrices=False)
+        kept = size > 1e-13 * size.max(initial=0)
+        return left[:, kept] * size[kept], np.ascontiguousarray(right[kept])
+
+    def after(self, rows: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """`rows @ table`, for columns x batch x n `rows`. Only a batch repays the factoring."""
+        columns, batch, n = rows.shape
+        flat, table = rows.reshape(-1, n), self._table
+        if batch > 1:
+            left, table = self._factors
+            flat = flat @ left
+        out = np.empty((columns, batch, table.shape[1])) if out is None else out
+        np.matmul(flat, table, out=out.reshape(len(flat), -1))
+        return out
