@@ -14,8 +14,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import dige_widgets as dige
+from dige_widgets.engine.alternatives import alternatives
 from dige_widgets.engine.feasibility import refusals
-from dige_widgets.engine.recommendation import alternatives
 from dige_widgets.engine.runner import Runner
 from dige_widgets.robustness.scoring import score
 

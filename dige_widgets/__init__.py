@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import needs, permutation, registry, stats  # noqa: F401
 from ._utils.progress import checkpoint
 from .checks.design import check_design
+from .data.contrasts import Effect, FTest, Slope, effect, slope
 from .data.experiment import Experiment
 from .engine.analysis import analyze
 from .engine.pipeline import Pipeline
@@ -73,9 +74,11 @@ __all__ = [
     "Cancelled",
     "Contrast",
     "DigeError",
+    "Effect",
     "Estimates",
     "Experiment",
     "Explorer",
+    "FTest",
     "Family",
     "Method",
     "ModelFit",
@@ -84,6 +87,7 @@ __all__ = [
     "Result",
     "Scores",
     "SetScores",
+    "Slope",
     "analyze",
     "bias_scores",
     "charts",
@@ -91,6 +95,7 @@ __all__ = [
     "checkpoint",
     "compare",
     "compare_models",
+    "effect",
     "evaluate_imputation",
     "example",
     "export",
@@ -110,6 +115,7 @@ __all__ = [
     "register",
     "save",
     "simulate",
+    "slope",
     "stats",
     "testing",
     "trial",

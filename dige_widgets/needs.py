@@ -29,15 +29,31 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Need:
-    """`met` may look at an experiment's design and state, but not at the values that earlier steps give."""
+    """Something that a method asks of the data that reaches it.
+
+    Attributes
+    ----------
+    what : str
+        It ends the sentence "<label> needs ...".
+    advice : str
+        The way out, in a sentence.
+    met : callable
+        From an experiment to a bool. It may look at the design and the state, but not at the values that
+        earlier steps give, since it is asked before they run.
+
+    Examples
+    --------
+    >>> many_gels = Need("six gels or more", "Choose another method.", lambda exp: len(exp.gels) >= 6)
+    """
 
     what: str
     advice: str
     met: Callable[[Experiment], bool]
 
 
-def _filled(exp: Experiment, column: str) -> bool:
-    return len(exp.levels(column)) > 1 and all(exp.labels(column)[~exp.is_pool])
+def _filled(exp: Experiment, role: str) -> bool:
+    column = exp.reading.column(role)
+    return column is not None and len(exp.levels(column)) > 1 and all(exp.labels(column)[~exp.is_pool])
 
 
 VOLUMES = Need(

@@ -4,45 +4,103 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from .._utils import html
 from ..errors import DigeError, choices_hint, listing, plural
+from ..stats.quantiles import column_quantiles
+from .contrasts import Effect, FTest, Slope, levels_of
 from .design import PHYSICAL, as_text, checked_design, pool_mask
-from .labels import ordered
+from .notes import swapped_notes
+from .proteins import attach_proteins, no_proteins
+from .reading import DesignReading
+
+if TYPE_CHECKING:
+    from ..gel.calibration import Calibration
+    from .image import GelImage
 
 SCALES = ("volume", "ratio", "log2", "log10", "ln")
+#: No scanner gives a volume of 2 to this power.
+_LARGEST_LOG2 = 64
+_DESCRIPTIONS = (
+    *("_annotations", "_proteins", "image", "calibration"),
+    *("_sets", "_set_members", "picked_sets", "_topic_notes"),
+)
 _TO_LOG2 = {"log10": np.log2(10), "ln": np.log2(np.e)}
 
 
 class Experiment:
     """A spots x channels matrix with its design. `dige.read` builds one from files.
 
-    `values` has a row per spot and a column per channel; `design` has a row per channel. `pool` is the
-    group whose channels hold the internal standard. `standardized` says that logged values were already
-    divided by the pool. `x` and `y` have one number per spot, or the shape of `values`.
-
     Nothing here changes in place: arrays are read-only, tables are copies, and the methods return a new
     experiment.
+
+    Parameters
+    ----------
+    values : pandas.DataFrame
+        A row for each spot and a column for each channel.
+    design : pandas.DataFrame
+        A row for each channel, with its `group`, and its `gel` and `dye` if channels share gels.
+    scale : {'volume', 'ratio', 'log2', 'log10', 'ln'}
+        What the values are. Ratios and other logarithms become log2.
+    pool : str or None
+        The group whose channels hold the internal standard.
+    standardized : bool
+        Whether logged values were already divided by the pool.
+    x, y : array_like, optional
+        The spots' places: one number for each spot, or the shape of `values`.
+    annotations : pandas.DataFrame, optional
+        A row for each spot, with anything else that is known of it.
+    notes : iterable of str
+        Sentences for `result.notes`.
+    name : str
+        The study's name.
+
+    Attributes
+    ----------
+    matrix : numpy.ndarray
+        Spots x channels, NaN where missing.
+    spots : pandas.Index
+        The spots' ids, as text.
+    scale : {'volume', 'log2'}
+        What `matrix` holds.
+    is_pool : numpy.ndarray
+        A flag for each channel.
+    imputed : numpy.ndarray
+        Which cells of `matrix` an imputer filled.
+    x, y : numpy.ndarray or None
+        Places in the shape of `matrix`, NaN where unknown. See `coordinates`.
+    variances : numpy.ndarray or None
+        Each channel's error variance, once a normalization model has estimated it.
+    picked_sets : frozenset of str
+        Sets that were picked from this experiment's own results, so that testing them is circular.
+    image : GelImage or None
+        The gel's picture. See `with_image`.
+    calibration : Calibration or None
+        The gel's pI and molecular weight axes. See `dige.calibrate`.
+    notes : tuple of str
+        All that was dropped, assumed or fallen back on so far.
+    name : str
+        The study's name.
+
+    Examples
+    --------
+    >>> exp = dige.read("volumes.csv", design="design.csv")
+    >>> exp.without(gels=["G03"]).ratios().values
     """
 
-    #: Spots x channels, NaN where missing.
     matrix: np.ndarray
     spots: pd.Index
-    #: What `matrix` holds. Ratios and other logarithms become log2 on the way in.
     scale: Literal["volume", "log2"]
-    #: One flag per channel.
     is_pool: np.ndarray
-    #: Which cells of `matrix` an imputer filled.
     imputed: np.ndarray
-    #: Positions in the shape of `matrix`, NaN where unknown; None if there are none. See `coordinates`.
     x: np.ndarray | None
     y: np.ndarray | None
-    #: Each channel's error variance, once a normalization model has estimated it.
     variances: np.ndarray | None
-    #: Sets that were picked from this experiment's own results, so that testing them is circular.
     picked_sets: frozenset[str]
     notes: tuple[str, ...]
     name: str
@@ -50,8 +108,18 @@ class Experiment:
     _annotations: pd.DataFrame
     _sets: dict[str, tuple[str, ...]]
     _standardized: bool
-    #: The design's columns as text, kept as they are asked for.
-    _text: dict[str, np.ndarray]
+
+    # What an experiment may lack has its default here, so that an older saved analysis needs no value for it.
+    image: GelImage | None = None
+    calibration: Calibration | None = None
+    _proteins: pd.DataFrame = no_proteins()
+    #: The spots' intensities, once `matrix` no longer holds them.
+    _intensity: np.ndarray | None = None
+    _tables: Mapping[str, pd.DataFrame] = {}
+    #: For sets that were given by accession or gene: each member's spots.
+    _set_members: Mapping[str, Mapping[str, Sequence[str]]] = {}
+    #: The notes that belong to something replaceable, such as the identifications.
+    _topic_notes: Mapping[str, tuple[str, ...]] = {}
 
     def __init__(
         self,
@@ -102,7 +170,7 @@ class Experiment:
             _standardized=standardized or scale == "ratio",
         )
         if self._standardized:
-            self._set(**vars(self.ratios()))
+            self._set(**vars(self.ratios()) | {"_intensity": None})
 
     def _set(self, **fields: Any) -> None:
         for value in fields.values():
@@ -110,7 +178,7 @@ class Experiment:
                 value.flags.writeable = False
         vars(self).update(fields)
         if "_design" in fields:
-            vars(self)["_text"] = {}
+            vars(self).pop("reading", None)
 
     def _replace(self, **fields: Any) -> Experiment:
         new = copy.copy(self)
@@ -129,6 +197,20 @@ class Experiment:
             f"groups {listing(self.groups)}; {self.scale}, pool {self.pool}>"
         )
 
+    def _repr_html_(self) -> str:
+        size = f"{plural(len(self.spots), 'spot')} on {plural(len(self.gels), 'gel')}"
+        facts = {
+            "Groups": listing(self.groups),
+            "Values": self.scale,
+            "Pool": self.pool,
+            "Missing": f"{np.isnan(self.matrix).mean():.0%}",
+            "Sets": len(self._sets) or None,
+            "Identified spots": self._proteins["spot"].nunique() or None,
+            "Picture": self.image and self.image.name,
+        }
+        title = f"{self.name or 'Experiment'}: {size}"
+        return html.summary(title, facts=facts, tables={".design": self.design}, notes=self.notes)
+
     @property
     def values(self) -> pd.DataFrame:
         """`matrix` as a table."""
@@ -138,6 +220,28 @@ class Experiment:
     def design(self) -> pd.DataFrame:
         """A row per channel: `gel`, `dye`, `group` and the user's other columns."""
         return self._design.copy()
+
+    @cached_property
+    def reading(self) -> DesignReading:
+        """What the design's columns mean: subjects, technical replicates, batches, factors and numbers."""
+        return DesignReading(self._design, self.is_pool)
+
+    @property
+    def intensity(self) -> np.ndarray | None:
+        """Each spot's mean log2 intensity, kept when the pool is subtracted; None for data read as ratios."""
+        if self._intensity is not None or self.pool == "subtracted":
+            return self._intensity
+        return _mean_of_known(self.log2().matrix)
+
+    @property
+    def proteins(self) -> pd.DataFrame:
+        """The identifications: a row for each spot and protein, as `dige.io.read_proteins` gives them."""
+        return self._proteins.copy()
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Tables that the normalizer gave with its values, by title."""
+        return {title: table.copy() for title, table in self._tables.items()}
 
     @property
     def annotations(self) -> pd.DataFrame:
@@ -151,10 +255,12 @@ class Experiment:
 
     @property
     def channels(self) -> pd.Index:
+        """The channels' names, in the order of the columns of `matrix`."""
         return self._design.index
 
     @property
     def pool(self) -> Literal["present", "subtracted", "absent"]:
+        """Whether the pool's channels are 'present', were 'subtracted' from the samples, or are 'absent'."""
         if self.is_pool.any():
             return "present"
         return "subtracted" if self._standardized else "absent"
@@ -179,23 +285,48 @@ class Experiment:
         return {gel: np.array(on) for gel, on in columns.items()}
 
     def labels(self, column: str) -> np.ndarray:
-        """A design column as text, one label per channel; '' where it is empty."""
-        if column not in self._design:
-            raise DigeError(f"The design has no column '{column}'. {choices_hint(column, self._design)}")
-        if column not in self._text:
-            self._text[column] = np.array(
-                [as_text(value) for value in self._design[column].tolist()], dtype=object
-            )
-        return self._text[column].copy()
+        """A design column as text.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        numpy.ndarray
+            A label for each channel; '' where the cell is empty.
+        """
+        return self.reading._labels(column).copy()
 
     def levels(self, column: str) -> tuple[str, ...]:
-        """The samples' distinct labels in a design column: a control first, quantities by value."""
-        if column not in self._design:
-            return ()
-        return ordered(filter(None, self.labels(column)[~self.is_pool]))
+        """The samples' distinct labels in a design column.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        tuple of str
+            A control first, quantities by value, the rest as they came. Empty if there is no such column.
+        """
+        return self.reading._levels(column) if column in self._design else ()
 
     def coordinates(self, gel: str | None = None) -> np.ndarray:
-        """Spots x 2: each spot's place on `gel`, or its mean place where that gel has none."""
+        """Each spot's place.
+
+        Parameters
+        ----------
+        gel : str, optional
+            The gel to take it from. Without one, or where that gel has none, it is the mean over the gels.
+
+        Returns
+        -------
+        numpy.ndarray
+            Spots x 2, NaN where unknown.
+        """
         if self.x is None or self.y is None:
             return np.full((len(self.spots), 2), np.nan)
         columns = slice(None) if gel is None else self.gels[gel]
@@ -204,14 +335,39 @@ class Experiment:
         here[unknown] = np.column_stack([_mean_of_known(axis[unknown]) for axis in (self.x, self.y)])
         return here
 
-    def counts(self, contrasts: Sequence[Sequence[str]]) -> np.ndarray:
-        """Spots x contrasts: the observed, not imputed, values in each contrast's groups."""
-        groups = self.labels("group")
-        inside = np.array([[group in contrast for contrast in contrasts] for group in groups], dtype=float)
+    def counts(self, contrasts: Sequence[Any]) -> np.ndarray:
+        """Count the observed, not imputed, values behind each contrast.
+
+        Parameters
+        ----------
+        contrasts : sequence
+            Each is some groups' names, an effect, a slope or an F test.
+
+        Returns
+        -------
+        numpy.ndarray
+            Spots x contrasts.
+        """
+        inside = np.column_stack([self._compared_by(contrast) for contrast in contrasts]).astype(float)
         return ((np.isfinite(self.matrix) & ~self.imputed) @ inside).astype(int)
 
+    def _compared_by(self, contrast: Any) -> np.ndarray:
+        """A flag for each channel that a contrast is about."""
+        if not isinstance(contrast, Effect | Slope | FTest):
+            return np.isin(self.labels("group"), list(contrast))
+        inside = ~self.is_pool
+        for column, levels in levels_of(contrast).items():
+            inside &= np.isin(self.labels(column), levels)
+        return inside
+
     def pool_values(self) -> np.ndarray:
-        """In the shape of `matrix`: the pool of each channel's gel, NaN where there is none."""
+        """The pool of each channel's gel.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of `matrix`; NaN where there is none.
+        """
         columns = self._pool_columns()
         return np.where(columns >= 0, self.matrix[:, columns], np.nan)
 
@@ -221,30 +377,142 @@ class Experiment:
         return np.array([pools.get(gel, -1) for gel in gels])
 
     def with_values(self, matrix: Any, *notes: str) -> Experiment:
-        """The same spots and channels with other log2 values."""
+        """The same spots and channels with other values.
+
+        Parameters
+        ----------
+        matrix : array_like
+            Spots x channels of log2 values. If this experiment holds raw volumes and these plainly are
+            volumes too, they stay volumes, and a note says so.
+        *notes : str
+            What was dropped, assumed or fallen back on.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         matrix = np.array(matrix, dtype=float)
         if matrix.shape != self.matrix.shape:
             raise ValueError(f"the values have the shape {matrix.shape}, not {self.matrix.shape}")
+        if self.scale == "volume" and _still_volumes(matrix, self.matrix):
+            kept = "The new values are not logarithms, so they were kept as volumes."
+            return self._replace(matrix=matrix).with_notes(kept, *notes)
         return self._replace(matrix=matrix, scale="log2").with_notes(*notes)
 
+    def with_tables(self, tables: Mapping[str, pd.DataFrame]) -> Experiment:
+        """Add tables to show with the result, such as a normalizer's factors.
+
+        Parameters
+        ----------
+        tables : dict of pandas.DataFrame
+            By title. They are in `result.normalized.tables`, the Explorer and the report.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
+        added = {str(title): pd.DataFrame(table).copy() for title, table in tables.items()}
+        return self._replace(_tables={**self._tables, **added})
+
+    def with_proteins(self, proteins: pd.DataFrame | None) -> Experiment:
+        """Name the spots' proteins, in place of any earlier identifications.
+
+        Parameters
+        ----------
+        proteins : pandas.DataFrame or None
+            As `dige.io.read_proteins` gives it. None removes the identifications.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
+        return attach_proteins(self, proteins)
+
+    def with_image(
+        self, image: GelImage | None, landmarks: Any = None, *, gel: str | None = None
+    ) -> Experiment:
+        """Add the gel's picture, and fit the spots' coordinates to it.
+
+        Parameters
+        ----------
+        image : GelImage or None
+            As `dige.io.read_image` gives it. None removes the picture.
+        landmarks : dict, optional
+            Some spots, each with its (x, y) in the picture's pixels, to use in place of the automatic fit.
+        gel : str, optional
+            The gel that the picture shows, where the spots' places differ between gels.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
+        from .placing import with_image  # late, since it needs SciPy's image filters
+
+        return with_image(self, image, landmarks, gel=gel)
+
     def with_notes(self, *notes: str) -> Experiment:
-        """Add sentences that end up in `result.notes`."""
+        """Add sentences that end up in `result.notes`.
+
+        Parameters
+        ----------
+        *notes : str
+            One that starts with "Caution" is among `result.cautions` too.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         return self._replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def with_design(self, design: pd.DataFrame, pool: str | None = "Pool") -> Experiment:
-        """The same values under a corrected design, which has a row for each channel."""
+        """The same values under a corrected design.
+
+        Parameters
+        ----------
+        design : pandas.DataFrame
+            A row for each channel.
+        pool : str or None
+            The group that is the internal standard. If no group is called 'Pool', the default is this
+            experiment's own pool.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         design = checked_design(design)
         _, columns = _checked_axes(self.values, design)
+        if pool == "Pool" and not (design["group"] == pool).any():
+            pool = self.pool_label
         return self._take(columns)._replace(_design=design, is_pool=pool_mask(design, pool))
 
     def with_sets(self, sets: Mapping[str, Iterable[object]], picked: bool = False) -> Experiment:
-        """Add sets of spots. `picked` marks them as chosen from this experiment's own results."""
+        """Add sets of spots.
+
+        Parameters
+        ----------
+        sets : dict
+            Each set's spots, by the set's name.
+        picked : bool
+            Whether they were chosen from this experiment's own results, so that testing them is circular.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         listed = {str(name): dict.fromkeys(map(as_text, members)) for name, members in sets.items()}
         known = set(self.spots)
         unknown = dict.fromkeys(spot for members in listed.values() for spot in members if spot not in known)
         added = {name: tuple(spot for spot in members if spot in known) for name, members in listed.items()}
         marked = self.picked_sets | added.keys() if picked else self.picked_sets - added.keys()
-        new = self._replace(_sets=self._sets | added, picked_sets=frozenset(marked))
+        by_protein = {name: members for name, members in self._set_members.items() if name not in added}
+        new = self._replace(_sets=self._sets | added, picked_sets=frozenset(marked), _set_members=by_protein)
         if not unknown:
             return new
         return new.with_notes(
@@ -253,22 +521,40 @@ class Experiment:
         )
 
     def log2(self) -> Experiment:
-        """The values as log2. Negative volumes have no logarithm and become missing."""
+        """The values as log2. Negative volumes have no logarithm and become missing.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         if self.scale == "log2":
             return self
         negative = self.matrix < 0
-        logged = self.with_values(np.log2(np.where(negative, np.nan, self.matrix)))
+        logged = self._replace(matrix=np.log2(np.where(negative, np.nan, self.matrix)), scale="log2")
         if not negative.any():
             return logged
         count = plural(negative.sum(), "negative value")
         return logged.with_notes(f"{count} counted as missing, having no logarithm.")
 
     def samples(self) -> Experiment:
-        """Without the pool's channels."""
+        """Without the pool's channels.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         return self._take(np.flatnonzero(~self.is_pool)) if self.is_pool.any() else self
 
     def ratios(self) -> Experiment:
-        """Each sample's log2 value minus the pool of its gel; the log2 values if there is no pool."""
+        """Each sample's log2 value minus the pool of its gel; the log2 values if there is no pool.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         logged = self.log2()
         if not self.is_pool.any():
             return logged
@@ -280,30 +566,101 @@ class Experiment:
         if lost := (np.isnan(ratios) & np.isfinite(logged.matrix))[:, columns >= 0].sum():
             notes.append(f"{plural(lost, 'value')} had no pool value on the same gel, and so no ratio.")
         imputed = (self.imputed | self.imputed[:, columns]) & np.isfinite(ratios)
-        return logged.with_values(ratios, *notes)._replace(imputed=imputed, _standardized=True).samples()
+        subtracted = logged._replace(
+            matrix=ratios, imputed=imputed, _standardized=True, _intensity=logged.intensity
+        )
+        return subtracted.with_notes(*notes).samples()
 
-    def without(self, gels: Iterable[str] = (), channels: Iterable[str] = ()) -> Experiment:
-        """Leave out whole gels or single channels."""
-        keep, notes = np.ones(len(self.channels), bool), []
-        for what, given, labels in (("gel", gels, self.labels("gel")), ("channel", channels, self.channels)):
-            names = [given] if isinstance(given, str) else [as_text(name) for name in given]
-            for name in set(names).difference(labels):
-                raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, dict.fromkeys(labels))}")
-            keep &= [label not in names for label in labels]
-            notes += [f"Left out: {what} {listing(names, 100)}."] if names else []
+    def without(
+        self, gels: Iterable[str] = (), channels: Iterable[str] = (), spots: Iterable[object] = ()
+    ) -> Experiment:
+        """Leave out whole gels, single channels or spots. A note says which.
+
+        Parameters
+        ----------
+        gels, channels, spots : iterable of str
+            Their names.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
+        off_gel, gel_notes = _named("gel", gels, self.labels("gel"))
+        off_channel, channel_notes = _named("channel", channels, self.channels)
+        off_spot, spot_notes = _named("spot", spots, self.spots)
+        keep = ~(off_gel | off_channel)
         if not (keep & ~self.is_pool).any():
             raise DigeError("That leaves no sample. Keep at least one channel that is not the pool.")
-        return self._take(np.flatnonzero(keep)).with_notes(*notes)
+        if off_spot.all():
+            raise DigeError("That leaves no spot. Keep at least one.")
+        left = self._take(np.flatnonzero(keep)).with_notes(*gel_notes, *channel_notes, *spot_notes)
+        return left._take_spots(~off_spot) if off_spot.any() else left
+
+    def _take_spots(self, keep: np.ndarray) -> Experiment:
+        arrays = {name: getattr(self, name) for name in ("matrix", "imputed", "x", "y", "_intensity")}
+        kept = set(self.spots[keep])
+        return self._replace(
+            **{name: array[keep] for name, array in arrays.items() if array is not None},
+            spots=self.spots[keep],
+            _annotations=self._annotations[keep],
+            _sets={name: tuple(filter(kept.__contains__, spots)) for name, spots in self._sets.items()},
+            _proteins=self._proteins[self._proteins["spot"].isin(kept)].reset_index(drop=True),
+        )
 
     def relabelled(self, order: np.ndarray) -> Experiment:
-        """Channel j keeps its values, gel and dye, and takes the rest of design row `order[j]`."""
+        """Rearrange the labels, as a permutation does.
+
+        Parameters
+        ----------
+        order : numpy.ndarray
+            Channel j keeps its values, gel and dye, and takes the rest of design row `order[j]`.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
         design = self._design.iloc[order].set_axis(self.channels)
         return self._replace(_design=design.assign(**{name: self._design[name] for name in PHYSICAL}))
+
+    def _has_values_of(self, other: Experiment) -> bool:
+        same_axes = self.spots.equals(other.spots) and self._design.equals(other._design)
+        return same_axes and np.array_equal(self.matrix, other.matrix, equal_nan=True)
+
+    def _described_as(self, old: Experiment, new: Experiment) -> Experiment:
+        """This later stage of `old`, with what `new` knows of the spots beside their values."""
+        notes = tuple(swapped_notes(self.notes, old.notes, new.notes))
+        return self._replace(notes=notes, **{name: getattr(new, name) for name in _DESCRIPTIONS})
 
     def _take(self, columns: np.ndarray) -> Experiment:
         arrays = {name: vars(self)[name] for name in ("matrix", "imputed", "x", "y", "is_pool", "variances")}
         taken = {name: array[..., columns] for name, array in arrays.items() if array is not None}
         return self._replace(_design=self._design.iloc[columns], **taken)
+
+
+def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray, list[str]]:
+    """Which of `labels` are to be left out, and the note that says so."""
+    names = [given] if isinstance(given, str) else [as_text(name) for name in given]
+    if not names:
+        return np.zeros(len(labels), bool), []
+    for name in set(names).difference(labels):
+        raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, dict.fromkeys(labels))}")
+    return pd.Index(labels).isin(names), [f"Left out: {what} {listing(names, 100)}."]
+
+
+def _still_volumes(new: np.ndarray, volumes: np.ndarray) -> bool:
+    """Whether `new` cannot be log2 values: too large for that, or just the volumes times a number a channel."""
+    both = np.isfinite(new) & (np.nan_to_num(volumes) != 0)
+    if not both.any():
+        return False
+    if np.median(new[both]) > _LARGEST_LOG2:
+        return True
+    factors = np.where(both, new / np.where(both, volumes, 1), np.nan)
+    usual = np.nan_to_num(column_quantiles(factors, 0.5))
+    scaled = np.isclose(factors, usual, rtol=1e-9, atol=0) & (usual > 0)
+    varied = np.fmax.reduce(volumes) > np.fmin.reduce(volumes)
+    return bool(len(new) > 3 and varied.all() and scaled[both].mean() > 0.5)
 
 
 def _checked_axes(values: pd.DataFrame, design: pd.DataFrame) -> tuple[pd.Index, np.ndarray]:

@@ -3,11 +3,16 @@
 import re
 from collections.abc import Iterable
 
+from .contrasts import contrast_name as contrast_name
+
 _CONTROL = re.compile(
     r"(controls?|ctl|ctrl|con|wt|wild ?type|untreated|vehicle|mock|sham|placebo|healthy|health|normal"
     r"|baseline|before|pre)( .*)?"
 )
 _QUANTITY = re.compile(r"([^\W\d]*)[\s_]*(-?\d+(?:[.,]\d+)?)[\s_]*([^\W\d]*)")
+#: '1,500' is left out: it could be one and a half, or fifteen hundred.
+_NUMBER = re.compile(r"(?![-−+]?[1-9]\d{0,2},\d{3}$)[-−+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
+_BLANKS = ("", "n/a", "#n/a", "na", "nan", "?")
 _SECONDS = {
     unit: seconds
     for units, seconds in [
@@ -54,6 +59,11 @@ def ordered(labels: Iterable[object]) -> tuple[str, ...]:
     return (*filter(is_control, distinct), *others)
 
 
-def contrast_name(contrast: tuple[str, str]) -> str:
-    """('Mptp', 'Ctl') is 'Mptp - Ctl'."""
-    return f"{contrast[0]} - {contrast[1]}"
+def is_blank(label: str) -> bool:
+    """Whether a cell is empty, or says that its value is unknown."""
+    return label.casefold() in _BLANKS
+
+
+def number_in(label: str) -> float | None:
+    """The plain number that a cell holds, with a decimal point or comma; None if it holds anything else."""
+    return float(label.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(label) else None

@@ -1,6 +1,6 @@
 """Notes are sentences. The few that can change the conclusion are marked as cautions by their type."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _PREFIX = "Caution"
 
@@ -20,3 +20,9 @@ def with_levels(notes: Iterable[str]) -> list[str]:
 
 def _text(note: object) -> str:
     return note if isinstance(note, str) else str(note)
+
+
+def swapped_notes(notes: Sequence[str], old: Sequence[str], new: Sequence[str]) -> list[str]:
+    """`notes` without those that only `old` has, and with those that only `new` has."""
+    kept = [note for note in notes if note in new or note not in old]
+    return kept + [note for note in new if note not in old]

@@ -1,17 +1,19 @@
-"""From a test's figures to the finished result: adjustment and set tests, contrast by contrast."""
+"""From a test's statistics to the finished result: adjustment and set tests, contrast by contrast."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._utils.progress import Progress
-from ..data.labels import contrast_name
+from ..data.contrasts import contrast_name
 from ..errors import listing, plural
 from ..plugin.method_record import Method, Parameters
-from ..plugin.records import Adjustment, Family
+from ..plugin.records import Adjustment, Estimates, Family
 from . import stages
+from .filters import filter_notes, rare_reason
 from .permutation import Pass, Tested
 from .result import Result
+from .structure_notes import structure_notes
 from .tables import CUTOFF, set_lines, set_table, spot_table
 
 Chosen = tuple[Method, Parameters]
@@ -23,10 +25,13 @@ def conclude(
     chosen: dict[str, Chosen],
     members: np.ndarray,
     passes: dict[str, Pass],
+    rare: np.ndarray,
     progress: Progress,
 ) -> Result:
     exp, estimates = tested.exp, tested.estimates
     notes = [*result.notes, *estimates.notes, *(note for done in passes.values() for note in done.notes)]
+    notes += structure_notes(exp, *chosen["test"], tested.contrasts)
+    intensity = exp.intensity
     adjustments, scores, sizes = {}, {}, {}
     for column, name in enumerate(estimates.effects or ()):
         rows = np.isfinite(estimates.p[:, column])
@@ -34,14 +39,7 @@ def conclude(
             notes.append(f"No spot could be tested for {name}; the column 'reason' says why.")
             continue
         progress("Adjusting", 0, 1)
-        figures = {
-            key: vars(estimates)[key][rows, column] for key in ("p", "evidence", "statistic", "log2_fc")
-        }
-        for array in figures.values():
-            array.flags.writeable = False
-        family = Family(
-            **figures, contrast=name, permutations=result.pipeline.permutations, seed=result.pipeline.seed
-        )
+        family = _family(result, estimates, rows, column, intensity)
         own = {stage: replace(family, null=done.nulls[column]) for stage, done in passes.items()}
         if "adjuster" in chosen:
             adjustments[name] = stages.adjust(*chosen["adjuster"], own.get("adjuster", family))
@@ -56,7 +54,8 @@ def conclude(
 
     alpha = chosen["adjuster"][1]["alpha"] if "adjuster" in chosen else result.alpha
     n, reason = stages.described(tested.method, estimates, exp, tested.contrasts)
-    table, renamed = spot_table(exp, estimates, n, reason, adjustments, alpha)
+    reason = np.where(rare[:, None], rare_reason(result.pipeline.min_present), reason)
+    table, renamed = spot_table(exp, estimates, n, reason, adjustments, alpha, result.pipeline.min_fold)
     notes += [note for answer in adjustments.values() for note in answer.notes]
     notes += [note for answer in scores.values() for note in answer.notes]
     result = replace(
@@ -70,7 +69,22 @@ def conclude(
         summary=dict(estimates.summary),
         set_scores=scores,
     )
-    return replace(result, notes=notes + renamed + _spot_notes(result, tested) + _set_notes(result))
+    notes += [*renamed, *filter_notes(result, rare), *_spot_notes(result, tested), *_set_notes(result)]
+    return replace(result, notes=notes)
+
+
+def _family(
+    result: Result, estimates: Estimates, rows: np.ndarray, column: int, intensity: np.ndarray | None
+) -> Family:
+    """One contrast's tested spots, read-only because an adjuster and a set test both get them."""
+    arrays = {key: vars(estimates)[key][rows, column] for key in ("p", "evidence", "statistic", "log2_fc")}
+    arrays["spots"] = result.prepared.spots.to_numpy(dtype=object)[rows]
+    if intensity is not None:
+        arrays["intensity"] = intensity[rows]
+    for array in arrays.values():
+        array.flags.writeable = False
+    pipeline, names = result.pipeline, estimates.effects or ()
+    return Family(**arrays, contrast=names[column], permutations=pipeline.permutations, seed=pipeline.seed)
 
 
 def _spot_notes(result: Result, tested: Tested) -> list[str]:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import combinations
 
 import numpy as np
 
+from ..data.contrasts import Question, as_pair, contrast_name
 from ..data.experiment import Experiment
-from ..errors import DigeError, choices_hint
+from ..data.questions import checked_question, default_questions, level_pairs
+from ..errors import DigeError
 from ..hookspecs import STAGES
 from ..needs import SETS, VOLUMES
 from ..plugin.method_record import Method, Parameters, Refusal
-from ..plugin.records import Contrast
 from ..plugin.registry import registry
 from .pipeline import Pipeline, Step
 
@@ -56,6 +56,8 @@ def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Ref
             reason = method.refusal(input_for(method, parameters, exp), parameters)
     except DigeError as error:
         return Refusal(str(error))
+    if stage == "test":
+        return _beyond_pairs(method, pipeline) or reason
     if stage == "set_test" and not reason:
         if not pipeline.test:
             return method._lacks("a protein test", "Choose one, or leave the set test out.")
@@ -64,27 +66,47 @@ def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Ref
     return reason
 
 
+def _beyond_pairs(method: Method, pipeline: Pipeline) -> Refusal | None:
+    for question in pipeline.contrasts or ():
+        if method.contrasts == "pairs" and as_pair(question) is None:
+            able = [other.name for other in registry().methods("test") if other.contrasts == "any"]
+            return Refusal(
+                f"{method.label} ({method.name}) compares pairs of groups only, and cannot answer "
+                f"'{contrast_name(question)}'. Choose the test {' or '.join(able)}, or leave that contrast out.",
+                "compares pairs of groups only",
+            )
+    return None
+
+
+def passed_on(
+    stage: str, step: Step | None, exp: Experiment, pipeline: Pipeline
+) -> tuple[Experiment, Refusal | None]:
+    """The outline of what a stage hands to the next, and why its step is refused. It then counts as left out."""
+    reason = _refusal(stage, step, exp, pipeline) if step else None
+    if step and not reason and stage in ("normalizer", "model"):
+        method = step.method(stage)
+        with blamed(method):
+            exp = outline(method, method.parameters(step.params), exp)
+    return exp.log2(), reason
+
+
+def _walk(
+    exp: Experiment, pipeline: Pipeline, start: str = STAGES[0]
+) -> Iterator[tuple[str, Experiment, Refusal | None]]:
+    for stage in STAGES[STAGES.index(start) :]:
+        following, reason = passed_on(stage, pipeline.steps.get(stage), exp, pipeline)
+        yield stage, exp, reason
+        exp = following
+
+
 def inputs(exp: Experiment, pipeline: Pipeline) -> dict[str, Experiment]:
-    """The outline of what reaches each stage. A refused step counts as left out."""
-    reaching = {}
-    for stage in STAGES:
-        reaching[stage] = exp
-        step = pipeline.steps.get(stage)
-        if stage in ("normalizer", "model") and step and not _refusal(stage, step, exp, pipeline):
-            method = step.method(stage)
-            with blamed(method):
-                exp = outline(method, method.parameters(step.params), exp)
-        exp = exp.log2()
-    return reaching
+    """The outline of what reaches each stage."""
+    return {stage: reaching for stage, reaching, _ in _walk(exp, pipeline)}
 
 
-def refusals(exp: Experiment, pipeline: Pipeline) -> dict[str, Refusal]:
-    """The reason for each step of `pipeline` that cannot run, by stage."""
-    reaching = inputs(exp, pipeline)
-    reasons = {
-        stage: _refusal(stage, step, reaching[stage], pipeline) for stage, step in pipeline.steps.items()
-    }
-    return {stage: reason for stage, reason in reasons.items() if reason}
+def refusals(exp: Experiment, pipeline: Pipeline, start: str = STAGES[0]) -> dict[str, Refusal]:
+    """The reason for each step that cannot run, by stage, if `exp` is what reaches the stage `start`."""
+    return {stage: reason for stage, _, reason in _walk(exp, pipeline, start) if reason}
 
 
 def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, Refusal | None]]:
@@ -103,26 +125,23 @@ def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, Refusal |
     return {stage: {m.name: judge(stage, m.name) for m in registry().methods(stage)} for stage in STAGES}
 
 
-def contrasts_of(exp: Experiment, pipeline: Pipeline) -> tuple[Contrast, ...]:
-    """The pipeline's contrasts, checked against the design; by default every pair, later minus earlier."""
-    groups = exp.groups
+def contrasts_of(exp: Experiment, pipeline: Pipeline) -> tuple[Question, ...]:
+    """The pipeline's contrasts in the design's own spelling; by default what the design asks and the test takes."""
     if pipeline.contrasts is None:
-        return tuple((later, earlier) for earlier, later in combinations(groups, 2))
-    for pair in pipeline.contrasts:
-        for group in pair:
-            if group not in groups:
-                raise DigeError(
-                    f"There is no group '{group}' to compare. {choices_hint(group, groups)}", "contrasts"
-                )
-        if pair[0] == pair[1]:
-            raise DigeError(
-                f"A contrast compares '{pair[0]}' with itself. Name two different groups.", "contrasts"
-            )
-    return pipeline.contrasts
+        return default_questions(exp) if _takes_any(pipeline) else level_pairs(exp)
+    checked = [checked_question(exp, question) for question in pipeline.contrasts]
+    return tuple(dict.fromkeys(as_pair(question) or question for question in checked))
+
+
+def _takes_any(pipeline: Pipeline) -> bool:
+    step = pipeline.test
+    return bool(
+        step and registry().has("test", step.name) and registry().get("test", step.name).contrasts == "any"
+    )
 
 
 def require(exp: Experiment, pipeline: Pipeline) -> None:
     """Raise the first reason why `pipeline` cannot run on `exp`."""
+    contrasts_of(exp, pipeline)
     for stage, reason in refusals(exp, pipeline).items():
         raise DigeError(reason, stage)
-    contrasts_of(exp, pipeline)

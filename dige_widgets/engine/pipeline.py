@@ -4,22 +4,36 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .._utils import html
+from ..data.contrasts import Effect, FTest, Question, Slope, contrast_name, from_stored, to_stored
+from ..data.design import as_text
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..plugin.method_record import Method
 from ..plugin.params import Param
-from ..plugin.records import Contrast
 from ..plugin.registry import registry
 
-FORMAT, VERSION = "dige-pipeline", 1
+FORMAT, VERSION = "dige-pipeline", 2
 #: What a pipeline holds beside its steps.
-SETTINGS = ("contrasts", "permutations", "seed")
-_COUNTS = (Param(name="permutations", kind="int", low=1), Param(name="seed", kind="int", low=0))
+SETTINGS = ("contrasts", "permutations", "seed", "min_fold", "min_present")
+_NUMBERS = (
+    Param(name="permutations", kind="int", low=1),
+    Param(name="seed", kind="int", low=0),
+    Param(name="min_fold", kind="float", low=1, optional=True),
+    Param(name="min_present", kind="float", low=0, high=1, optional=True),
+)
+#: By format version, the step that turns what was stored into the next version.
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    # Version 2 added the filters, and contrasts that are not pairs of groups.
+    1: lambda stored: {"min_fold": None, "min_present": None} | stored,
+}
 
 
 @dataclass(frozen=True)
@@ -55,9 +69,27 @@ class Step:
 
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
-    """Every step of an analysis. A step is given as a name, `(name, {parameters})` or None.
+    """Every step of an analysis, as data. Run it with `dige.analyze(exp, pipeline)`.
 
-    `contrasts=None` means every pair of groups. Run it with `dige.analyze(exp, pipeline)`.
+    Attributes
+    ----------
+    normalizer, model, imputer, test, adjuster, set_test : str, (str, dict) or None
+        Each stage's method: its name, its name and parameters, or None to leave the stage out. Each is
+        kept as a step with a `name`, `params` and `plugin`.
+    contrasts : sequence or None
+        Pairs of groups, effects and slopes. None means the questions that the design asks by itself.
+    permutations, seed : int
+        For the methods that draw at random.
+    min_fold : float or None
+        The fold change, either way, that a call needs too.
+    min_present : float or None
+        The share of all samples that must show a spot for it to be tested.
+
+    Examples
+    --------
+    >>> pipeline = dige.Pipeline(normalizer="vsn", test=("welch_t", {"min_n": 3}), adjuster="bh")
+    >>> dige.Pipeline.from_json(pipeline.to_json()) == pipeline
+    True
     """
 
     normalizer: Any = None
@@ -66,15 +98,17 @@ class Pipeline:
     test: Any = None
     adjuster: Any = None
     set_test: Any = None
-    contrasts: tuple[Contrast, ...] | None = None
+    contrasts: tuple[Question, ...] | None = None
     permutations: int = 10_000
     seed: int = 0
+    min_fold: float | None = None
+    min_present: float | None = None
 
     def __post_init__(self) -> None:
         for stage in STAGES:
             object.__setattr__(self, stage, Step.of(stage, getattr(self, stage)))
         object.__setattr__(self, "contrasts", _checked_contrasts(self.contrasts))
-        for param in _COUNTS:
+        for param in _NUMBERS:
             try:
                 object.__setattr__(self, param.name, param.checked(getattr(self, param.name)))
             except ValueError as error:
@@ -86,11 +120,28 @@ class Pipeline:
         return {stage: step for stage in STAGES if (step := getattr(self, stage))}
 
     def replace(self, **changes: Any) -> Pipeline:
-        """A copy with other steps or settings."""
+        """A copy with other steps or settings.
+
+        Parameters
+        ----------
+        **changes
+            Any of the pipeline's fields.
+
+        Returns
+        -------
+        Pipeline
+            The copy.
+        """
         return replace(self, **changes)
 
     def completed(self) -> Pipeline:
-        """With every parameter of every step checked and filled in."""
+        """Check every parameter of every step, and fill in the defaults.
+
+        Returns
+        -------
+        Pipeline
+            A copy that no later change of a default can alter.
+        """
         return self.replace(**{stage: step.completed(stage) for stage, step in self.steps.items()})
 
     def __str__(self) -> str:
@@ -101,19 +152,52 @@ class Pipeline:
             defaults = registry().get(stage, step.name).parameters() if known else {}
             changed = ", ".join(f"{k}={v}" for k, v in step.params.items() if defaults.get(k, ...) != v)
             parts.append(f"{step.name}({changed})" if changed else step.name)
-        return " → ".join(parts)
+        return ", ".join([" → ".join(parts), *(f"{name}={value:g}" for name, value in self._filters.items())])
+
+    @property
+    def _filters(self) -> dict[str, float]:
+        given = {"min_fold": self.min_fold, "min_present": self.min_present}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def _repr_html_(self) -> str:
+        steps = {
+            stage: f"{step.name}({', '.join(f'{name}={value!r}' for name, value in step.params.items())})"
+            for stage, step in self.steps.items()
+        }
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        settings["contrasts"] = self.contrasts and "; ".join(map(contrast_name, self.contrasts))
+        return html.summary(str(self) or "No steps", facts=steps | settings)
 
     def to_json(self) -> str:
+        """Write the pipeline down.
+
+        Returns
+        -------
+        str
+            JSON, which `from_json` of this and every later release opens.
+        """
         steps: dict[str, Any] = dict.fromkeys(STAGES) | {
             stage: {"method": step.name, "plugin": step.plugin, "parameters": dict(step.params)}
             for stage, step in self.steps.items()
         }
-        settings = {"contrasts": self.contrasts, "permutations": self.permutations, "seed": self.seed}
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        settings["contrasts"] = self.contrasts and list(map(to_stored, self.contrasts))
         return json.dumps({"format": FORMAT, "version": VERSION, "steps": steps, **settings}, indent=2) + "\n"
 
     @classmethod
     def from_json(cls, source: str | bytes | os.PathLike[str]) -> Pipeline:
-        """From JSON text, or from the path of a file that holds it."""
+        """Open a pipeline that this or any earlier release wrote.
+
+        Parameters
+        ----------
+        source : str, bytes or path
+            JSON text, or the path of a file that holds it.
+
+        Returns
+        -------
+        Pipeline
+            The pipeline.
+        """
         where = "The pipeline"
         try:
             if isinstance(source, str):
@@ -129,12 +213,15 @@ class Pipeline:
             raise DigeError(f"{where} is not valid JSON: {error}. Correct it, or export it again.") from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise DigeError(f'{where} lacks "format": "{FORMAT}". Use a file written by Pipeline.to_json.')
-        if (version := stored.get("version")) != VERSION:
+        version = stored.get("version")
+        if type(version) is not int or version not in (*_MIGRATIONS, VERSION):
             newer = isinstance(version, int) and version > VERSION
             advice = "Upgrade dige_widgets to open it." if newer else "Write it as a plain number."
             raise DigeError(
-                f"{where} has format version {version!r}, and this release reads version {VERSION}. {advice}"
+                f"{where} has format version {version!r}, and this release reads up to version {VERSION}. {advice}"
             )
+        for older in range(version, VERSION):
+            stored = _MIGRATIONS[older](stored)
         try:
             return cls._from_stored(stored)
         except DigeError as error:
@@ -144,6 +231,8 @@ class Pipeline:
     def _from_stored(cls, stored: dict[str, Any]) -> Pipeline:
         _only(stored, ("format", "version", "steps", *SETTINGS))
         fields = {name: stored[name] for name in SETTINGS if name in stored}
+        if isinstance(fields.get("contrasts"), list):
+            fields["contrasts"] = list(map(from_stored, fields["contrasts"]))
         for stage, step in _only(stored.get("steps"), STAGES).items():
             if step is None:
                 continue
@@ -158,13 +247,20 @@ class Pipeline:
         return cls(**fields)
 
     def to_python(self) -> str:
-        """Code that runs this pipeline on an experiment named `exp`, and names the answer `result`."""
+        """Write the pipeline as code.
+
+        Returns
+        -------
+        str
+            Code that runs it on an experiment named `exp`, and names the answer `result`.
+        """
         arguments: dict[str, Any] = dict.fromkeys(STAGES) | {
             stage: (step.name, dict(step.params)) if step.params else step.name
             for stage, step in self.steps.items()
         }
         contrasts = self.contrasts and list(self.contrasts)
         arguments |= {"contrasts": contrasts, "permutations": self.permutations, "seed": self.seed}
+        arguments |= self._filters
         lines = "".join(f"    {name}={value!r},\n" for name, value in arguments.items())
         return f"import dige_widgets as dige\n\nresult = dige.analyze(\n    exp,\n{lines})\n"
 
@@ -177,13 +273,22 @@ def _only(stored: Any, keys: Sequence[str]) -> dict[str, Any]:
     return stored
 
 
-def _checked_contrasts(given: Any) -> tuple[Contrast, ...] | None:
+def _checked_contrasts(given: Any) -> tuple[Question, ...] | None:
     if given is None:
         return None
-    pairs = [] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
-    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+    kinds = Effect | Slope | FTest
+    if isinstance(given, kinds):
+        return (given,)
+    listed = [] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
+    if not listed or not all(isinstance(one, kinds) or _is_pair(one) for one in listed):
         raise DigeError(
-            f"contrasts must be a list of pairs of groups, such as [('Treated', 'Control')], not {given!r}.",
+            "contrasts must be a list of pairs of groups, such as [('Treated', 'Control')], or of what "
+            f"dige.effect and dige.slope give, not {given!r}.",
             "contrasts",
         )
-    return tuple(dict.fromkeys((str(first), str(second)) for first, second in pairs))
+    questions = [one if isinstance(one, kinds) else (as_text(one[0]), as_text(one[1])) for one in listed]
+    return tuple({contrast_name(question): question for question in questions}.values())
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2 and all(map(np.isscalar, given))

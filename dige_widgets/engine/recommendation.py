@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._utils import html
 from ..checks.design import linked
 from ..config import settings
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..needs import SETS, SHARED_GELS, SUBJECTS, TIME
-from ..plugin.registry import registry
-from .feasibility import inputs, refusals
+from .feasibility import blamed, passed_on, refusals
 from .pipeline import SETTINGS, Pipeline, Step
 
 
@@ -32,57 +32,100 @@ _Candidate = tuple[Any, str]
 
 @dataclass(frozen=True)
 class Recommendation:
+    """What `dige.recommend` gives.
+
+    Attributes
+    ----------
+    pipeline : Pipeline
+        Every step with every parameter.
+    reason : str
+        Why it suits the design, in a sentence; empty if every stage was named.
+    """
+
     pipeline: Pipeline
-    #: Why, in a sentence; empty if every stage was named.
     reason: str
+
+    def _repr_html_(self) -> str:
+        return html.summary(str(self.pipeline), facts={"Why": self.reason})
 
 
 def recommend(exp: Experiment, **named: Any) -> Recommendation:
-    """The pipeline for this design, given the steps and settings that are named, as in `analyze`."""
+    """Choose the pipeline for a design, without running it.
+
+    Parameters
+    ----------
+    exp : Experiment
+        The study.
+    **named
+        Steps and settings as in `dige.analyze`. The other steps are chosen to suit them.
+
+    Returns
+    -------
+    Recommendation
+        The `pipeline`, and the `reason` for it.
+
+    Examples
+    --------
+    >>> dige.recommend(exp, test="welch_t").pipeline
+    """
     fields = (*STAGES, *SETTINGS)
     for name in (*named, *settings().defaults):
         if name not in (fields if name in named else STAGES):
             where = "" if name in named else " in c.DigeWidgets.defaults"
             raise DigeError(f"'{name}'{where} is not a stage. {choices_hint(name, STAGES)}")
     pipeline = Pipeline(permutations=settings().permutations).replace(**named)
-    reasons = []
+    reaching, reasons = exp, []
     for stage in STAGES:
-        if stage in named or (stage in ("adjuster", "set_test") and not pipeline.test):
-            continue
-        candidates = list(_candidates(stage, exp, pipeline, "test" in named))
-        options = [(pipeline.replace(**{stage: step}), why) for step, why in candidates]
-        pipeline, why = min(options, key=lambda option: len(refusals(exp, option[0])))
-        reasons += [why] if why else []
+        if stage not in named and (pipeline.test or stage not in ("adjuster", "set_test")):
+            candidates = _candidates(stage, exp, reaching, pipeline)
+            pipeline, why = _least_refused(stage, candidates, reaching, pipeline)
+            reasons += [why] if why else []
+        if stage in ("normalizer", "model"):
+            reaching, _ = passed_on(stage, pipeline.steps.get(stage), reaching, pipeline)
     reason = f"Recommended for this design: {'; '.join(reasons)}." if reasons else ""
     return Recommendation(pipeline.completed(), reason)
 
 
-def _candidates(stage: str, exp: Experiment, pipeline: Pipeline, test_named: bool) -> Iterator[_Candidate]:
-    """Steps for a stage, the best first. The first that is refused least is taken."""
+def _least_refused(
+    stage: str, candidates: Iterator[_Candidate], reaching: Experiment, pipeline: Pipeline
+) -> tuple[Pipeline, str]:
+    """With the first candidate that lets itself and the named steps after it run, or else the most of them."""
+    refused = []
+    for step, why in candidates:
+        option = pipeline.replace(**{stage: step})
+        count = len(refusals(reaching, option, stage)) if step else 0
+        if not count:
+            return option, why
+        refused.append((count, option, why))
+    return min(refused, key=lambda entry: entry[0])[1:]
+
+
+def _candidates(
+    stage: str, exp: Experiment, reaching: Experiment, pipeline: Pipeline
+) -> Iterator[_Candidate]:
+    """Steps for a stage, the best first."""
     if stage in settings().defaults:
         step = Step.of(stage, settings().defaults[stage])
         yield step, f"{step.name if step else 'no ' + stage}, the default in this site's configuration"
     if stage == "normalizer":
-        yield from _normalizers(exp, pipeline, test_named)
+        yield from _normalizers(exp, pipeline)
     elif stage == "test":
-        yield from _tests(exp, inputs(exp, pipeline)["test"])
+        yield from _tests(exp, reaching)
     elif stage == "adjuster":
         yield "bh", "bh, which holds the false discovery rate"
     else:
         yield None, ""
 
 
-def _normalizers(exp: Experiment, pipeline: Pipeline, test_named: bool) -> Iterator[_Candidate]:
+def _normalizers(exp: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
     if pipeline.model:
         yield "log2", "log2 alone, because the model does the normalizing"
         return
     if _already_normalized(exp):
         yield None, "no normalizer, because the values look already normalized"
         return
-    within = _facing(exp) and not TIME.met(exp) and not pipeline.imputer
-    if within and (
-        not test_named or not pipeline.test or _within_gels(pipeline.test) or exp.pool == "absent"
-    ):
+    within = exp.reading.facing and not TIME.met(exp) and not pipeline.imputer
+    if within and (not pipeline.test or _within_gels(exp, pipeline.test) or exp.pool == "absent"):
         why = "loess2d_scale, which takes spatial and intensity bias out of each gel's Cy5/Cy3 ratios"
         yield ("loess2d_scale", {"intensity": True}), why
         yield "loess_scale", "loess_scale, because without coordinates only intensity bias can be taken out"
@@ -99,7 +142,7 @@ def _tests(exp: Experiment, reaching: Experiment) -> Iterator[_Candidate]:
         if len(exp.groups) > 1:
             yield ("anova", {"second_factor": "time"}), "anova of group and time, as no subject is followed"
         yield ("anova", {"factor": "time"}), "anova of time, because there is one group"
-    if _facing(exp):
+    if exp.reading.facing:
         why = "moderated_t within gels, because the two groups face each other on every gel"
         yield ("moderated_t", {"gel": "fixed"}), why
     # Residuals of a model with the pool as its covariate are as free of the gel as ratios are.
@@ -108,18 +151,13 @@ def _tests(exp: Experiment, reaching: Experiment) -> Iterator[_Candidate]:
             ("moderated_t", {"gel": "fixed"}),
             "moderated_t within gels, because no pool ties the gels together",
         )
-    yield "moderated_t", "moderated_t, which steadies each spot's variance with those of all the others"
+    yield "moderated_t", "moderated_t, which moderates each spot's variance with those of all the others"
 
 
-def _within_gels(test: Step) -> bool:
-    by_gel = test.name == "paired_t" and test.params.get("by", "gel") != "subject"
-    return by_gel or test.params.get("gel") == "fixed"
-
-
-def _facing(exp: Experiment) -> bool:
-    """Whether there are two groups, and each gel has one sample of each."""
-    groups, both = exp.labels("group"), sorted(exp.groups)
-    return len(both) == 2 and all(sorted(groups[on[~exp.is_pool[on]]]) == both for on in exp.gels.values())
+def _within_gels(exp: Experiment, test: Step) -> bool:
+    method = test.method("test")
+    with blamed(method):
+        return method._compares_within_gels(exp, method.parameters(test.params))
 
 
 def _already_normalized(exp: Experiment) -> bool:
@@ -131,7 +169,18 @@ def _already_normalized(exp: Experiment) -> bool:
 
 
 def presets(exp: Experiment) -> dict[str, Pipeline]:
-    """Each paper's own analysis, by the paper's short name. A design may not allow all of them."""
+    """Each paper's own analysis.
+
+    Parameters
+    ----------
+    exp : Experiment
+        The study. Its design may not allow all of them.
+
+    Returns
+    -------
+    dict of Pipeline
+        By the paper's short name, such as 'Kultima 2006'.
+    """
     sets = "depps" if SETS.met(exp) else None
     papers = {
         "Fernández 2008": Pipeline(normalizer="log2", model="m6", test="protein_model", adjuster="none"),
@@ -145,44 +194,3 @@ def presets(exp: Experiment) -> dict[str, Pipeline]:
         ),
     }
     return {name: pipeline.replace(permutations=settings().permutations) for name, pipeline in papers.items()}
-
-
-#: Built-ins that `alternatives` passes over. They leave bias in, answer another question or hold another
-#: error rate, are steps on the way to a better model, or take too long to run dozens of times.
-_PASSED_OVER = {
-    "normalizer": {"log2"},
-    "model": {"m1", "m2", "m3", "m4", "m5", "custom"},
-    "imputer": set(),
-    "test": {"anova", "split_plot", "overall_model"},
-    "adjuster": {"none", "bonferroni", "holm", "permutation_fdr"},
-}
-#: These take a subject's repeated samples for independent ones.
-_NOT_OVER_TIME = {"moderated_t", "student_t", "welch_t", "paired_t", "protein_model"}
-
-
-def alternatives(exp: Experiment, crossed: bool) -> list[Pipeline]:
-    """The recommended pipeline, then every other sensible one that differs from it in one method.
-
-    `crossed` adds each normalizer with each test. Plugins' methods are always taken in.
-    """
-    best = recommend(exp).pipeline
-    passed_over = _PASSED_OVER | ({"test": _PASSED_OVER["test"] | _NOT_OVER_TIME} if TIME.met(exp) else {})
-    names = {
-        stage: [method.name for method in registry().methods(stage) if method.name not in passed_over[stage]]
-        for stage in passed_over
-    }
-    unpaired = () if _facing(exp) or SUBJECTS.met(exp) else ("paired_t",)
-    tests = [name for name in names["test"] if name not in (best.test.name, *unpaired)]
-    found = [best, *(recommend(exp, test=name).pipeline for name in tests)]
-    found += [
-        recommend(exp, **{stage: name}).pipeline
-        for stage in ("adjuster", "imputer", "model")
-        for name in names[stage]
-    ]
-    for name in names["normalizer"]:
-        found.append(recommend(exp, normalizer=name).pipeline)
-        # Tests that ignore the gel rely on the pool to take it out.
-        if crossed and (exp.pool == "absent" or inputs(exp, found[-1])["test"].pool != "absent"):
-            found += [found[-1].replace(test=test).completed() for test in tests]
-    distinct = [pipeline for i, pipeline in enumerate(found) if pipeline not in found[:i]]
-    return [best, *(pipeline for pipeline in distinct[1:] if not refusals(exp, pipeline))]

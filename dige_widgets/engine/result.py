@@ -1,47 +1,79 @@
 """What an analysis gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from html import escape
+from typing import Self
 
 import pandas as pd
 
+from .._utils import html
+from ..data.contrasts import Contrast, Effect, FTest, Question, Slope, as_pair, contrast_name
 from ..data.experiment import Experiment
-from ..data.notes import Caution, with_levels
+from ..data.notes import Caution, swapped_notes, with_levels
+from ..data.questions import checked_question, default_questions, level_pairs
 from ..errors import DigeError, plural, require_known
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
 from .pipeline import Pipeline
-from .tables import SET_COLUMNS, TABLE_COLUMNS, absent_table
+from .tables import SET_COLUMNS, TABLE_COLUMNS, absent_table, annotated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """Made by `dige.analyze` and `dige.load`."""
+    """What `dige.analyze` and `dige.load` give.
 
-    #: The data as it was read.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each spot and contrast: `spot`, `contrast`, `log2_fc`, `fold_change`, `se`, `df`,
+        `statistic`, `p`, `lods`, `p_adj`, the fold change's interval `ci_low` to `ci_high`, the `call` ('up',
+        'down', 'changed' or ''), the `n` values behind it, the `reason` if it is untested, and the annotations.
+    sets : pandas.DataFrame
+        A row for each set and contrast.
+    notes : list of str
+        Each thing dropped, assumed or fallen back on. See also `cautions`.
+    experiment : Experiment
+        The data as it was read.
+    pipeline : Pipeline
+        Every step with every parameter.
+    normalized, prepared : Experiment
+        The data after the normalizer and the model, and after the imputer too.
+    model : ModelFit or None
+        The normalization model's fit.
+    alpha : float
+        A spot is called where `p_adj` is at most this.
+    error_rate : str
+        What `alpha` is the rate of.
+    levels : dict
+        By contrast, the level that the intervals were adjusted to; None where they are unadjusted.
+    cutoffs : dict
+        By contrast, the adjuster's labelled cut-offs of `lods`, or of -log10 p for a test that has none.
+    summary : dict
+        The test's numbers of the whole fit, such as `correlation`, `df_prior` and `s2_prior`.
+    set_scores : dict
+        By contrast, the set test's own answer, in the order of `experiment.sets`.
+
+    Examples
+    --------
+    >>> result = dige.analyze(dige.example("dye_swap"))
+    >>> result.cautions
+    []
+    >>> changed = result.rows("Treated - Control").query("call != ''")
+    """
+
     experiment: Experiment
-    #: Every step with every parameter.
     pipeline: Pipeline
-    #: The data after the normalizer and the model, and after the imputer too.
     normalized: Experiment
     prepared: Experiment
     model: ModelFit | None = None
-    #: One row per spot and contrast, and one per set and contrast.
     table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=TABLE_COLUMNS))
     sets: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SET_COLUMNS))
-    #: Sentences: each thing dropped, assumed or fallen back on.
     notes: list[str] = field(default_factory=list)
-    #: A spot is called where `p_adj` is at most `alpha`, the rate of what `error_rate` names.
     alpha: float = 0.05
     error_rate: str = "unadjusted p"
-    #: By contrast, the level that the intervals were adjusted to; None where they are unadjusted.
     levels: dict[str, float | None] = field(default_factory=dict)
-    #: By contrast, the adjuster's labelled cut-offs of `lods`, or of -log10 p for a test that has none.
     cutoffs: dict[str, dict[str, float]] = field(default_factory=dict)
-    #: The test's figures of the whole fit, such as `correlation`, `df_prior` and `s2_prior`.
     summary: dict[str, float] = field(default_factory=dict)
-    #: By contrast, the set test's own answer, in the order of `experiment.sets`.
     set_scores: dict[str, SetScores] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -59,6 +91,7 @@ class Result:
 
     @cached_property
     def contrasts(self) -> tuple[str, ...]:
+        """The contrasts' names, in the order of the table."""
         return tuple(self.table["contrast"].unique())
 
     @cached_property
@@ -66,25 +99,113 @@ class Result:
         """Spots seen in one group and never in another, which no test of values can find."""
         return absent_table(self.experiment)
 
-    def rows(self, contrast: str | None = None) -> pd.DataFrame:
-        """The table's rows of one contrast, by default the first."""
+    def rows(self, contrast: str | Question | None = None) -> pd.DataFrame:
+        """The table's rows of one contrast.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name, or what `dige.effect` or `dige.slope` gave; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each spot.
+        """
         if not self.contrasts:
             raise DigeError("This result has no test. Choose one to get a table of spots.")
-        contrast = self.contrasts[0] if contrast is None else contrast
-        require_known("contrast", contrast, self.contrasts)
-        return self.table[self.table["contrast"] == contrast]
+        return self.table[self.table["contrast"] == self._name(contrast)]
 
-    def headline(self, contrast: str | None = None) -> str:
-        """How many spots changed, at what error rate, and how many were not tested."""
+    def _name(self, contrast: str | Question | None) -> str:
+        if isinstance(contrast, tuple | Effect | Slope | FTest):
+            contrast = contrast_name(checked_question(self.experiment, contrast))
+        name = self.contrasts[0] if contrast is None else contrast
+        require_known("contrast", name, self.contrasts)
+        return name
+
+    def question(self, contrast: str | None = None) -> Contrast | Effect | Slope | None:
+        """What a contrast asks.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        tuple, Effect, Slope or None
+            A pair of groups, an effect or a slope; None for an F test.
+        """
+        name, exp = self._name(contrast), self.experiment
+        given = [checked_question(exp, question) for question in self.pipeline.contrasts or ()]
+        for question in given or (*level_pairs(exp), *default_questions(exp)):
+            if contrast_name(question) == name and not isinstance(question, FTest):
+                return as_pair(question) or question
+        return None
+
+    def with_experiment(self, exp: Experiment) -> Self:
+        """Add identifications, a picture or a calibration that came after the analysis. Nothing is run again.
+
+        Parameters
+        ----------
+        exp : Experiment
+            This result's `experiment`, after `with_proteins`, `with_image` or `dige.calibrate`.
+
+        Returns
+        -------
+        Result
+            The same numbers with the new names and picture. Set tests depend on the identifications, so new
+            ones empty `sets`, with a note.
+
+        Examples
+        --------
+        >>> named = result.experiment.with_proteins(dige.io.read_proteins("identifications.csv"))
+        >>> result.with_experiment(named).proteins
+        """
+        old = self.experiment
+        if not exp._has_values_of(old):
+            raise DigeError(
+                "That experiment has other values or another design than this result's. Analyse it with "
+                "dige.analyze(exp, result.pipeline)."
+            )
+        normalized, prepared = (state._described_as(old, exp) for state in (self.normalized, self.prepared))
+        table, renamed = annotated(self.table, exp)
+        notes = [*swapped_notes(self.notes, old.notes, exp.notes), *renamed]
+        new = replace(
+            self, experiment=exp, normalized=normalized, prepared=prepared, table=table, notes=notes
+        )
+        if self.sets.empty or (exp.sets == old.sets and exp.proteins.equals(old.proteins)):
+            return new
+        note = "The identifications changed after the sets were tested. Analyse again to test the sets."
+        return replace(new, sets=self.sets.iloc[:0], set_scores={}, notes=[*notes, note])
+
+    def headline(self, contrast: str | Question | None = None) -> str:
+        """Sum one contrast up.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name, or what `dige.effect` or `dige.slope` gave; by default the first.
+
+        Returns
+        -------
+        str
+            How many spots changed, at what error rate, and how many were not tested.
+        """
         if not self.contrasts:
             return f"{plural(len(self.prepared.spots), 'spot')} prepared. No test was run."
         rows = self.rows(contrast)
-        name, tested, calls = rows["contrast"].iloc[0], rows["p"].notna().sum(), rows["call"].value_counts()
+        name, tested = rows["contrast"].iloc[0], rows["p"].notna().sum()
+        calls = rows["call"].value_counts()
+        if self.question(name) is None:
+            name = _f_test_title(name)
         if not tested:
             return f"{name}: no spot could be tested. {rows['reason'].mode().iloc[0]}"
         rate = f"{self.alpha * 100:g}% {self.error_rate}"
         if self.error_rate.endswith(" p"):
             rate = f"{self.error_rate} ≤ {self.alpha:g}"
+        if (self.pipeline.min_fold or 1) > 1 and rows["log2_fc"].notna().any():
+            rate += f" and by {self.pipeline.min_fold:g}-fold or more"
         up, down, changed = (calls.get(call, 0) for call in ("up", "down", "changed"))
         text = f"{up + down + changed:,} of {plural(tested, 'tested spot')} changed at {rate}"
         if up + down:
@@ -103,12 +224,24 @@ class Result:
         return [self.headline(contrast) for contrast in self.contrasts] or [self.headline()]
 
     def __repr__(self) -> str:
-        return "\n".join([f"<Result of {self.pipeline}>", *self._headlines()])
+        return "\n".join([f"<Result of {self.pipeline}>", *self._headlines(), *self.cautions])
 
     def _repr_html_(self) -> str:
-        headlines = "".join(f"<p><b>{escape(line)}</b></p>" for line in self._headlines())
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore">{headlines}'
-            f"<p><code>{escape(str(self.pipeline))}</code></p><ul>{notes}</ul></div>"
+        shown = ["spot", "contrast", "fold_change", "ci_low", "ci_high", "p", "p_adj", "call"]
+        strongest = self.table.dropna(subset="p").sort_values("p", kind="stable")[shown]
+        return html.summary(
+            *self._headlines(),
+            facts={"Pipeline": self.pipeline},
+            tables={"The strongest evidence, from .table": strongest.dropna(axis=1, how="all")},
+            notes=self.notes,
+            cautions=self.cautions,
         )
+
+
+def _f_test_title(name: str) -> str:
+    """'group' and 'group:time' as a bench scientist would ask them."""
+    if ":" in name:
+        return f"Interaction of {' and '.join(name.split(':'))}"
+    return {"group": "Any difference between the groups", "time": "Any change over time"}.get(
+        name, f"Any difference by {name}"
+    )

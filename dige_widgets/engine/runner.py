@@ -17,6 +17,7 @@ from ..errors import DigeError
 from . import stages
 from .conclusion import Chosen, conclude
 from .feasibility import contrasts_of, require
+from .filters import rare_spots, without_spots
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
 from .result import Result
@@ -103,7 +104,9 @@ class Runner:
         contrasts = contrasts_of(self.experiment, pipeline)
         key = (_key(key, chosen["test"]), contrasts)
         estimates = self._cached(key, stages.estimate, *chosen["test"], exp, contrasts)
-        tested = Tested(*chosen["test"], exp, contrasts, estimates)
+        rare = rare_spots(self.experiment, pipeline.min_present)
+        tested = without_spots(Tested(*chosen["test"], exp, contrasts, estimates), rare)
+        key = (key, pipeline.min_present)
         sets = exp.sets.values() if "set_test" in chosen else []
         members = np.array([exp.spots.isin(spots) for spots in sets], dtype=bool).reshape(-1, len(exp.spots))
         members.flags.writeable = False
@@ -112,7 +115,9 @@ class Runner:
         late: list[str] = [
             stage for stage in ("adjuster", "set_test") if stage in chosen and chosen[stage][0].tally
         ]
-        tallies = {stage: Tally(*chosen[stage], members) for stage in late if np.isfinite(estimates.p).any()}
+        tallies = {
+            stage: Tally(*chosen[stage], members) for stage in late if np.isfinite(tested.estimates.p).any()
+        }
         keys = {
             stage: (key, tally.key, pipeline.permutations, pipeline.seed) for stage, tally in tallies.items()
         }
@@ -123,7 +128,7 @@ class Runner:
         if wanted := {stage: tally for stage, tally in tallies.items() if stage not in passes}:
             passes |= permute(tested, wanted, pipeline.permutations, pipeline.seed, workers, progress)
         passes = {stage: self._cached(at, passes.__getitem__, stage) for stage, at in keys.items()}
-        return conclude(result, tested, chosen, members, passes, progress)
+        return conclude(result, tested, chosen, members, passes, rare, progress)
 
 
 def _within_limit(result: Result, chosen: dict[str, Chosen]) -> Result:

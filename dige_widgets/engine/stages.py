@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..data.contrasts import Question, contrast_name
 from ..data.experiment import Experiment
-from ..data.labels import contrast_name
 from ..errors import listing, plural
 from ..plugin.method_record import Method, Parameters
 from ..plugin.model_fit import ModelFit
-from ..plugin.records import Adjustment, Contrast, Estimates, Family, SetScores
+from ..plugin.records import Adjustment, Estimates, Family, SetScores
 from .feasibility import blamed, input_for, outline
 
 T = TypeVar("T")
@@ -59,7 +59,8 @@ def _checked_experiment(returned: object, expected: Experiment, may_fill: bool =
 def normalize(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
     with blamed(method):
         given = input_for(method, parameters, exp)
-        usable = given.with_values(given.matrix)  # a method of raw volumes may use the negative ones
+        # Not given.log2(), which would drop the negative volumes that a method of raw volumes may use.
+        usable = given._replace(scale="log2")
         return _checked_experiment(method(given, **parameters), outline(method, parameters, usable))
 
 
@@ -70,7 +71,7 @@ def fit_model(method: Method, parameters: Parameters, exp: Experiment) -> ModelF
         shape = (len(residuals.channels),)
         given = fit.channel_variances
         variances = np.ones(shape) if given is None else _array(given, shape, "channel_variances")
-        return replace(fit, residuals=residuals._replace(variances=variances))
+        return replace(fit, residuals=residuals._replace(variances=variances, _intensity=exp.intensity))
 
 
 def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
@@ -86,32 +87,32 @@ def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experimen
             " Imputed values count as data in the test, so p-values look better than they are;"
             " the column n counts observed values only."
         )
-    return filled._replace(imputed=imputed | exp.imputed).with_notes(note)
+    return filled._replace(imputed=imputed | exp.imputed, _intensity=exp.intensity).with_notes(note)
 
 
 def estimate(
-    method: Method, parameters: Parameters, exp: Experiment, contrasts: tuple[Contrast, ...]
+    method: Method, parameters: Parameters, exp: Experiment, contrasts: tuple[Question, ...]
 ) -> Estimates:
-    """A test's figures and evidence as full arrays that are NaN where untested, its columns in `effects`."""
+    """A test's statistics and evidence as full arrays that are NaN where untested, its columns in `effects`."""
     with blamed(method):
         raw = _returned(method(exp, contrasts, **parameters), Estimates)
         names = tuple(raw.effects or map(contrast_name, contrasts))
         shape = (len(exp.spots), len(names))
         untested = np.isnan(_probabilities(raw.p, shape, "p"))
-        figures: dict[str, Any] = {name: _array(getattr(raw, name), shape, name) for name in STATISTICS}
+        arrays: dict[str, Any] = {name: _array(getattr(raw, name), shape, name) for name in STATISTICS}
         evidence = raw.lods if raw.evidence is None else raw.evidence
         if evidence is None:
-            evidence = -np.log10(np.maximum(figures["p"], SMALLEST_P))
-        figures["evidence"] = np.clip(_array(evidence, shape, "evidence"), -1e100, 1e100)
-        if np.isnan(figures["evidence"][~untested]).any():
+            evidence = -np.log10(np.maximum(arrays["p"], SMALLEST_P))
+        arrays["evidence"] = np.clip(_array(evidence, shape, "evidence"), -1e100, 1e100)
+        if np.isnan(arrays["evidence"][~untested]).any():
             raise ValueError("its lods or evidence is NaN at a spot that has a p-value")
-        for array in figures.values():
+        for array in arrays.values():
             array[untested] = np.nan
-        return replace(raw, effects=names, **figures)
+        return replace(raw, effects=names, **arrays)
 
 
 def described(
-    method: Method, estimates: Estimates, exp: Experiment, contrasts: tuple[Contrast, ...]
+    method: Method, estimates: Estimates, exp: Experiment, contrasts: tuple[Question, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `n` and the `reason` of each spot and contrast."""
     with blamed(method):

@@ -23,6 +23,7 @@ def spot_table(
     reason: np.ndarray,
     adjustments: dict[str, Adjustment],
     alpha: float,
+    min_fold: float | None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """One row per spot and contrast, and the notes on annotations that had to be renamed."""
     names, count = list(estimates.effects or ()), len(exp.spots)
@@ -38,15 +39,20 @@ def spot_table(
         flat["fold_change"] = 2**change
     flat["ci_low"], flat["ci_high"] = fold_change_interval(change, flat["se"], flat["df"], flat["level"])
     direction = np.select([change > 0, change < 0], ["up", "down"], "changed")
-    flat["call"] = np.where(flat["p_adj"] <= alpha, direction, "")
+    too_small = np.abs(change) < np.log2(min_fold or 1)  # an F test has no change, and is never too small
+    flat["call"] = np.where((flat["p_adj"] <= alpha) & ~too_small, direction, "")
     flat["spot"] = np.tile(exp.spots.to_numpy(dtype=object), len(names))
     flat["contrast"] = np.repeat(np.array(names, dtype=object), count)
+    return annotated(pd.DataFrame({name: flat[name] for name in TABLE_COLUMNS}), exp)
+
+
+def annotated(table: pd.DataFrame, exp: Experiment) -> tuple[pd.DataFrame, list[str]]:
+    """A result's own columns with the spots' annotations after them, and a note for each that was renamed."""
     annotations = exp.annotations
     renamed = {name: f"{name} (file)" for name in annotations.columns if name in TABLE_COLUMNS}
-    annotations = annotations.rename(columns=renamed).iloc[np.tile(np.arange(count), len(names))]
-    table = pd.DataFrame({name: flat[name] for name in TABLE_COLUMNS})
+    annotations = annotations.rename(columns=renamed).iloc[np.arange(len(table)) % len(exp.spots)]
     notes = [f"The file's column '{old}' is '{new}' in the result table." for old, new in renamed.items()]
-    return pd.concat([table, annotations.reset_index(drop=True)], axis=1), notes
+    return pd.concat([table[list(TABLE_COLUMNS)], annotations.reset_index(drop=True)], axis=1), notes
 
 
 def set_table(names: list[str], sizes: dict[str, np.ndarray], scores: dict[str, SetScores]) -> pd.DataFrame:

@@ -115,14 +115,18 @@ def cluster(
     >>> clusters.spots.query("cluster == 1")["spot"]
     """
     if not isinstance(result, Result):
-        raise DigeError(f"cluster needs a result, not {type(result).__name__}. Make one with dige.analyze(exp).")
+        raise DigeError(
+            f"cluster needs a result, not {type(result).__name__}. Make one with dige.analyze(exp)."
+        )
     chosen, notes = _chosen(result, contrast, spots)
     exp = result.prepared.ratios()
     values = _standardized(_usable(exp.values[chosen], notes))
     if exp.imputed[exp.spots.isin(values.index)].any():
         notes.append("Imputed values count as data, which makes the clusters look tighter than they are.")
     if k is not None and (isinstance(k, bool) or not isinstance(k, Integral) or not 1 <= k <= len(values)):
-        raise DigeError(f"k must be a whole number from 1 to {len(values):,}, the number of spots, not {k!r}.")
+        raise DigeError(
+            f"k must be a whole number from 1 to {len(values):,}, the number of spots, not {k!r}."
+        )
 
     with limited_threads():
         spot_tree, spot_rows = _clustered(values, k)
@@ -144,7 +148,9 @@ def cluster(
     )
 
 
-def _chosen(result: Result, contrast: str | None, spots: Iterable[object] | None) -> tuple[np.ndarray, list[str]]:
+def _chosen(
+    result: Result, contrast: str | None, spots: Iterable[object] | None
+) -> tuple[np.ndarray, list[str]]:
     """A flag for each of the experiment's spots, and the notes on that choice."""
     known = result.prepared.spots
     if spots is None:
@@ -157,7 +163,9 @@ def _chosen(result: Result, contrast: str | None, spots: Iterable[object] | None
             )
         return changed, [BY_CONSTRUCTION]
     if contrast is not None:
-        raise DigeError("Give either a contrast, whose changed spots are clustered, or the spots, but not both.")
+        raise DigeError(
+            "Give either a contrast, whose changed spots are clustered, or the spots, but not both."
+        )
     if isinstance(spots, str) and spots == "all":
         return np.ones(len(known), bool), []
     if isinstance(spots, str) or not isinstance(spots, Iterable):

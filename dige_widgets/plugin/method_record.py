@@ -2,9 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
 
+from .._utils import html
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..needs import Need
@@ -27,13 +28,30 @@ class Refusal(str):
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """Made by the `method` decorator. Calling it calls the function."""
+    """A method's record, made by the `dige.method` decorator. Calling it calls the function.
+
+    Attributes
+    ----------
+    function : callable
+        The method itself.
+    name, label : str
+        Its name in pipelines, and in menus.
+    summary, details : str
+        The docstring's first paragraph, and the rest as Markdown for the method reference.
+    citation : str
+        A line for each source.
+    params : tuple of Param
+        The function's arguments that have a default.
+    needs, pool, batch, tally, contrasts, allows_for, within_gels, alternative
+        As given to `dige.method`.
+    kind, plugin : str
+        Its stage and its plugin, filled in by the registry.
+    """
 
     function: Callable[..., Any]
     name: str
     label: str
     summary: str
-    #: Markdown for the method reference: the formula, and how the source was read.
     details: str
     citation: str
     params: tuple[Param, ...]
@@ -41,9 +59,23 @@ class Method:
     pool: str | Callable[[Parameters], str]
     batch: Callable[..., Any] | None
     tally: Callable[..., Any] | None
-    #: The stage and the plugin, filled in by the registry.
     kind: str = ""
     plugin: str = ""
+    _: KW_ONLY
+    contrasts: Literal["pairs", "any"] = "pairs"
+    allows_for: tuple[str, ...] | Callable[[Experiment, Parameters], Iterable[str]] | None = None
+    within_gels: bool | Callable[[Experiment, Parameters], bool] = False
+    alternative: bool | Callable[[Experiment], bool] = True
+
+    def __post_init__(self) -> None:
+        if self.contrasts not in ("pairs", "any"):
+            raise ValueError(f"contrasts must be 'pairs' or 'any', not {self.contrasts!r}")
+        # So that help() and Shift+Tab show the function, not this class.
+        vars(self).update(
+            __doc__=self.function.__doc__,
+            __name__=getattr(self.function, "__name__", self.name),
+            __wrapped__=self.function,
+        )
 
     def __call__(self, *args: Any, **parameters: Any) -> Any:
         return self.function(*args, **parameters)
@@ -51,8 +83,29 @@ class Method:
     def __repr__(self) -> str:
         return f"<Method {self.name!r}: {self.summary}>"
 
+    def _repr_html_(self) -> str:
+        defaults = ", ".join(f"{param.name}={param.default!r}" for param in self.params)
+        facts = {
+            "Summary": self.summary,
+            "Plugin": self.plugin,
+            "Parameters": defaults,
+            "Source": self.citation,
+        }
+        return html.summary(f"{self.label} ({self.name})", facts=facts)
+
     def parameters(self, given: Parameters | None = None) -> dict[str, Any]:
-        """Every parameter's checked value: the given ones, and defaults for the rest."""
+        """Check some parameters, and fill in the rest.
+
+        Parameters
+        ----------
+        given : dict, optional
+            Values by name.
+
+        Returns
+        -------
+        dict
+            Every parameter's value.
+        """
         given = given or {}
         names = [param.name for param in self.params]
         for name in given.keys() - names:
@@ -65,25 +118,91 @@ class Method:
             raise DigeError(f"In '{self.name}', {error}.", self.kind) from None
 
     def needs_for(self, parameters: Parameters) -> tuple[Need, ...]:
+        """What the method needs with these parameters.
+
+        Parameters
+        ----------
+        parameters : dict
+            Every parameter's value, as `parameters` gives them.
+
+        Returns
+        -------
+        tuple of Need
+            In the order that they are checked.
+        """
         return tuple(self.needs(parameters)) if callable(self.needs) else self.needs
 
     def pool_effect(self, parameters: Parameters) -> str:
+        """What the method does with the pool's channels.
+
+        Parameters
+        ----------
+        parameters : dict
+            Every parameter's value, as `parameters` gives them.
+
+        Returns
+        -------
+        str
+            'keep', 'subtract' or 'drop'.
+        """
         effect = self.pool(parameters) if callable(self.pool) else self.pool
         if effect not in POOL_EFFECTS:
             raise ValueError(f"pool={effect!r} is not allowed. {choices_hint(effect, POOL_EFFECTS)}")
         return effect
 
     def columns(self, parameters: Parameters) -> list[str]:
-        """The design columns that these parameters name."""
+        """The design columns that these parameters name.
+
+        Parameters
+        ----------
+        parameters : dict
+            Every parameter's value, as `parameters` gives them.
+
+        Returns
+        -------
+        list of str
+            The values of the parameters that have `Param(column=True)`.
+        """
         values = [parameters[param.name] for param in self.params if param.column]
         return [name for value in values if value for name in ([value] if isinstance(value, str) else value)]
+
+    def _ignored(self, exp: Experiment, parameters: Parameters) -> dict[str, str]:
+        """The columns of the study's structure that this test takes no account of, each with its role."""
+        roles = set(
+            (self.allows_for(exp, parameters) if callable(self.allows_for) else self.allows_for) or ()
+        )
+        reading, named = exp.reading, self.columns(parameters)
+        # A term for each subject is no remedy where subjects repeat within a group: they hide its effect.
+        pairs = set(zip(reading.subjects, exp.labels("group")))
+        unmodelled = ["sample"] + ["subject"] * (len(pairs) < len(set(reading.samples)))
+        return {
+            column: role
+            for column, role in reading.structure.items()
+            if role not in roles and (column not in named or role in unmodelled)
+        }
+
+    def _compares_within_gels(self, exp: Experiment, parameters: Parameters) -> bool:
+        return self.within_gels(exp, parameters) if callable(self.within_gels) else self.within_gels
 
     def _lacks(self, what: str, advice: str) -> Refusal:
         """The refusal of this method for the lack of `what`."""
         return Refusal(f"{self.label} ({self.name}) needs {what}. {advice}", f"needs {what}")
 
     def refusal(self, exp: Experiment, parameters: Parameters) -> Refusal | None:
-        """The sentence that says why this method cannot take `exp`, or None if it can."""
+        """Why this method cannot take an experiment.
+
+        Parameters
+        ----------
+        exp : Experiment
+            What would reach the method.
+        parameters : dict
+            Every parameter's value, as `parameters` gives them.
+
+        Returns
+        -------
+        str or None
+            A sentence with the cause and the way out; None if it can.
+        """
         for column in self.columns(parameters):
             if column not in (design := exp.design):
                 return self._lacks(f"a design column '{column}'", choices_hint(column, design))
@@ -104,23 +223,61 @@ def method(
     pool: str | Callable[[Parameters], str] = "keep",
     batch: Callable[..., Any] | None = None,
     tally: Callable[..., Any] | None = None,
+    contrasts: Literal["pairs", "any"] = "pairs",
+    allows_for: Iterable[str] | Callable[[Experiment, Parameters], Iterable[str]] | None = None,
+    within_gels: bool | Callable[[Experiment, Parameters], bool] = False,
+    alternative: bool | Callable[[Experiment], bool] = True,
 ) -> Any:
-    """Turn a function into a `Method`.
+    """Turn a function into a `Method`; a decorator, with or without arguments.
 
     The docstring's first paragraph is the summary, the rest the details. Arguments with a default are the
-    parameters (see `Param`). `needs` and `pool` may be functions of the parameters.
+    parameters (see `Param`). The function may be called from several threads at once, so it must not change
+    anything outside itself.
 
-    citation: a line for each source.
-    pool: what a normalizer does with the pool's channels: 'keep', 'subtract' or 'drop'.
-    batch: a test's fast form for permutations, `(exp, contrasts, **parameters) -> scorer`. The scorer takes
+    Parameters
+    ----------
+    function : callable
+        The method. Its hook says what it takes and returns.
+    name, label : str, optional
+        Its name in pipelines and in menus; by default from the function's name.
+    citation : str
+        A line for each source.
+    needs : iterable of Need, or a function of the parameters
+        What the data must have. If one is not met, the method is refused with the reason.
+    pool : {'keep', 'subtract', 'drop'}, or a function of the parameters
+        What a normalizer does with the pool's channels.
+    batch : callable, optional
+        A test's fast form for permutations, `(exp, contrasts, **parameters) -> scorer`. The scorer takes
         permutations x channels of design rows (see `Experiment.relabelled`) and returns `Scores` of
         contrasts x permutations x spots. An imputer's fast form, for `evaluate_imputation`, is
         `(exp, list of parameter dicts) -> iterator of filled experiments`.
-    tally: makes an adjuster or set test use permutations, `(observed, members) -> counter`; it also gets
-        those of the method's parameters that it names.
-        `observed` is one contrast's `Scores` over all spots and `members` the sets x all spots. The counter
-        takes `Scores` of permutations x spots and returns a dict of arrays; their sums reach the method
-        as `family.null`.
+    tally : callable, optional
+        Makes an adjuster or set test use permutations, `(observed, members) -> counter`; it also gets
+        those of the method's parameters that it names. `observed` is one contrast's `Scores` over all
+        spots and `members` the sets x all spots. The counter takes `Scores` of permutations x spots and
+        returns a dict of arrays; their sums reach the method as `family.null`.
+    contrasts : {'pairs', 'any'}
+        What a test takes: pairs of groups only, or also `Effect`, `Slope` and `FTest`.
+    allows_for : iterable of str, or a function of (exp, parameters), optional
+        The roles of design columns that a test takes account of: 'subject', 'sample', 'batch', 'time' and
+        'factor'. A study with any other gets a caution, and `dige.compare` then passes over a test that
+        has declared this.
+    within_gels : bool, or a function of (exp, parameters)
+        Whether a test compares only the channels of one gel, so that it suits a normalizer that drops the pool.
+    alternative : bool, or a function of exp
+        Whether `dige.compare` and `dige.trial` try the method when the user names none.
+
+    Returns
+    -------
+    Method
+        The record, for a hook to return or for `dige.register`.
+
+    Examples
+    --------
+    >>> @dige.method(label="Median shift", needs=[dige.needs.INTENSITIES])
+    ... def median_shift(exp):
+    ...     "Centres every channel on zero."
+    ...     return exp.with_values(exp.matrix - np.nanmedian(exp.matrix, axis=0))
     """
 
     def build(function: Callable[..., Any]) -> Method:
@@ -138,6 +295,10 @@ def method(
             pool=pool,
             batch=batch,
             tally=tally,
+            contrasts=contrasts,
+            allows_for=allows_for if allows_for is None or callable(allows_for) else tuple(allows_for),
+            within_gels=within_gels,
+            alternative=alternative,
         )
 
     return build if function is None else build(function)

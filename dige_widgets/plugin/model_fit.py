@@ -5,21 +5,35 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 import pandas as pd
 
+from .._utils import html
 from ..data.experiment import Experiment
 
 
 @dataclass(frozen=True, eq=False)
 class ModelFit:
-    """A fitted normalization model. Only `residuals` is required.
+    """What a normalization model returns. Only `residuals` is required.
 
     One model is nested in another when both fit the same observations and each of its `fixed`,
     `random` and `variance_by` terms is also among the other's.
+
+    Attributes
+    ----------
+    residuals : Experiment
+        The sample channels' residuals, which go on to the test: `exp.samples().with_values(...)`.
+    channel_variances : numpy.ndarray, optional
+        The error variance of each sample channel.
+    n_params : int, optional
+        The number of parameters, for AIC and BIC.
+    loglik, loglik_reml : float
+        The log-likelihood at its maximum, and the restricted one.
+    fixed, random, variance_by : frozenset of str
+        The names of the fixed terms, the random terms, and the columns that the variance depends on.
+    tables : dict of pandas.DataFrame
+        Tables to show with the fit, by title.
     """
 
-    #: The sample channels' residuals, which go on to the test: `exp.samples().with_values(...)`.
     residuals: Experiment
     _: KW_ONLY
-    #: The error variance of each sample channel.
     channel_variances: np.ndarray | None = None
     n_params: int | None = None
     loglik: float = np.nan
@@ -27,5 +41,8 @@ class ModelFit:
     fixed: frozenset[str] = frozenset()
     random: frozenset[str] = frozenset()
     variance_by: frozenset[str] = frozenset()
-    #: Tables to show with the fit, by title.
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def _repr_html_(self) -> str:
+        facts = {"Parameters": self.n_params, "Log likelihood": f"{self.loglik:.1f}"}
+        return html.summary("A fitted normalization model", facts=facts, tables=self.tables)

@@ -18,11 +18,36 @@ _KINDS = {bool: "bool", int: "int", float: "float", str: "text"}
 
 @dataclass(frozen=True)
 class Param:
-    """Describes a parameter: `k: Annotated[int, Param("Neighbours to use.", low=1)] = 10`.
+    """Describes a method's parameter, for its form, its checks and the method reference.
 
-    The type is `bool`, `int`, `float`, `str`, a `Literal` of strings or `tuple[str, ...]`, each with or
-    without `| None`. `strict` excludes `low` and `high` themselves. `column` says that the text names
-    columns of the design. The fields from `name` on are filled in from the signature.
+    The parameter's type is `bool`, `int`, `float`, `str`, a `Literal` of strings or `tuple[str, ...]`, each
+    with or without `| None`. The fields from `name` on are filled in from the signature.
+
+    Attributes
+    ----------
+    help : str
+        A sentence for the form.
+    low, high : float, optional
+        The limits of a number.
+    strict : bool
+        Whether the limits themselves are excluded.
+    column : bool
+        Whether the text names columns of the design. The form then offers those columns, the method is
+        refused if the design lacks one, and the column counts as allowed for.
+    name : str
+        The argument's name.
+    kind : {'bool', 'int', 'float', 'text', 'choice', 'texts'}
+        Its type.
+    default : object
+        Its default.
+    choices : tuple of str
+        The values of a `Literal`.
+    optional : bool
+        Whether it may be None.
+
+    Examples
+    --------
+    >>> def knn(exp, k: Annotated[int, dige.Param("Neighbours to use.", low=1)] = 10): ...
     """
 
     help: str = ""
@@ -32,7 +57,6 @@ class Param:
     strict: bool = False
     column: bool = False
     name: str = ""
-    #: 'bool', 'int', 'float', 'text', 'choice' or 'texts'.
     kind: str = ""
     default: Any = None
     choices: tuple[str, ...] = ()
@@ -56,7 +80,23 @@ class Param:
         return rule + (f" ({' and '.join(limits)})" if limits else "") + (" or None" if self.optional else "")
 
     def checked(self, value: Any) -> Any:
-        """`value` as a plain Python value of this type. Raises ValueError if it breaks the rule."""
+        """Hold a value to the rule.
+
+        Parameters
+        ----------
+        value : object
+            What the user gave.
+
+        Returns
+        -------
+        object
+            The value as a plain Python value of this type.
+
+        Raises
+        ------
+        ValueError
+            If it breaks the rule.
+        """
         if value is None and self.optional:
             return None
         if isinstance(value, bool | np.bool_):

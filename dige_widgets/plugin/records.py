@@ -6,15 +6,43 @@ from typing import Any
 
 import numpy as np
 
-#: (A, B) means A minus B.
-Contrast = tuple[str, str]
+from ..data.contrasts import Contrast as Contrast
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """A protein test's figures, each as spots x contrasts. A spot is tested where `p` is not NaN.
+    """What a protein test returns. Each array is spots x contrasts.
 
     With `log2_fc`, `se` and `df`, the pipeline adds intervals at the adjusted level.
+
+    Attributes
+    ----------
+    p : numpy.ndarray
+        Two-sided p-values. A spot is tested where this is not NaN.
+    log2_fc, se, df : numpy.ndarray, optional
+        The log2 change, its standard error, and that error's degrees of freedom.
+    statistic : numpy.ndarray, optional
+        The test's own statistic, such as t or F.
+    lods : numpy.ndarray, optional
+        The log-odds that the spot changed.
+    evidence : numpy.ndarray, optional
+        What permutations rank by; larger is stronger. By default `lods`, or else -log10 p.
+    n : numpy.ndarray, optional
+        The observed values behind each p-value. By default `exp.ratios().counts(contrasts)`.
+    reason : str or numpy.ndarray
+        Why a spot is untested: one sentence for all, or an array of them.
+    effects : sequence of str, optional
+        The columns' names, for a test of whole effects that does not use the given contrasts.
+    hold : dict
+        Parameters to keep at these values in permutations, such as an estimated correlation.
+    summary : dict
+        Numbers of the whole fit, such as a prior. They become `result.summary`.
+    notes : sequence of str
+        What was dropped, assumed or fallen back on. One that starts with "Caution" is a caution.
+
+    Examples
+    --------
+    >>> dige.Estimates(p, log2_fc=difference, se=error, df=degrees)
     """
 
     p: np.ndarray
@@ -24,41 +52,64 @@ class Estimates:
     df: np.ndarray | None = None
     statistic: np.ndarray | None = None
     lods: np.ndarray | None = None
-    #: What permutations rank by, larger is stronger. By default `lods`, or else -log10 p.
     evidence: np.ndarray | None = None
-    #: Observed values behind each figure. By default `exp.ratios().counts(contrasts)`.
     n: np.ndarray | None = None
-    #: Why a spot is untested: one sentence for all, or an array of them.
     reason: np.ndarray | str = "The test gave no p-value."
-    #: The columns' names, for a test of whole effects that does not use the given contrasts.
     effects: Sequence[str] | None = None
-    #: Parameters to keep at these values in permutations, such as an estimated correlation.
     hold: Mapping[str, Any] = field(default_factory=dict)
-    #: Figures of the whole fit, such as a prior.
     summary: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """The figures that permutations compare, with spots on the last axis and NaN where untested."""
+    """What permutations compare, with spots on the last axis and NaN where untested.
+
+    Attributes
+    ----------
+    evidence : numpy.ndarray
+        As in `Estimates`: larger is stronger.
+    statistic : numpy.ndarray
+        The test's own statistic: signed for a contrast, positive for an F test.
+    """
 
     evidence: np.ndarray
-    #: The test's own statistic: signed for a contrast, positive for an F test.
     statistic: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Null:
-    """The sums of a method's `tally` over all permutations."""
+    """The sums of a method's `tally` over all permutations.
+
+    Attributes
+    ----------
+    sums : dict of numpy.ndarray
+        By the names that the tally's counter gave them.
+    permutations : int
+        How many were summed.
+    exhaustive : bool
+        Whether every arrangement, the observed one among them, was used exactly once.
+    """
 
     sums: Mapping[str, np.ndarray]
     permutations: int
-    #: Whether every arrangement, the observed one among them, was used exactly once.
     exhaustive: bool
 
     def p(self, reached: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
-        """The p-value of a statistic that `reached` permutations equalled or passed, of all or of `among`."""
+        """The permutation p-value of a statistic.
+
+        Parameters
+        ----------
+        reached : numpy.ndarray
+            How many permutations equalled or passed it.
+        among : numpy.ndarray, optional
+            How many gave the statistic at all; by default all of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            Never 0, since the observed arrangement counts too (Phipson and Smyth 2010).
+        """
         total = self.permutations if among is None else among
         if self.exhaustive:
             return np.maximum(reached, 1) / np.maximum(total, 1)
@@ -67,43 +118,79 @@ class Null:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Family:
-    """The tested spots of one contrast, as an adjuster or a set test gets them."""
+    """The tested spots of one contrast, as an adjuster or a set test gets them.
+
+    Attributes
+    ----------
+    p, evidence, statistic, log2_fc : numpy.ndarray
+        As in `Estimates`, for each tested spot. `p` has no NaN.
+    contrast : str
+        The contrast's name.
+    permutations, seed : int
+        For a method that draws at random by itself: how often, and from which seed.
+    null : Null or None
+        The permutations' sums, for a method that has a `tally`.
+    spots : numpy.ndarray or None
+        The tested spots' ids.
+    intensity : numpy.ndarray or None
+        Their mean log2 intensities, to weigh them by; None for data that was read as ratios.
+    """
 
     p: np.ndarray
     evidence: np.ndarray
     statistic: np.ndarray
     log2_fc: np.ndarray
     contrast: str = ""
-    #: For a method that draws at random by itself: how often, and from which seed.
     permutations: int = 10_000
     seed: int = 0
-    #: Present for a method that has a `tally`.
     null: Null | None = None
+    spots: np.ndarray | None = None
+    intensity: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """An adjuster's answer. A spot is called where `p_adj` is at most the adjuster's `alpha`."""
+    """What an adjuster returns.
+
+    Attributes
+    ----------
+    p_adj : numpy.ndarray
+        In the order of `family.p`. A spot is called where this is at most the adjuster's `alpha`.
+    level : float, optional
+        The raw p-value that parts called spots from the rest. None gives unadjusted intervals.
+    error_rate : str
+        What `alpha` is the rate of, for headlines: "at 5% false discovery rate".
+    cutoffs : dict
+        Lines to draw on the evidence scale, by label.
+    notes : sequence of str
+        What was dropped, assumed or fallen back on.
+    """
 
     p_adj: np.ndarray
     _: KW_ONLY
-    #: The raw p-value that parts called spots from the rest. None gives unadjusted intervals.
     level: float | None = None
-    #: What `alpha` is the rate of, for headlines: "at 5% false discovery rate".
     error_rate: str = "adjusted p"
-    #: Lines to draw on the evidence scale, by label.
     cutoffs: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class SetScores:
-    """A set test's answer, with one entry per row of `members`."""
+    """What a set test returns, with an entry for each row of `members`.
+
+    Attributes
+    ----------
+    statistic, p : numpy.ndarray
+        Each set's statistic and p-value.
+    null_edges, null_counts : numpy.ndarray, optional
+        The null distributions as histograms: sets x (bins + 1) edges, and sets x bins counts.
+    notes : sequence of str
+        What was dropped, assumed or fallen back on.
+    """
 
     statistic: np.ndarray
     p: np.ndarray
     _: KW_ONLY
-    #: The null distributions as histograms: sets x (bins + 1) edges, and sets x bins counts.
     null_edges: np.ndarray | None = None
     null_counts: np.ndarray | None = None
     notes: Sequence[str] = ()

@@ -6,9 +6,10 @@ from typing import Any
 
 from .._utils.progress import Progress
 from ..data.experiment import Experiment
+from ..engine.alternatives import alternatives
 from ..engine.feasibility import refusals, require
 from ..engine.pipeline import Pipeline
-from ..engine.recommendation import alternatives, recommend
+from ..engine.recommendation import recommend
 from ..engine.result import Result
 from ..engine.runner import Runner
 from ..errors import Cancelled, DigeError
@@ -27,12 +28,15 @@ def candidates(
         raise DigeError("Give either pipelines, or lists of methods by stage, but not both.")
     if choices:
         lists = [given if isinstance(given, list) else [given] for given in choices.values()]
-        grid = [recommend(exp, **dict(zip(choices, steps))).pipeline for steps in product(*lists)]
+        grid = [
+            recommend(exp, contrasts=contrasts, **dict(zip(choices, steps))).pipeline
+            for steps in product(*lists)
+        ]
         judged = [(pipeline, refusals(exp, pipeline).values()) for pipeline in grid]
         notes = [f"Left out: {pipeline}. {reason}" for pipeline, reasons in judged for reason in reasons]
         pipelines = [pipeline for pipeline, reasons in judged if not reasons]
     elif pipelines is None:
-        pipelines = alternatives(exp, crossed)
+        pipelines = alternatives(exp, crossed, contrasts)
     elif isinstance(pipelines, Pipeline | str):
         raise DigeError("pipelines must be a list, such as [pipeline, {'normalizer': 'vsn'}].")
     named: dict[str, Pipeline] = {}
@@ -55,7 +59,7 @@ def candidates(
 
 def _complete(exp: Experiment, given: Pipeline | Mapping[str, Any], contrasts: Any) -> Pipeline:
     if isinstance(given, Mapping):
-        given = recommend(exp, **given).pipeline
+        given = recommend(exp, **{"contrasts": contrasts, **given}).pipeline
     if not isinstance(given, Pipeline) or not given.test:
         raise DigeError(f"{given!r} is not a pipeline with a test. Give a dige.Pipeline, or a dict of steps.")
     return given.completed().replace(contrasts=contrasts or given.contrasts)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._utils import html
 from .._utils.progress import Progress, reporting
 from ..data.experiment import Experiment
 from ..engine.result import Result
@@ -127,6 +128,11 @@ class Comparison:
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.headline, self.contrasts), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return html.summary(
+            *map(self.headline, self.contrasts), tables={".summary": self.summary}, notes=self.notes
+        )
 
 
 def compare(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from .._utils import html
 from .._utils.progress import Progress, reporting
 from ..data.experiment import Experiment
 from ..engine.analysis import analyze
@@ -51,6 +52,11 @@ class Influence:
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.headline, self.gels["contrast"].unique()), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return html.summary(
+            *map(self.headline, self.gels["contrast"].unique()), tables={".gels": self.gels}, notes=self.notes
+        )
 
 
 def _effect(table: pd.DataFrame) -> pd.Series:

@@ -104,9 +104,5 @@ def _indicators(exp: Experiment, column: str) -> np.ndarray:
 def _blocks(samples: Experiment) -> np.ndarray:
     """Samples resemble each other by subject where subjects are sampled again, and otherwise by gel."""
     by_gel = pd.factorize(samples.labels("gel"))[0]
-    if "subject" not in samples.design or not all(subjects := samples.labels("subject")):
-        return by_gel
-    by_subject = pd.factorize(
-        subjects + "\n" + samples.labels("group") if samples.levels("time") else subjects
-    )[0]
+    subjects = by_subject = samples.reading.subjects
     return by_subject if by_subject.max() <= by_gel.max() and by_subject.max() + 1 < len(subjects) else by_gel

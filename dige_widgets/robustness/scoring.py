@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..data.labels import contrast_name
+from ..data.contrasts import contrast_name
 from ..engine.feasibility import contrasts_of
 from ..engine.result import Result
 from ..stats import fold_change_interval

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._utils import html
 from .._utils.progress import Progress, reporting
 from ..data.experiment import Experiment
 from ..errors import DigeError, plural
@@ -44,6 +45,9 @@ class Trial:
 
     def __repr__(self) -> str:
         return "\n".join([self.headline(), self.table.round(3).to_string(index=False), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return html.summary(self.headline(), tables={".table": self.table}, notes=self.notes)
 
 
 def trial(

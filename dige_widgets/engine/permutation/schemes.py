@@ -63,13 +63,12 @@ class Scheme:
 
 def label_codes(exp: Experiment, columns: Iterable[str]) -> np.ndarray:
     """An integer for each channel, the same where all of these design columns are."""
-    rows = list(zip(*(exp.labels(column) for column in columns)))
-    return pd.factorize(np.fromiter(rows, dtype=object, count=len(rows)))[0]
+    return exp.reading.codes(columns)
 
 
 def scheme_for(exp: Experiment) -> Scheme:
     """The most cautious scheme that changes which channels belong to which group."""
-    subjects, groups = _subjects(exp), label_codes(exp, ["group"])
+    subjects, groups = exp.reading.subjects, label_codes(exp, ["group"])
     gels = [columns for _, columns in sorted(exp.gels.items())]
     together = ", keeping each subject's samples together" if len(set(subjects)) < len(subjects) else ""
     whole = _gel_shuffles(exp, gels, subjects)
@@ -99,16 +98,6 @@ def scheme_for(exp: Experiment) -> Scheme:
         "This design has no rearrangement of its labels that keeps gels and subjects whole, so it cannot be "
         "permuted. Choose an adjuster and a set test that use no permutations."
     )
-
-
-def _subjects(exp: Experiment) -> np.ndarray:
-    """An integer for each channel's subject. A pool, or a sample without one, is a subject by itself."""
-    if "subject" not in exp.design:
-        return np.arange(len(exp.channels))
-    named = (exp.labels("subject") != "") & ~exp.is_pool
-    # In a time course, one label in two groups is two subjects that were numbered alike.
-    codes = label_codes(exp, ["subject", "group"] if len(exp.levels("time")) > 1 else ["subject"])
-    return np.where(named, codes, codes.max() + 1 + np.arange(len(codes)))
 
 
 def _alike(items: Iterable[tuple[Hashable, Sequence[int] | np.ndarray]]) -> Shuffles:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
-from pandas.api.types import is_numeric_dtype
-
 import dige_widgets as dige
 from dige_widgets.needs import POOL, Need
 
@@ -31,7 +29,7 @@ def _needs(parameters: Mapping[str, Any]) -> Iterator[Need]:
     yield ENOUGH_SPOTS
 
 
-@dige.method(label="Custom model", citation=FERNANDEZ_2008, needs=_needs)
+@dige.method(label="Custom model", citation=FERNANDEZ_2008, needs=_needs, alternative=False)
 def custom(
     exp: dige.Experiment,
     formula: Annotated[
@@ -44,21 +42,22 @@ def custom(
         tuple[str, ...], dige.Param("Columns whose combinations each get their own variance.", column=True)
     ] = (),
     factors: Annotated[
-        tuple[str, ...], dige.Param("Columns of numbers to treat as labels, such as a batch.", column=True)
+        tuple[str, ...], dige.Param("Columns of numbers to treat as labels, such as a dose.", column=True)
     ] = (),
 ) -> dige.ModelFit:
     """Removes the effects that you name from the design's columns, such as a batch or a scanner.
 
     The formula joins column names with `+`, `a:b` (an effect for each combination), `a*b` (both and their
     interaction), `a/b` (b within a), `-` and brackets. A name with spaces goes in backticks. `pool` is the pool's
-    log2 value at the same spot and gel. A column of numbers gets a slope, unless it is listed in `factors`. There
+    log2 value at the same spot and gel. A column of numbers gets a slope, unless it is listed in `factors`; the numbers of
+    subjects, samples and batches are always labels. There
     is always a mean. The formula **only names columns and is never run as Python**, so it has no functions.
 
     `m6` is `formula="group + dye + gel:pool"`, `gel="random"`, `variance_by=("group", "gel")`. An effect is one
     number for all spots: a batch that affects each protein differently belongs among the test's covariates.
     """
-    design, terms = exp.design, []
-    numeric = [name for name in design if is_numeric_dtype(design[name]) and name not in factors]
+    terms = []
+    numeric = [name for name in exp.design if exp.reading.is_number(name) and name not in factors]
     for columns in read_formula(formula):
         labels = tuple(sorted(name for name in columns if name not in (*numeric, _POOL)))
         numbers = tuple(sorted(name for name in columns if name not in (*labels, _POOL)))

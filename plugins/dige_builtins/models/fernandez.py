@@ -13,7 +13,8 @@ GROUP, DYE, GEL = Term(("group",)), Term(("dye",)), Term(("gel",))
 SLOPES = Term(("gel",), pool=True)
 
 
-@dige.method(label="M1: group", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS])
+# M1 to M5 are the steps on the way to M6, so they are no alternatives to compare by default.
+@dige.method(label="M1: group", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS], alternative=False)
 def m1(exp: dige.Experiment) -> dige.ModelFit:
     """Removes only each group's overall level: the baseline for comparing the other models.
 
@@ -26,7 +27,7 @@ def m1(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP])
 
 
-@dige.method(label="M2: group, dye", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS])
+@dige.method(label="M2: group, dye", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS], alternative=False)
 def m2(exp: dige.Experiment) -> dige.ModelFit:
     """Removes each group's and each dye's overall level.
 
@@ -35,7 +36,7 @@ def m2(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP, DYE])
 
 
-@dige.method(label="M3: group, dye, gel", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS])
+@dige.method(label="M3: group, dye, gel", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS], alternative=False)
 def m3(exp: dige.Experiment) -> dige.ModelFit:
     """Removes each group's, each dye's and each gel's overall level.
 
@@ -45,7 +46,9 @@ def m3(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP, DYE, GEL])
 
 
-@dige.method(label="M4: pool as covariate", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS])
+@dige.method(
+    label="M4: pool as covariate", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS], alternative=False
+)
 def m4(exp: dige.Experiment) -> dige.ModelFit:
     """Removes group, dye and gel levels, and what the gel's pool predicts for each spot.
 
@@ -57,7 +60,7 @@ def m4(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP, DYE, GEL, SLOPES])
 
 
-@dige.method(label="M5: random gel", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS])
+@dige.method(label="M5: random gel", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS], alternative=False)
 def m5(exp: dige.Experiment) -> dige.ModelFit:
     """Removes what M4 does, but takes the gels' levels as random draws around a common one.
 

@@ -10,7 +10,7 @@ import dige_widgets as dige
 from dige_widgets import needs, stats
 
 from . import f_tests
-from .common import NO_VARIANCE, repeated_subjects
+from .common import NO_VARIANCE
 from .f_tests import Cells, coder, gain
 
 _TOGETHER = "The design does not combine the two factors in enough ways to show this effect."
@@ -100,6 +100,8 @@ def _reasons(data: dige.Experiment, factors: list[str], min_n: int) -> np.ndarra
     citation="Fisher RA (1925). Statistical Methods for Research Workers. Oliver and Boyd, Edinburgh.",
     needs=_needs,
     batch=_batch,
+    allows_for=(),
+    alternative=False,  # it answers another question
 )
 def anova(
     exp: dige.Experiment,
@@ -123,7 +125,7 @@ def anova(
     the two factors does not matter. Read a factor's own effect with care where the interaction is strong.
     Combinations that the design lacks take degrees of freedom from the interaction.
 
-    All samples count as independent. If subjects are followed over time, use `split_plot`.
+    All samples count as independent. If subjects are followed over time, use `linear_model` or `split_plot`.
     """
     data, factors = exp.ratios(), _factors(factor, second_factor)
     return f_tests.estimates(
@@ -131,7 +133,7 @@ def anova(
         _fitter(exp, factors, min_n),
         [*factors, ":".join(factors)] if second_factor else factors,
         reason=_reasons(data, factors, min_n),
-        notes=[*data.notes, *repeated_subjects(exp)],
+        notes=data.notes,
     )
 
 

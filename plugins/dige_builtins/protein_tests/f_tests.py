@@ -48,8 +48,8 @@ class Cells:
             fit = stats.LinearFit(
                 blank, blank + 1, np.where(tested, error[0], 0), np.where(tested, df, 0).astype(int)
             )
-            steadied = stats.moderate(fit)
-            variance, df = steadied.variance, np.where(tested, steadied.df, np.nan)
+            posterior = stats.moderate(fit)
+            variance, df = posterior.variance, np.where(tested, posterior.df, np.nan)
         f = np.maximum(effect[0], 0) / (variance * np.maximum(effect[1], 1))
         return np.array([f, df, fdtrc(effect[1], df, f)])
 

@@ -8,7 +8,7 @@ import dige_widgets as dige
 from dige_widgets import needs, stats
 
 from ..citations import FERNANDEZ_2008
-from .common import CONFOUNDED, NO_DF, NO_VARIANCE, indicators, repeated_subjects, too_few
+from .common import CONFOUNDED, NO_DF, NO_VARIANCE, indicators, too_few
 
 _ALONE = (
     "No other spot has values in both groups, so this one cannot be told from the groups' overall levels."
@@ -19,7 +19,13 @@ _ONE_VARIANCE = (
 )
 
 
-@dige.method(label="Overall model", citation=FERNANDEZ_2008, needs=[needs.TWO_GROUPS, needs.REPLICATES])
+@dige.method(
+    label="Overall model",
+    citation=FERNANDEZ_2008,
+    needs=[needs.TWO_GROUPS, needs.REPLICATES],
+    allows_for=(),
+    alternative=False,
+)
 def overall_model(exp: dige.Experiment, contrasts: Sequence[dige.Contrast]) -> dige.Estimates:
     """Fits all spots in one model with one error variance, and finds those that change more than the rest.
 
@@ -84,7 +90,7 @@ def overall_model(exp: dige.Experiment, contrasts: Sequence[dige.Contrast]) -> d
         n=data.counts(contrasts),
         reason=reason,
         summary={"variance": float(variance)},
-        notes=[_ONE_VARIANCE, *repeated_subjects(exp)],
+        notes=[_ONE_VARIANCE],
     )
 
 

@@ -18,7 +18,6 @@ from .common import (
     group_terms,
     groups_meet,
     indicators,
-    repeated_subjects,
     too_few,
 )
 
@@ -87,7 +86,14 @@ def _batch(
     return _Model(exp, contrasts, **options).scores
 
 
-@dige.method(label="Protein model", citation=FERNANDEZ_2008, needs=_needs, batch=_batch)
+@dige.method(
+    label="Protein model",
+    citation=FERNANDEZ_2008,
+    needs=_needs,
+    batch=_batch,
+    allows_for=(),
+    within_gels=lambda exp, given: given["gel"] == "fixed",
+)
 def protein_model(
     exp: dige.Experiment,
     contrasts: Sequence[dige.Contrast],
@@ -115,7 +121,7 @@ def protein_model(
     The paper works in natural logarithms and gives the fold change as exp(b). Here b is in log2.
     """
     model = _Model(exp, contrasts, weights, dye, gel, min_n)
-    estimate, se, df = (figure[:, 0].T for figure in model.fit(np.arange(len(exp.channels))[None]))
+    estimate, se, df = (array[:, 0].T for array in model.fit(np.arange(len(exp.channels))[None]))
     t, lacking = estimate / se, too_few(model.data, contrasts, min_n)
     return dige.Estimates(
         stats.t_p_value(t, df),
@@ -130,7 +136,7 @@ def protein_model(
             [lacking, CONFOUNDED, NO_DF],
             NO_VARIANCE,
         ),
-        notes=[*model.data.notes, *model.notes, *repeated_subjects(exp)],
+        notes=[*model.data.notes, *model.notes],
     )
 
 

@@ -21,7 +21,12 @@ _UNFILLED = "The spot has gaps that the imputer left open, and this test takes c
 
 
 def _samples(exp: dige.Experiment, *columns: str) -> Counter[tuple[str, ...]]:
-    return Counter(zip(*(exp.labels(column)[~exp.is_pool] for column in columns)))
+    return Counter(zip(*(exp.labels(column)[~exp.is_pool] for column in _spelled(exp, columns))))
+
+
+def _spelled(exp: dige.Experiment, roles: Sequence[str]) -> list[str]:
+    """The design's own names for these columns."""
+    return [exp.reading.resolve(role) for role in roles]
 
 
 _NEEDS = [
@@ -34,8 +39,8 @@ _NEEDS = [
     ),
     needs.Need(
         "every subject at every time",
-        "Leave out the subjects that lack a time, or choose anova with time as a factor.",
-        lambda exp: set(_samples(exp, "group", "subject").values()) == {len(exp.levels("time"))},
+        "Leave out the subjects that lack a time, or choose linear_model, which takes them.",
+        lambda exp: set(_samples(exp, "group", "subject").values()) == {len(_samples(exp, "time"))},
     ),
     needs.Need(
         "replicates: a group with two or more subjects",
@@ -50,7 +55,8 @@ def _fitter(exp: dige.Experiment, incomplete: bool, moderated: bool) -> f_tests.
     usable = np.isfinite(values).all(axis=1) | incomplete
     cells, between = Cells(values), len(exp.groups) > 1
     coders = [
-        coder(exp, *columns) for columns in (["group"], ["group", "subject"], ["time"], ["group", "time"])
+        coder(exp, *_spelled(exp, columns))
+        for columns in (["group"], ["group", "subject"], ["time"], ["group", "time"])
     ]
 
     def balanced(*codes: np.ndarray) -> list[tuple[Squares, Squares]]:
@@ -76,6 +82,8 @@ def _fitter(exp: dige.Experiment, incomplete: bool, moderated: bool) -> f_tests.
     citation=JUNG_2005,
     needs=_NEEDS,
     batch=lambda exp, contrasts, **options: f_tests.scorer(_fitter(exp, **options)),
+    allows_for=("subject", "time"),
+    alternative=False,  # it gives no fold change to compare
 )
 def split_plot(
     exp: dige.Experiment,
@@ -83,7 +91,7 @@ def split_plot(
     incomplete: Annotated[
         bool, dige.Param("Test spots with gaps too, from the values that they have.")
     ] = False,
-    moderated: Annotated[bool, dige.Param("Steady each spot's variances with those of all spots.")] = False,
+    moderated: Annotated[bool, dige.Param("Moderate each spot's variances with those of all spots.")] = False,
 ) -> dige.Estimates:
     """For subjects followed over time: do the groups differ, does the spot change, and do their courses part?
 
@@ -102,16 +110,16 @@ def split_plot(
     `df` is that of the error, and there is no fold change.
 
     A subject belongs to one group: subject 1 of one group and subject 1 of another are two subjects. As in the
-    paper, only complete spots are tested. Two options go beyond it, and the recommended pipeline uses both:
+    paper, only complete spots are tested. Two options go beyond it:
 
     - `incomplete=True`: `time` and `group:time` are the exact F tests of a least-squares fit with a level for
       each subject. `group` compares the subjects' means after each time's mean is taken out; every subject
       weighs the same however many times it has, which is an approximation. Complete spots get the same
-      figures as before.
+      results as before.
     - `moderated=True`: the variances between and within subjects are each moderated as in `moderated_t`.
     """
     data = exp.ratios()
-    notes, shared = list(data.notes), len(_samples(exp, "group", "subject")) > len(exp.levels("subject"))
+    notes, shared = list(data.notes), len(_samples(exp, "group", "subject")) > len(_samples(exp, "subject"))
     if shared:
         notes.append("Subjects with the same label in different groups were taken as different subjects.")
     lacking = _TOO_FEW if incomplete else _UNFILLED if exp.imputed.any() else _INCOMPLETE

@@ -11,14 +11,14 @@ import dige_widgets as dige
 from dige_widgets import needs, stats
 
 from ..citations import JUNG_2009
-from .common import NO_VARIANCE, indicators, repeated_subjects, too_few
+from .common import NO_VARIANCE, indicators, too_few
 
 STUDENT_1908 = "Student (1908). The probable error of a mean. Biometrika 6:1-25."
 Contrasts = Sequence[dige.Contrast]
 MinN = Annotated[int, dige.Param("Fewest values in each group of a tested spot.", low=2)]
 
 
-class _Figures(NamedTuple):
+class _Differences(NamedTuple):
     """Each is contrasts x labellings x spots."""
 
     estimate: np.ndarray
@@ -28,7 +28,7 @@ class _Figures(NamedTuple):
 
 
 #: Takes labellings x channels of design rows.
-_Fitter = Callable[[np.ndarray], _Figures]
+_Fitter = Callable[[np.ndarray], _Differences]
 
 
 def _summarizer(
@@ -60,7 +60,7 @@ def _two_sample(exp: dige.Experiment, contrasts: Contrasts, min_n: int, pooled: 
     inside = indicators(exp.labels("group"), groups).T
     a, b = ([groups.index(group) for group in side] for side in zip(*contrasts))
 
-    def fit(orders: np.ndarray) -> _Figures:
+    def fit(orders: np.ndarray) -> _Differences:
         n, mean, variance = summarize(inside[:, orders[:, ~exp.is_pool]])
         if pooled:
             df, squares = n[a] + n[b] - 2, variance * (n - 1)
@@ -71,7 +71,7 @@ def _two_sample(exp: dige.Experiment, contrasts: Contrasts, min_n: int, pooled: 
             error, weight = part[a] + part[b], part * part / (n - 1)
             error[error == 0] = np.nan
             df = error * error / (weight[a] + weight[b])
-        return _Figures(mean[a] - mean[b], np.sqrt(error), df)
+        return _Differences(mean[a] - mean[b], np.sqrt(error), df)
 
     return fit
 
@@ -85,7 +85,7 @@ def _scorer(fit: _Fitter) -> Callable[[np.ndarray], dige.Scores]:
     return scores
 
 
-def _too_steady(exp: dige.Experiment, se: np.ndarray, p: np.ndarray) -> list[str]:
+def _hardly_varying(exp: dige.Experiment, se: np.ndarray, p: np.ndarray) -> list[str]:
     """A note on small p-values that come from a spot's having next to no variance."""
     known = se[np.isfinite(se)]
     spots = exp.spots[((se < np.median(known) / 30) & (p < 0.001)).any(axis=1)] if len(known) else []
@@ -99,10 +99,10 @@ def _too_steady(exp: dige.Experiment, se: np.ndarray, p: np.ndarray) -> list[str
 
 
 def _estimates(exp: dige.Experiment, fit: _Fitter, notes: list[str], **rest: Any) -> dige.Estimates:
-    estimate, se, df = (figure[:, 0].T for figure in fit(np.arange(len(exp.channels))[None]))
+    estimate, se, df = (array[:, 0].T for array in fit(np.arange(len(exp.channels))[None]))
     t = estimate / se
     p, evidence = stats.t_p_value(t, df), stats.t_evidence(t, df)
-    notes = notes + _too_steady(exp, se, p)
+    notes = notes + _hardly_varying(exp, se, p)
     return dige.Estimates(
         p, log2_fc=estimate, se=se, df=df, statistic=t, evidence=evidence, notes=notes, **rest
     )
@@ -122,7 +122,7 @@ def _two_sample_test(exp: dige.Experiment, contrasts: Contrasts, min_n: int, poo
         _two_sample(exp, contrasts, min_n, pooled),
         n=data.counts(contrasts),
         reason=np.where(lacking == "", NO_VARIANCE, lacking),
-        notes=[*data.notes, *repeated_subjects(exp)],
+        notes=data.notes,
     )
 
 
@@ -131,6 +131,7 @@ def _two_sample_test(exp: dige.Experiment, contrasts: Contrasts, min_n: int, poo
     citation=STUDENT_1908,
     needs=[needs.TWO_GROUPS, needs.REPLICATES],
     batch=partial(_two_sample_batch, pooled=True),
+    allows_for=(),
 )
 def student_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> dige.Estimates:
     """The classical two-sample t-test, which takes both groups to vary alike.
@@ -146,6 +147,7 @@ def student_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> di
     citation=JUNG_2009,
     needs=[needs.TWO_GROUPS, needs.REPLICATES],
     batch=partial(_two_sample_batch, pooled=False),
+    allows_for=(),
 )
 def welch_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> dige.Estimates:
     """The two-sample t-test that lets each group have its own variance.
@@ -156,13 +158,22 @@ def welch_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> dige
     return _two_sample_test(exp, contrasts, min_n, pooled=False)
 
 
+def _units(exp: dige.Experiment, unit: str) -> np.ndarray:
+    """An integer for each channel's gel or subject."""
+    return exp.reading.subjects if unit == "subject" else exp.reading.codes(["gel"])
+
+
 def _groups_by(exp: dige.Experiment, unit: str) -> list[list[str]]:
     """The groups on each gel, or of each subject, that has more than one."""
-    if unit not in exp.design:
-        return []
     samples = exp.samples()
-    units = pd.Series(samples.labels("group")).groupby(samples.labels(unit)).agg(list)
-    return [groups for name, groups in units.items() if name and len(set(groups)) > 1]
+    units = pd.Series(samples.labels("group")).groupby(_units(samples, unit)).agg(list)
+    return [groups for groups in units if len(set(groups)) > 1]
+
+
+def _pairs_are_gels(exp: dige.Experiment) -> bool:
+    """Whether each subject's samples share one gel, so that pairing by gel is pairing by subject."""
+    subjects = exp.reading.subjects
+    return len(set(zip(subjects, exp.labels("gel")))) == len(set(subjects))
 
 
 def _has_pairs(exp: dige.Experiment, unit: str) -> bool:
@@ -190,8 +201,8 @@ class _Pairs:
     def __init__(self, exp: dige.Experiment, contrasts: Contrasts, min_n: int, by: str) -> None:
         self.unit = _unit(exp, by)
         self.data = exp.samples() if self.unit == "gel" else exp.ratios()
-        units = self.data.labels(self.unit)
-        self.first, self.second = np.nonzero(np.triu((units[:, None] == units) & (units != ""), 1))
+        units = _units(self.data, self.unit)
+        self.first, self.second = np.nonzero(np.triu(units[:, None] == units, 1))
         self._samples = np.flatnonzero(~exp.is_pool)
         self._sides = [indicators(exp.labels("group"), side).T for side in zip(*contrasts)]
         self._summarize = _summarizer(
@@ -206,9 +217,9 @@ class _Pairs:
         )
         return a[:, first] * b[:, second] - b[:, first] * a[:, second]
 
-    def __call__(self, orders: np.ndarray) -> _Figures:
+    def __call__(self, orders: np.ndarray) -> _Differences:
         n, mean, variance = self._summarize(self.signs(orders))
-        return _Figures(mean, np.sqrt(np.where(variance > 0, variance / n, np.nan)), n - 1)
+        return _Differences(mean, np.sqrt(np.where(variance > 0, variance / n, np.nan)), n - 1)
 
 
 @dige.method(
@@ -216,6 +227,11 @@ class _Pairs:
     citation=STUDENT_1908,
     needs=_paired_needs,
     batch=lambda exp, contrasts, **parameters: _scorer(_Pairs(exp, contrasts, **parameters)),
+    allows_for=lambda exp, given: (
+        ["subject"] if _unit(exp, given["by"]) == "subject" or _pairs_are_gels(exp) else []
+    ),
+    within_gels=lambda exp, given: _unit(exp, given["by"]) == "gel",
+    alternative=lambda exp: exp.reading.facing or _has_pairs(exp, "subject"),
 )
 def paired_t(
     exp: dige.Experiment,
@@ -250,7 +266,7 @@ def paired_t(
         pairs,
         n=(complete * (observed[:, pairs.first] + observed[:, pairs.second])) @ used,
         reason=np.select([lacking != "", complete @ used < min_n], [lacking, few], NO_VARIANCE),
-        notes=notes + repeated_subjects(exp),
+        notes=notes,
     )
 
 
