@@ -6,8 +6,8 @@ from functools import partial
 from itertools import combinations
 from typing import Any
 
+from ..data.contrasts import contrast_name
 from ..data.experiment import Experiment
-from ..data.labels import contrast_name
 from ..engine.feasibility import contrasts_of, offers, refusals
 from ..engine.pipeline import Pipeline, Step
 from ..engine.recommendation import Recommendation, presets, recommend

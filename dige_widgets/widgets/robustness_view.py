@@ -8,9 +8,9 @@ import pandas as pd
 
 from .. import charts, export
 from ..data.experiment import Experiment
+from ..engine.alternatives import alternatives
 from ..engine.pipeline import Pipeline
 from ..engine.readable import fold_text
-from ..engine.recommendation import alternatives
 from ..engine.result import Result
 from ..plugin.params import Param
 from ..robustness.comparison import Comparison, compare

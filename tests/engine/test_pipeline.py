@@ -31,7 +31,7 @@ def test_json_and_python_code_give_the_pipeline_back(contrasts, alpha, covariate
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 99}, "Upgrade"),
         ({"version": "1"}, "plain number"),
         ({"format": "other"}, 'lacks "format"'),
         ({"sed": 1}, "Did you mean 'seed'"),

@@ -122,7 +122,7 @@ def _two_sample_test(exp: dige.Experiment, contrasts: Contrasts, min_n: int, poo
         _two_sample(exp, contrasts, min_n, pooled),
         n=data.counts(contrasts),
         reason=np.where(lacking == "", NO_VARIANCE, lacking),
-        notes=data.notes,
+        notes=list(data.notes),
     )
 
 
