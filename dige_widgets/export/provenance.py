@@ -13,7 +13,9 @@ from ..engine.result import Result
 from ..errors import DigeError, listing, plural
 from ..plugin.registry import registry
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels")
+_LIBRARIES = ("numpy", "scipy", "pandas")
+#: A library that only some methods call. They say so by citing it.
+_IF_CITED = "statsmodels"
 _OPENINGS = {
     "normalizer": "Values were normalized with",
     "model": "Systematic effects were removed with",
@@ -26,7 +28,15 @@ _OPENINGS = {
 
 @dataclass(frozen=True)
 class Description:
-    """What a method's record said of it."""
+    """What a method's record said of it when the analysis ran.
+
+    Attributes
+    ----------
+    label, summary, citation : str
+        As in `dige.Method`.
+    permutes : bool
+        Whether it used the pipeline's permutations.
+    """
 
     label: str
     summary: str = ""
@@ -36,17 +46,33 @@ class Description:
 
 @dataclass(frozen=True)
 class Provenance:
+    """The software and the methods that made a result.
+
+    Attributes
+    ----------
+    versions : dict
+        The version of each package, by name.
+    methods : dict
+        A `Description` of each step, by stage.
+    """
+
     versions: dict[str, str]
-    #: By stage.
     methods: dict[str, Description]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SavedResult(Result):
-    """A result from a saved file. It remembers what made it, whatever is installed now."""
+    """A result from a saved file. It remembers what made it, whatever is installed now.
+
+    Attributes
+    ----------
+    provenance : Provenance
+        The software and the methods that made it.
+    selection : tuple of str
+        The spots that were selected when it was saved.
+    """
 
     provenance: Provenance
-    #: The spots that were selected when it was saved.
     selection: tuple[str, ...] = ()
 
 
@@ -57,7 +83,10 @@ def provenance_of(result: Result) -> Provenance:
     versions = {"dige_widgets": version("dige-widgets")}
     versions |= {step.plugin: installed[step.plugin] for step in steps.values() if step.plugin in installed}
     versions |= {"Python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-    return Provenance(versions, {stage: _described(stage, step) for stage, step in steps.items()})
+    methods = {stage: _described(stage, step) for stage, step in steps.items()}
+    if any(_IF_CITED in method.citation for method in methods.values()):
+        versions[_IF_CITED] = version(_IF_CITED)
+    return Provenance(versions, methods)
 
 
 def _described(stage: str, step: Step) -> Description:
@@ -71,19 +100,14 @@ def _described(stage: str, step: Step) -> Description:
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     """A draft for a paper's methods section, and the references that its numbers stand for."""
     made, pipeline = provenance_of(result), result.pipeline
-    references = list(dict.fromkeys(line for m in made.methods.values() for line in m.citation.splitlines()))
+    # Without a test, the adjuster and the set test have nothing to work on.
+    idle = () if pipeline.test else ("adjuster", "set_test")
+    ran = {stage: method for stage, method in made.methods.items() if stage not in idle}
+    references = list(dict.fromkeys(line for method in ran.values() for line in method.citation.splitlines()))
     sentences = [_study(result.experiment)]
     if not pipeline.normalizer:
         sentences.append("Values were analysed on the log2 scale, with no normalizer.")
-    for stage, step in pipeline.steps.items():
-        method = made.methods[stage]
-        settings = ", ".join([step.name, *(f"{name} = {value}" for name, value in step.params.items())])
-        numbers = sorted(references.index(line) + 1 for line in method.citation.splitlines())
-        cited = f" {numbers}" if numbers else ""
-        summary = method.summary.rstrip(".")
-        sentences.append(
-            f"{_OPENINGS[stage]} “{method.label}” ({settings}){cited}." + (f" {summary}." if summary else "")
-        )
+    sentences += [_step(stage, pipeline.steps[stage], method, references) for stage, method in ran.items()]
     if result.contrasts:
         rate = "" if result.error_rate.endswith(" p") else f", which bounds the {result.error_rate}"
         kind = "unadjusted" if result.error_rate == "unadjusted p" else "adjusted"
@@ -91,12 +115,25 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             f"Each comparison ({listing(result.contrasts, 30)}) was treated separately, and a spot was "
             f"called changed at an {kind} p-value of at most {result.alpha:g}{rate}."
         )
-    if any(method.permutes for method in made.methods.values()):
+    if any(method.permutes for method in ran.values()):
         sentences.append(
             f"Null distributions came from up to {pipeline.permutations:,} permutations (seed {pipeline.seed})."
         )
-    software = ", ".join(f"{name} {number}".strip() for name, number in made.versions.items())
-    return " ".join([*sentences, f"The analysis used {software}."]), references
+    # Files of format version 1 list statsmodels whether or not it ran.
+    unused = () if _IF_CITED in " ".join(references) else (_IF_CITED,)
+    software = [f"{name} {number}".strip() for name, number in made.versions.items() if name not in unused]
+    sentences.append(f"The analysis used {', '.join(software)}.")
+    return " ".join(sentences), references
+
+
+def _step(stage: str, step: Step, method: Description, references: list[str]) -> str:
+    settings = ", ".join([step.name, *(f"{name} = {value}" for name, value in step.params.items())])
+    numbers = sorted(references.index(line) + 1 for line in method.citation.splitlines())
+    cited = f" {numbers}" if numbers else ""
+    summary = method.summary
+    if summary and not summary.rstrip("\"'”’)").endswith((".", "?", "!")):
+        summary += "."
+    return f"{_OPENINGS[stage]} “{method.label}” ({settings}){cited}. {summary}".strip()
 
 
 def _study(exp: Experiment) -> str:

@@ -1,6 +1,8 @@
 import base64
 import xml.etree.ElementTree as ElementTree
+from dataclasses import replace
 from html.parser import HTMLParser
+from importlib.metadata import version
 
 import altair as alt
 import pytest
@@ -67,6 +69,25 @@ def test_the_methods_paragraph_comes_from_the_records(result):
     for fact in ("120 spots on 13 gels", "at most 0.1, which bounds the false", "50 permutations (seed 7)"):
         assert fact in paragraph
     assert len(set(references)) == len(references)
+
+
+@pytest.mark.parametrize(
+    ("summary", "written"),
+    [("Do they part?", "Do they part? "), ("Shifts", "Shifts. "), ("Shifts (a bit.)", "Shifts (a bit.) ")],
+)
+def test_a_summary_ends_with_one_stop(hostile, fresh_registry, summary, written):
+    dige.register("normalizer", replace(dige.method(lambda exp: exp, name="mine"), summary=summary))
+    paragraph, _ = methods_paragraph(dige.analyze(hostile.experiment, normalizer="mine"))
+    assert f"(mine). {written}Spots were tested" in paragraph
+
+
+def test_only_what_ran_is_cited(result, fresh_registry):
+    dige.register("normalizer", dige.method(lambda exp: exp, name="mine", citation="The statsmodels paper"))
+    untested = dige.analyze(result.experiment, dige.Pipeline(normalizer="log2", adjuster="by"))
+    paragraph, references = methods_paragraph(untested)
+    assert "statsmodels" not in paragraph and "Multiple testing" not in paragraph and not references
+    paragraph, _ = methods_paragraph(dige.analyze(result.experiment, normalizer="mine", test=None))
+    assert f"statsmodels {version('statsmodels')}" in paragraph
 
 
 def test_figures_in_three_formats(hostile, tmp_path):
