@@ -13,10 +13,11 @@ from ..engine.result import Result
 from ..errors import DigeError, listing
 from .contents import pack, unpack
 from .files import Exported, FilePath, checked_path, deliver, require_result
+from .migration import VERSION, upgraded
 from .packing import Packer, Unpacker
 from .provenance import SavedResult
 
-FORMAT, VERSION = "dige-analysis", 1
+FORMAT = "dige-analysis"
 MANIFEST = "analysis.json"
 #: The most that a file, and the JSON in it, may unpack to. 10,000 spots on 60 gels take about 100 MB.
 MAX_BYTES, MAX_MANIFEST_BYTES = 2_000_000_000, 250_000_000
@@ -25,9 +26,25 @@ MAX_BYTES, MAX_MANIFEST_BYTES = 2_000_000_000, 250_000_000
 def save(
     result: Result, path: FilePath | None = None, *, selection: Iterable[object] | None = None
 ) -> Exported:
-    """The whole analysis as one file, usually named *.dige, which `dige.load` opens.
+    """Save a whole analysis as one file, which `dige.load` opens in this and every later release.
 
-    selection: spots to remember as selected; by default those that a loaded result came with.
+    Parameters
+    ----------
+    result : Result
+        What to save: the data, the pipeline, the tables and notes, and any proteins, calibration and picture.
+    path : str or path, optional
+        Where to write the file, usually named ``*.dige``.
+    selection : iterable, optional
+        Spots to remember as selected; by default those that a loaded result came with.
+
+    Returns
+    -------
+    Exported
+        The file's bytes.
+
+    Examples
+    --------
+    >>> dige.save(result, "analysis.dige")
     """
     require_result(result)
     packer = Packer()
@@ -60,9 +77,27 @@ def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
 
 
 def load(source: Any) -> SavedResult:
-    """Open a saved analysis from a path, bytes, an open file or an upload.
+    """Open a saved analysis. Nothing is recomputed, so no plugin is needed.
 
-    Nothing is recomputed, so no plugin is needed. The result also has the saved `selection`.
+    Parameters
+    ----------
+    source : str, path, bytes, open file or Upload
+        What `dige.save` or the Explorer wrote.
+
+    Returns
+    -------
+    SavedResult
+        A `Result` that also has the saved `selection` and its `provenance`.
+
+    Raises
+    ------
+    DigeError
+        If the file is damaged, is something else, or comes from a newer format.
+
+    Examples
+    --------
+    >>> saved = dige.load("analysis.dige")
+    >>> again = dige.analyze(saved.experiment, saved.pipeline)
     """
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     where = f"The file '{name}'" if name else "The file"
@@ -121,7 +156,7 @@ def _read(file: IO[bytes], where: str) -> SavedResult:
                     f"{where} was saved by a newer release, in format version {stored['version']}; this one "
                     f"reads up to version {VERSION}. Upgrade dige_widgets to open it."
                 )
-            return unpack(stored, Unpacker(member))
+            return unpack(upgraded(stored), Unpacker(member))
     except DigeError:
         raise
     except Exception as error:  # damage can surface as nearly any error of zipfile, json, NumPy or pandas

@@ -1,19 +1,22 @@
 """What a saved analysis holds, key by key.
 
-Files outlive releases: a key is never renamed or removed, and a new key is read with a default.
+This is today's format alone. `migration.py` brings older files to it.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from ..data.experiment import Experiment
-from ..datasets.simulation import Simulated
+from ..data.notes import Caution
+from ..datasets.truth import Simulated
 from ..engine.pipeline import Pipeline
 from ..engine.result import Result
 from ..engine.tables import SET_COLUMNS, TABLE_COLUMNS
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
+from .migration import with_columns
 from .packing import Packer, Unpacker
 from .provenance import Description, Provenance, SavedResult, provenance_of
 
@@ -21,7 +24,7 @@ _BY_CELL = ("matrix", "imputed", "x", "y")
 _BY_CHANNEL = ("is_pool", "variances")
 _STATES = ("experiment", "normalized", "prepared")
 _TERMS = ("fixed", "random", "variance_by")
-_FIT_FIGURES = ("n_params", "loglik", "loglik_reml")
+_FIT_NUMBERS = ("n_params", "loglik", "loglik_reml")
 _SET_ARRAYS = ("statistic", "p", "null_edges", "null_counts")
 
 
@@ -29,7 +32,7 @@ def pack(result: Result, selection: tuple[str, ...], packer: Packer) -> dict[str
     return {
         "provenance": asdict(provenance_of(result)),
         "pipeline": json.loads(result.pipeline.to_json()),
-        "notes": result.notes,
+        **_pack_notes(result.notes),
         "selection": selection,
         "alpha": result.alpha,
         "error_rate": result.error_rate,
@@ -40,6 +43,7 @@ def pack(result: Result, selection: tuple[str, ...], packer: Packer) -> dict[str
         "model": result.model and _pack_fit(result.model, packer),
         "table": packer.frame(result.table),
         "sets": packer.frame(result.sets),
+        "own_columns": {"table": TABLE_COLUMNS, "sets": SET_COLUMNS},
         "set_scores": {
             contrast: {name: packer.array(getattr(scores, name)) for name in _SET_ARRAYS}
             | {"notes": list(scores.notes)}
@@ -54,7 +58,7 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
     result = SavedResult(
         provenance=Provenance(dict(made["versions"]), methods),
         pipeline=Pipeline.from_json(json.dumps(dict(stored["pipeline"]))),
-        notes=list(_texts(stored["notes"])),
+        notes=list(_unpack_notes(stored)),
         selection=_texts(stored["selection"]),
         alpha=float(stored["alpha"]),
         error_rate=str(stored["error_rate"]),
@@ -65,8 +69,8 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
         normalized=_unpack_experiment(stored["normalized"], unpacker),
         prepared=_unpack_experiment(stored["prepared"], unpacker),
         model=stored["model"] and _unpack_fit(stored["model"], unpacker),
-        table=unpacker.frame(stored["table"]),
-        sets=unpacker.frame(stored["sets"]),
+        table=with_columns(unpacker.frame(stored["table"]), stored["own_columns"]["table"], TABLE_COLUMNS),
+        sets=with_columns(unpacker.frame(stored["sets"]), stored["own_columns"]["sets"], SET_COLUMNS),
         set_scores={
             contrast: SetScores(
                 **{name: unpacker.array(scores[name]) for name in _SET_ARRAYS}, notes=_texts(scores["notes"])
@@ -74,10 +78,18 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
             for contrast, scores in stored["set_scores"].items()
         },
     )
-    whole = set(TABLE_COLUMNS) <= set(result.table) and set(SET_COLUMNS) <= set(result.sets)
-    if not whole or methods.keys() != result.pipeline.steps.keys():
+    if methods.keys() != result.pipeline.steps.keys():
         raise ValueError("a part of the result is missing")
     return result
+
+
+def _pack_notes(notes: Sequence[str]) -> dict[str, Any]:
+    return {"notes": notes, "cautions": [note for note in notes if isinstance(note, Caution)]}
+
+
+def _unpack_notes(stored: dict[str, Any]) -> tuple[str, ...]:
+    cautions = set(_texts(stored["cautions"]))
+    return tuple(Caution(note) if note in cautions else note for note in _texts(stored["notes"]))
 
 
 def _texts(stored: Any) -> tuple[str, ...]:
@@ -91,14 +103,19 @@ def _pack_experiment(exp: Experiment, packer: Packer) -> dict[str, Any]:
         "name": exp.name,
         "scale": exp.scale,
         "standardized": bool(exp._standardized),
-        "notes": exp.notes,
+        **_pack_notes(exp.notes),
         "design": packer.frame(exp.design),
         "annotations": packer.frame(exp.annotations),
         "sets": exp.sets,
         "picked_sets": sorted(exp.picked_sets),
         **{name: packer.array(getattr(exp, name)) for name in (*_BY_CELL, *_BY_CHANNEL)},
-        "truth": packer.frame(exp.truth) if isinstance(exp, Simulated) else None,
+        "simulated": _pack_truth(exp, packer) if isinstance(exp, Simulated) else None,
     }
+
+
+def _pack_truth(exp: Simulated, packer: Packer) -> dict[str, Any]:
+    terms = None if exp._terms is None else packer.frame(exp._terms)
+    return {"truth": packer.frame(exp._truth), "terms": terms, "design": exp._design_name}
 
 
 def _unpack_experiment(stored: dict[str, Any], unpacker: Unpacker) -> Experiment:
@@ -111,21 +128,25 @@ def _unpack_experiment(stored: dict[str, Any], unpacker: Unpacker) -> Experiment
             raise ValueError(f"'{name}' does not fit the spots and channels")
     if stored["scale"] not in ("volume", "log2") or not {"gel", "dye", "group"} <= set(design):
         raise ValueError("the scale or the design is incomplete")
-    exp = Experiment.__new__(Simulated if stored["truth"] else Experiment)
+    exp = Experiment.__new__(Simulated if stored["simulated"] else Experiment)
     exp._set(
         **arrays,
         spots=annotations.index,
         scale=stored["scale"],
         picked_sets=frozenset(_texts(stored["picked_sets"])),
-        notes=_texts(stored["notes"]),
+        notes=_unpack_notes(stored),
         name=str(stored["name"]),
         _design=design,
         _annotations=annotations,
         _sets={name: _texts(spots) for name, spots in stored["sets"].items()},
         _standardized=bool(stored["standardized"]),
     )
-    if stored["truth"]:
-        exp._set(_truth=unpacker.frame(stored["truth"]))
+    if simulated := stored["simulated"]:
+        exp._set(
+            _truth=unpacker.frame(simulated["truth"]),
+            _terms=simulated["terms"] and unpacker.frame(simulated["terms"]),
+            _design_name=str(simulated["design"]),
+        )
     return exp
 
 
@@ -133,14 +154,14 @@ def _pack_fit(fit: ModelFit, packer: Packer) -> dict[str, Any]:
     return {
         "residuals": _pack_experiment(fit.residuals, packer),
         "channel_variances": packer.array(fit.channel_variances),
-        **{name: packer.cell(getattr(fit, name)) for name in _FIT_FIGURES},
+        **{name: packer.cell(getattr(fit, name)) for name in _FIT_NUMBERS},
         **{name: sorted(getattr(fit, name)) for name in _TERMS},
         "tables": {title: packer.frame(table) for title, table in fit.tables.items()},
     }
 
 
 def _unpack_fit(stored: dict[str, Any], unpacker: Unpacker) -> ModelFit:
-    fields = {name: unpacker.cell(stored[name]) for name in _FIT_FIGURES}
+    fields = {name: unpacker.cell(stored[name]) for name in _FIT_NUMBERS}
     fields |= {name: frozenset(_texts(stored[name])) for name in _TERMS}
     return ModelFit(
         _unpack_experiment(stored["residuals"], unpacker),

@@ -13,10 +13,27 @@ _SCALE = Param(name="scale", kind="float", low=0.25, high=10)
 def figure(
     chart: Any, path: FilePath | None = None, *, format: str | None = None, scale: float = 3
 ) -> Exported:
-    """An Altair chart, such as `dige.charts.volcano(result)`, as a picture on white.
+    """Draw a chart as a picture on white.
 
-    format: 'svg', 'png' or 'pdf'; by default the path's ending, or else SVG.
-    scale: a PNG's pixels for each pixel on the screen; 3 is 288 dots an inch.
+    Parameters
+    ----------
+    chart : altair.Chart
+        Such as ``dige.charts.volcano(result)``.
+    path : str or path, optional
+        Where to write the picture.
+    format : {"svg", "png", "pdf"}, optional
+        By default the path's ending, or else SVG.
+    scale : float
+        A PNG's pixels for each pixel on the screen; 3 is 288 dots an inch.
+
+    Returns
+    -------
+    Exported
+        The picture's bytes.
+
+    Examples
+    --------
+    >>> dige.export.figure(dige.charts.volcano(result), "volcano.svg")
     """
     import altair as alt
     import vl_convert

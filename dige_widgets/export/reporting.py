@@ -43,7 +43,28 @@ def report(
     title: str | None = None,
     progress: Progress | bool = False,
 ) -> Exported:
-    """A self-contained HTML report. `progress` is as in `dige.analyze`."""
+    """Write one HTML page with the cautions, findings, figures and a draft of the methods paragraph.
+
+    Parameters
+    ----------
+    result : Result
+        The analysis.
+    path : str or path, optional
+        Where to write the page.
+    title : str, optional
+        By default made from the experiment's name.
+    progress : bool or callable
+        As in `dige.analyze`.
+
+    Returns
+    -------
+    Exported
+        The page's bytes. Its `notes` name any figure that could not be drawn.
+
+    Examples
+    --------
+    >>> dige.export.report(result, "report.html")
+    """
     require_result(result)
     name = result.experiment.name
     title = title or (f"2D-DIGE analysis: {name}" if name else "2D-DIGE analysis")

@@ -26,9 +26,25 @@ _NUMBER_FORMATS = dict.fromkeys(("p", "p_adj", "p_standardized"), _SCIENTIFIC) |
 
 
 def csv(table: Result | pd.DataFrame, path: FilePath | None = None) -> Exported:
-    """A result's table of spots, or any table such as `result.sets` or `result.values`, at full precision.
+    """Write a table as CSV, at full precision.
 
     Text that a spreadsheet would take for a formula gets an apostrophe in front.
+
+    Parameters
+    ----------
+    table : Result or pandas.DataFrame
+        A result, for its table of spots, or any table, such as ``result.proteins`` or ``result.values``.
+    path : str or path, optional
+        Where to write the file.
+
+    Returns
+    -------
+    Exported
+        The file's bytes.
+
+    Examples
+    --------
+    >>> dige.export.csv(result, "results.csv")
     """
     if not isinstance(table, pd.DataFrame):
         require_result(table)
@@ -64,7 +80,24 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def excel(result: Result, path: FilePath | None = None) -> Exported:
-    """A workbook: the spots, the sets, the log2 values, the design, and a sheet of notes and methods."""
+    """Write an Excel workbook with a sheet for each of a result's tables, and one of notes and methods.
+
+    Parameters
+    ----------
+    result : Result
+        The analysis.
+    path : str or path, optional
+        Where to write the workbook.
+
+    Returns
+    -------
+    Exported
+        The workbook's bytes.
+
+    Examples
+    --------
+    >>> dige.export.excel(result, "results.xlsx")
+    """
     import xlsxwriter
 
     require_result(result)

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
+from dige_widgets.data.notes import Caution
 from dige_widgets.export import archive
 from dige_widgets.export.files import write_all
 from dige_widgets.io import Upload
@@ -39,6 +40,7 @@ def assert_same(ours, theirs):
             assert_same(ours[key], theirs[key])
     elif isinstance(theirs, list | tuple):
         assert list(ours) == list(theirs)
+        assert [isinstance(item, Caution) for item in ours] == [isinstance(item, Caution) for item in theirs]
     else:
         assert ours == theirs or (ours != ours and theirs != theirs)
 
@@ -147,9 +149,11 @@ def test_damage_never_gives_other_numbers(result, saved, data):
 @pytest.mark.parametrize(
     ("change", "sentence"),
     [
-        (lambda s: s.update(version=2), "newer release.*Upgrade"),
+        (lambda s: s.update(version=archive.VERSION + 1), "newer release.*Upgrade"),
         (lambda s: s.update(format="other"), "not a saved analysis"),
+        (lambda s: s.update(version=0), "damaged"),
         (lambda s: s.pop("table"), "damaged"),
+        (lambda s: s["table"].update(s["sets"]), "damaged"),
         (lambda s: s["experiment"]["matrix"].update(dtype="O"), "damaged"),
         (lambda s: s["experiment"]["matrix"].update(shape=[10**9, 10**9]), "damaged"),
         (lambda s: s["experiment"]["matrix"].update(shape=[-1, 1]), "damaged"),

@@ -1,10 +1,12 @@
-"""Files of format version 1, which every release must open. Never write them anew: add newer ones beside them."""
+"""Files of each format version, which every release must open. Never write them anew: add newer ones beside them."""
 
 from pathlib import Path
 
 import pandas as pd
 
 import dige_widgets as dige
+from dige_widgets.export import contents
+from dige_widgets.export.provenance import methods_paragraph
 
 STORED = Path(__file__).with_name("stored")
 
@@ -14,7 +16,10 @@ def test_a_saved_analysis_of_version_1():
     exp = loaded.experiment
     table = pd.read_csv(STORED / "results-v1.csv", dtype={"spot": str})
     pd.testing.assert_frame_equal(
-        loaded.table, table.fillna({"call": "", "reason": ""}), check_dtype=False, check_exact=True
+        loaded.table[table.columns],
+        table.fillna({"call": "", "reason": ""}),
+        check_dtype=False,
+        check_exact=True,
     )
     assert (exp.matrix.shape, exp.groups, exp.pool) == ((24, 15), ("Control", "Treated"), "present")
     assert exp.sets["picked"] == loaded.selection == ("2", "3", "5") and exp.picked_sets == {"picked"}
@@ -22,6 +27,33 @@ def test_a_saved_analysis_of_version_1():
     assert loaded.model.tables and loaded.prepared.imputed.any() and len(loaded.sets) == 3
     assert loaded.provenance.versions["dige_widgets"] == "0.1.0"
     assert dige.export.excel(loaded).startswith(b"PK")
+    assert "statsmodels" not in methods_paragraph(loaded)[0]
+    pd.testing.assert_frame_equal(dige.load(dige.save(loaded)).table, loaded.table)
+
+
+def test_the_cautions_of_version_1_are_cautions():
+    """Its design has several faults, and a channel that was only worth a look."""
+    loaded = dige.load(STORED / "cautions-v1.dige")
+    starts = [
+        "There are no replicates",
+        "Dye is confounded",
+        "No gel connects",
+        "The channel 'G0:Cy3' is nearly",
+    ]
+    starts.append("Caution, too liberal")
+    assert [caution[: len(start)] for caution, start in zip(loaded.cautions, starts, strict=True)] == starts
+    assert any("is unlike the rest" in note for note in loaded.notes)
+
+
+def test_a_table_that_has_gained_columns_since(monkeypatch):
+    before = dige.load(STORED / "analysis-v1.dige").table
+    spot, *rest = contents.TABLE_COLUMNS
+    monkeypatch.setattr(contents, "TABLE_COLUMNS", (spot, "new", *rest, "protein"))
+    monkeypatch.setattr(contents, "SET_COLUMNS", (*contents.SET_COLUMNS, "new"))
+    loaded = dige.load(STORED / "analysis-v1.dige")
+    assert list(loaded.table) == [*contents.TABLE_COLUMNS, "protein (file)"] and "new" in loaded.sets
+    assert loaded.table[["new", "protein"]].isna().all(axis=None)
+    assert loaded.table["protein (file)"].equals(before["protein"]) and loaded.table["p"].equals(before["p"])
 
 
 def test_a_pipeline_of_version_1_runs_to_the_stored_table():
