@@ -84,14 +84,14 @@ def _earlier_landmarks(exp: Experiment, placement: Placement) -> dict[str, tuple
     return {}
 
 
-def _peaks(image: GelImage, dark: bool) -> Peaks:
+def _peaks(image: GelImage) -> Peaks:
     # Imported late: scipy's image and tree modules would slow down every `import dige_widgets`.
     from ..stats.alignment import Peaks
     from ..stats.peaks import find_peaks
 
-    if ("peaks", dark) not in image._cache:
-        image._cache["peaks", dark] = find_peaks(image.pixels, dark)
-    return Peaks(image._cache["peaks", dark], image.width, image.height)
+    if "peaks" not in image._cache:
+        image._cache["peaks"] = find_peaks(image.pixels, image.dark_spots)
+    return Peaks(image._cache["peaks"], image.width, image.height)
 
 
 def _positions(exp: Experiment, gel: str | None) -> np.ndarray:
@@ -114,7 +114,7 @@ def _by_search(exp: Experiment, image: GelImage, gel: str | None) -> tuple[Place
         own = {name: _positions(exp, name) for name in sorted(seen, key=lambda name: -seen[name])}
         choices |= {name: at for name, at in own.items() if not np.array_equal(at, choices[None])}
     earlier = np.array(image.placement.matrix) if image.placement else None
-    found = align(list(choices.values()), _peaks(image, image.dark_spots), earlier)
+    found = align(list(choices.values()), _peaks(image), earlier)
     if found is None:
         return None, (
             f"The spots could not be placed on the picture '{image.name}': no scale and offset fits it better "
@@ -139,7 +139,7 @@ def _by_landmarks(
     target = np.array(list(marks.values()))
     ranges = np.nanmax(positions, axis=0) - np.nanmin(positions, axis=0)
     matrix = _landmark_map(source, target, ranges, image)
-    match = _peaks(image, image.dark_spots).judge(matrix, _positions(exp, gel))
+    match = _peaks(image).judge(matrix, _positions(exp, gel))
     rows = tuple((spot, *map(float, (*at, *to))) for spot, at, to in zip(marks, source, target))
     placement = replace(_placement(match, gel), landmarks=rows)  # type: ignore[arg-type]
     missed = np.linalg.norm(mapped(matrix, source) - target, axis=1)
