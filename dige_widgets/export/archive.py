@@ -1,4 +1,4 @@
-"""A whole analysis in one file: a ZIP of `analysis.json` and the raw bytes of its arrays."""
+"""A whole analysis in one file: a ZIP of `analysis.json`, the raw bytes of its arrays, and any picture."""
 
 import io
 import json
@@ -11,7 +11,7 @@ from typing import IO, Any
 from ..data.design import as_text
 from ..engine.result import Result
 from ..errors import DigeError, listing
-from .contents import pack, unpack
+from .contents import IMAGES, pack, unpack
 from .files import Exported, FilePath, checked_path, deliver, require_result
 from .migration import VERSION, upgraded
 from .packing import Packer, Unpacker
@@ -55,7 +55,8 @@ def save(
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=3)
+            compression = zipfile.ZIP_STORED if name.startswith(IMAGES) else zipfile.ZIP_DEFLATED
+            archive.writestr(zipfile.ZipInfo(name), content, compression, compresslevel=3)
     notes = [f"Cells of the type {listing(sorted(packer.as_text))} were saved as text."]
     return deliver(buffer.getvalue(), path, notes if packer.as_text else ())
 

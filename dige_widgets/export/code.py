@@ -53,12 +53,14 @@ def python(
     plugins = {step.plugin for step in result.pipeline.steps.values()}
     imports = "\n".join([_IMPORT, *(f"import {name}" for name in sorted(plugins & registry().imported))])
     if data is None:
-        exp = result.experiment
+        exp = result.experiment._replace(image=None)
+        if result.experiment.image:
+            notes.append("The gel's picture is not in the script. A saved analysis keeps it.")
         bare = save(Result(experiment=exp, pipeline=Pipeline(), normalized=exp, prepared=exp))
         blocks = [
             f"import base64\n\n{imports}\n",
             f"def run(exp):\n{textwrap.indent(analysis, '    ')}\n    return result\n",
-            "# The values, design, annotations and sets, packed as a saved analysis.\n"
+            "# The values, design, annotations, sets and proteins, packed as a saved analysis.\n"
             f'DATA = """\n{base64.encodebytes(bare).decode()}"""',
             "exp = dige.load(base64.b64decode(DATA)).experiment\nresult = run(exp)",
         ]

@@ -9,17 +9,23 @@ from dataclasses import asdict
 from typing import Any
 
 from ..data.experiment import Experiment
+from ..data.image import GelImage
 from ..data.notes import Caution
+from ..data.proteins import no_proteins
 from ..datasets.truth import Simulated
 from ..engine.pipeline import Pipeline
 from ..engine.result import Result
 from ..engine.tables import SET_COLUMNS, TABLE_COLUMNS
+from ..gel.calibration import Calibration
+from ..io.images import pack_image, unpack_image
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
 from .migration import with_columns
 from .packing import Packer, Unpacker
 from .provenance import Description, Provenance, SavedResult, provenance_of
 
+#: The folder of the members that are compressed already.
+IMAGES = "images"
 _BY_CELL = ("matrix", "imputed", "x", "y")
 _BY_CHANNEL = ("is_pool", "variances")
 _STATES = ("experiment", "normalized", "prepared")
@@ -110,7 +116,19 @@ def _pack_experiment(exp: Experiment, packer: Packer) -> dict[str, Any]:
         "picked_sets": sorted(exp.picked_sets),
         **{name: packer.array(getattr(exp, name)) for name in (*_BY_CELL, *_BY_CHANNEL)},
         "simulated": _pack_truth(exp, packer) if isinstance(exp, Simulated) else None,
+        "intensity": packer.array(exp._intensity),
+        "tables": packer.frames(exp.tables),
+        "proteins": packer.frame(exp.proteins) if len(exp.proteins) else None,
+        "set_members": exp._set_members,
+        "topic_notes": exp._topic_notes,
+        "calibration": exp.calibration and exp.calibration.to_dict(),
+        "image": exp.image and _pack_image(exp.image, packer),
     }
+
+
+def _pack_image(image: GelImage, packer: Packer) -> dict[str, Any]:
+    described, tiff = pack_image(image)
+    return {"described": described, "file": packer.blob(IMAGES, tiff)}
 
 
 def _pack_truth(exp: Simulated, packer: Packer) -> dict[str, Any]:
@@ -128,6 +146,9 @@ def _unpack_experiment(stored: dict[str, Any], unpacker: Unpacker) -> Experiment
             raise ValueError(f"'{name}' does not fit the spots and channels")
     if stored["scale"] not in ("volume", "log2") or not {"gel", "dye", "group"} <= set(design):
         raise ValueError("the scale or the design is incomplete")
+    intensity = unpacker.array(stored["intensity"])
+    if intensity is not None and intensity.shape != (len(annotations),):
+        raise ValueError("the intensities do not fit the spots")
     exp = Experiment.__new__(Simulated if stored["simulated"] else Experiment)
     exp._set(
         **arrays,
@@ -140,6 +161,18 @@ def _unpack_experiment(stored: dict[str, Any], unpacker: Unpacker) -> Experiment
         _annotations=annotations,
         _sets={name: _texts(spots) for name, spots in stored["sets"].items()},
         _standardized=bool(stored["standardized"]),
+        _intensity=intensity,
+        _tables=unpacker.frames(stored["tables"]),
+        _proteins=unpacker.frame(stored["proteins"]) if stored["proteins"] else no_proteins(),
+        _set_members={
+            name: {member: _texts(spots) for member, spots in members.items()}
+            for name, members in stored["set_members"].items()
+        },
+        _topic_notes={topic: _texts(texts) for topic, texts in stored["topic_notes"].items()},
+        calibration=unpacker.once(stored["calibration"], Calibration.from_dict),
+        image=unpacker.once(
+            stored["image"], lambda image: unpack_image(image["described"], unpacker.blob(image["file"]))
+        ),
     )
     if simulated := stored["simulated"]:
         exp._set(
@@ -156,7 +189,7 @@ def _pack_fit(fit: ModelFit, packer: Packer) -> dict[str, Any]:
         "channel_variances": packer.array(fit.channel_variances),
         **{name: packer.cell(getattr(fit, name)) for name in _FIT_NUMBERS},
         **{name: sorted(getattr(fit, name)) for name in _TERMS},
-        "tables": {title: packer.frame(table) for title, table in fit.tables.items()},
+        "tables": packer.frames(fit.tables),
     }
 
 
@@ -166,6 +199,6 @@ def _unpack_fit(stored: dict[str, Any], unpacker: Unpacker) -> ModelFit:
     return ModelFit(
         _unpack_experiment(stored["residuals"], unpacker),
         channel_variances=unpacker.array(stored["channel_variances"]),
-        tables={title: unpacker.frame(table) for title, table in stored["tables"].items()},
+        tables=unpacker.frames(stored["tables"]),
         **fields,
     )

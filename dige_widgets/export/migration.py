@@ -71,6 +71,8 @@ def _v1_experiment(stored: Manifest) -> Manifest:
     return stored | {
         "cautions": _v1_cautions(stored["notes"]),
         "simulated": stored["truth"] and {"truth": stored["truth"], "terms": None, "design": ""},
+        **dict.fromkeys(("intensity", "proteins", "calibration", "image")),
+        **{key: {} for key in ("tables", "set_members", "topic_notes")},
     }
 
 

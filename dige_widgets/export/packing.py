@@ -36,10 +36,13 @@ class Packer:
         array = np.asarray(array)
         array = (array if array.dtype.kind in _RAW else array.astype(float)).copy()
         array = array.astype(array.dtype.newbyteorder("<"), copy=False)
-        content = array.tobytes()
-        name = f"arrays/{hashlib.sha256(content).hexdigest()[:24]}"
+        return {"file": self.blob("arrays", array.tobytes()), "dtype": array.dtype.str, "shape": array.shape}
+
+    def blob(self, folder: str, content: bytes) -> str:
+        """Keep these bytes under a name that follows from them, so that equal ones are stored once."""
+        name = f"{folder}/{hashlib.sha256(content).hexdigest()[:24]}"
         self.blobs[name] = content
-        return {"file": name, "dtype": array.dtype.str, "shape": array.shape}
+        return name
 
     def cell(self, value: Any) -> Any:
         if isinstance(value, np.bool_ | np.number):
@@ -85,6 +88,9 @@ class Packer:
             "levels": [self.column(index.get_level_values(i)) for i in range(index.nlevels)],
         }
 
+    def frames(self, frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+        return {title: self.frame(frame) for title, frame in frames.items()}
+
     def frame(self, frame: pd.DataFrame) -> dict[str, Any]:
         data = [self.column(column) for _, column in frame.items()]
         return {"index": self.index(frame.index), "columns": self.index(frame.columns), "data": data}
@@ -94,7 +100,15 @@ class Unpacker:
     """The inverse of `Packer`. `read` gives a blob's bytes by its name."""
 
     def __init__(self, read: Callable[[str], bytes]) -> None:
-        self._read = read
+        self.blob = read
+        self._built: dict[str, Any] = {}
+
+    def once(self, stored: Any, build: Callable[[Any], Any]) -> Any:
+        """One object for what several stages of an analysis share, such as the picture; None for None."""
+        key = repr(stored)
+        if stored is not None and key not in self._built:
+            self._built[key] = build(stored)
+        return self._built.get(key)
 
     def array(self, stored: dict[str, Any] | None) -> Any:
         if stored is None:
@@ -102,7 +116,7 @@ class Unpacker:
         dtype = np.dtype(stored["dtype"])
         if dtype.kind not in _RAW:
             raise ValueError(f"an array has the type {dtype}")
-        return np.frombuffer(self._read(stored["file"]), dtype).reshape(stored["shape"])
+        return np.frombuffer(self.blob(stored["file"]), dtype).reshape(stored["shape"])
 
     def cell(self, stored: Any) -> Any:
         if isinstance(stored, list):
@@ -140,6 +154,9 @@ class Unpacker:
         if len(levels) > 1:
             return pd.MultiIndex.from_arrays(levels, names=names)
         return pd.Index(levels[0], dtype=levels[0].dtype, name=names[0], tupleize_cols=False)
+
+    def frames(self, stored: dict[str, Any]) -> dict[str, pd.DataFrame]:
+        return {title: self.frame(frame) for title, frame in stored.items()}
 
     def frame(self, stored: dict[str, Any]) -> pd.DataFrame:
         index, data = self.index(stored["index"]), [self.column(column) for column in stored["data"]]

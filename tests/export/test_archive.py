@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
+from dige_widgets.data.image import GelImage
 from dige_widgets.data.notes import Caution
 from dige_widgets.export import archive
 from dige_widgets.export.files import write_all
@@ -30,10 +31,10 @@ def assert_same(ours, theirs):
     elif isinstance(theirs, dige.Result):
         for field in fields(dige.Result):
             assert_same(getattr(ours, field.name), getattr(theirs, field.name))
-    elif isinstance(theirs, dige.Experiment | dige.ModelFit | dige.SetScores):
+    elif isinstance(theirs, dige.Experiment | dige.ModelFit | dige.SetScores | GelImage):
         assert type(ours) is type(theirs)
-        for name in vars(theirs).keys() - {"_text"}:  # a cache
-            assert_same(vars(ours)[name], vars(theirs)[name])
+        for name in (vars(theirs).keys() | vars(ours).keys()) - {"reading", "_cache"}:  # caches
+            assert_same(getattr(ours, name), getattr(theirs, name))
     elif isinstance(theirs, dict):
         assert list(ours) == list(theirs)
         for key in theirs:
