@@ -1,5 +1,6 @@
 """The package and the example plugin, installed in a new environment and used outside the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -37,7 +38,8 @@ assert all(name in compared for name in extras["name"][:5]), compared
 
 
 def run(*command, cwd):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    apart = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    done = subprocess.run(list(map(str, command)), cwd=cwd, env=apart, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -73,6 +75,7 @@ def source(tmp_path):
 @pytest.mark.skipif(
     sys.platform == "win32" or not shutil.which("git"), reason="needs git and a POSIX environment"
 )
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_it_runs_outside_the_checkout(way, source, tmp_path):
     environment, target = Environment(tmp_path), f"git+{source.as_uri()}"

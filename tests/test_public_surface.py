@@ -61,6 +61,7 @@ def test_additions_pass_and_removals_and_changes_fail(old, new, kept):
     assert broken([old], [new]) == ([] if kept else [old])
 
 
+@pytest.mark.slow
 def test_the_released_example_plugin_passes_its_own_tests_unchanged(tmp_path):
     with zipfile.ZipFile(RELEASED / "dige-extras-0.1.0.zip") as archive:
         archive.extractall(tmp_path)

@@ -54,6 +54,7 @@ def assert_sound(result):
     assert not any(np.isinf(table[name].to_numpy()).any() for name in ("log2_fc", "se", "statistic", "lods"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_every_combination_runs_or_is_refused_up_front(name):
     runner, states = Runner(kind(name), keep=64), [dige.Pipeline(permutations=10)]
