@@ -1,7 +1,7 @@
 """Arrays in, arrays out. Public, for plugin authors too."""
 
 from .correlation import consensus_correlation
-from .empirical_bayes import moderate
+from .empirical_bayes import Moderated, moderate
 from .linear import LinearFit, LinearModel
 from .loess import SpatialLoess, lowess
 from .mixed import MixedFit, MixedModel, NotConverged, independent_columns
@@ -17,6 +17,7 @@ __all__ = [
     "LinearModel",
     "MixedFit",
     "MixedModel",
+    "Moderated",
     "NotConverged",
     "SpatialLoess",
     "SqueezedVariances",

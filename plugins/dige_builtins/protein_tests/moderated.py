@@ -4,23 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import pandas as pd
 
 import dige_widgets as dige
 from dige_widgets import needs, stats
 
 from ..citations import KULTIMA_2006
-from .common import (
-    CONFOUNDED,
-    NO_VARIANCE,
-    dye_terms,
-    gel_codes,
-    group_terms,
-    groups_meet,
-    indicators,
-    repeated_subjects,
-    too_few,
-)
+from .common import CONFOUNDED, NO_VARIANCE, groups_meet, repeated_subjects, too_few
+from .moderated_model import GelModel, Terms
 
 SMYTH_2004 = (
     "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential expression in "
@@ -35,6 +25,10 @@ _GELS_LEFT_IN = (
     "Caution, too liberal: no pool has taken the gels out, so their channels correlate strongly ({:.2f}), and one "
     "correlation does not fit all spots. More calls may be false than the stated rate. gel='fixed' does not have "
     "this fault."
+)
+_NO_INTENSITY = (
+    "The values came as ratios, so the spots' intensities are unknown, and one prior variance served all spots "
+    "in place of a trend. Read the volumes to get the trend."
 )
 _COMPARISONS_IN_GELS = needs.Need(
     "gels with two groups on them, to compare within gels",
@@ -57,85 +51,17 @@ def _needs(parameters: Mapping[str, Any]) -> Iterator[needs.Need]:
         )
 
 
-class _Model:
-    """The data and the design matrices that one choice of options gives."""
+def _beyond_threshold(
+    fit: stats.LinearFit, moderated: stats.Moderated, treat: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The t statistic from the nearer end of the threshold, which is 0 inside it, and the p-value."""
+    se, threshold = np.sqrt(fit.unscaled * moderated.variance), np.log2(treat)
+    excess = fit.estimate - np.clip(fit.estimate, -threshold, threshold)
+    return excess / se, stats.treat_p_value(fit.estimate, se, moderated.df, threshold)
 
-    def __init__(
-        self,
-        exp: dige.Experiment,
-        contrasts: Sequence[dige.Contrast],
-        pool: str,
-        gel: str,
-        dye: bool,
-        covariates: Sequence[str],
-    ) -> None:
-        # Within gels the pool cancels, so a spot that lacks it loses nothing.
-        data = (
-            exp
-            if pool == "channel"
-            else exp.ratios()
-            if pool == "ratio" and gel != "fixed"
-            else exp.samples()
-        )
-        self.data, self.blocks, self.notes = data, gel_codes(data), list(data.notes)
-        groups, pairs = group_terms(data, contrasts)
-        extra = [self._covariate(name) for name in covariates]
-        self.effects = np.column_stack([*extra, groups])
-        self.contrasts = np.pad(pairs, ((0, 0), (self.effects.shape[1] - groups.shape[1], 0)))
-        level = np.ones((len(self.blocks), 1))
-        self.nuisance = np.column_stack([level, data.is_pool]) if data.is_pool.any() else level
-        self.dye = dye
-        if dye:
-            gels = [np.eye(self.blocks.max() + 1)[self.blocks]] if gel == "fixed" else []
-            dyes, notes = dye_terms(data, np.column_stack([self.nuisance, *gels]), groups)
-            self.nuisance, self.dye = np.column_stack([self.nuisance, dyes]), bool(dyes.size)
-            self.notes += notes
 
-    def _covariate(self, name: str) -> np.ndarray:
-        labels, samples = self.data.labels(name), ~self.data.is_pool
-        numbers = pd.to_numeric(labels[samples], errors="coerce").astype(float)
-        if name == "subject" or not np.isfinite(numbers).all():
-            return indicators(labels, sorted(self.data.levels(name))[1:]) * samples[:, None]
-        if len(set(numbers)) > 2:
-            self.notes.append(
-                f"The covariate '{name}' holds numbers, so it was fitted as a straight line. "
-                "Write its values as text, such as 'b1', if they are categories."
-            )
-        column = np.zeros((len(labels), 1))
-        column[samples, 0] = numbers - numbers.mean()
-        return column
-
-    def linear(self, correlation: float) -> stats.LinearModel:
-        return stats.LinearModel(self.data.matrix, self.nuisance, blocks=self.blocks, correlation=correlation)
-
-    def consensus(self, min_df: int) -> float:
-        """The gel correlation, from the spots that will be tested."""
-        if len(self.data.gels) == len(self.blocks):
-            return 0.0
-        fit = self.linear(0).fit(self.effects, self.contrasts)
-        tested = (fit.df >= min_df) & np.isfinite(fit.estimate).any(axis=0)
-        design = np.column_stack([self.nuisance, self.effects])
-        correlation = stats.consensus_correlation(self.data.matrix[tested], design, self.blocks)
-        if np.isnan(correlation):
-            self.notes.append(
-                "There are too few gels to estimate the correlation within gels; it was taken as 0."
-            )
-            return 0.0
-        return correlation
-
-    def correlation(self, gel: str, given: float | None, min_df: int) -> float:
-        if gel != "random":
-            if given is not None:
-                self.notes.append(f"The given correlation was not used, because gel is '{gel}'.")
-            return float(gel == "fixed")
-        if given is None:
-            return self.consensus(min_df)
-        if (size := np.bincount(self.blocks).max()) > 1 and given <= 1 / (1 - size):
-            raise dige.DigeError(
-                f"A correlation of {given:g} is impossible between {size} channels a gel. "
-                f"Give one above {1 / (1 - size):.2g}, or None to estimate it."
-            )
-        return given
+def _evidence(p: np.ndarray) -> np.ndarray:
+    return -np.log10(np.maximum(p, 1e-300))
 
 
 def _batch(
@@ -143,19 +69,77 @@ def _batch(
     contrasts: Sequence[dige.Contrast],
     min_df: int,
     correlation: float | None,
-    **options: Any,
+    trend: bool,
+    robust: bool,
+    treat: float | None,
+    weights: bool,
+    **terms: Any,
 ) -> Callable[[np.ndarray], dige.Scores]:
-    model = _Model(exp, contrasts, **options)
-    linear = model.linear(model.correlation(options["gel"], correlation, min_df))
+    model = GelModel(exp, contrasts, Terms(**terms))
+    gel_correlation = model.correlation(correlation, min_df, model.weights(model.effects) if weights else None)
+    unweighted = model.fitter(gel_correlation)
+    intensity = exp.intensity if trend else None
     columns = exp.channels.get_indexer(model.data.channels)
     effects = np.zeros((len(exp.channels), model.effects.shape[1]))
     effects[columns] = model.effects
 
+    def scores_of(fit: stats.LinearFit) -> dige.Scores:
+        moderated = stats.moderate(fit, min_df, intensity=intensity, robust=robust)
+        if treat is None:
+            return dige.Scores(moderated.lods, moderated.t)
+        t, p = _beyond_threshold(fit, moderated, treat)
+        return dige.Scores(_evidence(p), t)
+
     def scores(orders: np.ndarray) -> dige.Scores:
-        moderated = stats.moderate(linear.fit(effects[orders[:, columns]], model.contrasts), min_df)
-        return dige.Scores(moderated.lods, moderated.t)
+        designs = effects[orders[:, columns]]
+        if not weights:
+            return scores_of(unweighted(designs))
+        # The weights come from the residuals, and so from the labels: each permutation gets its own.
+        each = [scores_of(model.fitter(gel_correlation, model.weights(x))(x)) for x in designs]
+        evidence = np.stack([one.evidence for one in each], axis=1)
+        return dige.Scores(evidence, np.stack([one.statistic for one in each], axis=1))
 
     return scores
+
+
+def _reasons(model: GelModel, fit: stats.LinearFit, contrasts: Sequence[dige.Contrast], min_df: int) -> np.ndarray:
+    """Spots x contrasts: why a spot is untested, if it is."""
+    lacking = too_few(model.data, contrasts)
+    few = "Too few values to estimate the error."
+    if min_df > 1:
+        few = f"Too few values: fewer than {min_df} residual degrees of freedom."
+    return np.select(
+        [lacking != "", np.isnan(fit.estimate.T), fit.df[:, None] < min_df],
+        [lacking, CONFOUNDED, few],
+        NO_VARIANCE,
+    )
+
+
+def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlation: float) -> list[str]:
+    notes = model.notes + repeated_subjects(exp)
+    if terms.pool == "channel" and terms.gel != "none":
+        notes.append(TOO_LIBERAL)
+    if terms.pool == "ratio" and terms.gel != "fixed" and exp.pool == "absent" and model.shares_gels:
+        notes.append("No pool reached the test, so it used the samples' own values in place of ratios.")
+    if terms.gel == "random" and correlation > 0.5 and model.data.pool == "absent" and groups_meet(exp):
+        notes.append(_GELS_LEFT_IN.format(correlation))
+    return notes
+
+
+def _weights_note(channels: Sequence[str], weights: np.ndarray) -> str:
+    if (weights == 1).all():
+        return "There are too few replicates to estimate sample weights, so all channels count alike."
+    lowest, highest = weights.argmin(), weights.argmax()
+    return (
+        f"Channels were weighted by their precision, from {weights[lowest]:.2g} ('{channels[lowest]}') "
+        f"to {weights[highest]:.2g} ('{channels[highest]}')."
+    )
+
+
+def _typical(prior: np.ndarray) -> float:
+    """The prior's one value, or the median of the tested spots' own."""
+    known = np.atleast_1d(prior)[~np.isnan(np.atleast_1d(prior))]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 @dige.method(label="Moderated t", citation=f"{SMYTH_2004}\n{KULTIMA_2006}", needs=_needs, batch=_batch)
@@ -181,8 +165,24 @@ def moderated_t(
         float | None,
         dige.Param("The correlation within gels; empty to estimate it.", low=-1, high=1, strict=True),
     ] = None,
+    trend: Annotated[bool, dige.Param("Expect a spot's variance to depend on its intensity.")] = False,
+    robust: Annotated[
+        bool, dige.Param("Keep a few very noisy spots from weakening the test of the others.")
+    ] = False,
+    treat: Annotated[
+        float | None,
+        dige.Param("Test for a fold change beyond this one, such as 1.2; empty for any change.", low=1),
+    ] = None,
+    weights: Annotated[bool, dige.Param("Let noisy samples count less.")] = False,
+    by_cells: Annotated[
+        tuple[str, ...],
+        dige.Param(
+            "Covariates to fit as a straight line if all their cells are numbers, and else as labels.",
+            column=True,
+        ),
+    ] = (),
 ) -> dige.Estimates:
-    """A linear model of groups, dye and gel for each spot, with its variance steadied by those of all spots.
+    """A linear model of groups, dye and gel for each spot, with its variance moderated by those of all spots.
 
     Each spot is fitted by generalized least squares as `value = group + dye + covariates + gel + error`. Its
     variance s² on d degrees of freedom becomes `(d0·s0² + d·s²) / (d0 + d)`, where d0 and s0² describe the
@@ -201,44 +201,54 @@ def moderated_t(
       model whenever the pool always has the same dye, because that dye's effect absorbs the mixture.
     - Whether a contrast can be estimated, and its exact standard error, are settled for each spot from the
       channels that it has. A dye term that the whole design confounds with group is left out, with a note.
-    - A covariate of numbers is a straight line; any other is a factor.
+    - A covariate of numbers is a straight line, and any other is a factor. The numbers of subjects, samples and
+      batches are labels, as for every method, unless `by_cells` names the column.
+
+    Four options of limma are off by default, so that this stays the paper's test. They can be combined.
+
+    | Option | What it does |
+    |---|---|
+    | `trend` | s0² follows a spline in each spot's mean log2 intensity, taken over all channels before the pool is subtracted (Law 2014). |
+    | `robust` | Outlying variances stay out of the prior, and get a smaller d0 (Phipson 2016). With this or `trend`, the summary has the spots' median d0 and s0². |
+    | `treat` | The null hypothesis becomes a fold change of at most this, either way (McCarthy and Smyth 2009). t is measured from that threshold, and there is no `lods`. Permuted labels stand for no change at all, so use an adjuster of p-values to hold the error rate of this hypothesis. |
+    | `weights` | Each channel gets a weight from the residuals of all spots (Ritchie 2006), before the correlation is estimated. |
+
+    Permutations keep the correlation, and estimate the prior and the weights anew, which makes them slower with
+    any of these options.
     """
-    model = _Model(exp, contrasts, pool, gel, dye, covariates)
-    used = model.correlation(gel, correlation, min_df)
-    fit = model.linear(used).fit(model.effects, model.contrasts)
-    moderated = stats.moderate(fit, min_df)
-    df = np.broadcast_to(moderated.df, fit.estimate.shape).T
-    lacking = too_few(model.data, contrasts)
-    few = (
-        f"Too few values: fewer than {min_df} residual degrees of freedom."
-        if min_df > 1
-        else "Too few values to estimate the error."
-    )
-    reason = np.select(
-        [lacking != "", np.isnan(fit.estimate.T), fit.df[:, None] < min_df],
-        [lacking, CONFOUNDED, few],
-        NO_VARIANCE,
-    )
-    notes = (
-        model.notes + repeated_subjects(exp) + ([TOO_LIBERAL] if pool == "channel" and gel != "none" else [])
-    )
-    shared_gels = len(model.data.gels) < len(model.blocks)
-    if pool == "ratio" and gel != "fixed" and exp.pool == "absent" and shared_gels:
-        notes.append("No pool reached the test, so it used the samples' own values in place of ratios.")
-    if gel == "random" and used > 0.5 and model.data.pool == "absent" and groups_meet(exp):
-        notes.append(_GELS_LEFT_IN.format(used))
-    summary = {"df_prior": float(moderated.df_prior), "s2_prior": float(moderated.s2_prior)}
+    terms = Terms(pool, gel, dye, covariates, by_cells)
+    model = GelModel(exp, contrasts, terms)
+    channel_weights = model.weights(model.effects) if weights else None
+    gel_correlation = model.correlation(correlation, min_df, channel_weights)
+    fit = model.fitter(gel_correlation, channel_weights)(model.effects)
+    moderated = stats.moderate(fit, min_df, intensity=exp.intensity if trend else None, robust=robust)
+    df = np.broadcast_to(moderated.df, fit.estimate.shape)
+
+    notes = _design_notes(exp, model, terms, gel_correlation)
+    if trend and exp.intensity is None:
+        notes.append(_NO_INTENSITY)
+    if channel_weights is not None:
+        notes.append(_weights_note(list(model.data.channels), channel_weights))
+    if treat is None:
+        t, p = moderated.t, stats.t_p_value(moderated.t, df)
+    else:
+        t, p = _beyond_threshold(fit, moderated, treat)
+        notes.append(f"The p-values are for a change of more than {treat:g}-fold, up or down.")
+    summary = {"df_prior": _typical(moderated.df_prior), "s2_prior": _typical(moderated.s2_prior)}
+    if gel == "random" and model.shares_gels:
+        summary["correlation"] = gel_correlation
     return dige.Estimates(
-        stats.t_p_value(moderated.t.T, df),
+        p.T,
         log2_fc=fit.estimate.T,
         se=np.sqrt(fit.unscaled * moderated.variance).T,
-        df=df,
-        statistic=moderated.t.T,
-        lods=moderated.lods.T,
+        df=df.T,
+        statistic=t.T,
+        lods=moderated.lods.T if treat is None else None,
+        evidence=None if treat is None else _evidence(p).T,
         n=model.data.counts(contrasts),
-        reason=reason,
-        hold={"dye": model.dye, "correlation": used if gel == "random" else None},
-        summary=summary | ({"correlation": used} if gel == "random" and shared_gels else {}),
+        reason=_reasons(model, fit, contrasts, min_df),
+        hold={"dye": model.dye, "correlation": gel_correlation if gel == "random" else None},
+        summary=summary,
         notes=notes,
     )
 
