@@ -19,7 +19,7 @@ from typing import Any
 import pandas as pd
 
 import dige_widgets as dige
-from dige_widgets.engine.recommendation import alternatives
+from dige_widgets.engine.alternatives import alternatives
 
 FOUR = {"design": "four_groups", "missing": 0.25, "sets": 47}
 PAPER = {"normalizer": None, "test": ("moderated_t", {"pool": "channel"})}

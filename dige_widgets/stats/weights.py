@@ -6,7 +6,9 @@ where the gammas sum to zero. The spots' own variances are profiled out, and gam
 
 import numpy as np
 
+from .._utils.progress import checkpoint
 from .gaps import gap_patterns
+from .nuisance import column_sizes
 
 #: Weights are drawn towards 1 as if by this many spots with equal variances. The scoring stops when a step gains
 #: less than the tolerance for each weight and spot. These are limma's defaults.
@@ -17,11 +19,10 @@ _ROUNDS = 50
 _CELLS_AT_ONCE = 2_000_000
 
 
-def sample_weights(y: np.ndarray, design: np.ndarray) -> np.ndarray:
+def sample_weights(y: np.ndarray, design: np.ndarray, *, one_pass: bool = False) -> np.ndarray:
     """Estimate how precise each channel is, from the residuals of all spots.
 
-    Without gaps this is limma's `arrayWeights`. With gaps it is the same likelihood over the values that were
-    seen, so that, unlike limma's spot-by-spot update, it does not depend on the order of the spots.
+    This is limma's `arrayWeights` with its REML method, extended to spots with gaps.
 
     Parameters
     ----------
@@ -29,6 +30,9 @@ def sample_weights(y: np.ndarray, design: np.ndarray) -> np.ndarray:
         Spots x channels, NaN where missing.
     design : numpy.ndarray
         Channels x coefficients. Columns may depend on one another.
+    one_pass : bool
+        Update the weights once for each spot in turn, as limma does whenever there are gaps. This approximation
+        is slower, and depends on the order of the spots, by a few percent for a thousand of them.
 
     Returns
     -------
@@ -44,14 +48,34 @@ def sample_weights(y: np.ndarray, design: np.ndarray) -> np.ndarray:
     """
     channels = y.shape[1]
     step = max(_CELLS_AT_ONCE // channels**2, 1)
-    parts = [_Spots(y[start : start + step], design) for start in range(0, len(y), step)]
+    parts = []
+    for start in range(0, len(y), step):
+        checkpoint()
+        parts.append(_Spots(y[start : start + step], design))
+    if sum(len(part.values) for part in parts) < 2:
+        return np.ones(channels)
+    return _updated(parts, channels) if one_pass else _converged(parts, channels)
+
+
+def _updated(parts: list["_Spots"], channels: int) -> np.ndarray:
+    """Ritchie's gene-by-gene update: one scoring step for each spot, with the information so far."""
+    weights, information = np.ones(channels), _PRIOR_SPOTS * np.eye(channels)
+    for part in parts:
+        checkpoint()
+        for spot in range(len(part.values)):
+            score, free = part.score_of_one(spot, weights)
+            information += np.diag(free) - np.outer(free, free / free.sum())
+            weights = weights * np.exp(-np.linalg.solve(information, score))
+    return weights
+
+
+def _converged(parts: list["_Spots"], channels: int) -> np.ndarray:
     spots = sum(len(part.values) for part in parts)
     weights, last_gain = np.ones(channels), np.inf
-    if spots < 2:
-        return weights
     for _ in range(_ROUNDS):
         score, information = _PRIOR_SPOTS * (weights - 1), _PRIOR_SPOTS * np.eye(channels)
         for part in parts:
+            checkpoint()
             part_score, part_information = part.score_and_information(weights)
             score, information = score + part_score, information + part_information
         score -= score.mean()  # keeps the gammas' sum at zero
@@ -73,8 +97,7 @@ class _Spots:
         first, pattern = gap_patterns(seen)
         self._seen = seen[first]
         # An orthonormal basis of each pattern's design, with a column of zeros for each rank that gaps cost it.
-        sizes = np.abs(design).max(axis=0)
-        x = self._seen[:, :, None] * (design / np.where(sizes > 0, sizes, 1))
+        x = self._seen[:, :, None] * (design / column_sizes(design))
         squares, axes = np.linalg.eigh(x.mT @ x)
         spanned = squares > 1e-9
         self._basis = x @ axes / np.sqrt(np.where(spanned, squares, np.inf))[:, None]
@@ -97,6 +120,15 @@ class _Spots:
         inverse = np.linalg.inv(x.mT @ x + self._padding)
         projection = self._seen[:, :, None] * np.eye(len(root)) - x @ inverse @ x.mT
         return projection, np.einsum("scd,sd->sc", projection[self._pattern], self.values * root)
+
+    def score_of_one(self, spot: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One spot's part of the score, and 1 - leverage for each of its values."""
+        pattern, root = self._pattern[spot], np.sqrt(weights)
+        x, values = self._basis[pattern] * root[:, None], self.values[spot] * root
+        fitter = np.linalg.solve(x.T @ x + self._padding[pattern], x.T)
+        squares = np.square(values - x @ (fitter @ values))
+        free = self._seen[pattern] - np.einsum("ck,kc->c", x, fitter)
+        return squares * (self._df[pattern] / squares.sum()) - free, free
 
     def score_and_information(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Twice the restricted log likelihood's slope in gamma, and twice its expected curvature."""

@@ -74,7 +74,7 @@ def storey(
     return _step_up(family.p, alpha, unchanged or 1, (note,))
 
 
-@dige.method(label="Bonferroni", citation=JUNG_2009)
+@dige.method(label="Bonferroni", citation=JUNG_2009, alternative=False)
 def bonferroni(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Holds the chance of even one false call at alpha; the strictest choice.
 
@@ -87,6 +87,7 @@ def bonferroni(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
 @dige.method(
     label="Holm",
     citation="Holm S (1979). A simple sequentially rejective multiple test procedure. Scand J Stat 6:65-70.",
+    alternative=False,
 )
 def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Holds the chance of even one false call at alpha, and calls at least what Bonferroni does.
@@ -101,7 +102,7 @@ def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     return dige.Adjustment(p_adj, level=alpha / max(int((p_adj > alpha).sum()), 1), error_rate=FWER)
 
 
-@dige.method(label="No adjustment")
+@dige.method(label="No adjustment", alternative=False)
 def none(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Calls every spot whose own p-value is at most alpha, so that many calls are chance.
 

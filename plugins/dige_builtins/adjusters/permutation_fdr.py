@@ -55,7 +55,7 @@ def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores]
     return count
 
 
-@dige.method(label="Permutation FDR*", citation=KULTIMA_2006, tally=_tally)
+@dige.method(label="Permutation FDR*", citation=KULTIMA_2006, tally=_tally, alternative=False)
 def permutation_fdr(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Estimates the false discovery rate from permuted labels, without assuming that spots are independent.
 

@@ -9,7 +9,7 @@ import dige_widgets as dige
 from dige_widgets import needs, stats
 
 from ..citations import KULTIMA_2006
-from .common import CONFOUNDED, NO_VARIANCE, groups_meet, repeated_subjects, too_few
+from .common import CONFOUNDED, NO_VARIANCE, groups_meet, too_few
 from .moderated_model import GelModel, Terms
 
 SMYTH_2004 = (
@@ -72,37 +72,31 @@ def _batch(
     trend: bool,
     robust: bool,
     treat: float | None,
-    weights: bool,
+    weights: bool | Sequence[float],
     **terms: Any,
 ) -> Callable[[np.ndarray], dige.Scores]:
     model = GelModel(exp, contrasts, Terms(**terms))
-    gel_correlation = model.correlation(correlation, min_df, model.weights(model.effects) if weights else None)
-    unweighted = model.fitter(gel_correlation)
+    channel_weights = model.weights(weights)
+    fitter = model.fitter(model.correlation(correlation, min_df, channel_weights), channel_weights)
     intensity = exp.intensity if trend else None
     columns = exp.channels.get_indexer(model.data.channels)
     effects = np.zeros((len(exp.channels), model.effects.shape[1]))
     effects[columns] = model.effects
 
-    def scores_of(fit: stats.LinearFit) -> dige.Scores:
+    def scores(orders: np.ndarray) -> dige.Scores:
+        fit = fitter(effects[orders[:, columns]])
         moderated = stats.moderate(fit, min_df, intensity=intensity, robust=robust)
         if treat is None:
             return dige.Scores(moderated.lods, moderated.t)
         t, p = _beyond_threshold(fit, moderated, treat)
         return dige.Scores(_evidence(p), t)
 
-    def scores(orders: np.ndarray) -> dige.Scores:
-        designs = effects[orders[:, columns]]
-        if not weights:
-            return scores_of(unweighted(designs))
-        # The weights come from the residuals, and so from the labels: each permutation gets its own.
-        each = [scores_of(model.fitter(gel_correlation, model.weights(x))(x)) for x in designs]
-        evidence = np.stack([one.evidence for one in each], axis=1)
-        return dige.Scores(evidence, np.stack([one.statistic for one in each], axis=1))
-
     return scores
 
 
-def _reasons(model: GelModel, fit: stats.LinearFit, contrasts: Sequence[dige.Contrast], min_df: int) -> np.ndarray:
+def _reasons(
+    model: GelModel, fit: stats.LinearFit, contrasts: Sequence[dige.Contrast], min_df: int
+) -> np.ndarray:
     """Spots x contrasts: why a spot is untested, if it is."""
     lacking = too_few(model.data, contrasts)
     few = "Too few values to estimate the error."
@@ -116,7 +110,7 @@ def _reasons(model: GelModel, fit: stats.LinearFit, contrasts: Sequence[dige.Con
 
 
 def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlation: float) -> list[str]:
-    notes = model.notes + repeated_subjects(exp)
+    notes = list(model.notes)
     if terms.pool == "channel" and terms.gel != "none":
         notes.append(TOO_LIBERAL)
     if terms.pool == "ratio" and terms.gel != "fixed" and exp.pool == "absent" and model.shares_gels:
@@ -142,7 +136,14 @@ def _typical(prior: np.ndarray) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-@dige.method(label="Moderated t", citation=f"{SMYTH_2004}\n{KULTIMA_2006}", needs=_needs, batch=_batch)
+@dige.method(
+    label="Moderated t",
+    citation=f"{SMYTH_2004}\n{KULTIMA_2006}",
+    needs=_needs,
+    batch=_batch,
+    allows_for=(),
+    within_gels=lambda exp, given: given["gel"] == "fixed",
+)
 def moderated_t(
     exp: dige.Experiment,
     contrasts: Sequence[dige.Contrast],
@@ -211,14 +212,14 @@ def moderated_t(
     | `trend` | s0² follows a spline in each spot's mean log2 intensity, taken over all channels before the pool is subtracted (Law 2014). |
     | `robust` | Outlying variances stay out of the prior, and get a smaller d0 (Phipson 2016). With this or `trend`, the summary has the spots' median d0 and s0². |
     | `treat` | The null hypothesis becomes a fold change of at most this, either way (McCarthy and Smyth 2009). t is measured from that threshold, and there is no `lods`. Permuted labels stand for no change at all, so use an adjuster of p-values to hold the error rate of this hypothesis. |
-    | `weights` | Each channel gets a weight from the residuals of all spots (Ritchie 2006), before the correlation is estimated. |
+    | `weights` | Each channel gets a weight from the residuals of all spots (Ritchie 2006), before the correlation is estimated. With gaps, spots update the weights one at a time, in the order of their ids. |
 
-    Permutations keep the correlation, and estimate the prior and the weights anew, which makes them slower with
-    any of these options.
+    Permutations keep the correlation and the weights, and estimate the prior anew. That takes longer with `trend`,
+    and much longer with `robust` or `treat`.
     """
     terms = Terms(pool, gel, dye, covariates, by_cells)
     model = GelModel(exp, contrasts, terms)
-    channel_weights = model.weights(model.effects) if weights else None
+    channel_weights = model.weights(weights)
     gel_correlation = model.correlation(correlation, min_df, channel_weights)
     fit = model.fitter(gel_correlation, channel_weights)(model.effects)
     moderated = stats.moderate(fit, min_df, intensity=exp.intensity if trend else None, robust=robust)
@@ -247,7 +248,11 @@ def moderated_t(
         evidence=None if treat is None else _evidence(p).T,
         n=model.data.counts(contrasts),
         reason=_reasons(model, fit, contrasts, min_df),
-        hold={"dye": model.dye, "correlation": gel_correlation if gel == "random" else None},
+        hold={
+            "dye": model.dye,
+            "correlation": gel_correlation if gel == "random" else None,
+            "weights": False if channel_weights is None else tuple(channel_weights),
+        },
         summary=summary,
         notes=notes,
     )

@@ -9,6 +9,7 @@ import pandas as pd
 import dige_widgets as dige
 from dige_widgets import stats
 
+from ..ties import order_by_id
 from .common import dye_terms, gel_codes, group_terms, indicators
 
 #: Fits a channels x columns matrix of effects, or a batch of them.
@@ -80,10 +81,16 @@ class GelModel:
             )
         return np.where(samples, numbers - numbers[samples].mean(), 0)[:, None]
 
-    def weights(self, effects: np.ndarray) -> np.ndarray:
-        """Each channel's weight, from the residuals that these effects leave."""
-        design = np.column_stack([self.nuisance, *self._fixed_gels, effects])
-        return stats.sample_weights(self.data.matrix, design)
+    def weights(self, wanted: bool | Sequence[float]) -> np.ndarray | None:
+        """Each channel's weight, if weights are wanted. Permutations hand back those of the real labels."""
+        if not isinstance(wanted, bool | np.bool_):
+            return np.array(wanted)
+        if not wanted:
+            return None
+        design = np.column_stack([self.nuisance, *self._fixed_gels, self.effects])
+        # With gaps, limma's weights depend on the order of the spots, which a file's order must not decide.
+        values = self.data.matrix[order_by_id(self.data.spots)]
+        return stats.sample_weights(values, design, one_pass=bool(np.isnan(values).any()))
 
     def fitter(self, correlation: float, weights: np.ndarray | None = None) -> Fitter:
         """What estimates the contrasts, for the given correlation within gels and the channels' weights."""
