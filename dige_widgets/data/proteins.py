@@ -151,11 +151,11 @@ def attach_proteins(exp: Experiment, table: pd.DataFrame | None) -> Experiment:
     if len(proteins):
         proteins = _on_known_spots(proteins, exp.spots, notes)
         notes += _date_notes(proteins) + _sharing_notes(proteins)
-    exp = _with_topic(exp._replace(_proteins=proteins), "proteins", notes)
+    exp = with_topic(exp._replace(_proteins=proteins), "proteins", notes)
     return with_set_members(exp, {})
 
 
-def _with_topic(exp: Experiment, topic: str, notes: list[str]) -> Experiment:
+def with_topic(exp: Experiment, topic: str, notes: list[str]) -> Experiment:
     """Put `notes` in place of the earlier ones on this topic, which would no longer be true."""
     outdated = exp._topic_notes.get(topic, ())
     kept = tuple(note for note in exp.notes if note not in outdated)
@@ -261,7 +261,7 @@ def with_set_members(exp: Experiment, added: SetMembers) -> Experiment:
         )
     else:
         notes += left_out_notes(sorted(identified.keys() - found), len(identified), sets)
-    return _with_topic(exp, "sets", notes)
+    return with_topic(exp, "sets", notes)
 
 
 def left_out_notes(unknown: list[str], n_members: int, sets: Mapping[str, set[str]]) -> list[str]:

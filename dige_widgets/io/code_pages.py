@@ -5,6 +5,7 @@ import re
 from itertools import pairwise
 
 from ..errors import DigeError
+from .advice import Advice, Setting, setting
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,8 +46,11 @@ def find_encoding(label: str, content: bytes, given: str | None) -> tuple[str, l
         return encoding or "utf-8", []
     if encoding:
         raise DigeError(
-            f"{label} is not valid {encoding} text. Name its encoding with encoding=, or save it again as "
-            "'CSV UTF-8' or xlsx."
+            Advice(
+                f"{label} is not valid {encoding} text. ",
+                setting("encoding"),
+                ", or save it again as 'CSV UTF-8' or xlsx.",
+            )
         )
     return _code_page(label, content)
 
@@ -73,18 +77,18 @@ def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
     if "cp1252" in likely or len(set(likely.values())) == 1:
         page, text = next(iter(likely.items()))
         if _decoded(content, page) is not None:
-            return page, [
-                f"{label} is not UTF-8 and was read as {page}, which gives {_example(text)}. "
-                "If that is wrong, name the code page with encoding=."
-            ]
+            read_as = f"{label} is not UTF-8 and was read as {page}, which gives {_example(text)}. "
+            return page, [Advice(read_as, "If that is wrong, ", setting("encoding"), ".")]
     if not likely:
         _refuse_mixed(label, content, sample)
-    shown = "; ".join(
-        f"encoding='{page}' gives {_example(text)}" for page, text in (likely or readings).items()
-    )
+    offered = likely or readings
+    shown = "; ".join(f"encoding='{page}' gives {_example(text)}" for page, text in offered.items())
     raise DigeError(
-        f"{label} is not UTF-8, and its code page cannot be told from its words: {shown}. "
-        "Pass the right one, or save the file as 'CSV UTF-8' or xlsx."
+        Advice(
+            f"{label} is not UTF-8, and its code page cannot be told from its words. ",
+            Setting("encoding", tuple(offered), python=f"pass the right one ({shown})"),
+            ", or save the file as 'CSV UTF-8' or xlsx.",
+        )
     )
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..data.design import as_text
 from ..errors import DigeError, listing
+from .advice import Advice, column_for
 from .layout import distinct_names
 from .matching import Match, by_gel, by_name, checked
 from .names import DYES, as_dye, key, parse_image, role_rank, usual_spellings
@@ -143,8 +144,11 @@ def _best_match(rows: pd.DataFrame, channels: pd.DataFrame, table: Table, per_ge
     )
     if by_gel_alone and not rows["gel"].is_unique and not any(match.score for match in matches):
         raise DigeError(
-            f"{table.label} has several rows for a gel, but no dyes. Add a dye or a channel column, "
-            "or say which it is with columns={'dye': ...}."
+            Advice(
+                f"{table.label} has several rows for a gel, but no dyes. Add a dye or a channel column, or ",
+                column_for("dye"),
+                ".",
+            )
         )
     return max(matches, key=lambda match: len({found[0] for found in match.found if len(found) == 1}))
 

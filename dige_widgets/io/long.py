@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DigeError, listing, plural
+from .advice import Advice, Setting, column_for
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
 from .names import (
@@ -56,8 +57,12 @@ class Long(Layout):
         table.roles |= by_dye
         if by_dye and any(parse_image(table.names[at]).dye for at in table.others()):
             table.notes.append(
-                f"The volumes were read from {listing(table.names[at] for at in by_dye.values())}. "
-                "To choose other columns, pass columns={'Cy3': ..., 'Cy5': ...}."
+                Advice(
+                    f"The volumes were read from {listing(table.names[at] for at in by_dye.values())}. "
+                    "To choose other columns, ",
+                    column_for("Cy3", "Cy5"),
+                    ".",
+                )
             )
         if not by_dye and table.find("volume") is None:
             raise table.lacks("volume")
@@ -127,10 +132,13 @@ class Long(Layout):
             first = np.argmax(cell == cell[again[0]])
             channel = self.channels.index[self.channels["unit"] == self._unit[first]][0]
             raise DigeError(
-                f"{table.label} repeats the spot '{self._spots[self._spot[first]]}' of '{channel}' in rows "
-                f"{table.rows[first]} and {table.rows[again[0]]} ({plural(len(again), 'repeat')} in all). Keep one "
-                "row for each spot and channel. If another column tells the images apart, name it with "
-                "columns={'gel': ..., 'dye': ...}."
+                Advice(
+                    f"{table.label} repeats the spot '{self._spots[self._spot[first]]}' of '{channel}' in rows "
+                    f"{table.rows[first]} and {table.rows[again[0]]} ({plural(len(again), 'repeat')} in all). Keep one "
+                    "row for each spot and channel. If another column tells the images apart, ",
+                    column_for("gel", "dye"),
+                    ".",
+                )
             )
 
     def _sort_other_columns(self) -> None:
@@ -160,9 +168,12 @@ class Long(Layout):
                 row = int(np.argmax(unit_clash))
                 other = unit_rows[self._unit[row]]
                 raise DigeError(
-                    f"{table.where(row, at)} holds '{table.cells[row, at]}', but row {table.rows[other]} gives the "
-                    f"same channel '{table.cells[other, at]}'. A channel has one {role}: correct it, or pass "
-                    f"columns={{'volumes': {{'{role}': None}}}} if the column means something else."
+                    Advice(
+                        f"{table.where(row, at)} holds '{table.cells[row, at]}', but row {table.rows[other]} gives the "
+                        f"same channel '{table.cells[other, at]}'. A channel has one {role}: correct it, or ",
+                        Setting("columns", (None,), (role,), "volumes"),
+                        " if the column means something else.",
+                    )
                 )
             elif 2 * len(clashing) <= len(self._spots) and not table.column(at).mostly_numbers:
                 self._annotations[name] = self._joined(at, known)

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 import pandas as pd
 
 from ..errors import DigeError, listing
+from .advice import DRAFT_DESIGN, Advice
 from .names import key, parse_image
 
 
@@ -105,11 +106,14 @@ def checked(match: Match, channels: pd.DataFrame, design_label: str, volumes_lab
         ]
         more = f" and {len(unknown) - len(shown):,} more" if len(unknown) > len(shown) else ""
         raise DigeError(
-            f"{design_label} does not match {volumes_label.replace('The ', 'the ', 1)}. "
-            f"Only in the design: {', '.join(shown)}{more}. "
-            f"Only in the volumes: {listing(free[channels['likely'][free]])}. "
-            "Correct the names, or remove the design's rows for images that you do not have. "
-            "dige.propose_design(volumes) lists the channels."
+            Advice(
+                f"{design_label} does not match {volumes_label.replace('The ', 'the ', 1)}. "
+                f"Only in the design: {', '.join(shown)}{more}. "
+                f"Only in the volumes: {listing(free[channels['likely'][free]])}. "
+                "Correct the names, or remove the design's rows for images that you do not have. Or ",
+                DRAFT_DESIGN,
+                ".",
+            )
         )
     if repeated := pd.Index(taken)[pd.Index(taken).duplicated()].unique().tolist():
         raise DigeError(f"{design_label} repeats the channel {listing(repeated)}. Keep one row for each.")

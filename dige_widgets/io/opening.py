@@ -6,6 +6,7 @@ from itertools import islice
 import pandas as pd
 
 from ..errors import DigeError, choices_hint, listing
+from .advice import Advice, Setting, setting
 from .delimited import text_grid
 from .grid import frame_grid
 from .header import find_table
@@ -91,15 +92,21 @@ def _fitting_sheet(book: Workbook, options: Options) -> Table:
     fitting = [name for name, table in tables.items() if len(grids) == 1 or _holds(table) == options.kind]
     if len(fitting) != 1:
         name = (fitting or list(grids))[0]
-        argument = repr(name) if options.kind == "volumes" else repr({options.kind: name})
+        of_volumes = options.kind == "volumes"
         raise DigeError(
-            f"{book.label} has several sheets: {listing(grids, 20)}. "
-            f"Say which holds the {options.kind}, as in sheet={argument}."
-            + (" With a sheet for each gel, give a list." if options.kind == "volumes" and fitting else "")
+            Advice(
+                f"{book.label} has several sheets: {listing(grids, 20)}. Say which holds the {options.kind}: for the first that fits, ",
+                Setting("sheet", (name,), kind="" if of_volumes else options.kind),
+                ". With a sheet for each gel, give a list." if of_volumes and fitting else ".",
+            )
         )
     if len(book.sheets) > 1:
         tables[fitting[0]].notes.append(
-            f"{book.label}: the sheet '{fitting[0]}' was read for the {options.kind}. Choose another with sheet=."
+            Advice(
+                f"{book.label}: the sheet '{fitting[0]}' was read for the {options.kind}. For another, ",
+                setting("sheet"),
+                ".",
+            )
         )
     return tables[fitting[0]]
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing
+from .advice import Advice, setting
 from .names import key
 from .numbers import is_gap
 
@@ -51,7 +52,13 @@ def settle_pool(design: pd.DataFrame, given: object, notes: list[str]) -> tuple[
     labels = sorted(set(groups[found]) - {""})
     label = labels[0] if len(labels) == 1 else "Pool"
     if given == "auto" and labels and labels != ["Pool"]:
-        notes.append(f"{listing(labels)} was taken as the pool. If it is a group of samples, pass pool=None.")
+        notes.append(
+            Advice(
+                f"{listing(labels)} was taken as the pool. If it is a group of samples, ",
+                setting("pool", None),
+                ".",
+            )
+        )
     return design.assign(group=groups.mask(found, label)), label
 
 
@@ -62,11 +69,15 @@ def _named(design: pd.DataFrame, label: str, has_blanks: bool) -> pd.Series:
         found = design["dye"] == label
     if not found.any() and not has_blanks:
         known = dict.fromkeys(filter(None, groups))
-        raise DigeError(f"pool='{label}' is not a group of the design. {choices_hint(label, known)}")
+        raise DigeError(f"The pool '{label}' is not a group of the design. {choices_hint(label, known)}")
     if not design["gel"].duplicated().any():
         raise DigeError(
-            f"'{label}' cannot be the pool, because no two channels share a gel. "
-            "Add gel and dye columns to the design, or pass pool=None."
+            Advice(
+                f"'{label}' cannot be the pool, because no two channels share a gel. "
+                "Add gel and dye columns to the design, or ",
+                setting("pool", None),
+                ".",
+            )
         )
     return found
 
@@ -97,8 +108,7 @@ def _recognized(design: pd.DataFrame, notes: list[str]) -> pd.Series:
             return possible & on_cy2
         if everywhere and len(dyes) == 1 and len(others) > 1 and (dyes == {"Cy2"} or not on_cy2.any()):
             return mine
-        label = design["group"][mine].iloc[0]
-        notes.append(f"'{label}' was taken as a group of samples. If it is the pool, pass pool='{label}'.")
+        notes.append(_not_the_pool(design["group"][mine].iloc[0]))
     return sure
 
 
@@ -106,5 +116,10 @@ def _note_candidate(design: pd.DataFrame, notes: list[str]) -> None:
     on_cy2 = design["dye"] == "Cy2"
     labels = set(design["group"][on_cy2])
     if len(labels) == 1 and on_cy2.sum() > 1 and not design["group"][~on_cy2].isin(labels).any():
-        label = labels.pop()
-        notes.append(f"'{label}' was taken as a group of samples. If it is the pool, pass pool='{label}'.")
+        notes.append(_not_the_pool(labels.pop()))
+
+
+def _not_the_pool(label: str) -> Advice:
+    return Advice(
+        f"'{label}' was taken as a group of samples. If it is the pool, ", setting("pool", label), "."
+    )

@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.design import as_text
 from ..data.experiment import SCALES, Experiment
 from ..errors import DigeError, choices_hint
+from .advice import DRAFT_DESIGN, Advice
 from .design_file import read_design, tidy_labels, without_gaps
 from .opening import open_tables
 from .options import is_per_file, options_for
@@ -123,10 +124,12 @@ def _own_design(data: Volumes, notes: list[str]) -> pd.DataFrame:
     shown = proposal[["gel", "dye", "group"]].replace({"group": {"": "?"}}).reset_index()
     more = f"\n... and {len(shown) - 12:,} more" if len(shown) > 12 else ""
     raise DigeError(
-        f"{data.label} does not say which group each channel holds, so a design is needed. The names suggest:\n\n"
-        f"{shown.head(12).to_string(index=False)}{more}\n\n"
-        "Save this with dige.propose_design(volumes).to_csv('design.csv'), fill in and correct the groups, "
-        "and pass design='design.csv'."
+        Advice(
+            f"{data.label} does not say which group each channel holds, so a design is needed. The names suggest:\n\n"
+            f"{shown.head(12).to_string(index=False)}{more}\n\n",
+            DRAFT_DESIGN,
+            ". Check the groups that the names suggest.",
+        )
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import DigeError
+from .advice import Advice, setting
 
 _LOGARITHMS = {"log2": 1.0, "log10": np.log2(10), "ln": np.log2(np.e)}
 #: Numbers that programs write for a missing value.
@@ -24,17 +25,29 @@ def settle_scale(
         return np.where(matrix < 0, -1 / np.minimum(matrix, -1), matrix), "ratio"
     if given == "ratio" and len(negative) > len(values) / 5:
         raise DigeError(
-            f"{label}: {len(negative) / len(values):.0%} of the values are negative, so they are not ratios. "
-            "If they are log ratios, pass scale='log2', 'log10' or 'ln', with standardized=True."
+            Advice(
+                f"{label}: {len(negative) / len(values):.0%} of the values are negative, so they are not ratios. "
+                "If they are log ratios, ",
+                setting("scale", *_LOGARITHMS),
+                ", and ",
+                setting("standardized", True),
+                ".",
+            )
         )
     if len(negative) > 1 and np.ptp(negative) == 0 and negative[0] in (-1, *_CODES):
-        code = f"{negative[0]:.0f}"
-        notes.append(f"Every negative value is {code}. If that marks a missing value, pass missing={code}.")
+        code = int(negative[0])
+        notes.append(
+            Advice(
+                f"Every negative value is {code}. If that marks a missing value, ",
+                setting("missing", code),
+                ".",
+            )
+        )
     if given:
         return matrix, given
     scale = _told_from_values(label, matrix, values)
     what = "volumes" if scale == "volume" else "ratios to the pool, since every spot is near 1"
-    notes.append(f"The values were read as {what}. If they are not, pass scale=.")
+    notes.append(Advice(f"The values were read as {what}. If they are not, ", setting("scale"), "."))
     return matrix, scale
 
 
@@ -63,9 +76,14 @@ def _told_from_values(label: str, matrix: np.ndarray, values: np.ndarray) -> str
         if spread > 0.5 and high < 0.5 and high - middle > 1.3 * (middle - low):
             return "volume"
     raise DigeError(
-        f"{label}: the values look like logarithms (most lie between {low:.3g} and {high:.3g}), and their base "
-        "cannot be told from them. Pass scale='log2', 'log10' or 'ln'. If they are not logarithms, pass "
-        "scale='volume' or 'ratio'."
+        Advice(
+            f"{label}: the values look like logarithms (most lie between {low:.3g} and {high:.3g}), and their base "
+            "cannot be told from them. ",
+            setting("scale", *_LOGARITHMS),
+            ". If they are not logarithms, ",
+            setting("scale", "volume", "ratio"),
+            ".",
+        )
     )
 
 
@@ -75,13 +93,19 @@ def _checked_logs(
     largest = values[np.argmax(np.abs(values))]
     if np.median(np.abs(values)) < 50 and largest in _CODES:
         raise DigeError(
-            f"{label} holds {largest:.0f}, which is no {scale} of a volume. "
-            f"If it marks a missing value, pass missing={largest:.0f}."
+            Advice(
+                f"{label} holds {largest:.0f}, which is no {scale} of a volume. If it marks a missing value, ",
+                setting("missing", int(largest)),
+                ".",
+            )
         )
     if abs(largest) * _LOGARITHMS[scale] > 200:
         raise DigeError(
-            f"{label} holds {largest:,.6g}, which is too large for scale='{scale}'. "
-            "Correct that value, or pass scale='volume' if the values are not logarithms."
+            Advice(
+                f"{label} holds {largest:,.6g}, which is too large for a {scale} value. Correct it, or ",
+                setting("scale", "volume"),
+                " if the values are not logarithms.",
+            )
         )
     zeros = values == 0
     if zeros.any() and not zeros.all() and values[~zeros].min() * _LOGARITHMS[scale] > 5:

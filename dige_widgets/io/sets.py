@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.design import as_text
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint, listing, plural
+from .advice import Advice, column_for, column_is
 from .members import Lookup, find, listed_members, lookups_of, names_proteins, split
 from .names import key, natural, role_rank, usual_spellings
 from .numbers import is_number
@@ -68,14 +69,22 @@ def _keyed_by(label: str, lookups: dict[str, Lookup], members: list[str], header
     best, *others = sorted(counts, key=lambda name: -counts[name])
     if not counts[best]:
         raise DigeError(
-            f"{label}: no member ({listing(members, 3)}) is a spot or in an annotation column of the volumes. "
-            "Add a column of these names to the volumes, or pass columns={'key': 'spot'} if they are spot ids."
+            Advice(
+                f"{label}: no member ({listing(members, 3)}) is a spot or in an annotation column of the volumes. "
+                "Add a column of these names to the volumes, or ",
+                column_is("key", "spot"),
+                " if they are spot ids.",
+            )
         )
     rivals = [name for name in others if 2 * counts[name] > counts[best]]
     rivals = [name for name in rivals if any(a and b and a != b for a, b in zip(found[name], found[best]))]
     if rivals:
         raise DigeError(
-            f"{label}: the members could be {listing([best, *rivals])}. Say which, as in columns={{'key': '{best}'}}."
+            Advice(
+                f"{label}: the members could be {listing([best, *rivals])}. Say which: for the first, ",
+                column_is("key", best),
+                ".",
+            )
         )
     return best
 
@@ -106,8 +115,12 @@ def _with_pairs(
     unknown = [member for member in members if not rows[member]]
     if len(unknown) == len(members):
         raise DigeError(
-            f"{label}: no member ({listing(members, 3)}) is a '{by}' of the volumes. "
-            f"Check that the files belong together, or name another column with columns={{'key': ...}}."
+            Advice(
+                f"{label}: no member ({listing(members, 3)}) is a '{by}' of the volumes. "
+                "Check that the files belong together, or ",
+                column_for("key"),
+                ".",
+            )
         )
     sets: dict[str, set[int]] = {}
     for name, cell in pairs:

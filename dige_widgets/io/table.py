@@ -9,10 +9,12 @@ import pandas as pd
 
 from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing, plural
+from .advice import Advice, column_for, column_is, setting
 from .names import DYES, as_dye, key, role_rank
 from .numbers import NO_VALUE, Cells, Kind, kind_of
 from .options import Options
 
+_OTHER = {".": ",", ",": "."}
 _SURE = {".": Kind.POINT, ",": Kind.COMMA}
 _UNSURE = {".": Kind.UNSURE_POINT, ",": Kind.UNSURE_COMMA}
 _UNCALCULATED = "a formula that was saved without its result. Open the workbook in Excel and save it again."
@@ -77,18 +79,29 @@ class Table:
             found = [at for *order, at in ranked if tuple(order) == ranked[0][:2]]
             if len(ranked) > len(found) == 1 and self.names[found[0]] != role:
                 self.notes.append(
-                    f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column, and not "
-                    f"{listing(self.names[at] for *_, at in ranked[1:])}. Change that with columns={{'{role}': ...}}."
+                    Advice(
+                        f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column, and not "
+                        f"{listing(self.names[at] for *_, at in ranked[1:])}. To change that, ",
+                        column_for(role),
+                        ".",
+                    )
                 )
             elif len(found) == 1 and role in ("time", "subject") and role not in key(self.names[found[0]]):
                 self.notes.append(
-                    f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column. If it is not, pass "
-                    f"columns={{'{role}': None}}."
+                    Advice(
+                        f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column. If it is not, ",
+                        column_is(role, None),
+                        ".",
+                    )
                 )
         if len(found) > 1:
             raise DigeError(
-                f"{self.label} has more than one {role} column: {listing(self.names[at] for at in found)}. "
-                f"Keep one, or give them different names and pass columns={{'{role}': ...}}."
+                Advice(
+                    f"{self.label} has more than one {role} column: {listing(self.names[at] for at in found)}. "
+                    "Keep one, or give them different names and ",
+                    column_for(role),
+                    ".",
+                )
             )
         if found:
             self.roles[role] = found[0]
@@ -114,8 +127,11 @@ class Table:
 
     def lacks(self, role: str) -> DigeError:
         return DigeError(
-            f"{self.label} has no {role} column, only {listing(self.names, 20)}. "
-            f"Add one, or say which it is with columns={{'{role}': ...}}."
+            Advice(
+                f"{self.label} has no {role} column, only {listing(self.names, 20)}. Add one, or ",
+                column_for(role),
+                ".",
+            )
         )
 
     def labels(self, at: int, *, required: str = "", ids: bool = False) -> np.ndarray:
@@ -138,11 +154,16 @@ class Table:
         """Rows x columns, NaN where missing. Text, and a decimal mark in doubt, are refused."""
         self._refuse_text(columns)
         decimal = self.options.decimal or self._decimal(columns)
-        if wrong := self._first(columns, _SURE["," if decimal == "." else "."]):
+        other = _OTHER[decimal]
+        if wrong := self._first(columns, _SURE[other]):
             raise DigeError(
-                f"{self.where(*wrong)} holds '{self.cells[wrong]}', but the decimal mark "
-                f"{'was given as' if self.options.decimal else 'of the other numbers is'} '{decimal}'. "
-                f"Write all numbers in one way{', or change decimal=' if self.options.decimal else ''}."
+                Advice(
+                    f"{self.where(*wrong)} holds '{self.cells[wrong]}', but the decimal mark "
+                    f"{'was given as' if self.options.decimal else 'of the other numbers is'} '{decimal}'. "
+                    "Write all numbers in one way",
+                    Advice(", or ", setting("decimal", other)) if self.options.decimal else "",
+                    ".",
+                )
             )
         values = np.column_stack([self.column(at).values(decimal) for at in columns])
         if not self.options.decimal:
@@ -170,7 +191,7 @@ class Table:
         is_id = (re.fullmatch(r"0\d+|\d{16,}", cell) for cell in column.distinct if isinstance(cell, str))
         if column.only_numbers and not any(is_id):
             marks = self.options.decimal or self._marks([at]) or self._marks_elsewhere([at])
-            if len(marks) == 1 and not column.counts[_SURE["," if marks == "." else "."]]:
+            if len(marks) == 1 and not column.counts[_SURE[_OTHER[marks]]]:
                 values = column.values(marks)
                 whole = (np.abs(values) < 2**53).all() and (values == values.round()).all()
                 return values.astype(np.int64) if whole else values
@@ -191,7 +212,9 @@ class Table:
         text, count = self.cells[place], self._count(columns, Kind.TEXT)
         if text == NO_VALUE:
             raise DigeError(f"{self.where(*place)} holds {_UNCALCULATED}")
-        way_out = f"Correct or empty it, or pass missing={text[:40]!r} if that marks a missing value."
+        way_out: str = Advice(
+            "Correct or empty it, or ", setting("missing", text[:40]), " if that marks a missing value."
+        )
         if re.fullmatch(r"\d{4}-\d\d-\d\d.*|\d\d?[-. /]+[^\W\d]{3,4}|[^\W\d]{3}[- ]\d\d", text):
             way_out = (
                 "It looks like a date: spreadsheets turn numbers such as 1.5 into dates. Export it again."
@@ -201,7 +224,9 @@ class Table:
         elif set(text) == {"#"}:
             way_out = "The spreadsheet's column was too narrow to show it. Widen it and save again."
         more = f" ({count:,} cells hold text)" if count > 1 else ""
-        raise DigeError(f"{self.where(*place)} holds '{text[:60]}', which is not a number{more}. {way_out}")
+        raise DigeError(
+            Advice(f"{self.where(*place)} holds '{text[:60]}', which is not a number{more}. ", way_out)
+        )
 
     def _marks(self, columns: Sequence[int]) -> str:
         """The decimal marks that these columns prove, the commoner first."""
@@ -229,14 +254,18 @@ class Table:
             raise self._doubt(place)
         if place and self._count(columns, _UNSURE[marks]) and not (self.point_is_usual and marks == "."):
             self.notes.append(
-                f"{self.label}: '{marks}' was taken as the decimal mark, as in its other columns. "
-                "If it separates thousands, pass decimal=."
+                Advice(
+                    f"{self.label}: '{marks}' was taken as the decimal mark, as in its other columns. "
+                    "If it separates thousands, ",
+                    setting("decimal", _OTHER[marks]),
+                    ".",
+                )
             )
         return marks
 
     def _check_thousands(self, columns: Sequence[int], values: np.ndarray, decimal: str) -> None:
         """A stray 1,234 among small numbers with points is more likely a slip than a thousand."""
-        kind = _UNSURE["," if decimal == "." else "."]
+        kind = _UNSURE[_OTHER[decimal]]
         if not (place := self._first(columns, kind)):
             return
         grouped = np.column_stack([self.column(at).kinds == kind for at in columns])
@@ -252,9 +281,14 @@ class Table:
         text = self.cells[place]
         mark, other = ",." if "," in text else ".,"
         return DigeError(
-            f"{self.where(*place)} holds '{text}', and the table does not show whether '{mark}' marks decimals "
-            f"or thousands. Pass decimal='{mark}' to read it as {text.replace(',', '.')}, or "
-            f"decimal='{other}' to read it as {text.replace(mark, '')}."
+            Advice(
+                f"{self.where(*place)} holds '{text}', and the table does not show whether '{mark}' marks decimals "
+                "or thousands. ",
+                setting("decimal", mark),
+                f" to read it as {text.replace(',', '.')}, or ",
+                setting("decimal", other),
+                f" to read it as {text.replace(mark, '')}.",
+            )
         )
 
 
@@ -285,5 +319,5 @@ def check_mapped(tables: Sequence[Table]) -> None:
         if not any(table.named(name) for table in mine):
             known = dict.fromkeys(other for table in mine for other in table.names)
             raise DigeError(
-                f"columns= gives '{name}' as the {role}, but there is no such column. {choices_hint(name, known)}"
+                f"'{name}' was named as the {role}, but there is no such column. {choices_hint(name, known)}"
             )

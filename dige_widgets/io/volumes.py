@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..errors import DigeError, listing, plural
+from .advice import Advice, column_for
 from .layout import Layout, Values
 from .limits import check_limit
 from .long import Long, dye_columns
@@ -99,8 +100,11 @@ class Volumes:
         check_limit(self.label, len(spots) * len(chosen), "cells")
         if max(seen.values()) == 1:
             raise DigeError(
-                f"{self.label} have no spot id in common. Export the matched (master) spot numbers, "
-                "and name that column with columns={'spot': ...}."
+                Advice(
+                    f"{self.label} have no spot id in common. Export the matched (master) spot numbers, and ",
+                    column_for("spot"),
+                    ".",
+                )
             )
         self.layouts[0].table.notes.append(
             f"{plural(len(parts), 'table')} were joined by spot id, so an id must mean the same spot on every gel."

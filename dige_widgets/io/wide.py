@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DigeError, listing, plural
+from .advice import Advice, column_for, column_is
 from .extra_rows import carried
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
@@ -68,7 +69,11 @@ class Wide(Layout):
             if fits:
                 table.roles["spot"] = at
                 table.notes.append(
-                    f"{table.label}: '{name}' was taken as the spot column. If it is not, pass columns={{'spot': None}}."
+                    Advice(
+                        f"{table.label}: '{name}' was taken as the spot column. If it is not, ",
+                        column_is("spot", None),
+                        ".",
+                    )
                 )
                 return
         self.find_spots()
@@ -102,9 +107,9 @@ class Wide(Layout):
         images = set.intersection(*({table.names[at] for at in columns} for columns in blocks.values()))
         conditions = carried(table.above[1])
         self.name = "SameSpots"
+        way = Advice(" For the other, ", column_is("volume", others[0]), ".") if others else ""
         table.notes.append(
-            f"{table.label} is a SameSpots export, and its block '{chosen}' was read."
-            + (f" For the other, pass columns={{'volume': '{others[0]}'}}." if others else "")
+            Advice(f"{table.label} is a SameSpots export, and its block '{chosen}' was read.", way)
         )
         groups = {at: conditions[at] for at in blocks[chosen] if table.names[at] in images}
         return groups, {at for name in others for at in blocks[name] if table.names[at] in images}
@@ -168,8 +173,12 @@ class Wide(Layout):
         table = self.table
         if "spot" not in table.roles:
             table.notes.append(
-                f"{table.label} has no column of spot ids, so its spots are numbered from 1. "
-                "To name one, pass columns={'spot': ...}."
+                Advice(
+                    f"{table.label} has no column of spot ids, so its spots are numbered from 1. "
+                    "To name one, ",
+                    column_for("spot"),
+                    ".",
+                )
             )
             return pd.Index([str(i + 1) for i in range(len(table.rows))][rows])
         spots = pd.Index(table.labels(table.roles["spot"], required="spot id", ids=True)[rows])
@@ -178,8 +187,13 @@ class Wide(Layout):
             first, second = table.rows[rows][spots == repeated[0]][:2]
             more = f", and {plural(len(repeated) - 1, 'more spot')}" if len(repeated) > 1 else ""
             raise DigeError(
-                f"{table.label} repeats the spot '{repeated[0]}' in rows {first} and {second}{more}. Keep one row "
-                "for each spot, or name another column with columns={'spot': ...}. If the file has a row per spot and image, name its columns with "
-                "columns={'gel': ..., 'dye': ..., 'volume': ...}."
+                Advice(
+                    f"{table.label} repeats the spot '{repeated[0]}' in rows {first} and {second}{more}. Keep one row "
+                    "for each spot, or ",
+                    column_for("spot"),
+                    ". If the file has a row per spot and image, ",
+                    column_for("gel", "dye", "volume"),
+                    ".",
+                )
             )
         return spots
