@@ -38,6 +38,9 @@ class DigeWidgets(Configurable):
     max_upload_mb = Float(200, min=0, help="The largest file that the widgets accept, in MB.").tag(
         config=True
     )
+    recovery_days = Float(
+        30, min=0, help="How long the widgets keep clicked work for recovery, in days; 0 keeps none."
+    ).tag(config=True)
 
     #: A sentence for each configuration file that could not be read to its end.
     unread: tuple[str, ...] = ()

@@ -13,3 +13,6 @@ c.DigeWidgets.disabled_plugins = []
 c.DigeWidgets.max_threads = 2
 c.DigeWidgets.max_permutations = 20_000
 c.DigeWidgets.max_upload_mb = 100
+
+# Uploads and choices made by clicking are kept in each user's own folder, to recover after a crash.
+c.DigeWidgets.recovery_days = 14
