@@ -152,6 +152,8 @@ def attach_proteins(exp: Experiment, table: pd.DataFrame | None) -> Experiment:
         proteins = _on_known_spots(proteins, exp.spots, notes)
         notes += _date_notes(proteins) + _sharing_notes(proteins)
     exp = with_topic(exp._replace(_proteins=proteins), "proteins", notes)
+    if exp.calibration is not None:
+        exp = exp.calibration._renewed(exp)  # its flags compare each spot with its proteins
     return with_set_members(exp, {})
 
 

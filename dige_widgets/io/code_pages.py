@@ -4,8 +4,8 @@ import codecs
 import re
 from itertools import pairwise
 
+from ..data.advice import Advice, Setting, setting
 from ..errors import DigeError
-from .advice import Advice, Setting, setting
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ..data.advice import Advice, column_for
 from ..data.design import as_text
 from ..errors import DigeError, listing
-from .advice import Advice, column_for
 from .layout import distinct_names
 from .matching import Match, by_gel, by_name, checked
 from .names import DYES, as_dye, key, parse_image, role_rank, usual_spellings

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..data.advice import Advice, Setting, column_for
 from ..errors import DigeError, listing, plural
-from .advice import Advice, Setting, column_for
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
 from .names import (

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 
 import pandas as pd
 
+from ..data.advice import DRAFT_DESIGN, Advice
 from ..errors import DigeError, listing
-from .advice import DRAFT_DESIGN, Advice
 from .names import key, parse_image
 
 

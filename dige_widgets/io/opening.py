@@ -5,8 +5,8 @@ from itertools import islice
 
 import pandas as pd
 
+from ..data.advice import Advice, Setting, setting
 from ..errors import DigeError, choices_hint, listing
-from .advice import Advice, Setting, setting
 from .delimited import text_grid
 from .grid import frame_grid
 from .header import find_table

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
+from ..data.advice import Advice, setting
 from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing
-from .advice import Advice, setting
 from .names import key
 from .numbers import is_gap
 

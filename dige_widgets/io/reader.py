@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.advice import DRAFT_DESIGN, Advice
 from ..data.design import as_text
 from ..data.experiment import SCALES, Experiment
 from ..errors import DigeError, choices_hint
-from .advice import DRAFT_DESIGN, Advice
 from .design_file import read_design, tidy_labels, without_gaps
 from .opening import open_tables
 from .options import is_per_file, options_for

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..data.advice import Advice, setting
 from ..errors import DigeError
-from .advice import Advice, setting
 
 _LOGARITHMS = {"log2": 1.0, "log10": np.log2(10), "ln": np.log2(np.e)}
 #: Numbers that programs write for a missing value.

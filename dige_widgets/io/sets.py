@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.advice import Advice, column_for, column_is
 from ..data.design import as_text
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint, listing, plural
-from .advice import Advice, column_for, column_is
 from .members import Lookup, find, listed_members, lookups_of, names_proteins, split
 from .names import key, natural, role_rank, usual_spellings
 from .numbers import is_number

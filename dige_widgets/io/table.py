@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..data.advice import Advice, column_for, column_is, setting
 from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing, plural
-from .advice import Advice, column_for, column_is, setting
 from .names import DYES, as_dye, key, role_rank
 from .numbers import NO_VALUE, Cells, Kind, kind_of
 from .options import Options

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..data.advice import Advice, column_for
 from ..errors import DigeError, listing, plural
-from .advice import Advice, column_for
 from .layout import Layout, Values
 from .limits import check_limit
 from .long import Long, dye_columns

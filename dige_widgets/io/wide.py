@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..data.advice import Advice, column_for, column_is
 from ..errors import DigeError, listing, plural
-from .advice import Advice, column_for, column_is
 from .extra_rows import carried
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit

@@ -1,4 +1,4 @@
-"""Messages whose way out is an argument of `read`, kept as data so that each interface can use its own words."""
+"""Messages whose way out is an argument, kept as data so that each interface can use its own words."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ class Setting:
     Attributes
     ----------
     option : str
-        The argument of `read`. 'design' asks for the draft design to be filled in, and 'proteins' for the
+        The argument of `read` or `analyze`. 'design' asks for the draft design to be filled in, and 'proteins' for the
         file to be given as the identifications.
     values : tuple
         The values to choose from; none if the user has to name one.
@@ -75,7 +75,7 @@ class Advice(str):
     parts: tuple[str | Setting, ...]
 
     def __new__(cls, *parts: str | Setting) -> Advice:
-        flat = tuple(one for part in parts for one in (part.parts if isinstance(part, Advice) else [part]))
+        flat = tuple(one for part in parts for one in _parts(part))
         advice = super().__new__(cls, _joined(flat, str))
         advice.parts = flat
         return advice
@@ -85,9 +85,16 @@ class Advice(str):
         return self
 
 
+def _parts(message: object) -> tuple[str | Setting, ...]:
+    """A caution may have `parts` too. An error has those of its message."""
+    if not isinstance(message, str | Setting):
+        message = str(message)
+    return getattr(message, "parts", None) or (message,)
+
+
 def settings_of(message: object) -> list[Setting]:
     """The ways out that a note, an error or a preview's problem offers."""
-    return [part for part in getattr(str(message), "parts", ()) if isinstance(part, Setting)]
+    return [part for part in _parts(message) if isinstance(part, Setting)]
 
 
 def reword(message: object, phrase: Callable[[Setting], str]) -> str:
@@ -104,8 +111,7 @@ def reword(message: object, phrase: Callable[[Setting], str]) -> str:
     -------
     str
     """
-    text = message if isinstance(message, str) else str(message)
-    return _joined(text.parts, phrase) if isinstance(text, Advice) else text
+    return _joined(_parts(message), phrase)
 
 
 def _joined(parts: tuple[str | Setting, ...], phrase: Callable[[Setting], str]) -> str:
