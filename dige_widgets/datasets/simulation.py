@@ -216,21 +216,17 @@ class _Simulation:
         terms |= planter.other_terms(self.extra, self.layout, self.given["batch_sd"])
         return pd.DataFrame(terms, index=self.spots)
 
-    def _codes(self, column: str) -> np.ndarray:
-        """A code for each channel. A channel with no label has a code to itself."""
-        labels = self.layout.labels(column) if column in self.layout.design else ""
-        return pd.factorize(np.where(labels == "", self.layout.channels, labels))[0]
-
     def _in_tubes(self, terms: pd.DataFrame, spread: np.ndarray) -> np.ndarray:
         """Spots x channels: each sample's log2 deviation before it is labelled, and the pool mixed from them."""
         spots, is_pool = len(self.spots), self.layout.is_pool
-        samples = self._codes("sample")
+        reading = self.layout.reading
+        samples = reading.samples
         # Technical replicates are one tube, so they all take what is drawn for its first channel.
         tube = np.unique(samples, return_index=True)[1][samples]
         own = self.rng.normal(size=spread.shape)[:, tube]
         of_subject = None
-        if "subject" in self.layout.design:
-            of_subject = shared(self.rng, spots, self._codes("subject"))[:, tube]
+        if "subject" in self.layout.design or reading.column("subject"):
+            of_subject = shared(self.rng, spots, reading.subjects)
         biology = self.noise.biology(own, of_subject)
         for sample in self._noisy(np.unique(samples[~is_pool])):
             biology[:, samples == sample] += _ROUGHNESS * self.extra.normal(size=(spots, 1))
@@ -308,7 +304,8 @@ def example(name: str = "four_groups") -> Simulated:
     Parameters
     ----------
     name : str
-        Any design that `simulate` knows, or one with the design and size of a paper:
+        Any design that `simulate` knows; 'gel', which has 8 gels x 810 spots with a drawn picture,
+        identifications and a calibration; or one with the design and size of a paper:
 
         - 'dye_swap': 4 gels x 1,550 spots (Fernández 2008).
         - 'two_groups': 20 x 3,359 with no dye swap (Jung 2009).
@@ -324,7 +321,11 @@ def example(name: str = "four_groups") -> Simulated:
     --------
     >>> result = dige.analyze(dige.example("paired"))
     """
-    known = [*EXAMPLES, *LAB_DESIGNS]
+    if name == "gel":
+        from .gel_example import gel_example  # It is built on `simulate`.
+
+        return gel_example()
+    known = [*EXAMPLES, *LAB_DESIGNS, "gel"]
     if name not in known:
         raise DigeError(f"There is no example '{name}'. {choices_hint(name, known)}")
     return simulate(name, on_off=0.003, seed=1, **EXAMPLES.get(name, {}))

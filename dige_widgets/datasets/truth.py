@@ -9,17 +9,27 @@ alone says what a contrast averages over.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.design import as_text
+from ..data.contrasts import Contrast, Effect, FTest, Question, Slope, contrast_name, effect, slope
 from ..data.experiment import Experiment
+from ..data.labels import number_in, quantities
+from ..data.questions import checked_question
+from ..data.roles import is_counter
 from ..errors import DigeError, choices_hint
 
+#: Design columns, each with one of its levels, or with a number.
+_Cell = Mapping[str, str | float]
 #: An interaction is harder to see than a difference, so the designs that ask for one plant larger changes.
 _INTERACTION = 1.5
+_QUESTIONS: dict[str, Contrast | Effect | Slope] = {
+    "factorial": effect("group", "Treated", "Control", between=("genotype", "KO", "WT")),
+    "course": effect("group", "Treated", "Control", at={"time": "24"}),
+    "age": slope("age"),
+    "small": ("Treated", "Control"),
+}
 
 
 class Simulated(Experiment):
@@ -45,22 +55,11 @@ class Simulated(Experiment):
         return self._truth.reindex(self.spots)
 
     @property
-    def question(self) -> Any:
+    def question(self) -> Contrast | Effect | Slope:
         """The contrast that the study was designed for; unless it has its own, the last group minus the first."""
-        if self._design_name in ("factorial", "course", "age"):
-            from ..data.contrasts import effect, slope
+        return _QUESTIONS.get(self._design_name, (self._truth.columns[-1], self._truth.columns[0]))
 
-        if self._design_name == "factorial":
-            return effect("group", "Treated", "Control", between=("genotype", "KO", "WT"))
-        if self._design_name == "course":
-            return effect("group", "Treated", "Control", at={"time": "24"})
-        if self._design_name == "age":
-            return slope("age")
-        if self._design_name == "small":
-            return ("Treated", "Control")
-        return (self._truth.columns[-1], self._truth.columns[0])
-
-    def true_change(self, contrast: Any = None) -> pd.Series:
+    def true_change(self, contrast: Question | None = None) -> pd.Series:
         """Each spot's true value of a contrast.
 
         Parameters
@@ -83,8 +82,15 @@ class Simulated(Experiment):
         terms = self._terms
         if terms is None:
             terms = self._truth.rename(columns=lambda group: term(group=group))
-        asked = self.question if contrast is None else contrast
-        return contrast_of(terms, asked).reindex(self.spots)
+        if contrast is None:
+            contrast = self.question
+        elif isinstance(contrast, Effect | Slope):
+            contrast = checked_question(self, contrast)
+        elif isinstance(contrast, FTest) or not isinstance(contrast, tuple | list) or len(contrast) != 2:
+            raise DigeError(
+                f"Only a pair of groups, an effect or a slope has a true change, not {contrast!r}."
+            )
+        return contrast_of(terms, contrast).reindex(self.spots)
 
 
 def term(**conditions: str | None) -> str:
@@ -92,47 +98,57 @@ def term(**conditions: str | None) -> str:
     return json.dumps(conditions)
 
 
-def contrast_of(terms: pd.DataFrame, contrast: Any) -> pd.Series:
+def contrast_of(terms: pd.DataFrame, contrast: Contrast | Effect | Slope) -> pd.Series:
     """The value of a pair, an effect or a slope in each row of `terms`."""
     conditions = [json.loads(name) for name in terms.columns]
-    if hasattr(contrast, "column"):
-        if {contrast.column: None} not in conditions:
-            numbers = [column for met in conditions for column, level in met.items() if level is None]
-            hint = choices_hint(contrast.column, numbers)
-            raise DigeError(f"The simulated study has no slope over '{contrast.column}'. {hint}")
-        return terms[term(**{contrast.column: None})].rename("true_change")
-    if hasattr(contrast, "factor"):
-        at = dict(contrast.at or {})
-        sides = [
-            (1, {**at, contrast.factor: contrast.level}),
-            (-1, {**at, contrast.factor: contrast.reference}),
-        ]
-        if contrast.between:
-            other, first, second = contrast.between
-            within = [(1, first), (-1, second)]
-            sides = [(sign * turn, {**cell, other: level}) for sign, cell in sides for turn, level in within]
+    levels: dict[str, list[str | None]] = {}
+    for column, level in dict.fromkeys(item for met in conditions for item in met.items()):
+        levels.setdefault(column, []).append(level)
+    if not isinstance(contrast, Effect | Slope):
+        contrast = effect("group", *contrast)
+
+    cells: list[tuple[float, _Cell]]
+    if isinstance(contrast, Slope):
+        cells = _along(contrast.column, levels.get(contrast.column, [None]))
     else:
-        sides = [(1, {"group": contrast[0]}), (-1, {"group": contrast[1]})]
-    weights = sum(sign * _shares(conditions, cell) for sign, cell in sides)
-    return (terms @ weights).rename("true_change")
+        cells = [(1, {contrast.factor: contrast.level}), (-1, {contrast.factor: contrast.reference})]
+    cells = [(weight, {**cell, **dict(contrast.at)}) for weight, cell in cells]
+    if contrast.between:
+        other, first, second = contrast.between
+        in_first = [(weight, {**cell, other: first}) for weight, cell in cells]
+        cells = in_first + [(-weight, {**cell, other: second}) for weight, cell in cells]
+    weights = np.sum([weight * _shares(conditions, levels, cell) for weight, cell in cells], axis=0)
+    # Weights that cancel may leave a rounding error, and an unchanged spot must have exactly 0.
+    return (terms @ weights.round(12)).rename(contrast_name(contrast))
 
 
-def _shares(conditions: list[dict[str, str | None]], cell: Mapping[str, object]) -> np.ndarray:
+def _along(column: str, levels: list[str | None]) -> list[tuple[float, _Cell]]:
+    """A slope as a weighted sum of cells. Over levels, such as times, it is that of the line through their means."""
+    values = None if None in levels else quantities(levels)
+    if values is None:
+        return [(1, {column: 1.0}), (-1, {column: 0.0})]
+    centred = np.array(values) - np.mean(values)
+    return [(weight, {column: str(level)}) for weight, level in zip(centred / (centred @ centred), levels)]
+
+
+def _shares(conditions: list[dict], levels: dict[str, list[str | None]], cell: _Cell) -> np.ndarray:
     """How much of each term is in the mean of a cell, where all levels of the factors left open count alike."""
-    levels: dict[str, dict[str | None, None]] = {}
-    for met in conditions:
-        for column, level in met.items():
-            levels.setdefault(column, {})[level] = None
-    fixed = {column: as_text(level) for column, level in cell.items()}
-    for column, level in fixed.items():
+    for column, level in cell.items():
         if column not in levels:
-            raise DigeError(f"The simulated study has no factor '{column}'. {choices_hint(column, levels)}")
+            raise DigeError(
+                f"The simulation gave '{column}' no effect to ask for. {choices_hint(column, levels)}"
+            )
         if level not in levels[column] and None not in levels[column]:
-            raise DigeError(f"'{column}' has no level '{level}'. {choices_hint(level, levels[column])}")
+            raise DigeError(f"There is no {column} '{level}'. {choices_hint(level, levels[column])}")
     shares = np.ones(len(conditions))
     for i, met in enumerate(conditions):
         for column, level in met.items():
-            shares[i] *= fixed[column] == level if column in fixed else 1 / len(levels[column])
+            if level is None:
+                shares[i] *= number_in(str(cell.get(column, 0))) or 0
+            elif column in cell:
+                shares[i] *= cell[column] == level
+            else:
+                shares[i] /= len(levels[column])
     return shares
 
 
@@ -142,16 +158,11 @@ def in_channels(terms: pd.DataFrame, layout: Experiment) -> np.ndarray:
     for row, name in zip(weights, terms.columns):
         for column, level in json.loads(name).items():
             if level is None:
-                values = numbers(layout, column)
+                values = layout.reading.numbers(column)
                 row *= np.nan_to_num(values - np.nanmean(values))
             else:
                 row *= layout.labels(column) == level
     return terms.to_numpy() @ weights
-
-
-def numbers(layout: Experiment, column: str) -> np.ndarray:
-    """A design column as numbers, NaN where it has none."""
-    return pd.to_numeric(layout.labels(column), errors="coerce").astype(float)
 
 
 @dataclass(frozen=True)
@@ -206,21 +217,24 @@ class Planter:
         self, rng: np.random.Generator, layout: Experiment, batch_sd: float
     ) -> dict[str, np.ndarray]:
         """What the design's other columns do. Batches move every spot; a factor or a number changes its own."""
-        spots = len(self.leaders)
+        spots, reading = len(self.leaders), layout.reading
         terms = {}
-        for column in layout.design.columns.difference(
-            ["gel", "dye", "group", "subject", "sample"], sort=False
-        ):
+        for column, role in reading.roles.items():
+            if role not in ("batch", "time", "factor", "other"):
+                continue
             levels = layout.levels(column)
             names = [term(**{column: level}) for level in levels]
-            values = numbers(layout, column)[~layout.is_pool]
-            if column == "batch":
+            is_number = reading.is_number(column) and not reading._blank(column).any()
+            # A running number or a name of its own for each sample describes no condition.
+            describes = not is_counter(column) and (is_number or len(levels) < (~layout.is_pool).sum())
+            if role == "batch":
                 terms |= dict(zip(names, batch_sd * rng.normal(size=(len(levels), spots))))
-            elif column == "time":
+            elif role == "time" or not describes:
                 terms |= dict.fromkeys(names, np.zeros(spots))
-            elif len(levels) > 2 and np.isfinite(values).all():
+            elif is_number and len(levels) > 2:
                 # Two standard deviations of a number are what the two levels of a factor lie apart.
-                terms[term(**{column: None})] = self.changes(rng, 2)[:, 1] / (2 * values.std())
+                spread = 2 * np.nanstd(reading.numbers(column))
+                terms[term(**{column: None})] = self.changes(rng, 2)[:, 1] / spread
             else:
                 terms |= dict(zip(names, self.changes(rng, len(levels)).T))
         return terms

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..data.contrasts import contrast_name
 from ..data.experiment import Experiment
-from ..data.labels import contrast_name
 from ..engine import stages
 from ..engine.feasibility import blamed, contrasts_of, input_for
 from ..engine.pipeline import Pipeline

@@ -83,8 +83,8 @@ def _contents(value: Any) -> Any:
         if array.dtype.kind == "f":
             return array.shape, np.where(np.isnan(array), np.nan, array).tobytes()
         return repr(array.tolist())
-    if isinstance(value, Experiment):  # its labels are cached as they are asked for
-        return _contents({name: part for name, part in vars(value).items() if name != "_text"})
+    if isinstance(value, Experiment):  # its reading is cached when it is first asked for
+        return _contents({name: part for name, part in vars(value).items() if name != "reading"})
     if isinstance(value, Mapping):
         return {key: _contents(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
