@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .quantiles import mean_of_seen
 
@@ -140,6 +139,8 @@ class MixedModel:
 
 def _best_random_variance(spread: np.ndarray, sizes: np.ndarray, pull: np.ndarray) -> float:
     """The v >= 0 that minimizes sum(log(1 + v * spread)) - sum(v * pull**2 / (1 + v * sizes))."""
+    from scipy.optimize import brentq  # slow to import, and most analyses fit no such model
+
     if not pull.any():
         return 0.0
 

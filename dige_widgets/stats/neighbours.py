@@ -4,71 +4,98 @@ Points that lie close together have nearly the same neighbours. So the tree is s
 of points, and the weights form small dense blocks, which multiply much faster than a sparse matrix.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
+#: Points in a tile. Larger tiles need fewer searches, but carry more weights that are zero.
 _TILE = 24
+#: Weights that are worked on at once, so as to stay in the CPU's cache.
+_CACHED = 30_000
+
+
+class _Block(NamedTuple):
+    """Tiles x points and tiles x sources, as row numbers, and the tiles x points x sources weights."""
+
+    points: np.ndarray
+    sources: np.ndarray
+    weights: np.ndarray
 
 
 class Tricube:
     """The weights of the `neighbors` nearest `sources` at each of `points`.
 
     If there are fewer sources than that, all count, and the radius grows as if there were more.
-    """
 
-    #: For each point, the squared distance at which its weights reach zero.
-    reach: np.ndarray
+    Attributes
+    ----------
+    reach : numpy.ndarray
+        For each point, the squared distance at which its weights reach zero.
+    """
 
     def __init__(self, points: np.ndarray, sources: np.ndarray, neighbors: int) -> None:
         self.reach = np.empty(len(points))
-        self._blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        tree, count = KDTree(sources), min(neighbors, len(sources))
-        tiles, candidates = _tiles(points), int((np.sqrt(count) + 1.15 * np.sqrt(_TILE)) ** 2)
+        self._blocks: list[_Block] = []
+        tree = KDTree(sources, leafsize=32, balanced_tree=False)
+        count = min(neighbors, len(sources))
+        # A circle with n points has a radius that goes with the root of n. A tile's circle must be a point's
+        # own plus the tile's, and a little more where the points are uneven.
+        candidates = min(int((np.sqrt(count) + 1.15 * np.sqrt(_TILE)) ** 2), len(sources))
+        tiles = _tiles(points)
         while tiles.size:
-            candidates = min(candidates, len(sources))
-            centre = points[tiles].mean(axis=1, keepdims=True)
-            searched, index = tree.query(centre[:, 0], candidates)
-            own = points[tiles] - centre
-            squares = _squared_distances(own, np.take(sources, index, axis=0) - centre)
+            members = points[tiles]
+            centre = members.mean(axis=1, keepdims=True)
+            searched, near = tree.query(centre[:, 0], candidates)
+            members -= centre  # small numbers keep the distances' digits
+            squares = _squared_distances(members, sources.take(near, axis=0) - centre)
             reach = np.partition(squares, count - 1, axis=2)[:, :, count - 1]
             # A point whose circle leaves the searched one may have nearer neighbours: it gets its own search.
-            unsure = np.sqrt(reach) + np.linalg.norm(own, axis=2) > searched[:, -1:]
+            unsure = np.sqrt(reach) + np.linalg.norm(members, axis=2) > searched[:, -1:]
             unsure &= count < candidates < len(sources)
-            self.reach[tiles] = reach = np.maximum(reach, 1e-12) * neighbors / count
-            self._blocks.append((tiles, index, tricube(squares, reach)))
-            tiles, candidates = np.unique(tiles[unsure])[:, None], count
+            reach = np.maximum(reach, 1e-12) * neighbors / count
+            self.reach[tiles] = reach
+            self._blocks.append(_Block(tiles, near, tricube(squares, reach)))
+            tiles = np.unique(tiles[unsure])[:, None]
+            candidates = count
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Points x columns, from sources x columns."""
         sums = np.empty((len(self.reach), values.shape[1]))
-        for tiles, index, weights in self._blocks:
-            sums[tiles] = weights @ np.take(values, index, axis=0)
+        for block in self._blocks:  # a point's own search comes later, and overwrites its tile's
+            step = max(_CACHED // block.weights[0].size, 1)
+            for start in range(0, len(block.points), step):
+                points, sources, weights = (part[start : start + step] for part in block)
+                sums[points] = weights @ values.take(sources, axis=0)
         return sums
 
 
 def _tiles(points: np.ndarray) -> np.ndarray:
     """Tiles x `_TILE` row numbers: strips along x, cut along y. The last tile is filled up with repeats."""
-    count = -(-len(points) // _TILE)
-    strip = np.argsort(np.argsort(points[:, 0])) // (_TILE * round(np.sqrt(count)))
+    count = int(np.ceil(len(points) / _TILE))
+    rank_along_x = np.argsort(np.argsort(points[:, 0]))
+    strip = rank_along_x // (_TILE * round(np.sqrt(count)))
     order = np.lexsort((points[:, 1], strip))
     return np.pad(order, (0, count * _TILE - len(order)), mode="edge").reshape(count, _TILE)
 
 
 def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Tiles x points of `a` x points of `b`, as one matrix product."""
-    ax, ay, bx, by = a[..., 0], a[..., 1], b[..., 0], b[..., 1]
+    """Tiles x points of `a` x points of `b`. |a|² - 2 a·b + |b|² is one matrix product, and so is fast."""
+    ax, ay = a[..., 0], a[..., 1]
+    bx, by = b[..., 0], b[..., 1]
     left = np.stack([-2 * ax, -2 * ay, ax * ax + ay * ay, np.ones(ax.shape)], axis=2)
-    squares = left @ np.stack([bx, by, np.ones(bx.shape), bx * bx + by * by], axis=1)
-    return np.abs(squares, out=squares)
+    right = np.stack([bx, by, np.ones(bx.shape), bx * bx + by * by], axis=1)
+    return left @ right
 
 
 def tricube(squares: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Overwrites squared distances with their weights, a few rows at a time so as to stay in the cache."""
-    step = max(1, 30_000 // squares[0].size)
+    """Overwrite squared distances with (1 - u³)³, where u = distance / radius, and 0 beyond the radius."""
+    step = max(_CACHED // squares[0].size, 1)
     for start in range(0, len(squares), step):
         u = squares[start : start + step]
         u /= reach[start : start + step, ..., None]
+        u.clip(0, 1, out=u)  # rounding can leave a square just below zero
         u *= np.sqrt(u)
-        np.subtract(1, np.minimum(u, 1, out=u), out=u)
+        np.subtract(1, u, out=u)
         u *= u * u
     return squares

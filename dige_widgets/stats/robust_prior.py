@@ -7,7 +7,6 @@ the winsorized log variances. A spot that is too variable for it then gets fewer
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import fdtr, fdtrc, fdtri, gammainc, gammaincc, gammainccinv, gammaincinv
 
 from .loess import lowess
@@ -61,14 +60,27 @@ def _restated(f: np.ndarray, df: np.ndarray, top_df: float, df_prior: float) -> 
 
 
 def _matching_df(variance: float, df: float, plain_df: float) -> float:
-    """The d0 at which winsorized log F has this variance. Outliers only lower d0, so it is not below `plain_df`."""
+    """The d0 at which winsorized log F has this variance. Outliers only lower d0, so it is not below `plain_df`.
+
+    The variance is nearly a straight line in 1 / d0, so the secant method needs few steps. Importing
+    `scipy.optimize` for it would take many times as long as a whole analysis.
+    """
 
     def excess(inverse_df: float) -> float:
-        return _winsorized_moments(df, 1 / inverse_df if inverse_df else np.inf)[1] - variance
+        return _winsorized_moments(df, 1 / inverse_df)[1] - variance
 
-    if excess(1 / plain_df) <= 0:
+    previous, previous_excess = 0.0, _winsorized_moments(df, np.inf)[1] - variance
+    latest, latest_excess = 1 / plain_df, excess(1 / plain_df)
+    if latest_excess <= 0:
         return plain_df
-    return 1 / max(brentq(excess, 0, 1 / plain_df, xtol=1e-11), 1e-12)
+    for _ in range(50):
+        if abs(latest_excess) < 1e-11 * variance or latest_excess == previous_excess:
+            break
+        step = latest_excess * (latest - previous) / (latest_excess - previous_excess)
+        previous, previous_excess = latest, latest_excess
+        latest = min(max(latest - step, 1e-12), 1 / plain_df)
+        latest_excess = excess(latest)
+    return 1 / latest
 
 
 @cache
