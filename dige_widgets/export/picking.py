@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ..data.design import as_text
 from ..data.experiment import Experiment
 from ..engine.result import Result
 from ..errors import DigeError, listing, plural, require_known
+from ..gel.carrying import carried
 from .archive import selected
 from .files import Exported, FilePath, deliver, require_result
 
@@ -28,26 +29,58 @@ def pick_list(
     spots: Iterable[object] | None = None,
     gel: str | None = None,
     markers: Sequence[Sequence[float]] | None = None,
+    landmarks: Mapping[object, Sequence[float]] | None = None,
 ) -> Exported:
-    """Spots and their positions on one gel. Read the answer's `notes` before you cut.
+    """Spots and their positions on one gel, for a GE spot picker. Read the answer's `notes` before you cut.
 
-    spots: by default those that changed in any contrast.
-    gel: the gel that goes into the picker; needed if the positions differ from gel to gel. A spot that was
-        not found on it is left out, and never placed by a guess.
-    markers: the two reference markers on that gel's image, `[(x1, y1), (x2, y2)]`, in pixels.
+    Parameters
+    ----------
+    result : Result
+    path : str or Path, optional
+        Where to write the file.
+    spots : iterable, optional
+        By default those that changed in any contrast.
+    gel : str, optional
+        The gel that goes into the picker; needed if the positions differ from gel to gel. A spot that was not
+        found on it is left out, and never placed by a guess. With `landmarks`, it is the gel whose positions
+        are carried over; by default the picture's, or else each spot's mean position.
+    markers : sequence, optional
+        The two reference markers on the image of the gel in the picker, `[(x1, y1), (x2, y2)]`, in pixels.
+    landmarks : dict, optional
+        To cut from a preparative gel: `{spot: (x, y)}` for four or more spots, in pixels of its image. The other
+        spots are carried over, and the notes state the error to expect.
+
+    Returns
+    -------
+    Exported
+        The file's bytes, with `notes`.
+
+    Examples
+    --------
+    >>> result = dige.analyze(dige.example("gel"))
+    >>> picks = dige.export.pick_list(result, markers=[(20, 560), (1380, 560)])
     """
     require_result(result)
-    table, exp = result.table, result.experiment
+    table = result.table
+    exp = result.experiment
     ids = selected(result, table.loc[table["call"] != "", "spot"] if spots is None else spots)
     if not ids:
         raise DigeError("There is no spot to pick: none changed, or none is selected. Choose the spots.")
-    gel = None if gel is None else as_text(gel)
-    places, notes = _places(exp, gel)
+    if exp.x is None:
+        raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
+    if gel is not None:
+        gel = as_text(gel)
+        require_known("gel", gel, exp.gels)
+    if landmarks is None:
+        places, notes = _places(exp, gel)
+        on, gaps = "" if gel is None else f" on gel '{gel}'", []
+    else:
+        places, notes, gaps = carried(exp, landmarks, ids, gel)
+        on = " on the preparative gel"
     places = places.loc[list(ids)]
-    usable, on = places.ge(0).all(axis=1), "" if gel is None else f" on gel '{gel}'"
+    usable = places.ge(0).all(axis=1)
     if not usable.any():
         raise DigeError(f"None of the chosen spots has a position{on}. Choose another gel or other spots.")
-    gaps = []
     if not usable.all():
         lost = places.index[~usable]
         gaps.append(
@@ -76,10 +109,7 @@ def pick_list(
 
 def _places(exp: Experiment, gel: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Each spot's measured position on the gel, NaN where it has none, and what to know about them."""
-    if exp.x is None or exp.y is None:
-        raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
-    if gel is not None:
-        require_known("gel", gel, exp.gels)
+    assert exp.x is not None and exp.y is not None
     both = np.stack([exp.x, exp.y], axis=1)
     shared = not (np.fmax.reduce(both, axis=2) > np.fmin.reduce(both, axis=2)).any()
     if gel is None and not shared and len(exp.gels) > 1:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._utils import html
 from ..data.experiment import Experiment
-from ..data.proteins import _with_topic as with_topic
+from ..data.proteins import with_topic
 from ..errors import DigeError, listing, plural
 from . import standards
 from .scales import Scale
