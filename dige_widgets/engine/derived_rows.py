@@ -1,0 +1,105 @@
+"""Rows that are made from a protein's spots, and the result's own test of them.
+
+The mean of a protein's spots, or the difference of two, is one value for each sample, just as a spot is. Its
+variance is estimated from those values, so it holds whatever correlation the spots have, and the test treats the
+design as it did for the spots.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations, pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..data.experiment import Experiment
+from ..data.proteins import no_proteins
+
+#: Rows of the experiment's spots.
+Spots = tuple[int, ...]
+
+#: A moderated test learns its prior, correlations and weights from all rows. Fewer rows than this are padded.
+_ENOUGH_ROWS = 200
+#: Comparing more pairs of one protein would let it decide the prior of all.
+_MOST_PAIRS = 28
+_MOST_STEPS, _TOLERANCE = 200, 1e-9
+
+
+def mean_rows(exp: Experiment, proteins: Sequence[Spots], tested: np.ndarray) -> Experiment:
+    """An experiment whose first rows are the means of these proteins' spots. `tested` spots may pad it."""
+    padding = [(spot,) for spot in _spread_over(tested, _ENOUGH_ROWS - len(proteins))]
+    proteins = [*proteins, *padding]
+    if exp.pool == "present":
+        # A gel's effect on a spot cancels only against that spot's own pool. So the ratios are averaged, and
+        # put back on the mean of the pools.
+        pool = exp.pool_values()
+        ratios = _aligned_means(np.where(exp.is_pool, np.nan, exp.matrix - pool), proteins)
+        means = np.where(exp.is_pool, 0, ratios) + _aligned_means(pool, proteins)
+    else:
+        means = _aligned_means(exp.matrix, proteins)
+    return _with_rows(exp, means, proteins)
+
+
+def difference_rows(exp: Experiment, pairs: Sequence[Spots], tested: np.ndarray) -> Experiment:
+    """An experiment whose first rows are the differences of these pairs of spots. `tested` spots may pad it."""
+    others = _spread_over(tested, _ENOUGH_ROWS - len(pairs) + 1)
+    pairs = [*pairs, *pairwise(others)]
+    first, second = np.array(pairs).T
+    return _with_rows(exp, exp.matrix[first] - exp.matrix[second], pairs)
+
+
+def pairs_of(spots: Spots, counts: np.ndarray) -> list[Spots]:
+    """Every pair of a protein's spots; of many spots, each against those with the highest `counts` of values."""
+    pairs = list(combinations(spots, 2))
+    if len(pairs) <= _MOST_PAIRS:
+        return pairs
+    anchors = sorted(spots, key=lambda spot: -counts[spot])[: max(1, _MOST_PAIRS // len(spots))]
+    return [pair for pair in pairs if pair[0] in anchors or pair[1] in anchors]
+
+
+def _spread_over(spots: np.ndarray, count: int) -> list[int]:
+    """Up to `count` of these spots, evenly spaced: no draw, so the same result gives the same table."""
+    places = np.linspace(0, len(spots) - 1, np.clip(count, 0, len(spots)))
+    return spots[places.round().astype(int)].tolist()
+
+
+def _aligned_means(matrix: np.ndarray, proteins: Sequence[Spots]) -> np.ndarray:
+    """Proteins x channels: the sample's term in the least-squares fit of value = spot + sample.
+
+    Without gaps that is the plain mean. With gaps the plain mean would jump wherever a bright spot is missing.
+    The two terms are fitted in turns, as in Tukey's polish, with means. No label enters the fit.
+    """
+    values = matrix[np.concatenate(proteins)]
+    owner = np.repeat(np.arange(len(proteins)), [len(spots) for spots in proteins])
+    summing = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
+    seen, known = np.isfinite(values), np.nan_to_num(values)
+    in_channel, in_spot = summing @ seen.astype(float), np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    levels = known.sum(axis=1, keepdims=True) / in_spot
+    for _ in range(_MOST_STEPS):
+        means = summing @ ((known - levels) * seen) / np.maximum(in_channel, 1)
+        step = ((known - levels - means[owner]) * seen).sum(axis=1, keepdims=True) / in_spot
+        levels += step
+        if np.abs(step).max() < _TOLERANCE:
+            break
+    overall = summing @ levels / summing.sum(axis=1)[:, None]
+    return np.where(in_channel > 0, means + overall, np.nan)
+
+
+def _with_rows(exp: Experiment, matrix: np.ndarray, sources: Sequence[Spots]) -> Experiment:
+    """`exp` with other rows, each as bright as its `sources` are on average, and in the place of the first."""
+    firsts = [spots[0] for spots in sources]
+    ids = pd.Index([str(row) for row in range(len(matrix))], name="spot")
+    intensity = exp.intensity
+    return exp._replace(
+        matrix=matrix,
+        spots=ids,
+        imputed=np.zeros(matrix.shape, bool),
+        _intensity=None
+        if intensity is None
+        else np.array([intensity[list(spots)].mean() for spots in sources]),
+        x=None if exp.x is None else exp.x[firsts],
+        y=None if exp.y is None else exp.y[firsts],
+        _annotations=pd.DataFrame(index=ids),
+        _sets={},
+        _proteins=no_proteins(),
+    )
