@@ -5,12 +5,14 @@ from .distributions import fold_changes, interval_lengths, p_histogram
 from .gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
 from .models import model_slopes, model_table, model_variances
 from .normalization import bias_plot, box_plot, residual_plot, spread_plot
+from .patterns import cluster_map, cluster_profiles, pca_loadings
 from .planning import imputation_errors, power_plot
 from .quality import correlations, gaps, pca, spots_by_gels
 from .results import gel_map, volcano
 from .robustness import agreement_plot, influence_plot, overlap_plot, rank_plot, trial_plot, two_volcanoes
 from .sets import depps_qq, set_null, set_profile
-from .spots import spot_values, time_course
+from .shared_calls import upset_plot
+from .spots import protein_spots, spot_values, time_course
 from .top_spots import forest, heat_map
 
 __all__ = [
@@ -18,6 +20,8 @@ __all__ = [
     "bias_map",
     "bias_plot",
     "box_plot",
+    "cluster_map",
+    "cluster_profiles",
     "correlations",
     "depps_qq",
     "dye_scatter",
@@ -36,7 +40,9 @@ __all__ = [
     "overlap_plot",
     "p_histogram",
     "pca",
+    "pca_loadings",
     "power_plot",
+    "protein_spots",
     "rank_plot",
     "residual_plot",
     "set_null",
@@ -48,5 +54,6 @@ __all__ = [
     "time_course",
     "trial_plot",
     "two_volcanoes",
+    "upset_plot",
     "volcano",
 ]

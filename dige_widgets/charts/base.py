@@ -18,7 +18,8 @@ def inline(frame: pd.DataFrame) -> alt.InlineData:
     """A chart's data as one CSV string: no row limit, no global setting touched, and quick to validate.
 
     Give the columns plain names of your own. Users' text belongs in cells, never in a field's name or in
-    a Vega expression. Infinite numbers become empty.
+    a Vega expression; nor in an encoding's or a tooltip's title, which Vega-Lite puts into one. The title of an
+    axis or a legend is safe. Infinite numbers become empty.
     """
     numbers = frame.select_dtypes("number").columns
     flags = frame.select_dtypes("bool").columns
@@ -32,6 +33,7 @@ def inline(frame: pd.DataFrame) -> alt.InlineData:
 
 
 def colours(labels: Sequence[str]) -> dict[str, str]:
+    """The palette's colours, in the order of these labels."""
     return {label: PALETTE[i % len(PALETTE)] for i, label in enumerate(labels)}
 
 
@@ -41,4 +43,5 @@ def group_colours(exp: Experiment) -> dict[str, str]:
 
 
 def colour_scale(by_label: dict[str, str]) -> alt.Scale:
+    """A scale with just these colours, in this order."""
     return alt.Scale(domain=list(by_label), range=list(by_label.values()))

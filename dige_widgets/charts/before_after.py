@@ -6,6 +6,7 @@ import altair as alt
 import pandas as pd
 
 from ..diagnostics.normalization import STAGES
+from ..engine.names import method_labels
 from ..engine.pipeline import Pipeline
 from ..engine.result import Result
 from ..errors import DigeError, choices_hint
@@ -15,14 +16,14 @@ WIDTH = 370
 
 
 def title(result: Result, text: str, *lines: str) -> alt.Title:
-    steps = str(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
-    after = (
-        f"Before and after {steps}." if steps else "No normalizer or model was chosen, so nothing changed."
-    )
+    """A title over a line that names the normalizer and the model."""
+    steps = method_labels(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
+    after = f"Normalization: {steps}." if steps else "No normalizer or model was chosen, so nothing changed."
     return alt.Title(text, subtitle=[after, *lines], anchor="start", limit=800)
 
 
 def choice(name: str, given: str, known: tuple[str, ...]) -> str:
+    """`given`, if it is one of the values that the argument `name` can have."""
     if given not in known:
         raise DigeError(f"{name} cannot be '{given}'. {choices_hint(given, known)}")
     return given
@@ -34,6 +35,7 @@ def layer(kind: str) -> alt.Chart:
 
 
 def zero_line() -> alt.Chart:
+    """A dashed line at y = 0. The data is reduced to one row, or the line would be drawn once for each."""
     one_row = alt.Chart().transform_aggregate(rows="count()")
     return one_row.mark_rule(color=GREY, strokeDash=[4, 3]).encode(y=alt.datum(0))
 

@@ -7,21 +7,23 @@ import pandas as pd
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from .base import GREY, PALETTE, inline
-from .spot_rows import CALLS, call_colour, drawn_rows, fold_axis, title
+from .spot_rows import CALLS, ChangeScale, call_colour, drawn_rows, title
 
 _SPOTS = alt.Tooltip("spots:Q", title="Spots")
 
 
-def _tested(result: Result, contrast: str | None, figure: str = "p") -> tuple[str, pd.DataFrame]:
-    """The contrast's name, and its rows that have `figure`."""
+def _tested(result: Result, contrast: str | None, column: str = "p") -> tuple[str, pd.DataFrame]:
+    """The contrast's name, and its rows that have `column`."""
     rows = drawn_rows(result, contrast).assign(n=result.rows(contrast)["n"].to_numpy())
     name = rows["contrast"].iloc[0]
     if rows["p"].isna().all():
         raise DigeError(result.headline(contrast))
-    if rows[figure].isna().all():
-        what = "fold changes" if figure == "log2_fc" else "intervals"
-        raise DigeError(f"The test of {name} gives no {what}. Choose a test that compares two groups.")
-    return name, rows[rows[figure].notna()]
+    if rows[column].isna().all():
+        what = "fold changes" if column == "log2_fc" else "intervals"
+        raise DigeError(
+            f"The test of {name} gives no {what}. Choose a contrast or a test that compares two groups."
+        )
+    return name, rows[rows[column].notna()]
 
 
 def _stacked(rows: pd.DataFrame, values: pd.Series, edges: np.ndarray) -> alt.Chart:
@@ -46,7 +48,18 @@ def _stacked(rows: pd.DataFrame, values: pd.Series, edges: np.ndarray) -> alt.Ch
 
 
 def p_histogram(result: Result, contrast: str | None = None) -> alt.LayerChart:
-    """The raw p-values. Unchanged spots spread evenly; changed ones pile up on the left."""
+    """The raw p-values. Unchanged spots spread evenly; changed ones pile up on the left.
+
+    Parameters
+    ----------
+    result : Result
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     name, rows = _tested(result, contrast)
     bins = 20
     bars = _stacked(rows, rows["p"], np.linspace(0, 1, bins + 1)).encode(
@@ -65,17 +78,44 @@ def p_histogram(result: Result, contrast: str | None = None) -> alt.LayerChart:
 
 
 def fold_changes(result: Result, contrast: str | None = None) -> alt.Chart:
-    """The fold changes of the tested spots, with the called ones in colour."""
+    """The fold changes or slopes of the tested spots, with the called ones in colour.
+
+    Parameters
+    ----------
+    result : Result
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.Chart
+    """
     name, rows = _tested(result, contrast, "log2_fc")
     changes = rows["log2_fc"].clip(-50, 50)
-    reach = max(float(changes.abs().max()), 0.3)
+    scale = ChangeScale.of(result, name)
+    reach = scale.reach(changes)
     bars = _stacked(rows, changes, np.linspace(-reach, reach, 51))
-    heading = title(f"Fold changes: {name}", f"{plural(len(rows), 'tested spot')}; a halving is shown as −2")
-    return bars.encode(x=fold_axis("low", reach)).properties(title=heading)
+    count = plural(len(rows), "tested spot")
+    if scale.per_unit:
+        heading = title(f"Slopes: {name}", count)
+    else:
+        heading = title(f"Fold changes: {name}", f"{count}; a halving is shown as −2")
+    return bars.encode(x=scale.axis("low", reach)).properties(title=heading)
 
 
 def interval_lengths(result: Result, contrast: str | None = None) -> alt.LayerChart:
-    """The intervals' lengths against the number of observed values, as in Jung's (2009) Figure 3."""
+    """The intervals' lengths against the number of observed values, as in Jung's (2009) Figure 3.
+
+    Parameters
+    ----------
+    result : Result
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     name, rows = _tested(result, contrast, "ci_low")
     limits = np.log2(rows[["ci_low", "ci_high"]].clip(1e-300, 1e300))
     by_n = (limits["ci_high"] - limits["ci_low"]).clip(lower=1e-6).groupby(rows["n"])
@@ -89,12 +129,12 @@ def interval_lengths(result: Result, contrast: str | None = None) -> alt.LayerCh
     )
     chart = alt.Chart().encode(
         x=alt.X(
-            "n:O", title="Observed values in the two groups", axis={"labelAngle": 0, "labelOverlap": True}
+            "n:O", title="Observed values behind the contrast", axis={"labelAngle": 0, "labelOverlap": True}
         ),
         tooltip=[
             alt.Tooltip("n:O", title="Values"),
             _SPOTS,
-            alt.Tooltip("median:Q", title="Median length", format=".2f"),
+            alt.Tooltip("median:Q", title="Median length", format=".3~g"),
         ],
     )
     level = result.levels.get(name)
@@ -108,7 +148,7 @@ def interval_lengths(result: Result, contrast: str | None = None) -> alt.LayerCh
         ],
         title=title(
             f"Interval length by sample size: {name}",
-            f"{kind}. A length of 1 spans a factor of 2.",
+            f"{kind}. A length of 1 spans a factor of 2{' per unit' * ChangeScale.of(result, name).per_unit}.",
             "Median, middle half, and middle 90% of the spots",
         ),
         width=520,

@@ -18,13 +18,15 @@ def _layout(points: pd.DataFrame, several: str) -> tuple[bool, int, str]:
     """Whether each pair or dye gets a row of panels, the panels' height, and a name for what is drawn."""
     names = points["row"].unique()
     rows = points.groupby("stage")["row"].nunique().max() > 1
-    return rows, 190 if rows else 300, several if rows else ", then ".join(names)
+    if rows:
+        return True, 190, several
+    return False, 300, ", then ".join(names)
 
 
 def _against_intensity(points: pd.DataFrame, several: str, y_title: str) -> alt.FacetChart:
     rows, height, name = _layout(points, several)
     x = alt.X("a:Q", title="Mean log2 intensity, before normalization", scale=alt.Scale(zero=False))
-    y = alt.Y("m:Q", title=y_title.format(name))
+    y = alt.Y("m:Q", axis={"title": y_title.format(name)})
     tooltip = [_SPOT, alt.Tooltip("m:Q", title="log2 ratio", format=".2f")]
     layers = [
         layer("points").mark_circle(size=12, opacity=0.4, color=DOWN).encode(x, y, tooltip=tooltip),
@@ -36,7 +38,18 @@ def _against_intensity(points: pd.DataFrame, several: str, y_title: str) -> alt.
 
 
 def ma_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
-    """Each spot's log ratio against its intensity, with a smoother that should lie flat on zero."""
+    """Each spot's log ratio against its intensity, with a smoother that should lie flat on zero.
+
+    Parameters
+    ----------
+    result : Result
+    gel : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     tables.require_intensities(result)
     gel = tables.chosen_gel(result, gel)
     chart = _against_intensity(tables.ratios(result, gel), "ratio", "M = log2 {}")
@@ -45,7 +58,18 @@ def ma_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
 
 
 def three_dye_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
-    """Each dye's distance from the mean of the gel's dyes, against that mean."""
+    """Each dye's distance from the mean of the gel's dyes, against that mean.
+
+    Parameters
+    ----------
+    result : Result
+    gel : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     tables.require_intensities(result)
     gel = tables.chosen_gel(result, gel)
     chart = _against_intensity(tables.deviations(result, gel), "dye", "log2 {} / mean of the dyes")
@@ -54,7 +78,20 @@ def three_dye_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
 
 
 def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) -> alt.FacetChart:
-    """The gel with its highest and lowest tenth of ratios in colour; `by_dye` maps each dye against their mean."""
+    """The gel with its highest and lowest tenth of ratios in colour.
+
+    Parameters
+    ----------
+    result : Result
+    gel : str, optional
+        By default the first.
+    by_dye : bool
+        Map each dye against the mean of the gel's dyes, in place of their ratios.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     gel = tables.chosen_gel(result, gel)
     points = (tables.deviations if by_dye else tables.ratios)(result, gel)
     place = result.experiment.coordinates(gel)[result.experiment.spots.get_indexer(points["spot"])]
@@ -82,9 +119,8 @@ def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) ->
             ),
             alt.Color(
                 "tenth:N",
-                title=name,
                 scale=colour_scale(_TENTHS),
-                legend=alt.Legend(orient="bottom", titleLimit=400),
+                legend=alt.Legend(title=name, orient="bottom", titleLimit=400),
             ),
             size=alt.condition(middle, alt.value(8), alt.value(30)),
             opacity=alt.condition(middle, alt.value(0.35), alt.value(0.9)),
@@ -97,7 +133,18 @@ def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) ->
 
 
 def dye_scatter(result: Result, gel: str | None = None) -> alt.FacetChart:
-    """Cy5 against Cy3, or a lone sample against its pool or the other gels."""
+    """Cy5 against Cy3, or a lone sample against its pool or the other gels.
+
+    Parameters
+    ----------
+    result : Result
+    gel : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     gel = tables.chosen_gel(result, gel)
     points = tables.ratios(result, gel)
     if not points["reference"].any():
@@ -107,11 +154,10 @@ def dye_scatter(result: Result, gel: str | None = None) -> alt.FacetChart:
     rows, height, _ = _layout(points, "")
     names = [", then ".join(points[side].unique()) for side in ("name", "reference_name")]
     y_name, x_name = ("the row's first dye", "the row's second dye") if rows else names
-    x = alt.X("reference:Q", title=f"log2 of {x_name}", scale=alt.Scale(zero=False))
-    y = alt.Y("values:Q", title=f"log2 of {y_name}", scale=alt.Scale(zero=False))
-    ends = points.melt(["stage", "row"], ["values", "reference"], value_name="end").groupby(["stage", "row"])[
-        "end"
-    ]
+    x = alt.X("reference:Q", axis={"title": f"log2 of {x_name}"}, scale=alt.Scale(zero=False))
+    y = alt.Y("values:Q", axis={"title": f"log2 of {y_name}"}, scale=alt.Scale(zero=False))
+    both_axes = points.melt(["stage", "row"], ["values", "reference"], value_name="end")
+    ends = both_axes.groupby(["stage", "row"])["end"]
     diagonal = pd.concat([ends.min(), ends.max()]).reset_index(name="values")
     layers = [
         layer("points").mark_circle(size=12, opacity=0.4, color=DOWN).encode(x, y, tooltip=[_SPOT]),

@@ -6,6 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.names import method_labels
+from ..engine.pipeline import Pipeline
 from ..engine.result import Result
 from ..errors import DigeError
 from ..plugin.model_fit import ModelFit
@@ -26,18 +28,32 @@ _COLUMNS = {
 def _cell(column: str, value: object) -> str:
     if pd.isna(value) or value == "":
         return "–"
-    return "< 0.0001" if column == "lr_p" and float(str(value)) < 1e-4 else _COLUMNS[column][1].format(value)
+    if column == "against":
+        return method_labels(value)
+    if column == "lr_p" and float(str(value)) < 1e-4:
+        return "< 0.0001"
+    return _COLUMNS[column][1].format(value)
 
 
 def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
-    """The figures from `compare_models`, with the lowest AIC marked."""
+    """The numbers from `compare_models`, with the lowest AIC marked.
+
+    Parameters
+    ----------
+    comparison : DataFrame
+        What `dige.compare_models` returns.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     if not isinstance(comparison, pd.DataFrame) or not {*_COLUMNS, "note"} <= set(comparison):
         raise DigeError("model_table takes the table that dige.compare_models(exp) returns.")
     ranked = comparison["aic"].dropna()
     best = ranked.idxmin() if len(ranked) else None
     cells = pd.DataFrame(
         {
-            "model": str(model),
+            "model": method_labels(model),
             "column": heading,
             "text": _cell(column, row[column]),
             "note": row["note"],
@@ -52,6 +68,7 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         "labelFontSize": 12,
         "labelFontWeight": "bold",
         "labelPadding": 8,
+        "labelLimit": 300,
     }
     headings = [heading for heading, _ in _COLUMNS.values()]
     x = alt.X(
@@ -68,17 +85,17 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         opacity=alt.condition("datum.best", alt.value(0.25), alt.value(0))
     )
     lines = [
-        f"Lower AIC and BIC are better; {best} has the lowest AIC."
+        f"Lower AIC and BIC are better; {method_labels(best)} has the lowest AIC."
         if len(ranked)
         else "No model could be ranked."
     ]
     lines.append("A small p says that a model fits better than the simpler one it is tested against.")
     if len(unranked := comparison.index.difference(ranked.index, sort=False)):
         lines.append(
-            f"No figures for {', '.join(map(str, unranked))}: the comparison's column 'note' says why."
+            f"No fit for {', '.join(map(method_labels, unranked))}: the comparison's column 'note' says why."
         )
     heading = alt.Title("Normalization models", subtitle=lines, anchor="start", limit=800)
-    text = base.mark_text(fontSize=12).encode(text="text:N")
+    text = base.mark_text(fontSize=12, limit=110).encode(text="text:N")
     return alt.LayerChart(layer=[shade, text], width=700, height=26 * len(comparison), title=heading)
 
 
@@ -88,11 +105,25 @@ def _fit(result: Result) -> ModelFit:
     return result.model
 
 
+def _label(result: Result) -> str:
+    return method_labels(Pipeline(model=result.pipeline.model.name))
+
+
 def model_variances(result: Result) -> alt.Chart:
-    """The model's error variance of each sample channel."""
+    """The model's error variance of each sample channel.
+
+    Parameters
+    ----------
+    result : Result
+        Its pipeline needs a model.
+
+    Returns
+    -------
+    altair.Chart
+    """
     fit = _fit(result)
     if fit.channel_variances is None:
-        raise DigeError(f"The model '{result.pipeline.model.name}' gives no variances. Choose another model.")
+        raise DigeError(f"The model '{_label(result)}' gives no variances. Choose another model.")
     exp = fit.residuals
     rows = pd.DataFrame(
         {"channel": exp.channels, "group": exp.labels("group"), "variance": fit.channel_variances}
@@ -104,7 +135,7 @@ def model_variances(result: Result) -> alt.Chart:
         group: colour for group, colour in group_colours(result.experiment).items() if group in exp.groups
     }
     axis = alt.Axis(labelAngle=-90 if len(rows) > 14 else -40, labelOverlap=True)
-    heading = alt.Title(f"Error variances under {result.pipeline.model.name}", subtitle=hint, anchor="start")
+    heading = alt.Title(f"Error variances under {_label(result)}", subtitle=hint, anchor="start")
     return (
         alt.Chart(inline(rows), title=heading, width=min(700, max(400, 20 * len(rows))), height=260)
         .mark_bar()
@@ -121,11 +152,21 @@ def model_variances(result: Result) -> alt.Chart:
 
 
 def model_slopes(result: Result) -> alt.LayerChart:
-    """Each gel's slope on the pool with its 95% interval, from the model's table 'Slopes'."""
+    """Each gel's slope on the pool with its 95% interval, from the model's table 'Slopes'.
+
+    Parameters
+    ----------
+    result : Result
+        Its model needs the pool as a covariate.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     slopes, columns = _fit(result).tables.get("Slopes"), ["gel", "slope", "ci_low", "ci_high"]
     if slopes is None or not set(columns) <= set(slopes):
         raise DigeError(
-            f"The model '{result.pipeline.model.name}' has no slopes on the pool. Choose one that has the pool as a covariate."
+            f"The model '{_label(result)}' has no slopes on the pool. Choose one that has the pool as a covariate."
         )
     base = alt.Chart(inline(slopes[columns].astype({"gel": str})))
     x = alt.X(
@@ -152,5 +193,5 @@ def model_slopes(result: Result) -> alt.LayerChart:
         layer=layers,
         width=min(760, max(400, 16 * len(slopes))),
         height=260,
-        title=alt.Title(f"Slopes under {result.pipeline.model.name}", subtitle=hint, anchor="start"),
+        title=alt.Title(f"Slopes under {_label(result)}", subtitle=hint, anchor="start"),
     )

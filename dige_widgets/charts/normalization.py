@@ -14,7 +14,18 @@ from .before_after import choice, layer, panels, title, zero_line
 
 
 def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity") -> alt.FacetChart:
-    """A box for each channel's values (after a model, its residuals), or for each gel's log ratios M."""
+    """A box for each channel's values (after a model, its residuals), or for each gel's log ratios M.
+
+    Parameters
+    ----------
+    result : Result
+    of : {'intensity', 'ratio'}
+        Whether the boxes are of the channels or of the gels' ratios.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     ratio = choice("of", of, ("intensity", "ratio")) == "ratio"
     boxes = tables.boxes(result, of)
     names = list(boxes["name"].unique())
@@ -24,9 +35,9 @@ def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity")
     x = alt.X(
         "name:N", title="Gel and ratio" if ratio else "Channel", scale=alt.Scale(domain=names), axis=axis
     )
-    figures = {"median": "Median", "q1": "Lower quartile", "q3": "Upper quartile"}
+    quartiles = {"median": "Median", "q1": "Lower quartile", "q3": "Upper quartile"}
     tooltip = [alt.Tooltip("name:N", title="Name"), alt.Tooltip("n:Q", title="Spots")]
-    tooltip += [alt.Tooltip(f"{field}:Q", title=text, format=".2f") for field, text in figures.items()]
+    tooltip += [alt.Tooltip(f"{field}:Q", title=text, format=".2f") for field, text in quartiles.items()]
     by_group = alt.Color("group:N", title="Group", scale=colour_scale(group_colours(result.experiment)))
     base = alt.Chart().encode(x, color=alt.value(DOWN) if ratio else by_group, tooltip=tooltip)
 
@@ -54,7 +65,18 @@ def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity")
 
 
 def spread_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
-    """The standard deviation of each spot's two values against the rank of their mean; by default on all gels."""
+    """The standard deviation of each spot's two values against the rank of their mean.
+
+    Parameters
+    ----------
+    result : Result
+    gel : str, optional
+        By default all gels.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     tables.require_intensities(result)
     gel = None if gel is None else tables.chosen_gel(result, gel)
     points, level = tables.spreads(result, gel)
@@ -66,15 +88,23 @@ def spread_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
         layer("level").mark_line(color=UP, strokeWidth=2.5).encode(x, y),
     ]
     heading = f"Noise against brightness on {'all gels' if gel is None else f'gel {gel}'}"
-    hint = "The line is the noise level: flat if faint spots are as steady as bright ones. The top 1% is cut off."
+    hint = "The line is the noise level: flat if faint spots are as precise as bright ones. The top 1% is cut off."
     return panels(layers, points=points, level=level).properties(title=title(result, heading, hint))
 
 
 def residual_plot(result: Result, *, of: Literal["model", "spot"] | None = None) -> alt.VConcatChart:
     """A histogram and a Q-Q plot of residuals, against the normal distribution.
 
-    of: 'model' for all sample values around their one mean, which after a model are its residuals; 'spot' for
-    what each spot's own group and gel effects leave. By default 'model' if there is one.
+    Parameters
+    ----------
+    result : Result
+    of : {'model', 'spot'}, optional
+        'model' for all sample values around their one mean, which after a model are its residuals; 'spot' for
+        what each spot's own group and gel effects leave. By default 'model' if there is one.
+
+    Returns
+    -------
+    altair.VConcatChart
     """
     tables.stages(result)
     kind = choice("of", of or ("model" if result.model else "spot"), ("model", "spot"))
@@ -110,7 +140,16 @@ def residual_plot(result: Result, *, of: Literal["model", "spot"] | None = None)
 
 
 def bias_plot(result: Result) -> alt.FacetChart:
-    """Each gel's scores from `bias_scores`, before and after."""
+    """Each gel's scores from `bias_scores`, before and after.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     tables.stages(result)
     kinds = {"dye": "Dye bias", "intensity": "Intensity bias", "spatial": "Spatial bias"}
     scores = pd.concat(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics.imputation import MEASURES, Evaluation
+from ..engine.names import method_labels
 from ..errors import DigeError, choices_hint, plural
 from ..planning.power import Plan
 from .base import GREY, PALETTE, colour_scale, colours, inline
@@ -24,7 +25,17 @@ _LONGEST = 8
 
 
 def power_plot(plan: Plan) -> alt.HConcatChart:
-    """The power, and the length of the adjusted intervals, against the number of gels."""
+    """The power, and the length of the adjusted intervals, against the number of gels.
+
+    Parameters
+    ----------
+    plan : Plan
+        What `dige.plan` returns.
+
+    Returns
+    -------
+    altair.HConcatChart
+    """
     if not isinstance(plan, Plan):
         raise DigeError("power_plot takes what dige.plan(result) returns.")
     rows = plan.table.assign(change=[f"{change:g}-fold" for change in plan.table["fold_change"]])
@@ -89,7 +100,16 @@ def power_plot(plan: Plan) -> alt.HConcatChart:
 def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd") -> alt.TopLevelMixin:
     """An imputer's error by its varied parameters: the first across, the second in panels, the rest in colour.
 
-    `measure` is a column of the evaluation's table.
+    Parameters
+    ----------
+    evaluation : Evaluation
+        What `dige.evaluate_imputation` returns.
+    measure : {'error_over_sd', 'rmse', 'error_over_mean', 'unfilled'}
+        A column of the evaluation's table.
+
+    Returns
+    -------
+    altair.LayerChart or altair.FacetChart
     """
     if not isinstance(evaluation, Evaluation):
         raise DigeError("imputation_errors takes what dige.evaluate_imputation(...) returns.")
@@ -104,11 +124,12 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
     def setting(names: list[str]) -> list[str]:
         return [", ".join(str(table.at[row, name]) for name in names) for row in table.index]
 
-    across, panels, lines = (
-        (varied[:1], varied[1:2], varied[2:]) if len(varied) > 2 else (varied[:1], [], varied[1:])
-    )
+    across = varied[:1]
+    panels = varied[1:2] if len(varied) > 2 else []
+    lines = varied[1 + len(panels) :]
+    imputer = method_labels(evaluation.imputer)
     rows = table[list(MEASURES)].assign(
-        across=setting(across) if across else evaluation.imputer,
+        across=setting(across) if across else imputer,
         panel=[f"{panels[0]}: {value}" for value in setting(panels)] if panels else "",
         line=setting(lines),
         setting=setting(varied),
@@ -150,4 +171,4 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
     )
     if panels:
         chart = chart.facet(alt.Facet("panel:N", title=None, sort=order), columns=3)
-    return chart.properties(title=title(f"Imputation error of {evaluation.imputer}", *notes))
+    return chart.properties(title=title(f"Imputation error of {imputer}", *notes))

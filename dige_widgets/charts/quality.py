@@ -10,6 +10,7 @@ from ..data.experiment import Experiment
 from ..diagnostics import quality
 from ..errors import DigeError, plural
 from .base import GREY, colour_scale, group_colours, inline
+from .design_panel import design_columns, sample_descriptions
 from .spot_rows import title
 
 _CHANNEL = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("channel", "group", "gel", "dye")]
@@ -29,8 +30,19 @@ def _group_colour(exp: Experiment) -> alt.Color:
 
 
 def spots_by_gels(exp: Experiment) -> alt.Chart:
-    """How many spots were found on how many gels, as in Jung's (2009) Figure 1."""
-    gels, counts = _design(exp)["gel"].nunique(), quality.gel_counts(exp)
+    """How many spots were found on how many gels, as in Jung's (2009) Figure 1.
+
+    Parameters
+    ----------
+    exp : Experiment
+        As it was read, or a result's `normalized`.
+
+    Returns
+    -------
+    altair.Chart
+    """
+    gels = _design(exp)["gel"].nunique()
+    counts = quality.gel_counts(exp)
     spots = np.bincount(counts, minlength=gels + 1)
     rows = pd.DataFrame({"gels": range(gels + 1), "spots": spots, "least": spots[::-1].cumsum()[::-1]})
     summary = (
@@ -53,7 +65,17 @@ def spots_by_gels(exp: Experiment) -> alt.Chart:
 
 
 def gaps(exp: Experiment) -> alt.HConcatChart:
-    """The share of missing values in each channel, and from faint to bright spots."""
+    """The share of missing values in each channel, and from faint to bright spots.
+
+    Parameters
+    ----------
+    exp : Experiment
+        As it was read, or a result's `normalized`.
+
+    Returns
+    -------
+    altair.HConcatChart
+    """
     rows = _design(exp).assign(missing=quality.gaps_by_channel(exp)).reset_index()
     classes = quality.gaps_by_abundance(exp)
     top = min(1.0, 1.1 * max(rows["missing"].max(), classes["missing"].to_numpy().max(initial=0), 0.05))
@@ -85,15 +107,27 @@ def gaps(exp: Experiment) -> alt.HConcatChart:
 
 
 def pca(exp: Experiment) -> alt.Chart:
-    """The samples on their first two principal components. An odd or mislabelled one lies apart."""
-    design, (scores, shares) = _design(exp), quality.principal_components(exp)
+    """The samples on their first two principal components. An odd or mislabelled one lies apart.
+
+    Parameters
+    ----------
+    exp : Experiment
+        As it was read, or a result's `normalized`.
+
+    Returns
+    -------
+    altair.Chart
+    """
+    design = _design(exp).assign(about=sample_descriptions(exp, design_columns(exp, None)))
+    scores, shares = quality.principal_components(exp)
     rows = design.join(scores, how="inner").rename_axis("channel").reset_index()
+    tooltip = [*_CHANNEL, alt.Tooltip("about:N", title="Sample")] if exp.reading.structure else _CHANNEL
     first, second = (f"Component {i} ({share:.0%} of the variance)" for i, share in enumerate(shares, 1))
     x, y = alt.X("pc1:Q", title=first).scale(padding=14), alt.Y("pc2:Q", title=second).scale(padding=14)
     chart = (
         alt.Chart(inline(rows), width=520, height=300)
         .mark_point(filled=True, size=80, opacity=0.9)
-        .encode(x=x, y=y, color=_group_colour(exp.samples()), tooltip=_CHANNEL)
+        .encode(x=x, y=y, color=_group_colour(exp.samples()), tooltip=tooltip)
     )
     if rows["dye"].nunique() > 1:
         legend = {"title": "Dye", "orient": "bottom", "symbolFillColor": GREY}
@@ -105,7 +139,17 @@ def pca(exp: Experiment) -> alt.Chart:
 
 
 def correlations(exp: Experiment) -> alt.Chart:
-    """The correlation of every two channels. A poorly matched gel shows as a pale cross."""
+    """The correlation of every two channels. A poorly matched gel shows as a pale cross.
+
+    Parameters
+    ----------
+    exp : Experiment
+        As it was read, or a result's `normalized`.
+
+    Returns
+    -------
+    altair.Chart
+    """
     channels = list(_design(exp).index)
     pairs = quality.channel_correlations(exp).rename_axis(index="first", columns="second")
     rows = pairs.stack().dropna().rename("r").reset_index()

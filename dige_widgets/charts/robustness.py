@@ -6,13 +6,14 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.names import pipeline_labels, spot_labels
 from ..engine.stages import SMALLEST_P
 from ..errors import DigeError
 from ..robustness.comparison import Comparison
 from ..robustness.influence import Influence
 from ..robustness.spike_in import Trial
 from .base import DOWN, GREY, PALETTE, UP, colour_scale, inline
-from .spot_rows import fold_axis, signed_fold, title
+from .spot_rows import ChangeScale, title
 
 _CALLED_BY = {"both": PALETTE[2], "only the left": PALETTE[1], "only the right": PALETTE[0], "neither": GREY}
 _ROW = 15
@@ -25,7 +26,23 @@ def _paired(
     pair = comparison.pair(first, second, contrast)
     left, right = pair["call_1"] != "", pair["call_2"] != ""
     pair["by"] = np.select([left & right, left, right], list(_CALLED_BY)[:3], "neither")
+    pair["label"] = _labels(comparison)[pair["spot"]].to_numpy()
     return pair.iloc[np.argsort((left | right).to_numpy(), kind="stable")]
+
+
+def _labels(comparison: Comparison) -> pd.Series:
+    return spot_labels(next(iter(comparison.results.values())).experiment)
+
+
+def _scale(comparison: Comparison, contrast: str) -> ChangeScale:
+    having = next(result for result in comparison.results.values() if contrast in result.contrasts)
+    return ChangeScale.of(having, contrast)
+
+
+def _sides(pair: pd.DataFrame) -> list[str]:
+    """'Left: ...' and 'Right: ...', with the steps in which the two pipelines differ."""
+    labels = pipeline_labels(pair.attrs["names"])
+    return [f"{side}: {labels[name]}" for side, name in zip(("Left", "Right"), pair.attrs["names"])]
 
 
 def _dots(data: pd.DataFrame | None = None) -> alt.Chart:
@@ -39,11 +56,25 @@ def _dots(data: pd.DataFrame | None = None) -> alt.Chart:
 def two_volcanoes(
     comparison: Comparison, first: str | None = None, second: str | None = None, contrast: str | None = None
 ) -> alt.FacetChart:
-    """Two pipelines side by side, as in Kultima's Figure 7. Pointing at a spot marks it in both."""
+    """Two pipelines side by side, as in Kultima's Figure 7. Pointing at a spot marks it in both.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `dige.compare` returns.
+    first, second : str, optional
+        The names of two of its pipelines; by default the first two.
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     pair = _paired(comparison, first, second, contrast)
-    panels = [f"{side}: {name}" for side, name in zip(("Left", "Right"), pair.attrs["names"])]
+    panels, scale = _sides(pair), _scale(comparison, pair.attrs["contrast"])
     sides = [
-        pair[["spot", "by"]].assign(panel=panel, x=pair[f"log2_fc_{i}"], p=pair[f"p_{i}"]).dropna()
+        pair[["spot", "label", "by"]].assign(panel=panel, x=pair[f"log2_fc_{i}"], p=pair[f"p_{i}"]).dropna()
         for i, panel in enumerate(panels, 1)
     ]
     if any(side.empty for side in sides):
@@ -54,12 +85,15 @@ def two_volcanoes(
     evidence = -np.log10(data["p"].clip(lower=SMALLEST_P))
     data = data.assign(
         y=evidence.clip(upper=1.1 * evidence[data["p"] > 0].to_numpy().max(initial=1)),
-        fold=signed_fold(data["x"]),
+        fold=scale.shown(data["x"]),
     )
-    place: dict[str, Any] = {"x": fold_axis("x", data["x"].abs().max()), "y": alt.Y("y:Q", title="−log10 p")}
+    place: dict[str, Any] = {
+        "x": scale.axis("x", scale.reach(data["x"])),
+        "y": alt.Y("y:Q", title="−log10 p"),
+    }
     tooltip = [
-        alt.Tooltip("spot:N", title="Spot"),
-        alt.Tooltip("fold:Q", title="Fold change", format=".2f"),
+        alt.Tooltip("label:N", title="Spot"),
+        scale.tooltip("fold"),
         alt.Tooltip("p:Q", format=".2~g"),
     ]
     pointed = alt.selection_point(
@@ -77,19 +111,32 @@ def two_volcanoes(
 def rank_plot(
     comparison: Comparison, first: str | None = None, second: str | None = None, contrast: str | None = None
 ) -> alt.Chart:
-    """Each spot's rank by p under one pipeline against its rank under another."""
+    """Each spot's rank by p under one pipeline against its rank under another.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `dige.compare` returns.
+    first, second : str, optional
+        The names of two of its pipelines; by default the first two.
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.Chart
+    """
     pair = _paired(comparison, first, second, contrast)
-    data = pair[["spot", "by", "rank_1", "rank_2"]].dropna()
+    data = pair[["spot", "label", "by", "rank_1", "rank_2"]].dropna()
     scale = alt.Scale(type="log", domain=[0.8, max(len(pair), 2)], nice=False)
     axis = alt.Axis(values=[1, 10, 100, 1000, 10_000])
-    left, right = pair.attrs["names"]
     return (
         _dots(data)
         .encode(
             x=alt.X("rank_1:Q", title="Rank by p, left pipeline", scale=scale, axis=axis),
             y=alt.Y("rank_2:Q", title="Rank by p, right pipeline", scale=scale, axis=axis),
             tooltip=[
-                alt.Tooltip("spot:N", title="Spot"),
+                alt.Tooltip("label:N", title="Spot"),
                 alt.Tooltip("rank_1:Q", title="Left"),
                 alt.Tooltip("rank_2:Q", title="Right"),
             ],
@@ -97,20 +144,37 @@ def rank_plot(
         .properties(
             width=360,
             height=260,
-            title=title(f"Rank against rank: {pair.attrs['contrast']}", f"Left: {left}", f"Right: {right}"),
+            title=title(f"Rank against rank: {pair.attrs['contrast']}", *_sides(pair)),
         )
     )
 
 
 def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.LayerChart:
-    """The share of pipelines that call each spot, against the range of their fold changes."""
+    """The share of pipelines that call each spot, against the range of their fold changes.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `dige.compare` returns.
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     contrast = comparison._contrast(contrast)
     spots = comparison.spots[(comparison.spots["contrast"] == contrast) & (comparison.spots["share"] > 0)]
     changes = {end: np.log2(spots[f"fold_change_{end}"]) for end in ("min", "median", "max")}
-    data = spots[["spot", "share", "called_by"]].assign(**changes).dropna()
+    data = (
+        spots[["spot", "share", "called_by"]]
+        .assign(**changes, label=spots["spot"].map(_labels(comparison)))
+        .dropna()
+    )
     if data.empty:
         raise DigeError(f"No pipeline calls a spot with a fold change in {contrast}.")
-    reach = data[["min", "max"]].abs().to_numpy().max()
+    scale = _scale(comparison, contrast)
+    reach = scale.reach(data[["min", "max"]])
     y = alt.Y(
         "share:Q",
         title="Share of the pipelines that call it",
@@ -118,16 +182,14 @@ def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.L
         scale=alt.Scale(domain=[0, 1], padding=6),
     )
     colour = alt.condition("datum.median > 0", alt.value(UP), alt.value(DOWN))
-    tooltip = [alt.Tooltip("spot:N", title="Spot"), alt.Tooltip("called_by:Q", title="Called by")]
-    ranges = alt.Chart().mark_rule(opacity=0.35).encode(fold_axis("min", reach), y, x2="max:Q", color=colour)
+    tooltip = [alt.Tooltip("label:N", title="Spot"), alt.Tooltip("called_by:Q", title="Called by")]
+    ranges = alt.Chart().mark_rule(opacity=0.35).encode(scale.axis("min", reach), y, x2="max:Q", color=colour)
     medians = (
         alt.Chart()
         .mark_circle(size=28, opacity=0.9)
-        .encode(fold_axis("median", reach), y, color=colour, tooltip=tooltip)
+        .encode(scale.axis("median", reach), y, color=colour, tooltip=tooltip)
     )
-    about = (
-        "A dot for each spot that any pipeline calls, at the median fold change; the line spans all of them"
-    )
+    about = "A dot for each spot that any pipeline calls, at the median change; the line spans all of them"
     return alt.LayerChart(
         data=inline(data),
         layer=[ranges, medians],
@@ -138,9 +200,22 @@ def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.L
 
 
 def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Chart:
-    """For every two pipelines, the share of their calls that they have in common."""
+    """For every two pipelines, the share of their calls that they have in common.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `dige.compare` returns.
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.Chart
+    """
     overlap = comparison.overlap(contrast)
-    names, both, own = overlap.index, overlap.to_numpy(), np.diag(overlap)
+    names = overlap.index.map(pipeline_labels(overlap.index))
+    both, own = overlap.to_numpy(), np.diag(overlap)
     rows = [f"{name} ({count:,})  {i}" for i, (name, count) in enumerate(zip(names, own), 1)]
     first, second = np.indices(both.shape).reshape(2, -1)
     either = (own[:, None] + own - both).ravel()
@@ -163,7 +238,7 @@ def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Cha
             x=alt.X(
                 "column:O", title="Pipeline, by its number", axis=alt.Axis(labelAngle=0, labelOverlap=True)
             ),
-            y=alt.Y("row:N", title=None, scale=alt.Scale(domain=rows), axis=alt.Axis(labelLimit=480)),
+            y=alt.Y("row:N", title=None, scale=alt.Scale(domain=rows), axis=alt.Axis(labelLimit=520)),
             color=alt.Color("shared:Q", scale=alt.Scale(scheme="viridis", domain=[0, 1]), legend=legend),
             tooltip=[
                 alt.Tooltip("row:N", title="Row"),
@@ -180,7 +255,19 @@ def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Cha
 
 
 def influence_plot(influence: Influence, contrast: str | None = None) -> alt.HConcatChart:
-    """What leaving out each gel does to the calls and to the fold changes."""
+    """What leaving out each gel does to the calls and to the fold changes.
+
+    Parameters
+    ----------
+    influence : Influence
+        What `dige.leave_one_out` returns.
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.HConcatChart
+    """
     gels = influence._gels(contrast)
     counts = gels.melt("gel", ["lost", "gained"], "change", "calls")
     counts["signed"] = counts["calls"].where(counts["change"] == "gained", -counts["calls"])
@@ -210,18 +297,29 @@ def influence_plot(influence: Influence, contrast: str | None = None) -> alt.HCo
         .encode(
             alt.X("shift:Q", title="Typical shift of a spot's result", axis=alt.Axis(tickCount=5)),
             y,
-            tooltip=[alt.Tooltip("gel:N", title="Gel"), alt.Tooltip("shift:Q", title="Shift", format=".3f")],
+            tooltip=[alt.Tooltip("gel:N", title="Gel"), alt.Tooltip("shift:Q", title="Shift", format=".3~g")],
         )
     )
     parts = (part.properties(width=320, height=alt.Step(_ROW)) for part in (calls, shifts))
-    about = "The shift is the root mean square change of the log2 fold changes; for an F test, of the normal scores"
+    about = "The shift is the root mean square change of the log2 fold changes or slopes; for an F test, of the normal scores"
     return alt.hconcat(*parts, title=title(f"Each gel's influence: {gels['contrast'].iloc[0]}", about))
 
 
 def trial_plot(trial: Trial) -> alt.HConcatChart:
-    """Each pipeline's share found, share of false calls and bias, with two Monte Carlo errors either way."""
+    """Each pipeline's share found, share of false calls and bias, with two Monte Carlo errors either way.
+
+    Parameters
+    ----------
+    trial : Trial
+        What `dige.trial` returns.
+
+    Returns
+    -------
+    altair.HConcatChart
+    """
     table = trial.table.assign(
-        verdict=np.where(trial.table["holds"], "keeps its error rate", "too many false calls")
+        pipeline=trial.table["pipeline"].map(pipeline_labels(trial.table["pipeline"])),
+        verdict=np.where(trial.table["holds"], "keeps its error rate", "too many false calls"),
     )
     verdicts = colour_scale({"keeps its error rate": PALETTE[0], "too many false calls": UP})
     colour = alt.Color("verdict:N", title=None, scale=verdicts, legend=alt.Legend(orient="bottom"))

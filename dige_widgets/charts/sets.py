@@ -1,25 +1,40 @@
 """Charts of protein sets."""
 
+from itertools import product
+
 import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.names import spot_labels
 from ..engine.result import Result
 from ..engine.tables import CUTOFF, set_lines
 from ..errors import DigeError, require_known
 from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
+from .design_panel import design_columns
+from .spot_rows import title
 
 
 def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
-    """Kultima's Q-Q plots: each contrast's standardized set p-values. Sets below the cut-off stand out."""
+    """Kultima's Q-Q plots: each contrast's standardized set p-values. Sets below the cut-off stand out.
+
+    Parameters
+    ----------
+    result : Result
+        It needs a set test and three contrasts or more.
+    highlight : str, optional
+        The name of a set to mark.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
     if result.sets["p_standardized"].isna().all():
         raise DigeError(
             "The Q-Q plots need a set test and three contrasts or more. Choose them, or see result.sets."
         )
-    names, p = (
-        np.array(list(result.experiment.sets)),
-        np.column_stack([s.p for s in result.set_scores.values()]),
-    )
+    names = np.array(list(result.experiment.sets))
+    p = np.column_stack([scores.p for scores in result.set_scores.values()])
     parts, titles = [], []
     for column, (contrast, qq) in enumerate(zip(result.set_scores, set_lines(result.set_scores))):
         titles.append(f"{contrast} (cut-off: p ≈ {qq.typical_cutoff:.2g})")
@@ -70,39 +85,65 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
 
 
 def set_profile(result: Result, name: str) -> alt.LayerChart:
-    """Each of a set's spots across the groups, and their mean."""
+    """Each of a set's spots across the groups, or the combinations of the design's factors, and their mean.
+
+    Parameters
+    ----------
+    result : Result
+    name : str
+        The set's name.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     require_known("set", name, result.experiment.sets)
     exp = result.normalized.ratios()
-    means = exp.values.loc[list(exp.sets[name])].T.groupby(exp.labels("group")).mean()
-    data = (
-        (means - means.mean()).stack().dropna().rename_axis(["group", "spot"]).rename("value").reset_index()
-    )
-    order = list(exp.groups)
-    x = alt.X(
-        "group:N", title="Group", scale=alt.Scale(domain=order), sort=order, axis=alt.Axis(labelAngle=0)
-    )
+    factors = design_columns(exp, None) or ["group"]
+    cells = pd.DataFrame({"group": exp.labels("group")})
+    cells["cell"] = [", ".join(labels) for labels in zip(*map(exp.labels, factors))]
+    means = exp.values.loc[list(exp.sets[name])].T.groupby(cells["cell"].to_numpy()).mean()
+    centred = (means - means.mean()).stack().dropna()
+    data = centred.rename_axis(["cell", "spot"]).rename("value").reset_index().merge(cells.drop_duplicates())
+    data["label"] = data["spot"].map(spot_labels(result.experiment))
+    present = set(cells["cell"])
+    order = [cell for cell in map(", ".join, product(*map(exp.levels, factors))) if cell in present]
+    axis = {"title": ", ".join(factors).capitalize(), "labelAngle": 0 if len("".join(order)) < 45 else -40}
+    x = alt.X("cell:N", scale=alt.Scale(domain=order), sort=order, axis=axis)
     y_title = "log2, from the spot's own mean"
     base = alt.Chart(inline(data))
     spots = base.mark_line(color=GREY, opacity=0.55, strokeWidth=1).encode(
-        x, alt.Y("value:Q", title=y_title), detail="spot:N", tooltip=[alt.Tooltip("spot:N", title="Spot")]
+        x, alt.Y("value:Q", title=y_title), detail="spot:N", tooltip=[alt.Tooltip("label:N", title="Spot")]
     )
     mean = base.mark_point(filled=True, size=130, opacity=1).encode(
         x,
         alt.Y("mean(value):Q", title=y_title),
         color=alt.Color("group:N", scale=colour_scale(group_colours(result.experiment)), legend=None),
         tooltip=[
-            alt.Tooltip("group:N", title="Group"),
+            alt.Tooltip("cell:N", title="Samples"),
             alt.Tooltip("mean(value):Q", title="Mean", format=".2f"),
         ],
     )
-    title = alt.Title(
-        f"{name} across the groups", subtitle="A line for each spot; the dots are the set's mean."
-    )
-    return alt.LayerChart(layer=[spots, mean], width=380, height=260, title=title)
+    heading = title(f"{name} across the groups", "A line for each spot; the dots are the set's mean")
+    return alt.LayerChart(layer=[spots, mean], width=380, height=260, title=heading)
 
 
 def set_null(result: Result, name: str, contrast: str | None = None) -> alt.LayerChart:
-    """What a set's statistic is by chance, and what it was."""
+    """What a set's statistic is by chance, and what it was.
+
+    Parameters
+    ----------
+    result : Result
+        It needs a set test that keeps its null distribution.
+    name : str
+        The set's name.
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     require_known("set", name, result.experiment.sets)
     contrast = result.rows(contrast)["contrast"].iloc[0]
     scores, row = result.set_scores.get(contrast), list(result.experiment.sets).index(name)
@@ -122,5 +163,5 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
         color=UP, strokeWidth=2
     )
     subtitle = f"Grey: by chance. Line: observed, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
-    title = alt.Title(f"{name} in {contrast}", subtitle=subtitle)
-    return alt.LayerChart(layer=[bars, observed.encode(x)], width=380, height=260, title=title)
+    heading = title(f"{name} in {contrast}", subtitle)
+    return alt.LayerChart(layer=[bars, observed.encode(x)], width=380, height=260, title=heading)

@@ -1,12 +1,15 @@
 """What the charts of a result table share: its rows as they are drawn, their colours and their axes."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.names import spot_labels
+from ..engine.readable import change_title, slope_column
 from ..engine.result import Result
 from ..errors import DigeError, listing, require_known
 from .base import CHANGED, DOWN, GREY, UP
@@ -15,19 +18,65 @@ CALLS = {"up": UP, "down": DOWN, "changed": CHANGED, "not changed": GREY, "not t
 HIGHLIGHT = "#009E73"
 
 
+@dataclass(frozen=True)
+class ChangeScale:
+    """How a contrast's log2 change is shown: as a signed fold change, or for a slope as it is."""
+
+    title: str = "Fold change"
+    per_unit: bool = False
+
+    @classmethod
+    def of(cls, result: Result, contrast: str | None) -> "ChangeScale":
+        return cls(change_title(result, contrast), slope_column(result, contrast) is not None)
+
+    def shown(self, log2: pd.Series) -> pd.Series:
+        """The numbers for a tooltip. A fold change of 0.5 is -2."""
+        if self.per_unit:
+            return log2
+        return np.exp2(log2.abs().clip(upper=1000)) * np.where(log2 < 0, -1, 1)
+
+    def tooltip(self, field: str, title: str = "") -> alt.Tooltip:
+        if self.per_unit:
+            return alt.Tooltip(f"{field}:Q", title=title or "log2 per unit", format=".3~g")
+        return alt.Tooltip(f"{field}:Q", title=title or "Fold change", format=".2f")
+
+    def reach(self, log2: Any) -> float:
+        """How far to either side an axis must go to hold these changes."""
+        sizes = np.abs(np.asarray(log2, dtype=float))
+        largest = float(sizes[np.isfinite(sizes)].max(initial=0))
+        return (largest or 1.0) if self.per_unit else max(largest, 0.3)
+
+    def axis(self, field: str, reach: float) -> alt.X:
+        """An axis of log2 changes, from -reach to reach."""
+        reach *= 1.05
+        ticks = {"tickCount": 7, "format": "~g"} if self.per_unit else _fold_ticks(reach)
+        scale = {"domain": [-reach, reach], "nice": False}
+        return alt.X(f"{field}:Q", scale=scale, axis={"title": self.title, **ticks})
+
+
+def _fold_ticks(reach: float) -> dict[str, Any]:
+    """Ticks at round fold changes, labelled with their signs."""
+    if reach < 0.55:
+        steps = np.log2([1.1, 1.2, 1.3, 1.4])
+    elif reach < 2:
+        steps = np.log2([1.2, 1.5, 2] if reach < 1.2 else [1.5, 2, 3])
+    else:
+        steps = np.arange(1, 5) * np.ceil(reach / 5)
+    ticks = [float(step) for step in steps if step <= reach]
+    label = "(datum.value < 0 ? '−' : '') + format(pow(2, abs(datum.value)), '.4~g')"
+    return {"values": sorted([0, *ticks, *(-tick for tick in ticks)]), "labelExpr": label}
+
+
 def drawn_rows(result: Result, contrast: str | None) -> pd.DataFrame:
-    """One contrast's rows in the order of the experiment's spots, with a `label` and a `call` in words."""
+    """One contrast's rows in the order of the spots, with a `label`, a `call` in words, and `fold` as it is shown."""
     rows = result.rows(contrast).reset_index(drop=True)
     call = rows["call"].where(rows["call"] != "", "not changed").where(rows["p"].notna(), "not tested")
-    figures = ["spot", "contrast", "log2_fc", "statistic", "p", "p_adj", "lods", "ci_low", "ci_high"]
-    return rows[figures].assign(call=call, label=_labels(result), fold=signed_fold(rows["log2_fc"]))
-
-
-def _labels(result: Result) -> list[str]:
-    """Each spot's id, followed by its first annotation in words, which is usually the protein's name."""
-    words = result.experiment.annotations.select_dtypes(exclude=["number", "bool"])
-    names = words.iloc[:, 0].fillna("").tolist() if words.shape[1] else [""] * len(words)
-    return [f"{spot} · {name}" if name else spot for spot, name in zip(result.experiment.spots, names)]
+    kept = ["spot", "contrast", "log2_fc", "statistic", "p", "p_adj", "lods", "ci_low", "ci_high"]
+    return rows[kept].assign(
+        call=call,
+        label=spot_labels(result.experiment).to_numpy(),
+        fold=ChangeScale.of(result, contrast).shown(rows["log2_fc"]),
+    )
 
 
 def leading(rows: pd.DataFrame, spots: Sequence[str] | None, top: int) -> pd.DataFrame:
@@ -53,6 +102,7 @@ def members(result: Result, rows: pd.DataFrame, highlight: str | None) -> pd.Ser
 
 
 def title(text: str, *lines: str, highlight: str | None = None) -> dict[str, Any]:
+    """A chart's title, with the lines that are not empty under it."""
     marked = [] if highlight is None else [f"Green diamonds: the set {highlight}"]
     return {"text": text, "subtitle": [*filter(None, lines), *marked], "anchor": "start"}
 
@@ -64,40 +114,17 @@ def diamonds(chart: alt.Chart) -> alt.Chart:
 
 
 def call_colour(rows: pd.DataFrame) -> alt.Color:
+    """The colour of each `call`, with a legend of those that occur."""
     shown = [call for call in CALLS if call in set(rows["call"].unique())]
     scale = {"domain": shown, "range": [CALLS[call] for call in shown]}
     return alt.Color("call:N", scale=scale, legend={"title": None, "orient": "bottom", "symbolOpacity": 1})
 
 
-def signed_fold(log2_fc: pd.Series) -> pd.Series:
-    """A fold change of 0.5 as -2."""
-    return np.exp2(log2_fc.abs().clip(upper=1000)) * np.where(log2_fc < 0, -1, 1)
-
-
-def fold_axis(field: str, reach: float) -> alt.X:
-    """A log2 axis from -reach to reach, labelled with signed fold changes."""
-    reach = max(reach, 0.3) * 1.05
-    if reach < 2:
-        steps = np.log2(
-            [1.1, 1.2, 1.3, 1.4] if reach < 0.55 else [1.2, 1.5, 2] if reach < 1.2 else [1.5, 2, 3]
-        )
-    else:
-        steps = np.arange(1, 5) * np.ceil(reach / 5)
-    ticks = [float(step) for step in steps if step <= reach]
-    label = "(datum.value < 0 ? '−' : '') + format(pow(2, abs(datum.value)), '.4~g')"
-    return alt.X(
-        f"{field}:Q",
-        title="Fold change",
-        scale={"domain": [-reach, reach], "nice": False},
-        axis={"values": sorted([0, *ticks, *(-tick for tick in ticks)]), "labelExpr": label},
-    )
-
-
-def spot_tooltip(rows: pd.DataFrame) -> list[alt.Tooltip]:
-    fold = [alt.Tooltip("fold:Q", title="Fold change", format=".2f")] if rows["fold"].notna().any() else []
+def spot_tooltip(rows: pd.DataFrame, scale: ChangeScale) -> list[alt.Tooltip]:
+    """The tooltip of `drawn_rows`."""
     return [
         alt.Tooltip("label:N", title="Spot"),
-        *fold,
+        *([scale.tooltip("fold")] if rows["fold"].notna().any() else []),
         alt.Tooltip("p:Q", title="p", format=".2~g"),
         alt.Tooltip("p_adj:Q", title="Adjusted p", format=".2~g"),
         alt.Tooltip("call:N", title="Call"),

@@ -1,4 +1,4 @@
-"""One spot's values: by group, gel and dye, and over time."""
+"""The values of one spot, or of one protein's spots, laid out as the design asks."""
 
 from typing import Any
 
@@ -6,132 +6,209 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..data.contrasts import Slope
 from ..data.design import as_text
+from ..data.experiment import Experiment
+from ..engine.names import short_name, spot_labels
+from ..engine.proteins import identified_proteins, protein_accessions
+from ..engine.readable import cell_text, fold_text
 from ..engine.result import Result
-from ..errors import DigeError, listing
+from ..errors import DigeError, listing, plural, require_known
 from ..needs import TIME
-from .base import GREY, colour_scale, group_colours, inline
+from ..patterns.across_gels import across_gels
+from .base import GREY, inline
+from .design_panel import DesignPanel
 from .spot_rows import title
 
-_SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross")
-_TOOLTIP = {"channel": "Channel", "group": "Group", "gel": "Gel", "dye": "Dye", "origin": "Value is"}
+#: Of a protein with more spots, those with the smallest p are drawn.
+_MOST_PANELS = 15
 
 
-def _rows(result: Result, spot: object) -> tuple[pd.DataFrame, alt.Y, list[str]]:
-    """A row per sample, the axis of its `value`, and what a reader should know."""
+def spot_values(result: Result, spot: object, contrast: str | None = None) -> alt.HConcatChart:
+    """One spot's values as they went into the test: as the design has them, and gel by gel.
+
+    Pairs are joined, a second factor or time gives an interaction plot, a slope a line over its number, and
+    technical replicates are drawn around their sample's mean.
+
+    Parameters
+    ----------
+    result : Result
+    spot : str or int
+        The spot's id.
+    contrast : str, optional
+        The question to lay the values out for; by default the first.
+
+    Returns
+    -------
+    altair.HConcatChart
+
+    Examples
+    --------
+    >>> dige.charts.spot_values(result, "1432", "slope of age")
+    """
+    panel = _panel(result, result.prepared.ratios(), contrast)
+    rows, remarks = _spot_rows(result, panel, spot, contrast)
+    y_title = _value_title(result, panel.exp)
+    width = 220 if panel.across == "group" and not panel.replicated else 340
+    by_gel = alt.Chart().encode(
+        x=alt.X(
+            "gel:N",
+            title="Gel",
+            scale={"domain": list(panel.exp.gels)},
+            axis={"labelOverlap": True, "labelLimit": 90},
+        ),
+        y=alt.Y("value:Q", title=None, scale={"zero": False, "padding": 10}),
+    )
+    links = by_gel.mark_line(color=GREY, opacity=0.6, size=1).encode(detail="gel:N")
+    chart = alt.hconcat(
+        alt.layer(*_layers(panel, y_title, width)).properties(width=width, height=260),
+        alt.layer(links, panel.points(by_gel, "dye")).properties(width=300, height=260),
+        data=inline(rows),
+        title=title(_spot_title(result, spot), _key(panel), remarks),
+    )
+    return chart.resolve_scale(y="shared", shape="shared" if panel.shape == "dye" else "independent")
+
+
+def time_course(result: Result, spot: object) -> alt.LayerChart:
+    """Each group's mean over time, with its samples, and a thin line for each subject.
+
+    Parameters
+    ----------
+    result : Result
+        Its design needs a time for every sample.
+    spot : str or int
+        The spot's id.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    if not TIME.met(result.prepared):
+        raise DigeError(f"A time course needs {TIME.what}. Give every sample its time in the design.")
     exp = result.prepared.ratios()
+    panel = DesignPanel(exp, None, across=exp.reading.column("time"))
+    rows, remarks = _spot_rows(result, panel, spot, None)
+    return alt.LayerChart(
+        data=inline(rows),
+        layer=panel.layers(_value_title(result, exp), 520),
+        title=title(_spot_title(result, spot), panel.key(), remarks),
+        width=520,
+        height=300,
+    )
+
+
+def protein_spots(result: Result, accession: str, contrast: str | None = None) -> alt.FacetChart:
+    """A protein's spots side by side on one scale, from left to right as on the gel.
+
+    Parameters
+    ----------
+    result : Result
+    accession : str
+        As in `result.proteins`.
+    contrast : str, optional
+        The one whose changes head the panels; by default the first.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
+    exp = result.experiment
+    proteins = identified_proteins(exp).set_index("accession")
+    require_known("protein", accession, proteins.index)
+    protein = proteins.loc[accession]
+    table = result.rows(contrast).set_index("spot").loc[list(protein["spots"])]
+    shown = table.sort_values("p", kind="stable").head(_MOST_PANELS)
+    shown = shown.iloc[np.argsort(exp.coordinates()[exp.spots.get_indexer(shown.index), 0], kind="stable")]
+
+    panel = _panel(result, across_gels(result)[0], contrast)
+    in_spot = protein_accessions(exp.proteins).groupby(exp.proteins["spot"]).nunique()
+    parts = {}
+    for spot, row in shown.iterrows():
+        heading = f"Spot {spot}{' *' if in_spot[spot] > 1 else ''}: {_outcome(row, panel.numeric)}"
+        parts[heading] = _spot_rows(result, panel, spot, contrast, centred=True)[0].assign(panel=heading)
+    name = short_name(protein["gene"], protein["name"], accession)
+    lines = [
+        _key(panel),
+        "* The spot holds another protein too, whose change this may be" if protein["n_shared"] else "",
+        f"The {len(shown)} with the smallest p of {plural(len(table), 'spot')}"
+        if len(shown) < len(table)
+        else "",
+    ]
+    width = 150 if panel.across == "group" and len(panel.exp.groups) < 4 else 200
+    header = {"title": None, "labelFontWeight": "bold", "labelLimit": width + 15}
+    layers = _layers(panel, "log2, from the spot's mean", width, small=True)
+    return (
+        alt.layer(*layers, data=inline(pd.concat(parts.values())))
+        .properties(width=width, height=190)
+        .facet(alt.Facet("panel:N", sort=list(parts), header=header), columns=800 // width)
+        .properties(title=title(f"The spots of {name}: {table['contrast'].iloc[0]}", *lines))
+    )
+
+
+def _outcome(row: pd.Series, per_unit: bool) -> str:
+    """A spot's change and call in a few words."""
+    if np.isnan(row["p"]):
+        return "not tested"
+    size = cell_text(row["log2_fc"]) if per_unit else fold_text(row["fold_change"])
+    return ", ".join(filter(None, [size, row["call"] or "no call"]))
+
+
+def _panel(result: Result, exp: Experiment, contrast: str | None) -> DesignPanel:
+    return DesignPanel(exp, result.question(contrast) if result.contrasts else None)
+
+
+def _spot_rows(
+    result: Result, panel: DesignPanel, spot: object, contrast: str | None, centred: bool = False
+) -> tuple[pd.DataFrame, str]:
+    """A row for each channel that has the spot, and what a reader should know."""
+    exp = panel.exp
     if as_text(spot) not in exp.spots:
         raise DigeError(
             f"There is no spot '{spot}'. Use an id from result.table, such as {listing(exp.spots[:2])}."
         )
     row = exp.spots.get_loc(as_text(spot))
-    named = [name for name in ("group", "gel", "dye", "time", "subject") if name in exp.design]
-    rows = pd.DataFrame({name: exp.labels(name) for name in named}).assign(
-        channel=exp.channels.to_numpy(),
-        value=exp.matrix[row],
-        origin=np.where(exp.imputed[row], "imputed", "observed"),
-    )
-    what = "log2 ratio to the pool" if exp.pool == "subtracted" else "Normalized log2 value"
-    y = alt.Y(
-        "value:Q",
-        title="Model residual (log2)" if result.model else what,
-        scale={"zero": False, "padding": 10},
-    )
-    missing = rows["value"].isna()
-    remarks = [f"No value in {missing.sum()} of {len(rows)} samples"] if missing.any() else []
+    values = pd.Series(exp.matrix[row])
+    rows = panel.rows((values - values.mean() if centred else values).to_numpy(), exp.imputed[row])
+    if panel.numeric:
+        slope = result.rows(contrast)["log2_fc"].iloc[row]
+        rows["fitted"] = _fitted(rows, exp, result.question(contrast), slope)
+    what = "channels" if panel.replicated else "samples"
+    remarks = [f"No value in {len(values) - len(rows)} of {len(values)} {what}"] if values.hasnans else []
     remarks += ["Hollow marks are imputed"] if exp.imputed[row].any() else []
-    return rows[~missing], y, remarks
+    return rows, ". ".join(remarks)
 
 
-def _name(result: Result, spot: object) -> str:
-    words = result.experiment.annotations.select_dtypes(exclude=["number", "bool"]).loc[as_text(spot)]
-    return " · ".join(filter(None, [f"Spot {as_text(spot)}", *map(as_text, words.iloc[:1])]))
+def _fitted(rows: pd.DataFrame, exp: Experiment, question: Any, slope: float) -> pd.Series:
+    """Lines through each group's mean with the tested slope, over the samples that the question is about."""
+    assert isinstance(question, Slope)
+    for column, level in question.at:
+        rows = rows[exp.labels(column)[rows.index] == level]
+    means = rows.groupby("line")[["across", "value"]].transform("mean")
+    x, y = rows["across"] - means["across"], rows["value"] - means["value"]
+    if question.between:
+        # The test gives only the difference of two slopes, so each line is that of least squares.
+        slope = (x * y).groupby(rows["line"]).transform("sum") / (x**2).groupby(rows["line"]).transform("sum")
+    return means["value"] + slope * x
 
 
-def _colour(result: Result, legend: Any) -> alt.Color:
-    by_group = group_colours(result.experiment.samples())
-    return alt.Color("group:N", scale=colour_scale(by_group), legend=legend)
+def _layers(panel: DesignPanel, y_title: str, width: int, small: bool = False) -> list[alt.Chart]:
+    layers = panel.layers(y_title, width, small)
+    if not panel.numeric:
+        return layers
+    line = alt.Chart().transform_filter("isValid(datum.fitted)").mark_line(size=2.5)
+    y = alt.Y("fitted:Q", title=y_title)
+    return [*layers, line.encode(panel.x(width), y, panel.colour(), detail="line:N", **panel.dashes())]
 
 
-def _points(chart: alt.Chart, result: Result, legend: Any) -> list[alt.Chart]:
-    """A shape for each dye; filled if observed and hollow if imputed."""
-    dyes = sorted(result.prepared.levels("dye"))
-    chart = chart.encode(
-        color=_colour(result, legend),
-        tooltip=[
-            *(alt.Tooltip(f"{field}:N", title=text) for field, text in _TOOLTIP.items()),
-            alt.Tooltip("value:Q", title="log2 value", format=".3f"),
-        ],
-    )
-    if len(dyes) > 1:
-        shapes = {"domain": dyes, "range": list(_SHAPES)}
-        key = {"title": "Dye", "orient": "bottom", "symbolFillColor": GREY, "symbolStrokeColor": GREY}
-        chart = chart.encode(shape=alt.Shape("dye:N", scale=shapes, legend=key))
-    return [
-        chart.mark_point(filled=origin == "observed", size=60, opacity=0.9).transform_filter(
-            f"datum.origin == '{origin}'"
-        )
-        for origin in ("observed", "imputed")
-    ]
+def _key(panel: DesignPanel) -> str:
+    return ". ".join(filter(None, ["Thick lines show the slope" if panel.numeric else "", panel.key()]))
 
 
-def spot_values(result: Result, spot: object) -> alt.HConcatChart:
-    """The values that went into the test, as ratios where there is a pool: by group, and gel by gel."""
-    rows, y, remarks = _rows(result, spot)
-    groups, gels = list(result.prepared.groups), list(result.prepared.gels)
-    by_group = rows.groupby("group")["value"]
-    spread = (by_group.cumcount() + 0.5) / by_group.transform("size") - 0.5
-    room = 220 / len(groups)
-    rows = rows.assign(nudge=spread * min(0.55 * room, 50), mean=by_group.transform("mean"))
-    chart = alt.Chart().encode(y=y)
-    turn = 0 if 7 * max(map(len, groups)) < room else -40
-    left = chart.encode(
-        x=alt.X("group:N", title="Group", scale={"domain": groups}, axis={"labelAngle": turn})
-    )
-    means = left.mark_tick(size=min(0.7 * room, 64), thickness=2).encode(
-        y=alt.Y("mean:Q", title=y["title"]), color=_colour(result, None)
-    )
-    scattered = _points(left, result, None)
-    for layer in scattered:
-        layer.mark.xOffset = {"expr": "datum.nudge"}
-    right = chart.encode(
-        x=alt.X("gel:N", title="Gel", scale={"domain": gels}, axis={"labelOverlap": True, "labelLimit": 90}),
-        y=y.title(None),
-    )
-    links = right.mark_line(color=GREY, opacity=0.6, size=1).encode(detail="gel:N")
-    return alt.hconcat(
-        alt.layer(means, *scattered).properties(width=220, height=260),
-        alt.layer(links, *_points(right, result, None)).properties(width=300, height=260),
-        data=inline(rows),
-        title=title(_name(result, spot), ". ".join(["Bars are the groups' means", *remarks])),
-    ).resolve_scale(y="shared")
+def _value_title(result: Result, exp: Experiment) -> str:
+    if result.model:
+        return "Model residual (log2)"
+    return "log2 ratio to the pool" if exp.pool == "subtracted" else "Normalized log2 value"
 
 
-def time_course(result: Result, spot: object) -> alt.LayerChart:
-    """Each group's mean over time, with its samples, and a thin line for each subject."""
-    if not TIME.met(result.prepared):
-        raise DigeError(f"A time course needs {TIME.what}. Give every sample its time in the design.")
-    rows, y, remarks = _rows(result, spot)
-    rows = rows.assign(mean=rows.groupby(["group", "time"])["value"].transform("mean"))
-    times = list(result.prepared.levels("time"))
-    rows = rows.sort_values("time", key=lambda time: time.map(times.index))
-    x = alt.X(
-        "time:O", title="Time (evenly spaced)", scale={"domain": times}, axis={"labelAngle": 0}, sort=None
-    )
-    legend = {"title": "Group", "orient": "bottom", "symbolOpacity": 1}
-    chart = alt.Chart().encode(x=x, y=y, color=_colour(result, legend))
-    layers = [
-        chart.mark_line(size=3).encode(y=alt.Y("mean:Q", title=y["title"])),
-        *_points(chart, result, legend),
-    ]
-    lines = ["Thick lines are the groups' means"]
-    if "subject" in rows and rows[rows["subject"] != ""].duplicated(["group", "subject"]).any():
-        layers.insert(0, chart.mark_line(size=1, opacity=0.35).encode(detail="subject:N"))
-        lines.append("thin ones the subjects")
-    return alt.LayerChart(
-        data=inline(rows),
-        layer=layers,
-        title=title(_name(result, spot), ", ".join(lines), ". ".join(remarks)),
-        width=520,
-        height=300,
-    )
+def _spot_title(result: Result, spot: object) -> str:
+    return f"Spot {spot_labels(result.experiment)[as_text(spot)]}"

@@ -6,19 +6,22 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..data.contrasts import Slope
 from ..data.experiment import Experiment
 from ..engine.readable import interval_level
 from ..engine.result import Result
 from ..errors import DigeError, plural
-from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
+from ..patterns.across_gels import across_gels
+from .base import GREY, inline
+from .design_panel import design_columns, sample_descriptions
+from .heat import design_strips, shade
 from .spot_rows import (
+    ChangeScale,
     call_colour,
     diamonds,
     drawn_rows,
-    fold_axis,
     leading,
     members,
-    signed_fold,
     spot_tooltip,
     title,
 )
@@ -34,27 +37,43 @@ def forest(
     spots: Sequence[str] | None = None,
     top: int = 20,
 ) -> alt.LayerChart:
-    """Fold changes with their confidence intervals, for `spots` or else the `top` with the smallest p."""
+    """The leading spots' changes with their confidence intervals.
+
+    Parameters
+    ----------
+    result : Result
+    contrast : str, optional
+        By default the first.
+    highlight : str, optional
+        The name of a set to mark.
+    spots : sequence of str, optional
+        The spots to draw.
+    top : int
+        Without `spots`, how many of those with the smallest p to draw.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     rows = leading(drawn_rows(result, contrast), spots, top)
     name = rows["contrast"].iloc[0]
     if rows["log2_fc"].isna().all():
         raise DigeError(f"The test of '{name}' gives no fold changes, so there is no forest plot.")
     with np.errstate(divide="ignore"):
         low, high = np.log2(rows["ci_low"]), np.log2(rows["ci_high"])
-    ends = np.abs(np.concatenate([low, high, rows["log2_fc"]]))
+    scale = ChangeScale.of(result, name)
     rows = rows.assign(low=low, high=high, member=members(result, rows, highlight))
-    rows = rows.assign(ci_low=signed_fold(low), ci_high=signed_fold(high))
-    interval = [
-        alt.Tooltip(f"ci_{end}:Q", title=f"Interval {word}", format=".2f")
-        for end, word in (("low", "from"), ("high", "to"))
-    ]
-    reach = ends[np.isfinite(ends)].max(initial=0)
-    listed = alt.Chart().encode(y=_spot_axis(rows["label"].tolist()), tooltip=spot_tooltip(rows) + interval)
-    placed = listed.encode(x=fold_axis("log2_fc", reach))
+    rows = rows.assign(ci_low=scale.shown(low), ci_high=scale.shown(high))
+    interval = [scale.tooltip("ci_low", "Interval from"), scale.tooltip("ci_high", "Interval to")]
+    reach = scale.reach([low, high, rows["log2_fc"]])
+    listed = alt.Chart().encode(
+        y=_spot_axis(rows["label"].tolist()), tooltip=spot_tooltip(rows, scale) + interval
+    )
+    placed = listed.encode(x=scale.axis("log2_fc", reach))
     layers = [
         alt.Chart(inline(pd.DataFrame({"none": [0]}))).mark_rule(color=GREY).encode(x="none:Q"),
         listed.properties(mark={"type": "rule", "strokeWidth": 1.6}).encode(
-            x=fold_axis("low", reach), x2="high:Q", color=call_colour(rows)
+            x=scale.axis("low", reach), x2="high:Q", color=call_colour(rows)
         ),
         placed.properties(mark={"type": "circle", "size": 45, "opacity": 1}).encode(color=call_colour(rows)),
     ]
@@ -89,15 +108,36 @@ def heat_map(
     spots: Sequence[str] | None = None,
     top: int = 20,
 ) -> alt.LayerChart:
-    """Each sample's value around the spot's mean, for `spots` or else the `top` with the smallest p.
+    """Each sample's value around the spot's mean, for the leading spots.
 
-    Samples are ordered by group. Gaps stay empty, and a dot marks an imputed value.
+    Samples are ordered by the design's factors, or by a slope's number. Gaps stay empty, and a dot marks an
+    imputed value.
+
+    Parameters
+    ----------
+    result : Result
+    contrast : str, optional
+        By default the first.
+    highlight : str, optional
+        The name of a set to mark.
+    spots : sequence of str, optional
+        The spots to draw.
+    top : int
+        Without `spots`, how many of those with the smallest p to draw.
+
+    Returns
+    -------
+    altair.LayerChart
     """
     rows = leading(drawn_rows(result, contrast), spots, top).sort_values(
         "log2_fc", ascending=False, kind="stable"
     )
-    exp = result.prepared.ratios()
-    samples = _samples(exp)
+    exp = across_gels(result)[0]
+    question = result.question(contrast)
+    columns = design_columns(exp, question)
+    if isinstance(question, Slope) and not question.between:
+        columns.sort(key=lambda column: column != question.column)
+    samples = _samples(exp, columns)
     values = exp.values.iloc[rows.index, samples.index]
     cells = rows[["spot", "label"]].merge(samples, how="cross")
     cells["value"] = values.sub(values.mean(axis=1), axis=0).to_numpy().ravel()
@@ -105,45 +145,25 @@ def heat_map(
     cells = cells.dropna(subset="value")
     reach = max(float(cells["value"].abs().quantile(0.97)) if len(cells) else 0, 0.1)
 
-    named = len(samples) <= 40
+    axis = {"ticks": False, "domain": False, "labelFontSize": 9, "labelOverlap": True}
     x = alt.X(
         "channel:N",
         title="Sample",
         scale={"domain": samples["channel"].tolist()},
-        axis={"labels": named, "ticks": False, "domain": False, "labelFontSize": 9, "labelOverlap": True},
+        axis=axis | {"labels": len(samples) <= 40},
     )
     y = _spot_axis(rows["label"].tolist())
-    shade = alt.Fill(
-        "value:Q",
-        scale={
-            "domain": [-reach, 0, reach],
-            "range": [DOWN, "#E4E4E4", UP],
-            "clamp": True,
-            "interpolate": "lab",
-        },
-        legend={
-            "title": "log2 around the spot's mean",
-            "orient": "bottom",
-            "gradientLength": 130,
-            "tickCount": 3,
-        },
-    )
-    about = [alt.Tooltip("channel:N", title="Sample"), alt.Tooltip("about:N", title="Group")]
     tooltip = [
         alt.Tooltip("label:N", title="Spot"),
-        *about,
+        alt.Tooltip("channel:N", title="Channel"),
+        alt.Tooltip("about:N", title="Sample"),
         alt.Tooltip("value:Q", title="log2", format=".2f"),
     ]
-    colours = {
-        group: colour for group, colour in group_colours(result.experiment).items() if group in exp.groups
-    }
-    legend = {"title": "Group", "orient": "bottom", "columns": 2 if len(colours) < 9 else 4}
+    fill = shade(reach, "log2 around the spot's mean")
     layers = [
-        alt.Chart(mark="rect").encode(x=x, y=y, fill=shade, tooltip=tooltip),
+        alt.Chart(mark="rect").encode(x=x, y=y, fill=fill, tooltip=tooltip),
         alt.Chart().mark_circle(size=10, color="#333333").transform_filter("datum.imputed").encode(x=x, y=y),
-        alt.Chart(inline(samples))
-        .mark_rect(y=-11, y2=-3)
-        .encode(x=x, color=alt.Color("group:N", scale=colour_scale(colours), legend=legend), tooltip=about),
+        *design_strips(exp, samples, columns, x=x),
     ]
     if highlight is not None:
         marked = alt.Chart(inline(rows[["label"]].assign(member=members(result, rows, highlight))))
@@ -155,16 +175,12 @@ def heat_map(
         title=title(f"Heat map: {rows['contrast'].iloc[0]}", _which(rows, spots), key, highlight=highlight),
         width=520,
         height=_ROW * max(len(rows), 4),
-    )
+    ).resolve_scale(color="independent")
 
 
-def _samples(exp: Experiment) -> pd.DataFrame:
-    """A row per channel, indexed by its column, in the order of group and then time."""
-    keys = {
-        column: pd.Categorical(exp.labels(column), ["", *exp.levels(column)])
-        for column in ("group", "time")
-        if exp.levels(column)
-    }
-    about = [" ".join(labels) for labels in zip(*keys.values())]
-    samples = pd.DataFrame({"channel": exp.channels, **keys, "about": about})
-    return samples.sort_values(list(keys), kind="stable")[["channel", "group", "about"]]
+def _samples(exp: Experiment, columns: list[str]) -> pd.DataFrame:
+    """A row for each channel, indexed by its column of the matrix, in the order of these design columns."""
+    samples = pd.DataFrame({"channel": exp.channels, "about": sample_descriptions(exp, columns)})
+    ranks = [pd.Index(exp.levels(column)).get_indexer(exp.labels(column)) for column in columns]
+    # Technical replicates stand together. lexsort takes its first key last.
+    return samples.iloc[np.lexsort([exp.reading.samples, *ranks[::-1]])]

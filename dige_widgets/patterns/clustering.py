@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from html import escape
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
+from .._utils import html
 from .._utils.threads import limited_threads
 from ..data.design import as_text
 from ..data.notes import Caution
 from ..engine.result import Result
 from ..errors import DigeError, listing, plural
 from . import trees
+from .across_gels import across_gels
 
 #: The distances between more spots would take over half a gigabyte.
 MOST_SPOTS = 5000
@@ -77,8 +78,8 @@ class Clustering:
         return "\n".join([f"<Clustering: {self.headline()}>", *self.notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{self.headline()}</b></p><ul>{notes}</ul></div>'
+        sizes = {"Spots in each cluster, from .spots": self.spots.groupby("cluster").size().to_frame("spots")}
+        return html.summary(self.headline(), tables=sizes, notes=self.notes, cautions=self.cautions)
 
 
 def cluster(
@@ -119,7 +120,8 @@ def cluster(
             f"cluster needs a result, not {type(result).__name__}. Make one with dige.analyze(exp)."
         )
     chosen, notes = _chosen(result, contrast, spots)
-    exp = result.prepared.ratios()
+    exp, levelled = across_gels(result)
+    notes += levelled
     values = _standardized(_usable(exp.values[chosen], notes))
     if exp.imputed[exp.spots.isin(values.index)].any():
         notes.append("Imputed values count as data, which makes the clusters look tighter than they are.")

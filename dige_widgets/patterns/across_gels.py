@@ -1,0 +1,83 @@
+"""A result's values on one scale for all gels."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.polynomial.polynomial import polyvander2d
+
+from ..data.experiment import Experiment
+from ..engine.result import Result
+
+_BY_POOL = "The test compared within gels. To compare across them, each gel was set to its ratio to the pool."
+_BY_MEAN = "There is no pool, so each gel's own mean was taken off its two samples, which mirror each other."
+_LEFT_IN = "There is no pool to take the gels out, so the samples of one gel may look alike."
+#: A surface with 16 coefficients would follow the noise of fewer spots.
+_SPOTS_FOR_A_SURFACE = 160
+
+#: By a result's `prepared`, which a change of test or adjuster leaves as it is.
+_on_pool: WeakKeyDictionary[Experiment, Experiment] = WeakKeyDictionary()
+
+
+def across_gels(result: Result) -> tuple[Experiment, list[str]]:
+    """The values that went into the test, with each gel's own effect on each spot taken out where that can be done.
+
+    A test that compares within gels needs no pool, and its normalizer may drop it. But a spot often differs more
+    between gels than between groups, so a heat map or a PCA of those values would show the gels and little else.
+
+    Returns
+    -------
+    Experiment
+        The samples, as log2 ratios where there is or was a pool. Differences within a gel are as they were tested.
+    list of str
+        What was done, unless it was the usual division by the pool.
+    """
+    exp = result.prepared.ratios()
+    if exp.pool == "subtracted":
+        return exp, []
+    if result.experiment.pool == "present":
+        if exp not in _on_pool:
+            _on_pool[exp] = _set_on_pool(exp, result.experiment)
+        return _on_pool[exp], [_BY_POOL]
+    if exp.reading.facing:
+        centred = exp.matrix.copy()
+        for columns in exp.gels.values():
+            centred[:, columns] -= centred[:, columns].mean(axis=1, keepdims=True)
+        return exp.with_values(centred), [_BY_MEAN]
+    return exp, [_LEFT_IN] if len(exp.gels) < len(exp.channels) else []
+
+
+def _set_on_pool(exp: Experiment, raw: Experiment) -> Experiment:
+    """`exp` with each spot's mean on each gel moved to its mean ratio to the pool in `raw`."""
+    ratios = raw.ratios().values[exp.channels].to_numpy()
+    places, moved = exp.coordinates(), np.full(exp.matrix.shape, np.nan)
+    for columns in exp.gels.values():
+        own, ratio = exp.matrix[:, columns], ratios[:, columns]
+        level = _row_means(np.where(np.isnan(own), np.nan, ratio))
+        # The ratios as read still have the dyes' bias in them. It is smooth over the gel, and biology is not.
+        level -= _surface(level, places)
+        moved[:, columns] = own + (level - _row_means(np.where(np.isnan(ratio), np.nan, own)))[:, None]
+    usual = np.nan_to_num(_row_means(moved))
+    for columns in exp.gels.values():
+        # A gel that lacks a spot's pool keeps its differences, around the spot's mean on the other gels.
+        own = exp.matrix[:, columns]
+        rows = np.isnan(moved[:, columns]).all(axis=1) & (np.isfinite(own).sum(axis=1) > 1)
+        moved[np.ix_(rows, columns)] = (own + (usual - _row_means(own))[:, None])[rows]
+    return exp._replace(matrix=moved, _standardized=True, _intensity=exp.intensity)
+
+
+def _row_means(values: np.ndarray) -> np.ndarray:
+    """Over the known values; NaN for a row with none."""
+    counts = np.isfinite(values).sum(axis=1)
+    return np.nansum(values, axis=1) / np.where(counts > 0, counts, np.nan)
+
+
+def _surface(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The least-squares surface that is cubic in x and in y; the median where there are no places to go by."""
+    known, placed = np.isfinite(values), np.isfinite(places).all(axis=1)
+    surface = np.full(len(values), np.median(values[known]) if known.any() else 0.0)
+    if (known & placed).sum() >= _SPOTS_FOR_A_SURFACE:
+        centred = places[placed] - places[placed].mean(axis=0)
+        scaled = centred / np.maximum(np.abs(centred).max(axis=0), 1e-12)
+        terms = polyvander2d(scaled[:, 0], scaled[:, 1], [3, 3])
+        surface[placed] = terms @ np.linalg.lstsq(terms[known[placed]], values[known & placed])[0]
+    return surface
