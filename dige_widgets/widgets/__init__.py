@@ -12,6 +12,7 @@ from .explorer import Explorer
 from .export_view import ExportView
 from .imputation_view import ImputationView
 from .normalization_view import NormalizationView
+from .patterns_view import PatternsView
 from .pipeline_view import PipelineView
 from .planning_view import PlanningView
 from .results_view import ResultsView
@@ -25,6 +26,7 @@ __all__ = [
     "ExportView",
     "ImputationView",
     "NormalizationView",
+    "PatternsView",
     "PipelineView",
     "PlanningView",
     "ResultsView",
