@@ -41,7 +41,7 @@ class Setting:
             value = "{" + ", ".join(f"'{role}': {value or '...'}" for role in self.roles) + "}"
         if self.kind:
             value = f"{{'{self.kind}': {value or '...'}}}"
-        return f"pass {self.option}={value or '...'}"
+        return f"pass {self.option}={value}"
 
 
 def setting(option: str, *values: Any) -> Setting:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -266,7 +266,7 @@ def with_set_members(exp: Experiment, added: SetMembers) -> Experiment:
     return with_topic(exp, "sets", notes)
 
 
-def left_out_notes(unknown: list[str], n_members: int, sets: Mapping[str, set[str]]) -> list[str]:
+def left_out_notes(unknown: list[str], n_members: int, sets: Mapping[str, Sized]) -> list[str]:
     """Notes on the members that have no spot, and on the sets that are left with none."""
     notes = []
     if unknown:

@@ -22,16 +22,25 @@ _LATIN = {"cp1252": _WESTERN, "cp1250": _CENTRAL, "mac_roman": _WESTERN, "cp850"
 _SCRIPTS = {
     "cp1251": "[А-яЁёІіЇїЄє]+",
     "cp1253": "[Ά-ρσ-ώ]*ς?",
-    "cp932": "[\u3040-\u30ff\u4e00-\u9fff]+",
+    "cp932": "[\u3040-\u30ff\u4e00-\u9fff]+|[A-Za-z\u3040-\u30ff\u4e00-\u9fff]*[\u3040-\u30ff]{2}\\w*",
     "gbk": "[\u4e00-\u9fff]+",
     "cp949": "[\uac00-\ud7a3]+",
 }
+#: The code pages with two bytes a character, each with the standard that it extends.
+_EAST_ASIAN = {"cp932": "cp932", "gbk": "gb2312", "cp949": "euc_kr"}
+#: What an East Asian keyboard puts into English text: wide brackets and letters, Greek, Roman numerals, signs.
+_EAST_ASIAN_SIGNS = re.compile("[\uff01-\uff5e\u3000-\u3002\u3010\u3011\u301cα-ωΔⅠ-Ⅻⅰ-ⅹ℃′″‐―≦≧≤≥↑↓→※]")
 #: Signs that people type, where they type them.
 _SIGNS = re.compile(r"[\xa0°±×–—‘’“”„·€™®−]|(?<![^\W\d_])[µ£©§«¿¡]|[²³½¼¾…»‰ºª](?![^\W\d_])|µ(?=[gmlLM]\b)")
 
 
-def find_encoding(label: str, content: bytes, given: str | None) -> tuple[str, list[str]]:
-    """The encoding, and a note if it is an assumption. A byte-order mark outranks `given`."""
+def find_encoding(
+    label: str, content: bytes, given: str | None, guess: bool = False
+) -> tuple[str, list[str]]:
+    """The encoding, and a note if it is an assumption. A byte-order mark outranks `given`.
+
+    A code page that the words leave in doubt is asked for, unless `guess` says to take the likeliest.
+    """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), given)
     start = content[:4000]
     if not encoding and start.count(0) > len(start) / 5:
@@ -52,7 +61,7 @@ def find_encoding(label: str, content: bytes, given: str | None) -> tuple[str, l
                 ", or save it again as 'CSV UTF-8' or xlsx.",
             )
         )
-    return _code_page(label, content)
+    return _code_page(label, content, guess)
 
 
 def _decoded(content: bytes, encoding: str) -> str | None:
@@ -66,21 +75,23 @@ def _decoded(content: bytes, encoding: str) -> str | None:
         ) from None
 
 
-def _code_page(label: str, content: bytes) -> tuple[str, list[str]]:
+def _code_page(label: str, content: bytes, guess: bool) -> tuple[str, list[str]]:
     pieces = dict.fromkeys(piece for piece in re.split(rb"[\t\r\n,;\"0-9]+", content) if not piece.isascii())
     sample = b"\n".join(list(pieces)[:5000])
     readings = {page: text for page in (*_LATIN, *_SCRIPTS) if (text := _decoded(sample, page))}
-    likely = {page: text for page, text in readings.items() if _reads_well(text, page)}
+    fits = {page: _fit(text, page) for page, text in readings.items()}
+    if max(fits.values()) < 1:
+        _refuse_mixed(label, content, sample)
+    enough = max(fits.values()) if guess else 1
+    likely = {page: text for page, text in readings.items() if fits[page] >= enough}
     # A Windows code page is the usual case: older ones count only where none of them fits.
-    windows = {page: text for page, text in likely.items() if page not in ("mac_roman", "cp850")}
-    likely = windows or likely
-    if "cp1252" in likely or len(set(likely.values())) == 1:
+    likely = {page: text for page, text in likely.items() if page not in ("mac_roman", "cp850")} or likely
+    likely = {page: text for page, text in likely.items() if _is_everyday(text, page)} or likely
+    if guess or "cp1252" in likely or len(set(likely.values())) == 1:
         page, text = next(iter(likely.items()))
         if _decoded(content, page) is not None:
             read_as = f"{label} is not UTF-8 and was read as {page}, which gives {_example(text)}. "
             return page, [Advice(read_as, "If that is wrong, ", setting("encoding"), ".")]
-    if not likely:
-        _refuse_mixed(label, content, sample)
     offered = likely or readings
     shown = "; ".join(f"encoding='{page}' gives {_example(text)}" for page, text in offered.items())
     raise DigeError(
@@ -108,17 +119,28 @@ def _example(text: str) -> str:
     return repr(max(text.split("\n")[:20], key=lambda piece: sum(not c.isascii() for c in piece[:30]))[:30])
 
 
-def _reads_well(text: str, page: str) -> bool:
-    """Whether each word could be one of a language that is written in this code page."""
-    for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", _SIGNS.sub(" ", text))):
-        if word.isascii():
-            continue
-        if page in _SCRIPTS:
-            fits = bool(re.fullmatch(_SCRIPTS[page], word))
-        else:
-            added = [letter for letter in word.lower() if not letter.isascii()]
-            fits = len(added) < max(2, len(word)) and any(set(added) <= set(known) for known in _LATIN[page])
-        odd_case = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word))
-        if odd_case or not fits:
-            return False
-    return True
+def _fit(text: str, page: str) -> float:
+    """The share of the words beyond ASCII that could be of a language which is written in this code page."""
+    text = _SIGNS.sub(" ", _EAST_ASIAN_SIGNS.sub(" ", text) if page in _EAST_ASIAN else text)
+    words = [word for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", text)) if not word.isascii()]
+    return sum(_is_word(word, page) for word in words) / len(words) if words else 1.0
+
+
+def _is_word(word: str, page: str) -> bool:
+    if any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word)):
+        return False
+    if page in _SCRIPTS:
+        return bool(re.fullmatch(_SCRIPTS[page], word))
+    added = [letter for letter in word.lower() if not letter.isascii()]
+    return len(added) < max(2, len(word)) and any(set(added) <= set(known) for known in _LATIN[page])
+
+
+def _is_everyday(text: str, page: str) -> bool:
+    """Whether a text keeps to its language's national standard, as nearly all real text does.
+
+    GBK and the Korean code page fill most other pairs of bytes with rare characters, and so read anything.
+    """
+    if page not in _EAST_ASIAN:
+        return True
+    letters = {letter for letter in text if not letter.isascii()}
+    return all(len(letter.encode(_EAST_ASIAN[page], "ignore")) == 2 for letter in letters)

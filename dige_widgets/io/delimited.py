@@ -13,6 +13,7 @@ from ..errors import DigeError
 from .code_pages import find_encoding
 from .grid import Grid, clean_text
 from .limits import check_limit
+from .options import Options
 
 #: Put after the last line: if it does not come back as a row, a quote was left open.
 _END = "\x1e"
@@ -20,24 +21,23 @@ _PROTECTED = re.compile(r"""'('*[=+\-@].*)|="(.*)\"""")
 _ORDINARY = bytes(range(32, 127))
 
 
-def text_lines(label: str, content: bytes, encoding: str | None) -> tuple[Iterator[str], list[str]]:
+def text_lines(label: str, content: bytes, options: Options) -> tuple[Iterator[str], list[str]]:
     """The file's lines, whatever ends them, and the notes on its encoding."""
-    encoding, notes = find_encoding(label, content, encoding)
+    # Spots, accessions and numbers are the same in every code page, so a doubt need not stop identifications.
+    encoding, notes = find_encoding(label, content, options.encoding, guess=options.kind == "proteins")
     return io.TextIOWrapper(io.BytesIO(content), encoding, newline=None), notes
 
 
-def text_grid(
-    label: str, content: bytes, encoding: str | None, header_score: Callable[[Sequence[str]], int]
-) -> Grid:
-    """Split a file into cells. `header_score` says how much a row looks like the header."""
-    lines, notes = text_lines(label, content, encoding)
+def text_grid(label: str, content: bytes, options: Options) -> Grid:
+    """Split a file into cells, at the separator that gives the best header."""
+    lines, notes = text_lines(label, content, options)
     start = list(islice(lines, 300))
     if re.match(r"(?i)\s*(<(\?xml|!doctype|html|table)|%PDF|\{\\rtf)", "".join(start[:5])):
         raise DigeError(f"{label} is a web page or a document, not a table. Save the table as CSV or xlsx.")
     if start and (declared := re.fullmatch(r'(?i)"?sep=(.)\W*', start[0])):
         delimiter, start[0] = declared[1], "\n"
     else:
-        delimiter = _delimiter([line[:100_000] for line in start if line.strip()], header_score)
+        delimiter = _delimiter([line[:100_000] for line in start if line.strip()], options.header_score)
     separators = 0 if delimiter == " " else content.count(delimiter.encode())
     check_limit(label, separators + content.count(b"\n"), "cells")
     lines = chain(start, lines)
@@ -73,9 +73,11 @@ def _delimiter(lines: list[str], header_score: Callable[[Sequence[str]], int]) -
     for delimiter in "\t;,|":
         rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines]
         rows = [row for row in rows if len(row) > 1]
-        if rows and 3 * len(rows) >= len(lines):
+        known = max(map(header_score, rows[:30]), default=0)
+        # Under a clear header, a short table may have more lines of title and footnotes than rows.
+        if rows and (3 * len(rows) >= len(lines) or known > 2):
             alike = Counter(map(len, rows)).most_common(1)[0][1]
-            scores[delimiter] = (max(map(header_score, rows[:30])), len(rows) + alike)
+            scores[delimiter] = (known, len(rows) + alike)
     return max(scores, key=scores.__getitem__, default=" ")
 
 

@@ -11,6 +11,7 @@ from .grid import Grid, column_letters
 from .names import role_rank
 from .numbers import Kind, is_number, kind_of
 from .options import Options
+from .stacked_header import is_remark, stacked_header
 from .table import Table
 
 
@@ -25,6 +26,9 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
     if described:
         at, header, labelled = described
         before, body = used[:0], used[max(at, *labelled.values()) + 1 :]
+    elif options.kind == "proteins":
+        first, at, header = stacked_header(top, _header_row(top, options))
+        before, body, labelled = used[:first], used[at + 1 :], {}
     else:
         at = 0 if has_header else _header_row(top, options)
         header, labelled = top[at].copy(), {}
@@ -35,7 +39,7 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
     if described and body.size:
         notes.append(f"{grid.label}: the rows above row {body[0] + 1} were read as describing the columns.")
     body = data_rows(grid, filled, header, body, options.kind, notes)
-    if not len(body) and options.kind != "sets":
+    if not len(body) and options.kind not in ("sets", "proteins"):
         raise DigeError(f"{grid.label} has a header but no rows below it. Export the table again.")
     if grid.lengths is not None and len(body) and options.kind != "sets":
         header = _aligned(grid, grid.lengths, filled, header, at, body, options, notes)
@@ -44,7 +48,13 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
     names = [as_text(cell) for cell in header[columns]]
     for i, name in enumerate(names):
         over = str(above[-1, i]) if len(above) else ""
-        if not name and over and (i or role_rank(over, "spot") is not None) and len(set(above[-1])) > 2:
+        if (
+            not name
+            and over
+            and options.kind != "proteins"
+            and (i or role_rank(over, "spot") is not None)
+            and len(set(above[-1])) > 2
+        ):
             names[i] = over
         elif not name and i:
             names[i] = f"column {column_letters(columns[i])}"
@@ -100,7 +110,9 @@ def _header_row(top: np.ndarray, options: Options) -> int:
     at = -best[2]
     if options.kind != "volumes":
         return at
-    kinds = np.array([[kind_of(cell) for cell in row[:200]] for row in top[at : at + 20]])
+    kinds = np.array(
+        [[kind_of(as_text(cell).rstrip("% ")) for cell in row[:200]] for row in top[at : at + 20]]
+    )
     numeric = (kinds[1:] >= Kind.PLAIN).sum(axis=0) > (kinds[1:] == Kind.TEXT).sum(axis=0)
     for row in kinds[1:4]:
         texts = top[at + 1, :200][numeric & (row == Kind.TEXT)]
@@ -137,6 +149,8 @@ def _aligned(
             f"{grid.label}, row {body[i] + 1} has {plural(lengths[i], 'cell')} where the header has {own}. {cause}"
         )
 
+    if options.kind == "proteins":  # a footnote may have any number of commas
+        beyond[beyond] = [not is_remark(row) for row in grid.cells[body[beyond]]]
     if (long := (lengths > own) & beyond).any():
         raise refuse(long, "Look for a separator inside a number or a name, and put that cell in quotes.")
     if grid.delimiter == " " and (short := lengths < own).any():

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +14,13 @@ from .table import Table
 
 @dataclass
 class Values:
-    """`x` and `y` have the shape of `matrix`; `annotations` has a row per spot."""
+    """What a table says of some channels. `x` and `y` have the shape of `matrix`; `annotations` has a row per spot."""
 
     matrix: pd.DataFrame
     x: pd.DataFrame | None
     y: pd.DataFrame | None
     annotations: pd.DataFrame
+    are_percent: bool
 
 
 class Layout(ABC):
@@ -34,7 +35,16 @@ class Layout(ABC):
     samples: pd.DataFrame
 
     @abstractmethod
-    def values(self, channels: Sequence[str]) -> Values: ...
+    def values(self, channels: Sequence[str]) -> Values:
+        """The numbers of these channels, with the spots' places and annotations."""
+
+    def volume_columns(self) -> list[int]:
+        """The file's columns that hold volumes and have no role to say so."""
+        return []
+
+    def are_percent(self, columns: Iterable[int]) -> bool:
+        """Whether the volumes in these columns have percent signs."""
+        return any(self.table.column(at).is_percent for at in columns)
 
     def find_spots(self) -> int | None:
         """The column of ids: by name, or else an unnamed first column."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..data.advice import Advice, Setting, column_for
+from ..data.advice import Advice, Setting, column_for, setting
 from ..errors import DigeError, listing, plural
 from .layout import Layout, Values, describe_images, distinct_names
 from .limits import check_limit
@@ -46,6 +46,8 @@ def dye_columns(table: Table) -> dict[str, int]:
 
 
 class Long(Layout):
+    """A row per spot and image, or per spot and gel with a column for each dye."""
+
     name = "long"
 
     def __init__(self, table: Table) -> None:
@@ -66,7 +68,8 @@ class Long(Layout):
             )
         if not by_dye and table.find("volume") is None:
             raise table.lacks("volume")
-        self._spot, self._spots = _coded(table.labels(spot, required="spot id", ids=True))
+        self._find_quality()
+        self._spot, self._spots = _sorted(*table.coded(spot, required="spot id", ids=True))
         check_limit(table.label, len(self._spots), "spots")
         #: Each row's unit: its image or, with a column for each dye, its gel.
         self._unit, units = self._units(bool(by_dye))
@@ -115,14 +118,12 @@ class Long(Layout):
                 "A file with no gel column was taken as one gel or image, named after the file."
             )
             return np.zeros(len(table.rows), int), [table.stem]
-        rows = table.labels(at, required=what, ids=True)
-        codes, labels = _coded(rows)
+        codes, labels = _sorted(*table.coded(at, required=what, ids=True))
         if what == "dye":
             labels = [as_dye(label) for label in labels]
         if usual := usual_spellings(dict(zip(labels, np.bincount(codes))) if what != "dye" else labels):
             table.notes += [f"{table.label}: the {what} '{a}' was read as '{b}'." for a, b in usual.items()]
-        merged, labels = _coded(np.array([usual.get(label, label) for label in labels], dtype=object))
-        return merged[codes], labels
+        return _sorted(codes, [usual.get(label, label) for label in labels])
 
     def _refuse_repeats(self) -> None:
         table = self.table
@@ -151,7 +152,7 @@ class Long(Layout):
         self._annotations = pd.DataFrame(index=self._spots)
         columns, unused = [at for at in [*of_sample, *table.others()] if table.names[at]], []
         for at, name in zip(columns, distinct_names([table.names[at] for at in columns])):
-            known = table.cells[:, at] != "" if at in of_sample else table.column(at).kinds != Kind.MISSING
+            known = table.column(at).filled if at in of_sample else table.column(at).kinds != Kind.MISSING
             codes = table.column(at).codes
             unit_rows, unit_clash = _one_each(self._unit, codes, known)
             spot_rows, spot_clash = _one_each(self._spot, codes, known)
@@ -169,8 +170,8 @@ class Long(Layout):
                 other = unit_rows[self._unit[row]]
                 raise DigeError(
                     Advice(
-                        f"{table.where(row, at)} holds '{table.cells[row, at]}', but row {table.rows[other]} gives the "
-                        f"same channel '{table.cells[other, at]}'. A channel has one {role}: correct it, or ",
+                        f"{table.where(row, at)} holds '{table.cell(row, at)}', but row {table.rows[other]} gives the "
+                        f"same channel '{table.cell(other, at)}'. A channel has one {role}: correct it, or ",
                         Setting("columns", (None,), (role,), "volumes"),
                         " if the column means something else.",
                     )
@@ -202,17 +203,41 @@ class Long(Layout):
             cube[self._spot, self._unit] = rows
             return pd.DataFrame(cube[:, chosen["unit"].to_numpy(), layer], self._spots, list(channels))
 
-        matrix = spread(self.table.numbers(columns), pd.Index(columns).get_indexer(chosen["column"]))
+        volumes = self.table.numbers(columns)
+        self._apply_quality(volumes, chosen["unit"].to_numpy())
+        matrix = spread(volumes, pd.Index(columns).get_indexer(chosen["column"]))
         positions = self.positions()
         x, y = (None if positions is None else spread(positions[:, [axis]], 0) for axis in (0, 1))
-        return Values(matrix, x, y, self._annotations)
+        return Values(matrix, x, y, self._annotations, self.are_percent(columns))
+
+    def _find_quality(self) -> None:
+        """PDQuest rates each spot's fit from 0 to 100. A column of words is an annotation like any other."""
+        table = self.table
+        if (at := table.find("quality")) is not None and not table.column(at).mostly_numbers:
+            del table.roles["quality"]
+
+    def _apply_quality(self, volumes: np.ndarray, units: np.ndarray) -> None:
+        """Empty the volumes below the least quality. If none was asked for, say how many have the quality 0."""
+        table, least = self.table, self.table.options.min_quality
+        if "quality" not in table.roles:
+            return
+        at = table.roles["quality"]
+        quality = table.column(at).values(table.usual_decimal())
+        used = np.isin(self._unit, units) & (np.nan_to_num(volumes) != 0).any(axis=1)
+        poor = used & (quality == 0 if least is None else quality < least)
+        share = f"{table.label}: {poor.sum():,} of {plural(used.sum(), 'row')} with a volume"
+        if least is not None:
+            volumes[poor] = np.nan
+            table.notes.append(f"{share} had a '{table.names[at]}' below {least:g}, and counted as missing.")
+        elif poor.any():
+            found = f"{share} have a '{table.names[at]}' of 0, the worst, and are analysed like the others. "
+            table.notes.append(Advice(found, "To leave them out, ", setting("min_quality", 1), "."))
 
 
-def _coded(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Codes into the distinct labels, which are sorted so that the order of the rows does not matter."""
-    codes, distinct = pd.factorize(labels)
-    ordered = sorted(distinct, key=natural)
-    return pd.Index(ordered).get_indexer(distinct)[codes], ordered
+def _sorted(codes: np.ndarray, labels: list[str]) -> tuple[np.ndarray, list[str]]:
+    """The codes anew, with each label once and in natural order, so that the rows' order does not matter."""
+    ordered = sorted(set(labels), key=natural)
+    return pd.Index(ordered).get_indexer(labels)[codes], ordered
 
 
 def _pairs(

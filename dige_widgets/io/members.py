@@ -10,16 +10,22 @@ from .numbers import Kind, kind_of
 
 #: A member's spelling -> its spots' rows.
 Lookup = dict[str, set[int]]
+#: One protein, though bars stand in it: sp|P06733|ENOA_HUMAN, gi|4503571.
+_BARRED = re.compile(r"(?i)>?(sp|tr|gi)\|")
 _THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
 
 
 def names_proteins(column: str) -> bool:
+    """Whether a column's name says that it holds proteins or genes."""
     return bool(re.search(r"(?i)protein|gene|accession|uniprot|entrez|\bgi\b", column))
 
 
 def split(cell: str) -> list[str]:
     """'a; b' is two. Spellings of missing are none."""
-    parts = (part.strip() for part in re.split(r";|\||///", cell))
+    parts = []
+    for part in map(str.strip, re.split(r";|///", cell)):
+        is_one = _BARRED.match(part)
+        parts += [part] if is_one else map(str.strip, part.split("|"))
     return [part for part in parts if len(part) > 15 or kind_of(part) > Kind.ERROR]
 
 
@@ -49,7 +55,13 @@ def _loose(member: str) -> str:
 
 
 def find(lookup: Lookup, member: str) -> set[int]:
-    return lookup.get(member) or lookup.get(_loose(member), set())
+    """The rows of a member's spots."""
+    spellings = [member, _loose(member), *map(_loose, _barred_fields(member))]
+    return next((lookup[spelling] for spelling in spellings if spelling in lookup), set())
+
+
+def _barred_fields(name: str) -> list[str]:
+    return [field for field in name.split("|")[1:] if len(field) > 3] if _BARRED.match(name) else []
 
 
 def lookups_of(exp: Experiment, wanted: str = "") -> dict[str, Lookup]:
@@ -66,6 +78,7 @@ def lookups_of(exp: Experiment, wanted: str = "") -> dict[str, Lookup]:
         lookup = lookups[name] = {}
         for row, text in enumerate(map(as_text, cells)):
             parts = [text] if name == "spot" else [*_names(text), text]
+            parts += [field for part in parts for field in _barred_fields(part)]
             for form in [form for part in parts if part for form in (part, _loose(part))]:
                 lookup.setdefault(form, set()).add(row)
     lookups["spot"] = {form: rows for form, rows in lookups["spot"].items() if len(rows) == 1}

@@ -6,13 +6,16 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..data.proteins import COLUMNS as PROTEIN_COLUMNS
+
 DYES = ("Cy2", "Cy3", "Cy5")
 _OF_A_SAMPLE = ("group", "time", "subject")
 #: What `columns=` can map, for each kind of file.
 ROLES = {
-    "volumes": ("spot", "gel", "dye", "channel", "volume", "x", "y", *_OF_A_SAMPLE, *DYES),
+    "volumes": ("spot", "gel", "dye", "channel", "volume", "quality", "x", "y", *_OF_A_SAMPLE, *DYES),
     "design": ("channel", "gel", "dye", *_OF_A_SAMPLE, *DYES),
     "sets": ("set", "member", "key"),
+    "proteins": PROTEIN_COLUMNS,
 }
 
 #: A matched number comes first: beside it, 'Spot No.' counts the spots of one gel.
@@ -37,6 +40,7 @@ _SYNONYMS = {
     "normalized vol, norm quantity, norm qty, % vol, % volume, vol %, volume %, standardized abundance, "
     "standardised abundance, std abundance, log volume, log2 volume, standardized log abundance, volume ratio, "
     "ratio, signal, expression, value",
+    "quality": "quality, spot quality",
     "x": _AXIS.replace("_", "x"),
     "y": _AXIS.replace("_", "y"),
     "group": "group, condition, group name, groups, conditions, experimental group, sample group, treatment group, "

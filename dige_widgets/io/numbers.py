@@ -2,10 +2,9 @@
 
 import re
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-import pandas as pd
 
 #: Stands in a workbook's cell for a formula that was saved without its result.
 NO_VALUE = "#FORMULA!"
@@ -18,6 +17,8 @@ _ERROR = re.compile(r"(?i)#(n[/.]?[avdb]|[¡¿]?[^\W\d]{3,}(/\d)?[!?])")
 
 
 class Kind(IntEnum):
+    """What a cell holds. The kinds from `PLAIN` on are numbers."""
+
     MISSING = 0
     ERROR = 1
     TEXT = 2
@@ -40,7 +41,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
 _TO_SHAPE = str.maketrans("012345678\x00", "9999999990")
 _TO_PYTHON = {
-    mark: str.maketrans({mark: ".", other: None, " ": None, "'": None, "’": None, "−": "-"})
+    mark: str.maketrans({mark: ".", other: None, " ": None, "'": None, "’": None, "%": None, "−": "-"})
     for mark, other in (".,", ",.")
 }
 
@@ -72,10 +73,12 @@ def _text_kinds(texts: list[str]) -> np.ndarray:
 
 
 def kind_of(cell: object) -> Kind:
+    """What one cell holds."""
     return Kind(_text_kinds([cell])[0]) if isinstance(cell, str) else Kind.PLAIN
 
 
 def is_number(cell: object) -> bool:
+    """Whether a cell is a number under either decimal mark."""
     return kind_of(cell) >= Kind.PLAIN
 
 
@@ -87,36 +90,96 @@ def is_gap(label: str) -> bool:
     )
 
 
-class Cells:
-    """A column, as its distinct cells and the code of each row. `missing` are further texts for a gap."""
+def to_number(text: str, decimal: str | None = None) -> float:
+    """One number. `decimal` decides a text such as 1,234; without it, the mark in the text is a decimal mark."""
+    kind = kind_of(text)
+    if kind < Kind.PLAIN:
+        return np.nan
+    own = "," if kind in (Kind.COMMA, Kind.UNSURE_COMMA) else "."
+    mark = decimal if decimal and kind >= Kind.UNSURE_POINT else own
+    return float(text.translate(_TO_PYTHON[mark]))
 
-    def __init__(self, cells: np.ndarray, missing: frozenset[str] = frozenset()) -> None:
-        self.codes, self.distinct = pd.factorize(cells)
-        self._is_text = np.array([isinstance(cell, str) for cell in self.distinct], dtype=bool)
-        self._kinds = np.full(len(self.distinct), Kind.PLAIN, dtype=np.int8)
-        texts = self.distinct[self._is_text].tolist()
-        self._kinds[self._is_text] = _text_kinds(texts)
-        if missing:
-            self._kinds[[str(cell).casefold() in missing for cell in self.distinct]] = Kind.MISSING
-        #: How many rows there are of each kind.
-        self.counts = np.bincount(self.kinds, minlength=len(Kind))
+
+class Cells:
+    """A column, as its distinct cells and the code of each row, so that each text is judged once.
+
+    Parameters
+    ----------
+    codes : numpy.ndarray
+        For each row, its place in `distinct`.
+    distinct : numpy.ndarray
+        The cells, in the order in which they first occur.
+    missing : tuple of str
+        Further texts for a gap, in lower case.
+    """
+
+    def __init__(self, codes: np.ndarray, distinct: np.ndarray, missing: tuple[str, ...] = ()) -> None:
+        self.codes, self.distinct, self._missing = codes, distinct, missing
+
+    @cached_property
+    def _is_text(self) -> np.ndarray:
+        return np.array([isinstance(cell, str) for cell in self.distinct], dtype=bool)
+
+    @cached_property
+    def _judged(self) -> tuple[np.ndarray, bool]:
+        """Each distinct cell's kind, and whether the numbers have percent signs."""
+        kinds = np.full(len(self.distinct), Kind.PLAIN, dtype=np.int8)
+        kinds[self._is_text] = _text_kinds(self.distinct[self._is_text].tolist())
+        if self._missing:
+            kinds[[str(cell).casefold() in self._missing for cell in self.distinct]] = Kind.MISSING
+        percentages = self._as_percentages(kinds)
+        return (kinds, False) if percentages is None else (percentages, True)
+
+    def _as_percentages(self, kinds: np.ndarray) -> np.ndarray | None:
+        """The kinds, if most numbers end in a percent sign. One without it, other than 0, is then a stray."""
+        signed = [at for at in np.flatnonzero(kinds == Kind.TEXT) if self.distinct[at].endswith("%")]
+        if not signed:
+            return None
+        own = _text_kinds([self.distinct[at].rstrip("% ") for at in signed])
+        bare = [at for at in np.flatnonzero(kinds >= Kind.PLAIN) if str(self.distinct[at]).strip("0.,")]
+        rows = np.bincount(self.codes, minlength=len(kinds))
+        if rows[signed][own >= Kind.PLAIN].sum() <= rows[bare].sum():
+            return None
+        # 1.234% is never over a thousand percent.
+        own[own == Kind.UNSURE_POINT], own[own == Kind.UNSURE_COMMA] = Kind.POINT, Kind.COMMA
+        kinds = kinds.copy()
+        kinds[signed], kinds[bare] = own, Kind.TEXT
+        return kinds
+
+    @property
+    def is_percent(self) -> bool:
+        """Whether the numbers are written with a percent sign."""
+        return self._judged[1]
 
     @property
     def kinds(self) -> np.ndarray:
-        return self._kinds[self.codes]
+        """Each row's `Kind`."""
+        return self._judged[0][self.codes]
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """How many rows there are of each `Kind`."""
+        return np.bincount(self.kinds, minlength=len(Kind))
+
+    @property
+    def filled(self) -> np.ndarray:
+        """For each row, whether its cell holds anything."""
+        return (self.distinct != "")[self.codes]
 
     @property
     def mostly_numbers(self) -> bool:
+        """Whether numbers outnumber texts. Gaps count for neither."""
         return bool(self.counts[Kind.PLAIN :].sum() > self.counts[Kind.TEXT])
 
     @property
     def only_numbers(self) -> bool:
+        """Whether there are numbers, and nothing else but gaps."""
         return self.mostly_numbers and not self.counts[Kind.TEXT]
 
     def values(self, decimal: str) -> np.ndarray:
-        """NaN for every cell that is no number under this decimal mark."""
-        values = np.full(len(self.distinct), np.nan)
-        usable = (self._kinds >= Kind.PLAIN) & (self._kinds != (Kind.COMMA if decimal == "." else Kind.POINT))
+        """Each row's number; NaN for every cell that is no number under this decimal mark."""
+        kinds, values = self._judged[0], np.full(len(self.distinct), np.nan)
+        usable = (kinds >= Kind.PLAIN) & (kinds != (Kind.COMMA if decimal == "." else Kind.POINT))
         values[usable & ~self._is_text] = self.distinct[usable & ~self._is_text]
         texts = "\n".join(self.distinct[usable & self._is_text]).translate(_TO_PYTHON[decimal])
         values[usable & self._is_text] = list(map(float, texts.split()))

@@ -1,4 +1,4 @@
-"""The one way from a source to tables, for volumes, designs and sets alike."""
+"""The one way from a source to tables, for volumes, designs, sets and identifications alike."""
 
 import re
 from itertools import islice
@@ -8,10 +8,12 @@ import pandas as pd
 from ..data.advice import Advice, Setting, setting
 from ..errors import DigeError, choices_hint, listing
 from .delimited import text_grid
-from .grid import frame_grid
+from .grid import Grid, frame_grid
 from .header import find_table
+from .kinds import kind_of_table
 from .limits import LIMITS, check_limit
-from .names import DYES, key, role_rank
+from .mascot import hits_of
+from .names import key
 from .options import Options
 from .sources import Source
 from .table import Table
@@ -28,12 +30,11 @@ def open_tables(sources: list[Source], options: Options) -> list[Table]:
 
 def _open(source: Source, options: Options) -> list[Table]:
     if isinstance(source.content, pd.DataFrame):
-        table = find_table(frame_grid(source.label, source.content), options, has_header=True)
+        table = _table_in(frame_grid(source.label, source.content), options, has_header=True)
     elif not source.is_workbook:
         if options.kind == "volumes" and len(source.content) > _START:
             _check_start(source.label, source.content, options)
-        grid = text_grid(source.label, source.content, options.encoding, options.header_score)
-        table = find_table(grid, options)
+        table = _table_in(text_grid(source.label, source.content, options), options)
     else:
         book = Workbook(source.label, source.content)
         if isinstance(options.sheet, list | tuple) and options.sheet:
@@ -42,15 +43,24 @@ def _open(source: Source, options: Options) -> list[Table]:
             table = _fitting_sheet(book, options)
         else:
             table = _sheet(book, _sheet_name(book, options.sheet), options)
-    table.stem = source.stem
+    table.stem, table.stem_is_given = source.stem, source.stem_is_given
     return [table]
+
+
+def _table_in(grid: Grid, options: Options, has_header: bool = False) -> Table:
+    hits = hits_of(grid) if options.kind == "proteins" else None
+    if hits is None:
+        return find_table(grid, options, has_header=has_header)
+    table = find_table(hits[0], options, has_header=has_header)
+    table.search_title = hits[1]
+    return table
 
 
 def _check_start(label: str, content: bytes, options: Options) -> None:
     """Refuse a wide file with too many spots or channels from its first lines, without reading the rest."""
     start = content[: content.rfind(b"\n", 0, _START) + 1]
     try:
-        table = find_table(text_grid(label, start, options.encoding, options.header_score), options)
+        table = find_table(text_grid(label, start, options), options)
         if is_long(table, one_of_several=True):
             return
     except DigeError:
@@ -62,7 +72,7 @@ def _check_start(label: str, content: bytes, options: Options) -> None:
 
 
 def _sheet(book: Workbook, name: str, options: Options) -> Table:
-    table = find_table(book.grid(name), options)
+    table = _table_in(book.grid(name), options)
     table.sheet = table.stem = name
     return table
 
@@ -84,12 +94,14 @@ def _fitting_sheet(book: Workbook, options: Options) -> Table:
     tables = {}
     for name, grid in grids.items():
         try:
-            tables[name] = find_table(grid, options)
+            tables[name] = _table_in(grid, options)
             tables[name].sheet = name
         except DigeError:
             if len(grids) == 1:
                 raise
-    fitting = [name for name, table in tables.items() if len(grids) == 1 or _holds(table) == options.kind]
+    fitting = [
+        name for name, table in tables.items() if len(grids) == 1 or kind_of_table(table) == options.kind
+    ]
     if len(fitting) != 1:
         name = (fitting or list(grids))[0]
         of_volumes = options.kind == "volumes"
@@ -109,21 +121,3 @@ def _fitting_sheet(book: Workbook, options: Options) -> Table:
             )
         )
     return tables[fitting[0]]
-
-
-def _holds(table: Table) -> str | None:
-    """The kind of table that this looks like."""
-
-    def has(*roles: str) -> bool:
-        mapped = [name for role in roles if (name := table.options.columns.get(role))]
-        usual = (role_rank(name, role) is not None for name in table.names for role in roles)
-        return any(usual) or any(map(table.named, mapped))
-
-    numeric = sum(table.column(at).mostly_numbers for at in range(len(table.names)))
-    if has("volume") and numeric:
-        return "volumes"
-    if has("group", *DYES) and not has("spot") and 2 * numeric <= len(table.names):
-        return "design"
-    if has("set") and has("member") and numeric < 2:
-        return "sets"
-    return "volumes" if numeric >= 2 else None

@@ -9,22 +9,37 @@ from ..data.design import as_text
 from ..errors import DigeError, choices_hint
 from .names import DYES, ROLES, key, role_rank
 from .numbers import is_number
+from .protein_headers import header_roles
 
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `read` for one kind of file.
+
+    Attributes
+    ----------
+    columns : dict
+        By role, a column's name, or None for 'no column has this role'.
+    missing : tuple of str
+        Further texts for a gap, in lower case.
+    logged : bool
+        Whether the values are logarithms, so that 14.949 cannot be fourteen thousand.
+    """
+
     kind: str
     sheet: Any
-    #: Role -> a column's name, or None for 'no column has this role'.
     columns: dict[str, str | None]
     decimal: str | None
     encoding: str | None
     missing: tuple[str, ...]
-    #: The values are logarithms, so 14.949 cannot be fourteen thousand.
     logged: bool = False
+    min_quality: float | None = None
 
     def header_score(self, row: Sequence[object]) -> int:
         """How many roles a row names. A row with numbers in it can only name its first column."""
+        if self.kind == "proteins":
+            given = {key(name) for name in self.columns.values() if name}
+            return len(header_roles(row)) + len(given.intersection(key(str(cell)) for cell in row[:200]))
         cells = [cell for cell in row[:200] if cell != ""]
         names = [str(cell) for cell in (cells[:1] if any(map(is_number, cells)) else cells)]
         mapped = {role for role, name in self.columns.items() if name and key(name) in map(key, names)}
@@ -38,7 +53,7 @@ class Options:
 
 
 def is_per_file(option: Any) -> bool:
-    """Whether an option is given as {'volumes': ..., 'design': ..., 'sets': ...}."""
+    """Whether an option is given as {'volumes': ..., 'design': ..., 'sets': ..., 'proteins': ...}."""
     return isinstance(option, Mapping) and bool(option) and set(option) <= ROLES.keys()
 
 

@@ -5,37 +5,67 @@ from typing import Any
 
 import pandas as pd
 
+from .._utils import html
 from ..data.design import as_text
 from ..errors import DigeError
 from .design_file import design_rows
+from .guessing import naming_identifications, refuse_identifications
+from .identifications import read_identifications
 from .layout import distinct_names
 from .opening import open_tables
 from .options import options_for
+from .protein_columns import ProteinColumns
 from .set_tables import gmt_pairs
 from .sources import load
 from .table import Table, check_mapped
 from .volumes import layout_of
-from .wide import Wide
 from .workbook import Workbook
 
 
 @dataclass(frozen=True)
 class Preview:
-    """As much of a file as could be understood. `problem` says what stopped it, if anything did."""
+    """As much of a file as could be understood.
+
+    Attributes
+    ----------
+    name : str
+        The file's name.
+    sheets : tuple of str
+        A workbook's sheets.
+    sheet : str or None
+        The sheet that is shown.
+    layout : str
+        'long', 'wide', 'SameSpots', 'column per spot', 'row per channel', 'row per gel', 'table', 'GMT' or 'Mascot'.
+    rows : pandas.DataFrame
+        The first rows as text, under the header, indexed by their numbers in the file.
+    n_rows : int
+        How many rows there are in all.
+    roles : dict
+        For each column one of `ROLES`, 'values' (a column of volumes in a wide file) or 'annotation'.
+    notes : tuple of str
+        What was assumed or skipped.
+    problem : str or None
+        What stopped the reading, if anything did.
+    """
 
     name: str = ""
-    #: A workbook's sheets, and the one that is shown.
     sheets: tuple[str, ...] = ()
     sheet: str | None = None
-    #: 'long', 'wide', 'SameSpots', 'row per channel', 'row per gel', 'table' or 'GMT'.
     layout: str = ""
-    #: The first rows as text, under the header, indexed by their numbers in the file.
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     n_rows: int = 0
-    #: For each column one of `ROLES`, 'values' (a channel of a wide file) or 'annotation'.
     roles: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     problem: str | None = None
+
+    def _repr_html_(self) -> str:
+        return html.summary(
+            self.name,
+            facts={"Sheet": self.sheet, "Layout": self.layout, "Rows": self.n_rows},
+            tables={"The first rows": self.rows},
+            notes=self.notes,
+            cautions=[self.problem] if self.problem else [],
+        )
 
 
 def preview(
@@ -49,9 +79,28 @@ def preview(
     encoding: Any = None,
     missing: Any = None,
 ) -> Preview:
-    """How a file of 'volumes', a 'design' or 'sets' would be read; of several files, the first.
+    """Show how a file would be read.
 
-    A fault in the file is not raised: it is the preview's `problem`. The other arguments are those of `read`.
+    Parameters
+    ----------
+    source : table, list or dict
+        As for `read`. Of several files, the first is shown.
+    kind : {'volumes', 'design', 'sets', 'proteins'}
+        What to read it as.
+    rows : int
+        How many rows to show.
+    sheet, columns, decimal, encoding, missing : optional
+        As for `read`.
+
+    Returns
+    -------
+    Preview
+        A fault in the file is not raised: it is the preview's `problem`.
+
+    Examples
+    --------
+    >>> dige.io.preview("design.xlsx", kind="design").roles  # doctest: +SKIP
+    {'Gel No.': 'gel', 'CyDye': 'dye', 'Condition': 'group'}
     """
     options = options_for(kind, sheet, columns, decimal, encoding, missing)
     shown, table, problem = Preview(), None, None
@@ -64,24 +113,40 @@ def preview(
         if kind == "sets" and (pairs := gmt_pairs(first, options, [])):
             listed = pd.DataFrame(pairs[:rows], columns=["set", "member"])
             return replace(shown, layout="GMT", rows=listed, n_rows=len(pairs), roles={n: n for n in listed})
-        table, *sheets = open_tables([first], options)
-        if kind == "volumes":
-            layout = layout_of(table, bool(others or sheets))
-            shown = replace(shown, layout=layout.name)
-            likely = list(layout.channels.index[layout.channels["likely"]])
-            channels = [layout.columns[name] for name in likely] if isinstance(layout, Wide) else []
-            if likely:
-                layout.values(likely)
-        elif kind == "design":
-            shown = replace(shown, layout="row per gel" if design_rows(table)[1] else "row per channel")
-        else:
-            shown = replace(shown, layout="table")
-            table.find("set")
-            table.find("member")
-        check_mapped([table])
+        with naming_identifications([] if kind == "proteins" else [first], options):
+            table, *sheets = open_tables([first], options)
+            if kind == "volumes":
+                layout = layout_of(table, bool(others or sheets))
+                shown, channels = replace(shown, layout=layout.name), layout.volume_columns()
+                refuse_identifications([first, *others], options)
+                if likely := list(layout.channels.index[layout.channels["likely"]]):
+                    layout.values(likely)
+            else:
+                shown = replace(shown, layout=_layout_name(table))
+            if kind == "proteins":
+                _try_proteins(table, alone=not (others or sheets))
+            check_mapped([table])
     except DigeError as error:
         problem = str(error)
     return replace(shown if table is None else _with_table(shown, table, rows, channels), problem=problem)
+
+
+def _layout_name(table: Table) -> str:
+    """The layout of a design, of sets or of identifications. Finding it gives the table its roles."""
+    if table.options.kind == "design":
+        return "row per gel" if design_rows(table)[1] else "row per channel"
+    if table.options.kind == "sets":
+        table.find("set")
+        table.find("member")
+    return "table" if table.search_title is None else "Mascot"
+
+
+def _try_proteins(table: Table, alone: bool) -> None:
+    """Of several files, one may have no protein, and its name may show its spot only beside the others'."""
+    if alone:
+        read_identifications([table])
+    else:
+        ProteinColumns(table)
 
 
 def _with_table(shown: Preview, table: Table, rows: int, channels: list[int]) -> Preview:

@@ -2,7 +2,9 @@
 
 import re
 
+from ..data.accessions import looks_like_accession
 from ..data.experiment import Experiment
+from ..data.proteins import spots_by_key, spots_of
 from ..errors import DigeError, listing, plural
 from .delimited import clean_field, text_lines
 from .members import find, lookups_of, split
@@ -20,7 +22,7 @@ def gmt_pairs(source: Source, options: Options, notes: list[str]) -> Pairs | Non
     """Each line is a set, a description and the members, between tabs. None if this is no GMT file."""
     if not isinstance(source.content, bytes) or source.is_workbook:
         return None
-    lines, found = text_lines(source.label, source.content, options.encoding)
+    lines, found = text_lines(source.label, source.content, options)
     rows = [[clean_field(_unquoted(cell)) for cell in line.split("\t")] for line in lines]
     rows = [row for row in rows if any(row) and not row[0].startswith("#")]
     full = [row for row in rows if any(row[2:])]
@@ -96,8 +98,10 @@ def _ticked(table: Table, member: int, free: list[int]) -> Pairs:
 
 def _by_content(table: Table, free: list[int], exp: Experiment) -> Pairs:
     """No name is a usual one: either a column per set, or two columns with or without a header."""
-    lookups = lookups_of(exp).values()
     columns = {at: set(table.labels(at, ids=True)) - {""} for at in free}
+    by_key, cells = spots_by_key(exp.proteins), set(table.names).union(*columns.values())
+    proteins = {cell: {0} for cell in cells if looks_like_accession(cell) or spots_of(cell, by_key)}
+    lookups = [*lookups_of(exp).values(), proteins]  # here it only counts whether a cell is found
     known = [{at: sum(bool(find(lookup, cell)) for cell in columns[at]) for at in free} for lookup in lookups]
 
     best, lookup = max(zip(known, lookups), key=lambda pair: sum(pair[0].values()))

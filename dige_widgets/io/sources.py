@@ -27,24 +27,32 @@ class Upload:
 
 @dataclass(frozen=True)
 class Source:
-    """`label` stands for it in sentences; `stem` is the gel's name if it holds one gel."""
+    """A file's bytes or a DataFrame.
+
+    `label` stands for it in sentences. `stem` is its name without the ending, or the name that the user gave it:
+    that of the gel or the spot, if it holds one.
+    """
 
     label: str
     stem: str
     content: bytes | pd.DataFrame = field(repr=False)
+    stem_is_given: bool = False
 
     @property
     def is_workbook(self) -> bool:
+        """Whether it starts as an xlsx or an xls file does."""
         return isinstance(self.content, bytes) and self.content.startswith(
             (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
         )
 
 
 def load(given: Any, kind: str) -> list[Source]:
-    """One source, a list of them, or {gel: source}."""
+    """One source, a list of them, or a dict that gives each the name of its gel or spot."""
     if isinstance(given, Mapping):
         loaded = {str(gel): _load_one(item, f"{kind} of '{gel}'") for gel, item in given.items()}
-        sources = [Source(source.label, gel, source.content) for gel, source in loaded.items()]
+        sources = [
+            Source(source.label, gel, source.content, stem_is_given=True) for gel, source in loaded.items()
+        ]
     elif isinstance(given, list | tuple):
         sources = [_load_one(item, f"{kind} no. {i}") for i, item in enumerate(given, 1)]
     else:

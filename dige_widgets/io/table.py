@@ -11,7 +11,7 @@ from ..data.advice import Advice, column_for, column_is, setting
 from ..data.design import as_text
 from ..errors import DigeError, choices_hint, listing, plural
 from .names import DYES, as_dye, key, role_rank
-from .numbers import NO_VALUE, Cells, Kind, kind_of
+from .numbers import NO_VALUE, Cells, Kind, is_number, kind_of
 from .options import Options
 
 _OTHER = {".": ",", ",": "."}
@@ -22,35 +22,65 @@ _UNCALCULATED = "a formula that was saved without its result. Open the workbook 
 
 @dataclass
 class Table:
-    """Columns are known by position, since names may repeat. An unnamed first column is named ''."""
+    """The cells under a header. Columns are known by position, since names may repeat.
+
+    Attributes
+    ----------
+    label : str
+        Stands for the table in sentences.
+    names : list of str
+        The header. An unnamed first column is named ''.
+    cells : numpy.ndarray
+        Rows x columns. Of a large file's `BulkTable` these are only the first rows, so read all of a column
+        through `column`, and any one cell through `cell`.
+    rows : numpy.ndarray
+        Each row's number in the file.
+    above : numpy.ndarray
+        The rows just above the header, the nearest last.
+    point_is_usual : bool
+        Whether 1.234 is a decimal number unless the table shows otherwise.
+    stem : str
+        The name of the file or sheet, which may be that of a gel or a spot; `stem_is_given` if the user said so.
+    search_title : str or None
+        For a Mascot export, the title of its search.
+    roles : dict
+        The column of each role, as found so far.
+    described : dict
+        By role, each column's label, from header rows such as 'Group, Control, Control, Treated'.
+    """
 
     label: str
     names: list[str]
     cells: np.ndarray
-    #: Each row's number in the file.
     rows: np.ndarray
-    #: The rows just above the header, the nearest last.
     above: np.ndarray
     options: Options
     point_is_usual: bool
     notes: list[str]
     stem: str = ""
+    stem_is_given: bool = False
     sheet: str | None = None
-    #: Role -> column, as found so far.
+    search_title: str | None = None
     roles: dict[str, int] = field(default_factory=dict)
-    #: Role -> each column's label, from header rows such as 'Group, Control, Control, Treated'.
     described: dict[str, list[str]] = field(default_factory=dict)
     _parsed: dict[int, Cells] = field(default_factory=dict)
 
     def column(self, at: int) -> Cells:
+        """A column's cells, judged once."""
         if at not in self._parsed:
-            self._parsed[at] = Cells(self.cells[:, at], frozenset(self.options.missing))
+            codes, distinct = pd.factorize(self.cells[:, at])
+            self._parsed[at] = Cells(codes, distinct, self.options.missing)
         return self._parsed[at]
+
+    def cell(self, row: int, at: int) -> str:
+        """One cell as text."""
+        column = self.column(at)
+        return as_text(column.distinct[column.codes[row]])
 
     def where(self, row: int, at: int) -> str:
         """A cell's place, to start a sentence with."""
         spot = self.roles.get("spot", at)
-        which = f" (spot '{as_text(self.cells[row, spot])}')" if spot != at else ""
+        which = f" (spot '{self.cell(row, spot)}')" if spot != at else ""
         return f"{self.label}, row {self.rows[row]}{which}, column '{self.names[at]}'"
 
     def named(self, name: str) -> list[int]:
@@ -116,16 +146,21 @@ class Table:
                     break
         return self.roles.get("dye")
 
+    def set_cells(self, at: int, rows: int | slice, cells: object) -> None:
+        """Overwrite some cells of a column."""
+        self.cells[rows, at] = cells
+        self._parsed.pop(at, None)
+
     def fill_down(self, at: int) -> None:
         """Where each label is written once, over the empty cells of the rows that share it, repeat it."""
         written = self.cells[:, at] != ""
         if written.all() or not written[0] or len(set(self.cells[written, at])) < written.sum():
             return
-        self.cells[:, at] = self.cells[written, at][np.cumsum(written) - 1]
-        self._parsed.pop(at, None)
+        self.set_cells(at, slice(None), self.cells[written, at][np.cumsum(written) - 1])
         self.notes.append(f"{self.label}: an empty cell of '{self.names[at]}' was read as the one above it.")
 
     def lacks(self, role: str) -> DigeError:
+        """The error for a column that is needed and was not found."""
         return DigeError(
             Advice(
                 f"{self.label} has no {role} column, only {listing(self.names, 20)}. Add one, or ",
@@ -135,9 +170,17 @@ class Table:
         )
 
     def labels(self, at: int, *, required: str = "", ids: bool = False) -> np.ndarray:
-        """A column as text. `required` names what no row may lack. With `ids`, '1.0' is '1' and '1,200' is '1200'."""
-        codes, distinct = pd.factorize(self.cells[:, at])
-        texts = [as_text(cell) for cell in distinct]
+        """A column as text. The arguments are those of `coded`."""
+        codes, texts = self.coded(at, required=required, ids=ids)
+        return np.array(texts, dtype=object)[codes]
+
+    def coded(self, at: int, *, required: str = "", ids: bool = False) -> tuple[np.ndarray, list[str]]:
+        """A column as each row's code and each code's text.
+
+        `required` names what no row may lack. With `ids`, '1.0' is '1' and '1,200' is '1200'.
+        """
+        codes = self.column(at).codes
+        texts = [as_text(cell) for cell in self.column(at).distinct]
         if ids:
             texts = _plain_ids(texts)
         for code, text in enumerate(texts):
@@ -148,17 +191,18 @@ class Table:
                 raise DigeError(
                     f"{self.where(int(np.argmax(codes == code)), at)} {found}. Fill in the {required}, or remove the row."
                 )
-        return np.array(texts, dtype=object)[codes]
+        return codes, texts
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """Rows x columns, NaN where missing. Text, and a decimal mark in doubt, are refused."""
         self._refuse_text(columns)
+        self._refuse_some_percent(columns)
         decimal = self.options.decimal or self._decimal(columns)
         other = _OTHER[decimal]
         if wrong := self._first(columns, _SURE[other]):
             raise DigeError(
                 Advice(
-                    f"{self.where(*wrong)} holds '{self.cells[wrong]}', but the decimal mark "
+                    f"{self.where(*wrong)} holds '{self.cell(*wrong)}', but the decimal mark "
                     f"{'was given as' if self.options.decimal else 'of the other numbers is'} '{decimal}'. "
                     "Write all numbers in one way",
                     Advice(", or ", setting("decimal", other)) if self.options.decimal else "",
@@ -181,7 +225,7 @@ class Table:
         if error := self._first(columns, Kind.ERROR):
             self.notes.append(
                 f"{plural(self._count(columns, Kind.ERROR), 'spreadsheet error')} counted as missing. "
-                f"The first is {self.cells[error]}: {self.where(*error)}."
+                f"The first is {self.cell(*error)}: {self.where(*error)}."
             )
         return values
 
@@ -189,7 +233,7 @@ class Table:
         """A column that is only carried along: numbers if it plainly holds numbers, otherwise text."""
         column = self.column(at)
         is_id = (re.fullmatch(r"0\d+|\d{16,}", cell) for cell in column.distinct if isinstance(cell, str))
-        if column.only_numbers and not any(is_id):
+        if column.only_numbers and not column.is_percent and not any(is_id):
             marks = self.options.decimal or self._marks([at]) or self._marks_elsewhere([at])
             if len(marks) == 1 and not column.counts[_SURE[_OTHER[marks]]]:
                 values = column.values(marks)
@@ -209,9 +253,14 @@ class Table:
     def _refuse_text(self, columns: Sequence[int]) -> None:
         if not (place := self._first(columns, Kind.TEXT)):
             return
-        text, count = self.cells[place], self._count(columns, Kind.TEXT)
+        text, count = self.cell(*place), self._count(columns, Kind.TEXT)
         if text == NO_VALUE:
             raise DigeError(f"{self.where(*place)} holds {_UNCALCULATED}")
+        if is_number(text):
+            raise DigeError(
+                f"{self.where(*place)} holds '{text}', where the column's other numbers have a percent sign. "
+                "It could be a hundred times off: write all in one way."
+            )
         way_out: str = Advice(
             "Correct or empty it, or ", setting("missing", text[:40]), " if that marks a missing value."
         )
@@ -219,14 +268,27 @@ class Table:
             way_out = (
                 "It looks like a date: spreadsheets turn numbers such as 1.5 into dates. Export it again."
             )
-        elif text.endswith("%"):
-            way_out = "Format the column as plain numbers, without the percent sign, and save it again."
+        elif text.endswith("%") and not self.column(place[1]).is_percent:
+            way_out = "The column's other numbers have no percent sign. Write all in one way."
         elif set(text) == {"#"}:
             way_out = "The spreadsheet's column was too narrow to show it. Widen it and save again."
         more = f" ({count:,} cells hold text)" if count > 1 else ""
         raise DigeError(
             Advice(f"{self.where(*place)} holds '{text[:60]}', which is not a number{more}. ", way_out)
         )
+
+    def _refuse_some_percent(self, columns: Sequence[int]) -> None:
+        signed = {self.column(at).is_percent: at for at in columns if self.column(at).mostly_numbers}
+        if len(signed) > 1:
+            raise DigeError(
+                f"{self.label}: the numbers of '{self.names[signed[True]]}' have a percent sign, and those of "
+                f"'{self.names[signed[False]]}' have none. They could be a hundred times apart: write all in one way."
+            )
+
+    def usual_decimal(self) -> str:
+        """The decimal mark that was given, or else that most numbers prove, or else the point."""
+        numeric = [at for at in range(len(self.names)) if self.column(at).mostly_numbers]
+        return self.options.decimal or self._marks(numeric)[:1] or "."
 
     def _marks(self, columns: Sequence[int]) -> str:
         """The decimal marks that these columns prove, the commoner first."""
@@ -273,12 +335,12 @@ class Table:
         if len(rest) > grouped.sum() and rest.max() < 100:
             raise self._doubt(place)
         self.notes.append(
-            f"{self.label}: '{self.cells[place]}' was read as {values[place[0], columns.index(place[1])]:.0f}, "
+            f"{self.label}: '{self.cell(*place)}' was read as {values[place[0], columns.index(place[1])]:.0f}, "
             f"since its other numbers have the decimal mark '{decimal}'."
         )
 
     def _doubt(self, place: tuple[int, int]) -> DigeError:
-        text = self.cells[place]
+        text = self.cell(*place)
         mark, other = ",." if "," in text else ".,"
         return DigeError(
             Advice(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..data.advice import Advice, column_for
+from ..data.advice import Advice, column_for, setting
 from ..errors import DigeError, listing, plural
 from .layout import Layout, Values
 from .limits import check_limit
@@ -62,9 +62,21 @@ class Volumes:
     """`channels` and `samples` are those of a `Layout`, over all the tables."""
 
     def __init__(self, tables: list[Table]) -> None:
-        several = len(tables) > 1
+        self.tables, several = tables, len(tables) > 1
         self.label = tables[0].label if not several else f"The {len(tables)} volume files"
         self.layouts = [layout_of(table, several) for table in sorted(tables, key=lambda t: natural(t.stem))]
+        if tables[0].options.min_quality is not None and not any(
+            "quality" in table.roles for table in tables
+        ):
+            raise DigeError(
+                Advice(
+                    f"{self.label} has no column of qualities to leave volumes out by, as a long table of PDQuest's has. ",
+                    setting("min_quality", None),
+                    ", or ",
+                    column_for("quality"),
+                    ".",
+                )
+            )
         counts = Counter(name for layout in self.layouts for name in layout.channels.index)
         parts = []
         for i, layout in enumerate(self.layouts):
@@ -119,7 +131,13 @@ class Volumes:
             joined([part.x for part in parts]),
             joined([part.y for part in parts]),
             self._annotations(pd.concat([part.annotations for part in parts])).reindex(spots),
+            all(part.are_percent for part in parts),
         )
+
+    def unused_labels(self, channels: Sequence[str]) -> set[str]:
+        """The labels of the tables that hold none of these channels."""
+        used = set(self.channels.loc[list(channels), "part"])
+        return {layout.table.label for i, layout in enumerate(self.layouts) if i not in used}
 
     def _annotations(self, stacked: pd.DataFrame) -> pd.DataFrame:
         """What the files agree on about each spot. Texts that differ are all kept."""

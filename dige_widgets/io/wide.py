@@ -20,6 +20,8 @@ _BLOCK = re.compile(r"(?i)(normali[sz]ed |raw )?(volume|abundance)s?")
 
 
 class Wide(Layout):
+    """A row per spot. `columns` has the place of every column that a design could name as a channel."""
+
     name = "wide"
 
     def __init__(self, table: Table) -> None:
@@ -40,6 +42,9 @@ class Wide(Layout):
             )
         self.columns = dict(zip(distinct_names([table.names[at] for at in columns]), columns))
         usable = [at in groups if groups else self._could_be_volumes(at) for at in columns]
+        percent = [table.column(at).is_percent for at in columns]
+        if 2 * sum(percent) <= sum(usable):  # beside plain volumes, percentages are coverages and the like
+            usable = [own and not signed for own, signed in zip(usable, percent)]
         self.channels = describe_images(list(self.columns), usable)
         self.samples = pd.DataFrame(index=self.channels.index)
         if groups:
@@ -82,7 +87,7 @@ class Wide(Layout):
         column = self.table.column(at)
         if not column.mostly_numbers or role_rank(self.table.names[at], "spot") is not None:
             return False
-        steps = np.diff(Cells(self.table.cells[:50, at]).values("."))
+        steps = np.diff(Cells(*pd.factorize(self.table.cells[:50, at])).values("."))
         return not (len(steps) > 3 and (steps == 1).all())
 
     def _samespots(self) -> tuple[dict[int, str], set[int]]:
@@ -130,9 +135,13 @@ class Wide(Layout):
                 elif counts[name] > 1:
                     table.names[at] = f"{overs[at]} {name}".strip()
 
+    def volume_columns(self) -> list[int]:
+        return [self.columns[name] for name in self.channels.index[self.channels["likely"]]]
+
     def values(self, channels: Sequence[str]) -> Values:
         table = self.table
-        matrix = table.numbers([self.columns[channel] for channel in channels])
+        columns = [self.columns[channel] for channel in channels]
+        matrix = table.numbers(columns)
         rows = slice(-1 if self._ends_in_sum(matrix) else None)
         spots = self._spots(rows)
         rest = {name: table.typed(at)[rows] for name, at in self.columns.items() if name not in channels}
@@ -144,9 +153,8 @@ class Wide(Layout):
             rest = {
                 name: cells for name, cells in rest.items() if self.columns[name] not in places[0] + places[1]
             }
-        return Values(
-            pd.DataFrame(matrix[rows], spots, list(channels)), x, y, pd.DataFrame(rest, index=spots)
-        )
+        volumes = pd.DataFrame(matrix[rows], spots, list(channels))
+        return Values(volumes, x, y, pd.DataFrame(rest, index=spots), self.are_percent(columns))
 
     def _gel_positions(self, channels: Sequence[str]) -> list[list[int]]:
         """Each channel's columns of x and of y, if all have some named like 'Gel1 X' or 'X Gel1 Cy3'."""
@@ -166,7 +174,8 @@ class Wide(Layout):
         self.table.notes.append(
             f"{self.table.label}: row {self.table.rows[-1]} is the sum of the rows above it, and was skipped."
         )
-        self.table.cells[-1, self.table.roles.get("spot", slice(0))] = "0"  # it needs no id
+        if "spot" in self.table.roles:
+            self.table.set_cells(self.table.roles["spot"], -1, "0")  # it needs no id
         return True
 
     def _spots(self, rows: slice) -> pd.Index:

@@ -5,6 +5,7 @@ import io
 from contextlib import suppress
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -70,6 +71,7 @@ def saved(header, rows, dialect):
     return Upload("table.txt", out.getvalue().encode(dialect["encoding"]))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.integers(0, 10_000),
@@ -143,6 +145,7 @@ PIECES = [
 edits = st.tuples(st.integers(0, 700), st.sampled_from([0, 1, 4, 30, 1000]), st.sampled_from(PIECES))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.sampled_from(FILES), st.lists(edits, min_size=1, max_size=4))
 def test_damage_gives_a_result_or_a_message(file, changes):
