@@ -1,4 +1,8 @@
-"""Adjusters that need only the p-values. Each gives the raw level that parts called spots from the rest."""
+"""Adjusters that need only the p-values. Each gives the raw level that parts called spots from the rest.
+
+`by` and `bonferroni` call statsmodels. It takes half a second to import, too long for the default `bh` and for
+`storey`, which builds on it; and its Holm collects garbage on every call, which takes a tenth of a second.
+"""
 
 from typing import Annotated
 
@@ -10,13 +14,27 @@ from dige_widgets import stats
 from ..citations import JUNG_2009
 
 Alpha = Annotated[float, dige.Param("The error rate to accept.", low=0, high=1, strict=True)]
-FDR, FWER = "false discovery rate", "family-wise error rate"
+FDR = "false discovery rate"
+FWER = "family-wise error rate"
+STATSMODELS = (
+    "Seabold S, Perktold J (2010). statsmodels: econometric and statistical modeling with Python. "
+    "Proc 9th Python in Science Conf, 92-96."
+)
 
 
-def _step_up(p: np.ndarray, alpha: float, factor: float, notes: tuple[str, ...] = ()) -> dige.Adjustment:
-    """Benjamini-Hochberg times `factor`. With k calls the level is alpha k / (n factor); k = 0 counts as 1."""
-    p_adj = np.minimum(factor * stats.fdr_adjust(p), 1)
-    level = alpha * max(int((p_adj <= alpha).sum()), 1) / (len(p) * factor)
+def _by_statsmodels(p: np.ndarray, method: str) -> np.ndarray:
+    from statsmodels.stats.multitest import multipletests
+
+    return multipletests(p, method=method)[1]
+
+
+def _step_up(p_adj: np.ndarray, alpha: float, factor: float, notes: tuple[str, ...] = ()) -> dige.Adjustment:
+    """For a `p_adj` that is Benjamini-Hochberg's times `factor`.
+
+    With k calls among n spots, the level is alpha k / (n factor), as in Jung 2009; k = 0 counts as 1.
+    """
+    calls = int((p_adj <= alpha).sum())
+    level = alpha * max(calls, 1) / (len(p_adj) * factor)
     return dige.Adjustment(p_adj, level=min(level, 1), error_rate=FDR, notes=notes)
 
 
@@ -30,13 +48,13 @@ def bh(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     The j-th smallest of n p-values becomes the least `n·p(k)/k` for k ≥ j. With k calls, intervals are at the
     level `alpha·k/n`; no call counts as one.
     """
-    return _step_up(family.p, alpha, 1)
+    return _step_up(stats.fdr_adjust(family.p), alpha, 1)
 
 
 @dige.method(
     label="Benjamini-Yekutieli",
     citation="Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple testing "
-    f"under dependency. Ann Stat 29:1165-1188.\n{JUNG_2009}",
+    f"under dependency. Ann Stat 29:1165-1188.\n{JUNG_2009}\n{STATSMODELS}",
 )
 def by(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Holds the false discovery rate however the spots depend on each other, at a cost in power.
@@ -47,7 +65,8 @@ def by(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     its Table 1 follows the formula above. That table has k = 1347 (679 up and 668 down), not 1447. And in its
     Eq. 5 the p-value inside the minimum is p(k), not p(j).
     """
-    return _step_up(family.p, alpha, float(np.sum(1 / np.arange(1, len(family.p) + 1))))
+    harmonic_sum = float(np.sum(1 / np.arange(1, len(family.p) + 1)))
+    return _step_up(_by_statsmodels(family.p, "fdr_by"), alpha, harmonic_sum)
 
 
 @dige.method(
@@ -71,17 +90,18 @@ def storey(
     note = f"In {family.contrast}, Storey's method estimates that {unchanged:.0%} of the tested spots did not change."
     if not unchanged:
         note = f"In {family.contrast}, no p-value reaches lambda, so Storey's method fell back on Benjamini-Hochberg."
-    return _step_up(family.p, alpha, unchanged or 1, (note,))
+    factor = unchanged or 1
+    return _step_up(factor * stats.fdr_adjust(family.p), alpha, factor, (note,))
 
 
-@dige.method(label="Bonferroni", citation=JUNG_2009, alternative=False)
+@dige.method(label="Bonferroni", citation=f"{JUNG_2009}\n{STATSMODELS}", alternative=False)
 def bonferroni(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Holds the chance of even one false call at alpha; the strictest choice.
 
     Each of n p-values is multiplied by n. Intervals are at the level `alpha/n`.
     """
-    n = len(family.p)
-    return dige.Adjustment(np.minimum(n * family.p, 1), level=alpha / n, error_rate=FWER)
+    p_adj = _by_statsmodels(family.p, "bonferroni")
+    return dige.Adjustment(p_adj, level=alpha / len(p_adj), error_rate=FWER)
 
 
 @dige.method(
@@ -96,10 +116,12 @@ def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     at the level `alpha/(n − k)`, where the procedure stopped. They agree with the calls, but unlike Bonferroni's
     they are not proven to hold all true values at once.
     """
-    n, order = len(family.p), np.argsort(family.p)
-    p_adj = np.empty(n)
-    p_adj[order] = np.minimum(np.maximum.accumulate(np.arange(n, 0, -1) * family.p[order]), 1)
-    return dige.Adjustment(p_adj, level=alpha / max(int((p_adj > alpha).sum()), 1), error_rate=FWER)
+    order = np.argsort(family.p)
+    remaining = np.arange(len(order), 0, -1)
+    p_adj = np.empty(len(order))
+    p_adj[order] = np.maximum.accumulate(remaining * family.p[order]).clip(max=1)
+    not_called = int((p_adj > alpha).sum())
+    return dige.Adjustment(p_adj, level=alpha / max(not_called, 1), error_rate=FWER)
 
 
 @dige.method(label="No adjustment", alternative=False)

@@ -10,31 +10,32 @@ from ..citations import KULTIMA_2006
 from ..ties import tie_floor
 from .classical import Alpha
 
+#: Evidence is a log-odds or a log p, so that nearly all permuted values lie this close above the lowest cut-off.
+_RANGE = 12
+_SLOTS = 200_000
+
 
 def _ranker(cutoffs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """A function that counts the sorted `cutoffs` at or below each value; NaN is below them all.
 
-    It is `searchsorted`, several times faster: a fine table settles every value but the few that share a
-    slot with a cut-off. The slots are the leading bits of a float, so they widen where values thin out.
+    It is `searchsorted`, ten times faster. The axis is cut into fine slots, and a table has each slot's count.
+    Only the few values that share their slot with a cut-off are searched for.
     """
 
     def slots(values: np.ndarray) -> np.ndarray:
-        shifted = values - (cutoffs[0] - 1.5)
-        np.fmax(shifted, 1, out=shifted)
-        np.minimum(shifted, 1024, out=shifted)
-        bits = shifted.astype(np.float32).view(np.int32)
-        bits -= np.float32(1).view(np.int32)
-        bits >>= 8
-        return bits
+        place = values - (cutoffs[0] - 2 * _RANGE / _SLOTS)  # leaves slot 0 for what is below every cut-off
+        place *= _SLOTS / _RANGE
+        np.fmax(place, 0, out=place)  # NaN too
+        return place.clip(0, _SLOTS, out=place).astype(np.intp)
 
-    own = slots(cutoffs)
-    table = np.bincount(own, minlength=own[-1] + 2).cumsum().astype(np.int32)
-    table[own] = -1
+    occupied = slots(cutoffs)
+    table = np.bincount(occupied, minlength=_SLOTS + 1).cumsum().astype(np.int32)
+    table[occupied] = -1
 
     def rank(values: np.ndarray) -> np.ndarray:
-        ranks = table.take(slots(values), mode="clip")
+        ranks = table.take(slots(values))
         close = np.flatnonzero(ranks < 0)
-        ranks[close] = cutoffs.searchsorted(values[close], side="right")
+        ranks[close] = np.where(np.isnan(values[close]), 0, cutoffs.searchsorted(values[close], side="right"))
         return ranks
 
     return rank
@@ -48,9 +49,10 @@ def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores]
         """For each cut-off, the sum over permutations of the share of tested spots that reach it."""
         spots = null.evidence.shape[1]
         tested = spots - np.isnan(null.evidence).sum(axis=1, dtype=np.int32)
-        weights = np.repeat(1 / np.maximum(tested, 1), spots)
-        between = np.bincount(rank(null.evidence.ravel()), weights, len(cutoffs) + 1)
-        return {"share": between[:0:-1].cumsum()[::-1]}
+        shares = np.repeat(1 / np.maximum(tested, 1), spots)
+        by_rank = np.bincount(rank(null.evidence.ravel()), shares, len(cutoffs) + 1)
+        at_least = by_rank[::-1].cumsum()[::-1]
+        return {"share": at_least[1:]}  # a value of rank r has reached the first r cut-offs
 
     return count
 
@@ -69,7 +71,8 @@ def permutation_fdr(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment
     """
     assert family.null
     order = np.argsort(family.evidence)
-    ranked, count = family.evidence[order], len(order)
+    ranked = family.evidence[order]
+    count = len(ranked)
     real = count - ranked.searchsorted(tie_floor(ranked))
     false = family.null.sums["share"] * count / family.null.permutations
     rate = np.minimum.accumulate(np.minimum(false / real, 1))

@@ -11,6 +11,7 @@ from dige_widgets.needs import POOL
 from dige_widgets.stats import mean_of_seen
 
 from ..citations import JUNG_2005
+from ..ties import order_by_id
 from .neighbours import nearest_donors
 
 
@@ -23,27 +24,24 @@ def _fill_each(exp: dige.Experiment, settings: Sequence[Mapping[str, Any]]) -> I
 def _fill(
     exp: dige.Experiment, choices: list[tuple[int, str]], distance: str, donors: str, max_missing: float
 ) -> Iterator[dige.Experiment]:
+    """`exp` filled with each choice of k and estimator, from one search."""
     on_ratios = POOL.met(exp)
     source = exp.ratios() if on_ratios else exp
-    by_id = sorted(range(len(exp.spots)), key=[(len(spot), spot) for spot in exp.spots].__getitem__)
-    used = np.ix_(np.array(by_id), np.flatnonzero(np.isfinite(source.matrix).any(axis=0)))
+    channels = np.flatnonzero(np.isfinite(source.matrix).any(axis=0))
+    used = np.ix_(order_by_id(exp.spots), channels)
     values = source.matrix[used]
-    wanted, notes = _fillable(np.isfinite(values), source.labels("group")[used[1][0]], max_missing)
+    wanted, notes = _fillable(np.isfinite(values), source.labels("group")[channels], max_missing)
     if not wanted.any():
         yield from [exp.with_notes(*notes)] * len(choices)
         return
-    if distance == "mahalanobis" and (complete := np.isfinite(values).all(axis=1).sum()) <= values.shape[1]:
+    complete = np.isfinite(values).all(axis=1).sum()
+    if distance == "mahalanobis" and complete <= len(channels):
         distance = "euclidean"
         notes.append(
             f"The Mahalanobis distance needs more complete spots than channels, and there are {complete} "
-            f"for {values.shape[1]}: the Euclidean distance was used."
+            f"for {len(channels)}: the Euclidean distance was used."
         )
-    most = max(k for k, _ in choices)
-    blocks = [
-        np.array([np.isfinite(near.values).sum(axis=1), *(near.estimate(*choice) for choice in choices)])
-        for near in nearest_donors(values, wanted, most, distance, donors == "overlap")
-    ]
-    counts, *estimates = np.hstack(blocks)
+    counts, estimates = _estimates(values, wanted, choices, distance, donors == "overlap")
     advice = " donors='overlap' admits more." if donors == "complete" else ""
     if none := (counts == 0).sum():
         notes.append(f"Gaps left open because no spot could be their donor: {none:,}.{advice}")
@@ -56,10 +54,23 @@ def _fill(
         yield exp.with_values(_with_pool(exp, filled) if on_ratios else filled, *notes, *few)
 
 
+def _estimates(
+    values: np.ndarray, wanted: np.ndarray, choices: list[tuple[int, str]], distance: str, overlap: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each wanted gap's donors, and choices x gaps of estimates."""
+    most = max(k for k, _ in choices)
+    counts, estimates = [], []
+    for near in nearest_donors(values, wanted, most, distance, overlap):
+        counts.append(np.isfinite(near.values).sum(axis=1))
+        estimates.append([near.estimate(k, estimator) for k, estimator in choices])
+    return np.concatenate(counts), np.hstack(estimates)
+
+
 def _fillable(seen: np.ndarray, groups: np.ndarray, max_missing: float) -> tuple[np.ndarray, list[str]]:
     """The gaps that may be filled, and notes on the others."""
     sparse = (~seen).sum(axis=1, keepdims=True) > max_missing * seen.shape[1] + 1e-9
-    absent = seen @ (groups[:, None] == groups).astype(float) == 0
+    same_group = (groups[:, None] == groups).astype(float)
+    absent = seen @ same_group == 0
     notes = []
     if count := sparse.sum():
         notes.append(
@@ -78,12 +89,14 @@ def _with_pool(exp: dige.Experiment, ratios: np.ndarray) -> np.ndarray:
     known[:, ~exp.is_pool] = ratios
     level = mean_of_seen(matrix[:, exp.is_pool], axis=1)
     for columns in exp.gels.values():
-        pool, samples = columns[exp.is_pool[columns]][0], columns[~exp.is_pool[columns]]
+        pool = columns[exp.is_pool[columns]][0]
+        samples = columns[~exp.is_pool[columns]]
         here, ratio, reference = matrix[:, samples], known[:, samples], matrix[:, pool]
-        usual = np.where(
-            np.isfinite(ratio).any(axis=1), level + mean_of_seen(reference - level, axis=0), np.nan
-        )
-        for guess in (mean_of_seen(here - ratio, axis=1), usual):
+        # A missing pool value follows from a sample that was seen, or else from the spot's level on other gels.
+        from_samples = mean_of_seen(here - ratio, axis=1)
+        gel_offset = mean_of_seen(reference - level, axis=0)
+        from_other_gels = np.where(np.isfinite(ratio).any(axis=1), level + gel_offset, np.nan)
+        for guess in (from_samples, from_other_gels):
             reference = np.where(np.isnan(reference), guess, reference)
         matrix[:, pool] = reference
         matrix[:, samples] = np.where(np.isnan(here), reference[:, None] + ratio, here)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dige_widgets.stats import mean_of_seen
+import dige_widgets as dige
+
+from .distances import Distances
 
 #: Distances held at once.
 _BLOCK = 1_000_000
@@ -40,64 +42,60 @@ def nearest_donors(
     values: np.ndarray, wanted: np.ndarray, k: int, distance: str, overlap: bool
 ) -> Iterator[Donors]:
     """The donors of the `wanted` cells, in the order of `values[wanted]`. A tie goes to the earlier row."""
-    found: list[np.ndarray] = []
-    seen = np.isfinite(values)
-    for row, donors, squared in _distances(values, np.flatnonzero(wanted.any(axis=1)), distance, overlap):
-        gaps, rank = np.flatnonzero(wanted[row]), squared.round(_DECIMALS)
-        close = np.arange(len(donors))
-        if len(donors) > 8 * k:
-            few = np.flatnonzero(rank <= np.partition(rank, 8 * k)[8 * k])
-            close = few if seen[donors[few]][:, gaps].sum(axis=0).min() >= k else close
-        close = close[np.argsort(rank[close], kind="stable")]
-        offered = values[donors[close], gaps[:, None]]
-        first = np.argsort(np.isnan(offered), axis=1, kind="stable")[:, :k]
-        both = np.full((2, len(gaps), k), np.nan)
-        both[0, :, : first.shape[1]] = offered[np.arange(len(gaps))[:, None], first]
-        both[1, :, : first.shape[1]] = np.where(rank > 0, squared, 0)[close[first]]
-        found.append(both)
-        if len(found) * k * values.shape[1] > _BLOCK:
-            yield _joined(found)
-            found = []
-    if found:
-        yield _joined(found)
+    seen, distances = np.isfinite(values), Distances(values, distance, overlap)
+    rows = np.flatnonzero(wanted.any(axis=1))
+    step = max(_BLOCK // max(len(values), k * values.shape[1]), 1)
+    for start in range(0, len(rows), step):
+        dige.checkpoint()
+        block = rows[start : start + step]
+        donors, squared = distances.to_donors(block)
+        row, channel = np.nonzero(wanted[block])
+        if not len(donors):
+            yield Donors(np.full((len(row), k), np.nan), np.full((len(row), k), np.inf))
+            continue
+        chosen = _nearest(squared, seen[donors], row, channel, k)
+        far = np.where(chosen >= 0, squared[row[:, None], chosen], np.inf)
+        far[far.round(_DECIMALS) <= 0] = 0
+        yield Donors(
+            np.where(np.isfinite(far), values[donors[chosen], channel[:, None]], np.nan), np.sqrt(far)
+        )
 
 
-def _joined(found: list[np.ndarray]) -> Donors:
-    values, squared = np.concatenate(found, axis=1)
-    return Donors(values, np.where(np.isnan(values), np.inf, np.sqrt(squared)))
+def _nearest_plainly(
+    squared: np.ndarray, has: np.ndarray, row: np.ndarray, channel: np.ndarray, k: int
+) -> np.ndarray:
+    """Gaps x k: for the gap in `row` and `channel`, the nearest donors that have that channel; -1 for none.
+
+    `squared` is rows x donors, and `has` donors x channels.
+    """
+    chosen = np.full((len(row), k), -1)
+    for column in np.unique(channel):
+        dige.checkpoint()
+        gaps, donors = np.flatnonzero(channel == column), np.flatnonzero(has[:, column])
+        far = squared[np.ix_(row[gaps], donors)].round(_DECIMALS)
+        order = np.argsort(far, axis=1, kind="stable")[:, :k]
+        admitted = np.isfinite(np.take_along_axis(far, order, axis=1))
+        chosen[gaps, : order.shape[1]] = np.where(admitted, donors[order], -1)
+    return chosen
 
 
-def _distances(
-    values: np.ndarray, rows: np.ndarray, distance: str, overlap: bool
-) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Each of `rows`, the spots that may be its donors, and their squared distances from it."""
-    seen = np.isfinite(values)
-    mask = seen.astype(float)
-    centred = np.where(seen, values - mean_of_seen(values, axis=0), 0)
-    terms = np.hstack([mask, centred, centred**2])
-    covariance = _covariance(centred[seen.all(axis=1)]) if distance == "mahalanobis" else None
-    for block in np.array_split(rows, len(rows) * len(values) // _BLOCK + 1):
-        shared = mask[block] @ mask.T
-        if distance == "euclidean":
-            sums = np.hstack([centred[block] ** 2, -2 * centred[block], mask[block]]) @ terms.T
-        for i, row in enumerate(block):
-            own = seen[row]
-            donors = np.flatnonzero(shared[i] >= (1 if overlap else shared[i, row]))
-            if distance == "euclidean":
-                squared = sums[i, donors]
-            else:
-                apart = centred[donors]
-                apart -= centred[row]
-                apart *= seen[donors] & own
-                if covariance is None:
-                    squared = np.abs(apart, out=apart).max(axis=1) ** 2
-                else:
-                    apart = apart[:, own]
-                    squared = np.einsum("ij,ij->i", apart @ np.linalg.inv(covariance[own][:, own]), apart)
-            yield row, donors, squared * shared[i, row] / shared[i, donors]
-
-
-def _covariance(complete: np.ndarray) -> np.ndarray:
-    """With a trace of a ridge, so that channels which repeat each other leave it invertible."""
-    covariance = np.atleast_2d(np.cov(complete, rowvar=False))
-    return covariance + 1e-12 * (covariance.diagonal().mean() or 1) * np.eye(len(covariance))
+def _nearest(
+    squared: np.ndarray, has: np.ndarray, row: np.ndarray, channel: np.ndarray, k: int
+) -> np.ndarray:
+    """As `_nearest_plainly`, but faster: one shortlist for each row settles nearly all of its gaps."""
+    size = 4 * k + 16
+    if size >= len(has):
+        return _nearest_plainly(squared, has, row, channel, k)
+    shortlist = np.sort(np.argpartition(squared, size, axis=1)[:, : size + 1], axis=1)
+    far = np.take_along_axis(squared, shortlist, axis=1).round(_DECIMALS)
+    order = np.argsort(far, axis=1, kind="stable")
+    shortlist, far = np.take_along_axis(shortlist, order, axis=1), np.take_along_axis(far, order, axis=1)
+    # A donor as far as the last one may tie with an earlier row that missed the list.
+    usable = has[shortlist[row], channel[:, None]] & (far < far[:, -1:])[row]
+    place = usable.cumsum(axis=1) - 1
+    gap, listed = np.nonzero(usable & (place < k))
+    chosen = np.full((len(row), k), -1)
+    chosen[gap, place[gap, listed]] = shortlist[row[gap], listed]
+    unsettled = (chosen[:, -1] < 0) & np.isfinite(far[row, -1])
+    chosen[unsettled] = _nearest_plainly(squared, has, row[unsettled], channel[unsettled], k)
+    return chosen

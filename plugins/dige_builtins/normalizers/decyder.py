@@ -9,7 +9,7 @@ from dige_widgets.needs import POOL, TWO_SAMPLES_A_GEL, Need
 from dige_widgets.stats import column_quantiles
 
 from ..citations import KULTIMA_2006
-from .common import SPAN, curve, levelled, sample_pairs, scale_factors, sparse_channels
+from .common import SPAN, curve, levelled, sample_pairs, scale_factors, sparse_channels, with_scale_table
 
 Center = Annotated[
     Literal["median", "peak"],
@@ -20,30 +20,38 @@ POOL_OR_RATIOS = Need(
     "Name the pool's channels in the design, or choose a method that does without a pool.",
     lambda exp: exp.pool != "absent",
 )
+#: A normal distribution's standard deviation, in median absolute deviations.
+_MAD_TO_SD = 1.4826
 
 
 def _normal_peaks(matrix: np.ndarray) -> np.ndarray:
     """For each column, the peak of the bell curve that fits its histogram best by least squares.
 
-    The bins are taken to be infinitely narrow, which leaves a weighted mean and variance to iterate.
+    The bins are taken to be infinitely narrow. The least-squares equations then ask that the values, weighted by
+    the curve itself, have the curve's mean and half its variance, which is solved by iteration.
     """
     peak = column_quantiles(matrix, 0.5)
-    width = np.fmax(1.4826 * column_quantiles(np.abs(matrix - peak), 0.5), 1e-12)
-    narrowest, seen, values = width / 4, np.isfinite(matrix), np.nan_to_num(matrix)
+    width = np.fmax(_MAD_TO_SD * column_quantiles(np.abs(matrix - peak), 0.5), 1e-12)
+    narrowest = width / 4  # or else the curve could collapse onto a few tied values
+    seen, values = np.isfinite(matrix), np.nan_to_num(matrix)
     for _ in range(500):
-        gap = values - peak
-        weights = seen * np.exp(-((gap / width) ** 2) / 2)
+        dige.checkpoint()
+        offset = values - peak
+        weights = seen * np.exp(-((offset / width) ** 2) / 2)
         weights /= np.maximum(weights.sum(axis=0), 1e-300)
-        step = (weights * gap).sum(axis=0)
-        peak, width = peak + step, np.maximum(np.sqrt(2 * (weights * gap * gap).sum(axis=0)), narrowest)
+        step = (weights * offset).sum(axis=0)
+        peak = peak + step
+        width = np.maximum(np.sqrt(2 * (weights * offset * offset).sum(axis=0)), narrowest)
         if not (np.abs(step) > 1e-9).any():
             break
     return peak
 
 
 def _centred(exp: dige.Experiment, center: str) -> dige.Experiment:
-    z, sparse = exp.matrix, sparse_channels(exp.matrix)
-    values = z - (column_quantiles(z, 0.5) if center == "median" else _normal_peaks(z))
+    z = exp.matrix
+    centres = column_quantiles(z, 0.5) if center == "median" else _normal_peaks(z)
+    values = z - centres
+    sparse = sparse_channels(z)
     values[:, sparse] = levelled(values[:, sparse], values[:, ~sparse])
     notes = [
         f"Channel '{name}' has too few spots to find its centre, so it was shifted to the level of the others."
@@ -85,7 +93,8 @@ def fodor(
     `loess_scale`. Last, both ratios of a gel are multiplied by one factor, so that the interquartile range of
     their difference M is the same on every gel: the geometric mean of those ranges.
     """
-    ratios, notes = decyder_pool(exp, center), list[str]()
+    ratios = decyder_pool(exp, center)
+    notes: list[str] = []
     intensity = ((exp.matrix + exp.pool_values()) / 2)[:, ~exp.is_pool]
     values = ratios.matrix.copy()
     for column, gel in enumerate(ratios.labels("gel")):
@@ -96,7 +105,7 @@ def fodor(
     factors = scale_factors(ratios, high - low, np.isfinite(m).sum(axis=0), notes)
     values[:, cy3] *= factors
     values[:, cy5] *= factors
-    return ratios.with_values(values, *notes)
+    return with_scale_table(ratios.with_values(values, *notes), factors)
 
 
 METHODS = [decyder_no_pool, decyder_pool, fodor]

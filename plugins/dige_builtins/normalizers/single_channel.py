@@ -48,7 +48,8 @@ def sc_2d_quantile(exp: dige.Experiment, neighbors: Annotated[int, NEIGHBORS] = 
     A spot that lacks one of its gel's channels stays out of the fit and still gets the correction at its
     place. A nearly empty channel stays out of the gel's mean, so that it does not spoil the others' fit.
     """
-    values, notes = exp.matrix.copy(), list[str]()
+    values = exp.matrix.copy()
+    notes: list[str] = []
     for gel, columns in exp.gels.items():
         sparse = sparse_channels(values[:, columns])
         for name in exp.channels[columns[sparse]]:

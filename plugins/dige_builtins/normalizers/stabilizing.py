@@ -1,9 +1,10 @@
 """Variance-stabilizing normalization."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 
 import dige_widgets as dige
 from dige_widgets.needs import SHARED_GELS, VOLUMES, Need
@@ -12,7 +13,7 @@ from dige_widgets.stats import fit_vsn
 from ..citations import JUNG_2005
 from .common import STANDARDIZE, levelled, on_gels, sparse_channels, standardized, subtracts_if_asked
 
-#: The fewest spots that a calibration is fitted to.
+#: The fewest spots that a calibration is fitted to, as in R's vsn.
 _FEWEST_SPOTS = 42
 
 
@@ -21,7 +22,8 @@ def _calibrations(exp: dige.Experiment) -> Iterator[tuple[str | None, np.ndarray
     units = exp.gels.items() if SHARED_GELS.met(exp) else [(None, np.arange(len(exp.channels)))]
     for gel, columns in units:
         columns = columns[~sparse_channels(exp.matrix[:, columns])]
-        rows = np.isfinite(exp.matrix[:, columns]).sum(axis=1) >= (len(columns) if gel else 2)
+        fewest_values = len(columns) if gel else 2
+        rows = np.isfinite(exp.matrix[:, columns]).sum(axis=1) >= fewest_values
         if len(columns) > 1 and rows.sum() >= _FEWEST_SPOTS:
             yield gel, rows, columns
 
@@ -38,8 +40,10 @@ def enough_spots(fitted: Callable[[dige.Experiment], dige.Experiment] = lambda e
 def stabilized(exp: dige.Experiment) -> dige.Experiment:
     """Raw volumes under each channel's arsinh. A channel that cannot be calibrated gets a logarithm."""
     values = np.log2(np.where(exp.matrix > 0, exp.matrix, np.nan))
+    offsets, gains = np.full((2, len(exp.channels)), np.nan)
     empty = np.isnan(exp.matrix).all(axis=0)
-    left, flat, failed = ~empty, [], []
+    uncalibrated = ~empty
+    flat, failed = [], []
     for gel, rows, columns in _calibrations(exp):
         volumes = exp.matrix[:, columns]
         fit = fit_vsn(volumes[rows])
@@ -52,16 +56,25 @@ def stabilized(exp: dige.Experiment) -> dige.Experiment:
             failed.append(gel)
         elif fit.flat:
             flat.append(gel)
-        values[:, columns], left[columns] = fit(volumes), False
-        rest = np.setdiff1d(exp.gels[gel] if gel else np.arange(len(left)), columns)
+        values[:, columns] = fit(volumes)
+        offsets[columns] = fit.offset
+        gains[columns] = np.exp(fit.log_gain - fit.log_gain.mean())
+        uncalibrated[columns] = False
+        rest = np.setdiff1d(exp.gels[gel] if gel else np.arange(len(exp.channels)), columns)
         values[:, rest] = levelled(values[:, rest], values[:, columns])
     for columns in exp.gels.values():
-        if (left | empty)[columns].all():
+        if (uncalibrated | empty)[columns].all():
             values[:, columns] = levelled(values[:, columns], values[:, columns])
+    calibration = pd.DataFrame({"channel": exp.channels, "added volume": offsets, "relative gain": gains})
+    notes = _notes(exp.channels[uncalibrated], flat, failed)
+    return exp.with_values(values, *notes).with_tables({"Calibration": calibration})
+
+
+def _notes(uncalibrated: Iterable[str], flat: list[str | None], failed: list[str | None]) -> list[str]:
     notes = [
         f"Channel '{name}' shares too few spots with another for vsn, so it got a logarithm and a shift to the "
         "others' level. Any negative volumes in it count as missing."
-        for name in exp.channels[left]
+        for name in uncalibrated
     ]
     if flat:
         notes.append(
@@ -73,7 +86,7 @@ def stabilized(exp: dige.Experiment) -> dige.Experiment:
             f"The vsn fit did not converge{on_gels(failed)}, so a plain scaled logarithm took its place. "
             "Read more spots, or choose another normalizer."
         )
-    return exp.with_values(values, *notes)
+    return notes
 
 
 @dige.method(
@@ -98,6 +111,9 @@ def vsn(exp: dige.Experiment, standardize: Annotated[bool, STANDARDIZE] = True) 
     When no spot is faint, the likelihood is flat and has several optima, and programs disagree about the weakest
     spots. This fit always starts from the same place, never ends below the likelihood of a plain scaled
     logarithm, and leaves a note. A fit needs 42 spots; a single gel with fewer gets a scaled logarithm, and a note.
+
+    The table "Calibration" has each channel's a / b as its added volume, and its b over the geometric mean of its
+    gel's as its relative gain.
     """
     return standardized(stabilized(exp)) if standardize else stabilized(exp)
 

@@ -9,7 +9,7 @@ from dige_widgets.needs import COORDINATES, INTENSITIES, TWO_SAMPLES_A_GEL, VOLU
 from dige_widgets.stats import column_quantiles, mean_of_seen
 
 from ..citations import KULTIMA_2006
-from .common import NEIGHBORS, SPAN, curve, sample_pairs, scale_factors, surface
+from .common import NEIGHBORS, SPAN, curve, sample_pairs, scale_factors, surface, with_scale_table
 from .stabilizing import enough_spots, stabilized
 
 #: Rounds of fitting the intensity curve and the surface, each to what the other leaves.
@@ -23,7 +23,7 @@ _BACKFITS = 2
     pool="drop",
 )
 def kreil(exp: dige.Experiment) -> dige.Experiment:
-    """Steadies the faint spots with vsn, then gives every gel's ratios the same centre and spread.
+    """Stabilizes the faint spots' variance with vsn, then gives every gel's ratios the same centre and spread.
 
     On each gel, `vsn` is fitted to Cy3 and Cy5 alone, and M = Cy5 − Cy3 becomes a robust Z-score: M minus its
     median, over its median absolute deviation. A Z-score has no unit, so it is multiplied by the geometric mean
@@ -51,7 +51,8 @@ def loess_scale(exp: dige.Experiment, span: Annotated[float, SPAN] = 0.3) -> dig
     A spot that lacks one dye stays out of the fit. Its other dye gets half of the correction at its own
     intensity, and no scaling. Only M is normalized, so follow this with a test that compares within gels.
     """
-    samples, notes = exp.samples(), list[str]()
+    samples = exp.samples()
+    notes: list[str] = []
     m, a = _m_and_a(samples)
     trend = [curve(gel, a[:, i], m[:, i], span, notes) for i, gel in enumerate(samples.gels)]
     return _corrected(samples, m, np.column_stack(trend), notes)
@@ -60,7 +61,7 @@ def loess_scale(exp: dige.Experiment, span: Annotated[float, SPAN] = 0.3) -> dig
 @dige.method(
     label="2D loess + scale",
     citation=KULTIMA_2006,
-    needs=lambda given: [TWO_SAMPLES_A_GEL, COORDINATES] + [INTENSITIES] * given["intensity"],
+    needs=lambda given: [TWO_SAMPLES_A_GEL, COORDINATES, *([INTENSITIES] if given["intensity"] else [])],
     pool="drop",
 )
 def loess2d_scale(
@@ -86,13 +87,15 @@ def loess2d_scale(
     it stays: `intensity` then fits the surface and the curve of `loess_scale` in turn, each to what the other
     leaves. This option is not in the paper.
     """
-    samples, notes = exp.samples(), list[str]()
+    samples = exp.samples()
+    notes: list[str] = []
     m, a = _m_and_a(samples)
     trend = np.zeros(m.shape)
     for i, gel in enumerate(samples.gels):
         smoother = surface(samples, gel, np.isfinite(a[:, i]), np.isfinite(m[:, i]), neighbors, notes)
-        along, across = np.zeros(len(m)), smoother.fit(m[:, i])
-        for _ in range(_BACKFITS * intensity):
+        along = np.zeros(len(m))
+        across = smoother.fit(m[:, i])
+        for _ in range(_BACKFITS if intensity else 0):
             along = curve(gel, a[:, i], m[:, i] - across, 0.3, notes)
             across = smoother.fit(m[:, i] - along)
         trend[:, i] = along + across
@@ -111,13 +114,14 @@ def _corrected(
 ) -> dige.Experiment:
     """Take `trend` out of M, scale the gels, and share the change between the two dyes."""
     flat = m - trend
-    factors = scale_factors(samples, column_quantiles(np.abs(flat), 0.5), np.isfinite(m).sum(axis=0), notes)
-    change = np.nan_to_num(flat * (factors - 1)) - trend
+    spreads = column_quantiles(np.abs(flat), 0.5)
+    factors = scale_factors(samples, spreads, np.isfinite(m).sum(axis=0), notes)
+    change = np.nan_to_num(flat * (factors - 1)) - trend  # a spot with one dye has no M to scale
     values = samples.matrix.copy()
     cy3, cy5 = sample_pairs(samples)
     values[:, cy3] -= change / 2
     values[:, cy5] += change / 2
-    return samples.with_values(values, *notes)
+    return with_scale_table(samples.with_values(values, *notes), factors)
 
 
 METHODS = [kreil, loess_scale, loess2d_scale]
