@@ -31,7 +31,10 @@ if TYPE_CHECKING:
     from .diagnostics.imputation import evaluate_imputation
     from .diagnostics.models import compare_models
     from .export.archive import load, save
+    from .export.scverse import to_anndata
+    from .gel.calibration import calibrate
     from .io import propose_design, read
+    from .patterns.clustering import cluster
     from .planning.layout import gel_layout
     from .planning.power import plan
     from .robustness.comparison import compare
@@ -90,9 +93,11 @@ __all__ = [
     "Slope",
     "analyze",
     "bias_scores",
+    "calibrate",
     "charts",
     "check_design",
     "checkpoint",
+    "cluster",
     "compare",
     "compare_models",
     "effect",
@@ -118,6 +123,7 @@ __all__ = [
     "slope",
     "stats",
     "testing",
+    "to_anndata",
     "trial",
     "widgets",
 ]

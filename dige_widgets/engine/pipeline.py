@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ..hookspecs import STAGES
 from ..plugin.method_record import Method
 from ..plugin.params import Param
 from ..plugin.registry import registry
+from .migrations import migrated
 
 FORMAT, VERSION = "dige-pipeline", 2
 #: What a pipeline holds beside its steps.
@@ -29,11 +30,6 @@ _NUMBERS = (
     Param(name="min_fold", kind="float", low=1, optional=True),
     Param(name="min_present", kind="float", low=0, high=1, optional=True),
 )
-#: By format version, the step that turns what was stored into the next version.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    # Version 2 added the filters, and contrasts that are not pairs of groups.
-    1: lambda stored: {"min_fold": None, "min_present": None} | stored,
-}
 
 
 @dataclass(frozen=True)
@@ -214,16 +210,14 @@ class Pipeline:
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise DigeError(f'{where} lacks "format": "{FORMAT}". Use a file written by Pipeline.to_json.')
         version = stored.get("version")
-        if type(version) is not int or version not in (*_MIGRATIONS, VERSION):
+        if type(version) is not int or not 1 <= version <= VERSION:
             newer = isinstance(version, int) and version > VERSION
             advice = "Upgrade dige_widgets to open it." if newer else "Write it as a plain number."
             raise DigeError(
                 f"{where} has format version {version!r}, and this release reads up to version {VERSION}. {advice}"
             )
-        for older in range(version, VERSION):
-            stored = _MIGRATIONS[older](stored)
         try:
-            return cls._from_stored(stored)
+            return migrated(cls._from_stored(stored), version)
         except DigeError as error:
             raise DigeError(f"{where} has a fault: {error}", error.stage) from None
 

@@ -99,6 +99,17 @@ class Result:
         """Spots seen in one group and never in another, which no test of values can find."""
         return absent_table(self.experiment)
 
+    @cached_property
+    def proteins(self) -> pd.DataFrame:
+        """A row for each identified protein and contrast; empty without identifications.
+
+        It has the protein's `spots`, how many went `up` and `down`, their joint `log2_fc`, `p` and `p_adj`,
+        whether they moved in `opposite` directions, and `forms_p` for whether they changed differently.
+        """
+        from .proteins import protein_table  # late, since it runs a test, which needs this module
+
+        return protein_table(self)
+
     def rows(self, contrast: str | Question | None = None) -> pd.DataFrame:
         """The table's rows of one contrast.
 

@@ -21,6 +21,7 @@ from .filters import rare_spots, without_spots
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
 from .result import Result
+from .set_units import counting_proteins_once
 
 T = TypeVar("T")
 
@@ -107,6 +108,11 @@ class Runner:
         rare = rare_spots(self.experiment, pipeline.min_present)
         tested = without_spots(Tested(*chosen["test"], exp, contrasts, estimates), rare)
         key = (key, pipeline.min_present)
+        if "set_test" in chosen:
+            method, parameters = chosen["set_test"]
+            # Kept, since a tally's sums are found again by its method.
+            by_protein = self._cached(("by protein", method), counting_proteins_once, method, exp)
+            chosen = chosen | {"set_test": (by_protein, parameters)}
         sets = exp.sets.values() if "set_test" in chosen else []
         members = np.array([exp.spots.isin(spots) for spots in sets], dtype=bool).reshape(-1, len(exp.spots))
         members.flags.writeable = False

@@ -166,6 +166,11 @@ class Method:
         values = [parameters[param.name] for param in self.params if param.column]
         return [name for value in values if value for name in ([value] if isinstance(value, str) else value)]
 
+    def _sources(self, parameters: Parameters) -> str:
+        """A line for each source of the method and of the options that are on."""
+        options = [param.citation for param in self.params if parameters.get(param.name, param.default)]
+        return "\n".join(filter(None, [self.citation, *options]))
+
     def _ignored(self, exp: Experiment, parameters: Parameters) -> dict[str, str]:
         """The columns of the study's structure that this test takes no account of, each with its role."""
         roles = set(

@@ -34,6 +34,8 @@ class Param:
     column : bool
         Whether the text names columns of the design. The form then offers those columns, the method is
         refused if the design lacks one, and the column counts as allowed for.
+    citation : str
+        A source that the methods paragraph cites only when this option is switched on.
     name : str
         The argument's name.
     kind : {'bool', 'int', 'float', 'text', 'choice', 'texts'}
@@ -56,6 +58,7 @@ class Param:
     high: float | None = None
     strict: bool = False
     column: bool = False
+    citation: str = ""
     name: str = ""
     kind: str = ""
     default: Any = None

@@ -1,5 +1,6 @@
 """Arrays in, arrays out. Public, for plugin authors too."""
 
+from .blocks import BlockFit, BlockModel, block_ratios
 from .correlation import consensus_correlation
 from .empirical_bayes import Moderated, moderate
 from .linear import LinearFit, LinearModel
@@ -13,6 +14,8 @@ from .vsn import fit_vsn
 from .weights import sample_weights
 
 __all__ = [
+    "BlockFit",
+    "BlockModel",
     "LinearFit",
     "LinearModel",
     "MixedFit",
@@ -21,6 +24,7 @@ __all__ = [
     "NotConverged",
     "SpatialLoess",
     "SqueezedVariances",
+    "block_ratios",
     "column_quantiles",
     "consensus_correlation",
     "fdr_adjust",

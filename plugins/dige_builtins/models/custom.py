@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
+from pandas.api.types import is_numeric_dtype
+
 import dige_widgets as dige
 from dige_widgets.needs import POOL, Need
 
@@ -44,6 +46,9 @@ def custom(
     factors: Annotated[
         tuple[str, ...], dige.Param("Columns of numbers to treat as labels, such as a dose.", column=True)
     ] = (),
+    by_type: Annotated[
+        bool, dige.Param("Give a slope to just the columns whose data type is numeric, a batch's too.")
+    ] = False,
 ) -> dige.ModelFit:
     """Removes the effects that you name from the design's columns, such as a batch or a scanner.
 
@@ -57,7 +62,13 @@ def custom(
     number for all spots: a batch that affects each protein differently belongs among the test's covariates.
     """
     terms = []
-    numeric = [name for name in exp.design if exp.reading.is_number(name) and name not in factors]
+    design = exp.design
+    numeric = [
+        name
+        for name in design
+        if (is_numeric_dtype(design[name]) if by_type else exp.reading.is_number(name))
+    ]
+    numeric = [name for name in numeric if name not in factors]
     for columns in read_formula(formula):
         labels = tuple(sorted(name for name in columns if name not in (*numeric, _POOL)))
         numbers = tuple(sorted(name for name in columns if name not in (*labels, _POOL)))

@@ -64,16 +64,3 @@ def too_few(exp: dige.Experiment, contrasts: Sequence[dige.Contrast], least: int
         for group in pair:
             reasons[counts[group] == 0, column] = f"No value in '{group}'."
     return reasons
-
-
-def repeated_subjects(exp: dige.Experiment) -> list[str]:
-    """A note for tests that take all samples as independent, if the design says that they are not."""
-    if "subject" not in exp.design:
-        return []
-    samples = pd.DataFrame({name: exp.labels(name) for name in ("subject", "group")})[~exp.is_pool]
-    if not samples[samples["subject"] != ""].duplicated().any():
-        return []
-    return [
-        "Caution: some subjects have several samples in one group. This test takes them as independent, "
-        "so its p-values are too small if a subject's samples resemble each other."
-    ]
