@@ -12,7 +12,7 @@ from ..errors import DigeError, plural, require_known
 from ..stats.landmarks import fit_affine, fit_axes, mapped, spread_out
 from .design import as_text
 from .image import GelImage, Placement
-from .proteins import with_topic as with_topic
+from .proteins import with_topic
 
 if TYPE_CHECKING:
     from ..stats.alignment import Match, Peaks

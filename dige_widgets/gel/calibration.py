@@ -92,7 +92,7 @@ class Calibration:
     def _renewed(self, exp: Experiment) -> Experiment:
         """`exp` calibrated in this way, after its identifications or positions have changed."""
         try:
-            return calibrate(exp, landmark_table(self) if self.landmarks else None)
+            return calibrate(exp, _landmark_table(self) if self.landmarks else None)
         except DigeError as error:
             return with_topic(uncalibrated(exp), "calibration", [f"The calibration was removed. {error}"])
 
@@ -195,7 +195,7 @@ def uncalibrated(exp: Experiment) -> Experiment:
     return with_topic(exp._replace(calibration=None, _annotations=annotations), "calibration", [])
 
 
-def landmark_table(calibration: Calibration) -> pd.DataFrame:
+def _landmark_table(calibration: Calibration) -> pd.DataFrame:
     """A calibration's landmarks in the form that `calibrate` takes."""
     return pd.DataFrame(list(calibration.landmarks), columns=["spot", "x", "y", "pi", "mw"])
 

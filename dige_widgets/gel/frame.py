@@ -8,6 +8,7 @@ import pandas as pd
 from ..data.experiment import Experiment
 from ..data.image import GelImage, is_placed, shown_positions
 from ..data.proteins import protein_ids
+from ..engine.names import short_name
 from ..engine.result import Result
 from ..errors import DigeError
 from ..stats.landmarks import fit_affine, spread_out
@@ -103,13 +104,16 @@ def _ticks(
 
 
 def short_names(exp: Experiment) -> pd.Series:
-    """By spot: the best-ranked protein's gene or name, and '+2' if it holds two more; '' if unidentified."""
+    """By spot: the best-ranked protein's gene or name, and '+2' if it holds two more; '' if unidentified.
+
+    It is shorter than the name in tables, since a label hides the gel under it.
+    """
     proteins = exp.proteins
     proteins = proteins[~pd.DataFrame({"spot": proteins["spot"], "id": protein_ids(proteins)}).duplicated()]
     counts = proteins["spot"].value_counts()
     names = {}
     for best in proteins.drop_duplicates("spot").itertuples():
-        name = best.gene or best.name or best.accession
+        name = short_name(best.gene, best.name, best.accession)
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME - 1]}…"
         names[best.spot] = name if counts[best.spot] == 1 else f"{name} +{counts[best.spot] - 1}"

@@ -10,6 +10,7 @@ if "ipykernel" in sys.modules:
 from .data_view import DataView
 from .explorer import Explorer
 from .export_view import ExportView
+from .gel_view import GelView
 from .imputation_view import ImputationView
 from .normalization_view import NormalizationView
 from .patterns_view import PatternsView
@@ -24,6 +25,7 @@ __all__ = [
     "DataView",
     "Explorer",
     "ExportView",
+    "GelView",
     "ImputationView",
     "NormalizationView",
     "PatternsView",
