@@ -39,10 +39,13 @@ def measure_bias(m: np.ndarray, a: np.ndarray, points: np.ndarray) -> Bias:
     chases noise subtracts each spot's noise from its neighbours, which makes the covariance negative: that
     counts as much. Values beyond three standard deviations, such as changed proteins, are pulled in first.
     """
-    dye, noise = abs(float(np.median(m))), _scatter(m)
-    m, intensity = m - np.median(m), np.nan
+    dye = abs(float(np.median(m)))
+    noise = _scatter(m)
+    m = m - np.median(m)
     flat = m.copy()
-    if (known := np.isfinite(a)).sum() >= _FEWEST_SPOTS:
+    intensity = np.nan
+    known = np.isfinite(a)
+    if known.sum() >= _FEWEST_SPOTS:
         curve = lowess(a[known], m[known])
         intensity = float(curve.std())
         flat[known] -= curve
@@ -57,7 +60,8 @@ def measure_bias(m: np.ndarray, a: np.ndarray, points: np.ndarray) -> Bias:
     m = np.clip(m, -3 * noise, 3 * noise)
     m -= m[placed].mean()
     spatial = float(np.sqrt(abs((m[first] * m[second]).mean())))
-    return Bias(dye, intensity, spatial, noise, _scatter(flat[first] - flat[second]) / np.sqrt(2), len(m))
+    own = _scatter(flat[first] - flat[second]) / np.sqrt(2)  # a difference has two spots' noise
+    return Bias(dye, intensity, spatial, noise, own, len(m))
 
 
 def chance_bias(noise: float, spots: float) -> tuple[float, float, float]:
@@ -74,13 +78,15 @@ def spot_residuals(y: np.ndarray, groups: np.ndarray, blocks: np.ndarray) -> np.
 
     `groups` and `blocks` number the channels. A value that the effects fit exactly has no residual.
     """
-    seen, inside = np.isfinite(y), np.eye(blocks.max() + 1)[blocks]
+    seen = np.isfinite(y)
+    inside = np.eye(blocks.max() + 1)[blocks]
     share = seen / np.maximum(seen @ inside, 1)[:, blocks]
 
     def within(values: np.ndarray) -> np.ndarray:
         values = np.where(seen, values, 0)
         return values - share * (values @ inside)[:, blocks]
 
+    # Gram-Schmidt for all spots at once: first the blocks' means go, then each group's column.
     left = within(y)
     basis: list[np.ndarray] = []
     for group in np.unique(groups):
@@ -90,5 +96,5 @@ def spot_residuals(y: np.ndarray, groups: np.ndarray, blocks: np.ndarray) -> np.
         size = np.linalg.norm(column, axis=1, keepdims=True)
         basis.append(column / np.where(size > 1e-8, size, np.inf))
         left -= basis[-1] * (basis[-1] * left).sum(axis=1, keepdims=True)
-    free = 1 - share - sum(column**2 for column in basis)
+    free = 1 - share - sum(column**2 for column in basis)  # 1 - leverage
     return left / np.sqrt(np.where(seen & (free > 1e-8), free, np.nan))

@@ -5,7 +5,25 @@ from scipy.special import stdtrit
 
 
 def fdr_adjust(p: np.ndarray) -> np.ndarray:
-    """Benjamini-Hochberg adjusted p-values. NaN stays NaN and does not count as a test."""
+    """Adjust p-values as Benjamini and Hochberg (1995), J R Stat Soc B 57:289, do.
+
+    The j-th smallest of n p-values becomes the least n p(k) / k for k >= j.
+
+    Parameters
+    ----------
+    p : numpy.ndarray
+        One family of p-values. NaN does not count as a test.
+
+    Returns
+    -------
+    numpy.ndarray
+        The adjusted p-values. NaN stays NaN.
+
+    Examples
+    --------
+    >>> fdr_adjust(np.array([0.01, np.nan, 0.04]))
+    array([0.02,  nan, 0.04])
+    """
     p = np.asarray(p, dtype=float)
     order = np.argsort(p)[: np.isfinite(p).sum()]
     scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
@@ -17,7 +35,23 @@ def fdr_adjust(p: np.ndarray) -> np.ndarray:
 def fold_change_interval(
     log2_fc: np.ndarray, se: np.ndarray, df: np.ndarray, level: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The limits of the fold change that hold it with probability 1 - `level`; normal where `df` is NaN."""
-    half = -stdtrit(np.where(np.isnan(df), np.inf, df), np.asarray(level) / 2) * se
+    """Compute two-sided confidence intervals of fold changes.
+
+    Parameters
+    ----------
+    log2_fc, se : numpy.ndarray
+        The log2 fold changes and their standard errors.
+    df : numpy.ndarray
+        The degrees of freedom of Student's t. Where they are NaN, the normal distribution is used.
+    level : numpy.ndarray or float
+        The chance that an interval misses the true value, such as 0.05.
+
+    Returns
+    -------
+    low, high : numpy.ndarray
+        The limits, as fold changes and not as their logarithms.
+    """
+    df = np.where(np.isnan(df), np.inf, df)
+    half = -stdtrit(df, np.asarray(level) / 2) * se
     with np.errstate(over="ignore"):
         return 2 ** (log2_fc - half), 2 ** (log2_fc + half)

@@ -1,4 +1,4 @@
-"""Kultima's standardized set p-values, which make contrasts with different levels of p comparable."""
+"""The standardized set p-values of Kultima et al. (2006), which make contrasts with different levels of p comparable."""
 
 from dataclasses import dataclass
 
@@ -38,12 +38,14 @@ class SetQQ:
 
 def set_qq(p: np.ndarray) -> list[SetQQ]:
     """Kultima's Fig. 9 for each column of the sets x contrasts `p`."""
-    table, plots = pd.DataFrame(p), []
+    table = pd.DataFrame(p)
+    plots = []
     for standardized, mean in zip(standardize_set_p(p).T, table.mean()):
         rows = np.argsort(standardized)[: np.isfinite(standardized).sum()]
         deviation = table.std(axis=1).to_numpy()[rows]
         x, y = np.sort(deviation), standardized[rows]
-        middle = slice(int(np.ceil((len(y) - 1) / 4)), int(3 * (len(y) - 1) / 4) + 1)
+        last = len(y) - 1
+        middle = slice(int(np.ceil(last / 4)), int(3 * last / 4) + 1)
         slope, intercept = np.nan, np.nan
         if len(x[middle]) > 1 and np.ptp(x[middle]) > 1e-9:
             slope, intercept = np.polyfit(x[middle], y[middle], 1)

@@ -1,11 +1,22 @@
-"""Student's t distribution, where SciPy is too slow for millions of permuted statistics."""
+"""Student's t distribution, exactly, and nearly where SciPy is too slow for millions of permuted statistics."""
 
 import numpy as np
 from scipy.special import log_ndtr, stdtr
 
 
 def t_p_value(t: np.ndarray, df: np.ndarray) -> np.ndarray:
-    """The exact two-sided p-value."""
+    """Compute the exact two-sided p-value of Student's t.
+
+    Parameters
+    ----------
+    t, df : numpy.ndarray
+        The statistics and their degrees of freedom, which may be fractional.
+
+    Returns
+    -------
+    numpy.ndarray
+        The p-values; NaN where an input is.
+    """
     return 2 * stdtr(df, -np.abs(t))
 
 
@@ -34,15 +45,27 @@ def treat_p_value(estimate: np.ndarray, se: np.ndarray, df: np.ndarray, log2_thr
 
 
 def t_evidence(t: np.ndarray, df: np.ndarray) -> np.ndarray:
-    """Nearly -log10 of the two-sided p-value, ten times faster; for ranking, not for reporting.
+    """Approximate -log10 of the two-sided p-value, ten times faster; for ranking, not for reporting.
 
-    It uses Hill's (1970) normalizing transformation, which is within 1% from two degrees of freedom and
-    within 0.01% from six, for |t| up to 15.
+    Hill's (1970) series (Commun ACM 13:617, algorithm 395) turns t into a normal deviate. The result is within 1%
+    from two degrees of freedom and within 0.01% from six, for |t| up to 15. Below two it is exact.
+
+    Parameters
+    ----------
+    t, df : numpy.ndarray
+        The statistics and their degrees of freedom, of one shape.
+
+    Returns
+    -------
+    numpy.ndarray
+        The evidence; larger is stronger.
     """
-    a = df - 0.5
+    a = df - 0.5  # a, b and y are Hill's names
     b = 48 * a * a
     y = a * np.log1p(t * t / df)
-    z = (((((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3) / b + 1) * np.sqrt(y)
+    cubic = ((-0.4 * y - 3.3) * y - 24) * y - 85.5
+    correction = cubic / (0.8 * y * y + 100 + b) + y + 3
+    z = (correction / b + 1) * np.sqrt(y)
     evidence = -(log_ndtr(-z) + np.log(2)) / np.log(10)
     if (few := df < 2).any():
         evidence[few] = -np.log10(t_p_value(t[few], df[few]))

@@ -5,6 +5,7 @@ depend on the workers, and the tasks' sums are added in order. So a seed gives t
 """
 
 import inspect
+import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -57,9 +58,9 @@ class Tested:
         runs = [
             estimate(self.method, parameters, self.exp.relabelled(order), self.contrasts) for order in orders
         ]
-        return Scores(
-            *(np.stack([vars(run)[name].T for run in runs], axis=1) for name in ("evidence", "statistic"))
-        )
+        evidence = np.stack([vars(run)["evidence"].T for run in runs], axis=1)
+        statistic = np.stack([vars(run)["statistic"].T for run in runs], axis=1)
+        return Scores(evidence, statistic)
 
 
 class Tally:
@@ -77,7 +78,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Pass:
-    #: One for each contrast.
+    """One tally's sums, as a `Null` for each contrast, and notes on how the labels were permuted."""
+
     nulls: list[Null]
     notes: list[str]
 
@@ -86,28 +88,31 @@ class _Job:
     """Everything that a worker needs, on this machine or another."""
 
     def __init__(self, tested: Tested, tallies: dict[str, Tally], scheme: Scheme, seed: int) -> None:
-        self.test, self.scorer, self.scheme, self.seed = tested.method, tested.scorer(), scheme, seed
+        self.test = tested.method
+        self.scorer = tested.scorer()
+        self.scheme = scheme
+        self.seed = seed
+        #: Set when the sums are no longer wanted. Workers on this machine see it, and end their tasks early.
+        self.stopped = False
         self.spots, self.contrasts = tested.estimates.p.shape
         self.counters = []
-        figures = vars(tested.estimates)
+        arrays = vars(tested.estimates)
         for stage, tally in tallies.items():
-            for column in np.flatnonzero(np.isfinite(figures["p"]).any(axis=0)).tolist():
+            for column in np.flatnonzero(np.isfinite(arrays["p"]).any(axis=0)).tolist():
+                observed = Scores(arrays["evidence"][:, column].copy(), arrays["statistic"][:, column].copy())
                 with blamed(tally.method):
-                    observed = Scores(
-                        figures["evidence"][:, column].copy(), figures["statistic"][:, column].copy()
-                    )
                     self.counters.append((stage, column, tally.method, tally.counter(observed)))
 
     def run(self, task: range | np.ndarray) -> tuple[int, _Sums]:
         """The sums over these arrangements, or over the random ones with these numbers."""
         orders = self._drawn(task) if isinstance(task, range) else task
         sums: _Sums = {}
-        size = max(2, _BATCH_SCORES // (self.spots * (self.contrasts + 2)))
-        # Once glibc has seen a block this large freed, it keeps freed memory for reuse. Otherwise every
-        # batch gets its arrays from the kernel anew, which takes a third of the time.
-        np.empty(31 << 20, np.uint8)
+        size = max(2, _BATCH_SCORES // (self.spots * (self.contrasts + 2)))  # the fit weighs two contrasts
+        _reuse_freed_memory()
         with limited_threads():
-            for batch in np.array_split(orders, -(-len(orders) // size)):
+            for batch in np.array_split(orders, math.ceil(len(orders) / size)):
+                if self.stopped:
+                    break
                 scores = self._scores(batch)
                 for stage, column, method, counter in self.counters:
                     with blamed(method):
@@ -121,12 +126,23 @@ class _Job:
 
     def _scores(self, orders: np.ndarray) -> Scores:
         with blamed(self.test):
-            scores, shape = self.scorer(orders), (self.contrasts, len(orders), self.spots)
+            scores = self.scorer(orders)
+            shape = (self.contrasts, len(orders), self.spots)
             for array in (scores.evidence, scores.statistic):
                 if array.shape != shape:
                     raise ValueError(f"its batched scores have the shape {array.shape}, not {shape}")
                 array.flags.writeable = False  # all tallies read the same arrays
             return scores
+
+
+def _reuse_freed_memory() -> None:
+    """Keep glibc from handing each batch's arrays back to the kernel, to be mapped and zeroed again for the next.
+
+    That costs up to a third of the time. glibc keeps freed blocks up to the size of the largest that it has seen
+    freed, if that is under 32 MB (M_MMAP_THRESHOLD in `man mallopt`). So we free one such block. It is never written
+    to, so it takes no memory; any large array of the user's has the same effect; and other allocators ignore it.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _add(sums: _Sums, more: _Sums) -> None:
@@ -143,7 +159,8 @@ def permute(
     columns = {"group", "time", *tested.method.columns(tested.parameters)} - {"subject"}
     every = scheme.distinct(label_codes(exp, sorted(columns.intersection(exp.design))), count)
     arrangements = range(count) if every is None else every
-    job, size = _Job(tested, tallies, scheme, seed), _BATCHED_TASK if tested.method.batch else _BLOCK
+    job = _Job(tested, tallies, scheme, seed)
+    size = _BATCHED_TASK if tested.method.batch else _BLOCK
     tasks = (arrangements[start : start + size] for start in range(0, len(arrangements), size))
     total = len(arrangements)
     sums = _run(job, tasks, workers, lambda done: progress("Permutations", done, total))
@@ -164,24 +181,26 @@ def permute(
 
 
 def _smallest_p(exp: Experiment, arrangements: np.ndarray) -> str:
-    count, groups = len(arrangements), label_codes(exp, ["group"])
+    count = len(arrangements)
+    groups = label_codes(exp, ["group"])
     note = (
         f"The groups can be arranged in only {count:,} ways, so the smallest possible permutation p-value "
         f"between them is 1/{count:,} = {1 / count:.2g}"
     )
     samples = ~exp.is_pool
-    if len(exp.groups) == 2 and (groups[arrangements] != groups)[:, samples].all(axis=1).any():
+    relabelled = (groups[arrangements] != groups)[:, samples]
+    if len(exp.groups) == 2 and relabelled.all(axis=1).any():
         note += f", or {2 / count:.2g} where direction does not count, because the reversed labels tie"
     return note + "."
 
 
 def _run(job: _Job, tasks: Iterator[Any], workers: int, report: Callable[[int], None]) -> _Sums:
     sums: _Sums = {}
-    done, stopped = 0, False
+    done = 0
 
     def calls() -> Iterator[Any]:
         for task in tasks:
-            if stopped:
+            if job.stopped:
                 return
             yield joblib.delayed(job.run)(task)
 
@@ -192,8 +211,8 @@ def _run(job: _Job, tasks: Iterator[Any], workers: int, report: Callable[[int], 
             _add(sums, part)
             done += count
             report(done)
-    finally:  # when cancelled, hand out nothing new and let the few tasks under way finish
-        stopped = True
+    finally:  # when cancelled, hand out nothing new and wait for the batches under way
+        job.stopped = True
         for _ in parts:
             pass
     return sums
