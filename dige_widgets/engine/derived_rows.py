@@ -22,6 +22,8 @@ Spots = tuple[int, ...]
 _ENOUGH_ROWS = 200
 #: Comparing more pairs of one protein would let it decide the prior of all.
 _MOST_PAIRS = 28
+#: The spread of the difference of two spots that correlate at 0.94, beside that of two unrelated ones.
+_NARROWEST = 0.25
 _MOST_STEPS, _TOLERANCE = 200, 1e-9
 
 
@@ -43,9 +45,14 @@ def mean_rows(exp: Experiment, proteins: Sequence[Spots], tested: np.ndarray) ->
 def difference_rows(exp: Experiment, pairs: Sequence[Spots], tested: np.ndarray) -> Experiment:
     """An experiment whose first rows are the differences of these pairs of spots. `tested` spots may pad it."""
     others = _spread_over(tested, _ENOUGH_ROWS - len(pairs) + 1)
-    pairs = [*pairs, *pairwise(others)]
+    padding = list(pairwise(others))
+    pairs = [*pairs, *padding]
     first, second = np.array(pairs).T
-    return _with_rows(exp, exp.matrix[first] - exp.matrix[second], pairs)
+    differences = exp.matrix[first] - exp.matrix[second]
+    # Unrelated spots differ far more than a protein's do. Left as they are, they would teach the test a prior that
+    # hides most real shifts, so they are shrunk to the spreads that all kinds of correlation would give.
+    differences[len(pairs) - len(padding) :] *= np.geomspace(1, _NARROWEST, len(padding))[:, None]
+    return _with_rows(exp, differences, pairs)
 
 
 def pairs_of(spots: Spots, counts: np.ndarray) -> list[Spots]:
