@@ -18,6 +18,7 @@ from .pipeline_view import PipelineView
 from .planning_view import PlanningView
 from .results_view import ResultsView
 from .robustness_view import RobustnessView
+from .samples_view import SamplesView
 from .sets_view import SetsView
 from .state import State
 
@@ -33,6 +34,7 @@ __all__ = [
     "PlanningView",
     "ResultsView",
     "RobustnessView",
+    "SamplesView",
     "SetsView",
     "State",
 ]
