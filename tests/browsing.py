@@ -93,8 +93,16 @@ def chromium():
         browser.close()
 
 
-def write_notebook(path, *cells):
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+def end_kernels(url):
+    """Ends all sessions of a server, since each kernel holds some hundred megabytes."""
+    with _DIRECT.open(url("api/sessions")) as answer:
+        sessions = json.load(answer)
+    for session in sessions:
+        _DIRECT.open(urllib.request.Request(url(f"api/sessions/{session['id']}"), method="DELETE")).close()
+
+
+def write_notebook(path, *cells, kernel="python3"):
+    kernel = {"name": kernel, "display_name": kernel, "language": "python"}
     nbformat.write(
         nbformat.v4.new_notebook(
             cells=list(map(nbformat.v4.new_code_cell, cells)), metadata={"kernelspec": kernel}
@@ -139,6 +147,14 @@ class Visit:
         self.command("notebook:run-all-cells")
         self.settle()
 
+    def run_cell(self, number):
+        self.page.evaluate("(at) => { jupyterapp.shell.currentWidget.content.activeCellIndex = at; }", number)
+        self.command("notebook:run-cell")
+        self.settle()
+
+    def restart_kernel(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+
     def python(self, code):
         """Runs code in the notebook's kernel, and returns what it printed."""
         printed, failure = self.page.evaluate(
@@ -163,7 +179,8 @@ class Visit:
             )
         except Error as error:
             still = self.page.locator(BUSY).evaluate_all("all => all.map((one) => one.cloneNode().outerHTML)")
-            raise AssertionError(f"Still busy: {still}") from error
+            outputs = [text[:600] for text in self.page.locator(".jp-OutputArea").all_inner_texts()]
+            raise AssertionError(f"Still busy: {still}. The outputs: {outputs}") from error
 
     def __getitem__(self, id):
         return self.page.locator(f".dige [data-id={json.dumps(id, ensure_ascii=False)}]").first
@@ -184,6 +201,11 @@ class Visit:
     def upload(self, kind, *files):
         self[f"{kind}.upload"].locator("input").set_input_files(files)
         self.settle()
+
+    def show_methods(self):
+        """Opens the pipeline's lists, and the tabs that go with them."""
+        if not self["adjuster"].count():
+            self.click("methods")
 
     def download(self, id, folder):
         with self.page.expect_download() as started:

@@ -6,12 +6,13 @@ from importlib.resources import files
 from ..errors import DigeError
 
 _STATIC = files(__package__) / "static"
-_SCRIPTS = ("link.js", "theme.js", "marks.js", "chart.js", "custom.js", "upload.js", "elements.js", "main.js")
+#: The modules that every view needs, each after those that it imports.
+_SCRIPTS = ("link", "watch", "record", "theme", "marks", "chart", "custom", "upload", "elements", "main")
 
 
 def main_script() -> str:
     """anywidget takes one module, so the scripts are joined without their imports of each other."""
-    texts = ((_STATIC / name).read_text("utf-8") for name in _SCRIPTS)
+    texts = ((_STATIC / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     return "\n".join(re.sub(r"(?m)^import .*\n", "", text) for text in texts)
 
 

@@ -13,21 +13,34 @@ class Changes:
     lock : threading.Condition
         Guards all that the views show. Long work runs outside it.
     views : weakref.WeakSet of View
-        The open views. The state does not keep them alive.
+        The open views that are not inside another. The state does not keep them alive.
     observer_error : str
         What a user's observer raised since the last click, for the views to show.
+    clicked : bool
+        Whether anything was done in a browser.
+    watched : bool
+        False once every view is closed or no longer shown.
+    recovery : Recovery or None
+        What keeps the clicked work, once a browser has shown a view.
+    wanted_contrast : str or None
+        The contrast to show when the next result comes, if it has it.
     """
 
     def __init__(self) -> None:
         self.lock = threading.Condition()
         self.views: weakref.WeakSet[Any] = weakref.WeakSet()
         self.observer_error = ""
+        self.clicked, self.watched = False, True
+        self.recovery: Any = None
+        self.wanted_contrast: str | None = None
 
     def announce(self) -> None:
         """Tell the views to draw again."""
         with self.lock:
-            for view in self.views:
-                view._page.refresh()
+            for view in list(self.views):
+                view._refresh()
+            if self.recovery:
+                self.recovery.refresh()
 
     def relay(self, change: Any) -> None:
         """Pass a trait's change on to the observers of each view that has the trait."""

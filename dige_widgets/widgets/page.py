@@ -5,7 +5,7 @@ for each chart when it shows it, and for Vega once a page.
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ from typing import Any
 
 from ..export import figure
 from ..export.figures import FORMATS
-from . import assets, ui, vega
+from . import assets, kernel, ui, vega
+from .changes import Changes
 from .memory import same
-from .state import State
 from .tasks import Task, as_dige_error
 from .uploads import Receiver
 
-#: Charts have their own thread, so that a slow one never holds up the controls.
-_PAINTER, _PLOTTER = ThreadPoolExecutor(1, "dige-page"), ThreadPoolExecutor(1, "dige-charts")
+#: Trees, charts and Vega have a thread each, so that a slow chart never holds up the controls.
+_PAINTER, _PLOTTER, _LOADER = (ThreadPoolExecutor(1, f"dige-{job}") for job in ("page", "charts", "loader"))
 _VERSIONS = count(1)
 
 
@@ -45,48 +45,86 @@ class _Source:
 
 
 class Page:
-    def __init__(self, state: State, draw: Callable[[], ui.Node], send: Callable[..., None]) -> None:
-        self._state, self._draw, self._send = state, draw, send
+    """The showings of one view.
+
+    `draw` gives the tree, `extras` what else a browser is told with it, and `send` is the widget's. `shown` hears
+    when the first showing comes and when the last one goes.
+    """
+
+    def __init__(
+        self,
+        changes: Changes,
+        draw: Callable[[], ui.Node],
+        extras: Callable[[], dict[str, Any]],
+        send: Callable[..., None],
+        shown: Callable[[bool], None],
+    ) -> None:
+        self._changes, self._draw, self._extras, self._shown = changes, draw, extras, shown
+        self.outbox = kernel.Outbox()
+        self._send = send
         #: Each showing of the view in a browser, with the number of its last event that was handled.
         self._clients: dict[str, int] = {}
+        #: The requests, by client and number, that are being worked on.
+        self._open: set[tuple[str, int]] = set()
         self._controls: dict[str, ui.Node] = {}
         self._charts: dict[str, _Chart] = {}
         self._sources: dict[tuple[str, str], _Source] = {}
         self._errors: dict[str, str] = {}
-        self._downloads: dict[str, Task] = {}
         self._receivers: dict[tuple[str, str], Receiver] = {}
-        self._queued, self._sent = False, b""
+        self.downloads: dict[str, Task] = {}
+        #: The last tree that was sent, how many were, and whether it shows work under way.
+        self._sent, self._trees, self._working = b"", 0, False
+        self._queued = False
+
+    def send(self, message: dict[str, Any], buffers: Sequence[bytes] = ()) -> None:
+        """Send to every showing, from any thread."""
+        self.outbox.put(partial(self._send, message, buffers))
 
     def refresh(self) -> None:
+        """Send the tree soon, if a browser shows it and it has changed."""
         if self._clients and not self._queued:
             self._queued = True
             with suppress(RuntimeError):  # Python is shutting down
                 _PAINTER.submit(self._paint)
 
-    def close(self) -> None:
-        self._clients.clear()
+    def roll_call(self) -> None:
+        """Count no showing until it says that it is still there. A browser that crashed never said goodbye."""
+        with self._changes.lock:
+            if self._clients:
+                self.send({"type": "roll call"})
+            self.clear()
+            self._shown(False)
+
+    def clear(self) -> None:
+        """Forget every showing, and all that was kept for them."""
+        for kept in (self._clients, self._controls, self._charts, self._sources, self._receivers):
+            kept.clear()
+        self._sent = b""
 
     def tree(self) -> list[Any]:
         """The view as the browser gets it."""
-        with self._state.changes.lock:
-            try:
-                root = self._draw()
-            except Exception as error:
-                root = ui.error(str(as_dige_error(error)))
-            self._controls = {}
-            tree = list(self._plain(root))
+        with self._changes.lock:
+            self._controls, self._working = {}, False
+            tree = list(self._plain(self._draw()))
             self._charts = {id: chart for id, chart in self._charts.items() if id in self._controls}
             self._sources = {key: kept for key, kept in self._sources.items() if key[0] in self._controls}
             return tree
 
     def _paint(self) -> None:
-        with self._state.changes.lock:
+        with self._changes.lock:
             self._queued = False
-            shown = {"tree": self.tree(), "selection": self._state.selection, "handled": self._clients}
-            content = json.dumps(shown).encode()
-        if content != self._sent:
-            self._sent = content
-            self._send({"type": "tree"}, [content])
+            if not self._clients:
+                return
+            shown = self._extras() | {"handled": self._clients, "polls": kernel.only_replies()}
+            try:
+                content = json.dumps(shown | {"tree": self.tree(), "working": self._working}).encode()
+            except Exception as error:  # the browser must not go on showing an earlier state
+                failure = list(self._plain(ui.error(str(as_dige_error(error)))))
+                content = json.dumps(shown | {"tree": failure}).encode()
+            if content != self._sent:
+                self._sent = content
+                self._trees += 1
+                self.send({"type": "tree", "number": self._trees}, [content])
 
     def _plain(self, node: ui.Node | str, reported: str = "") -> Iterator[Any]:
         """A node as JSON, followed by the error or progress of its control unless a parent shows that."""
@@ -94,6 +132,7 @@ class Page:
             yield node
             return
         attributes, children = node.attributes, node.children
+        self._working |= node.tag == "progress"
         if node.id:
             self._controls[node.id] = node
         if node.chart:
@@ -123,14 +162,18 @@ class Page:
     def _reports(self, id: str) -> Iterator[ui.Node]:
         if id in self._errors:
             yield ui.error(self._errors[id])
-        if task := self._downloads.get(id):
+        if task := self.downloads.get(id):
             yield from filter(None, [ui.status(id, task), ui.notes(getattr(task.value, "notes", ()))])
 
     def receive(self, message: dict[str, Any], buffers: list[Any]) -> None:
-        client, id = message["client"], message.get("id", "")
+        """Handle a browser's message, on the kernel's loop."""
+        self.outbox.attach()
+        id = message.get("id", "")
+        if "request" in message:
+            self._open.add((message["client"], message["request"]))
         match message["type"]:
             case "vega":
-                vega.bundle().add_done_callback(lambda built: self._answer(message, built.result))
+                _LOADER.submit(self._answer, message, vega.bundle().result)
             case "chart":
                 _PLOTTER.submit(self._answer, message, partial(self._spec, id, message["version"]))
             case "script":
@@ -140,33 +183,59 @@ class Page:
                 _PLOTTER.submit(self._answer, message, partial(self._bytes, *asked))
             case "upload":
                 self._answer(message, partial(self._upload, message, buffers))
-            case kind:
-                with self._state.changes.lock:
-                    if kind == "bye":
-                        self._clients.pop(client, None)
-                        return
-                    self._clients[client] = message.get("number", 0)
-                    if kind == "event":
-                        self._handle(client, id, message.get("value"))
-                    self._state.changes.announce()
+            case "hello":
+                self._hello(message)
+            case "event":
+                with self._changes.lock:
+                    self._meet(message)
+                    self._handle(message["client"], id, message.get("value"))
+            case "bye":
+                with self._changes.lock:
+                    if self._clients.pop(message["client"], None) is not None and not self._clients:
+                        self.clear()
+                        self._shown(False)
+        self.outbox.flush()
+
+    def _meet(self, message: dict[str, Any]) -> None:
+        first = not self._clients
+        self._clients[message["client"]] = message.get("number", 0)
+        if first:
+            self._shown(True)
+
+    def _hello(self, message: dict[str, Any]) -> None:
+        """A showing is new, or asks for a sign of life. It learns what is still being worked on."""
+        client = message["client"]
+        still_open = [number for asker, number in list(self._open) if asker == client]
+        self.send({"type": "here", "client": client, "requests": message.get("requests"), "open": still_open})
+        self.outbox.flush()  # before the lock, which a slow observer may hold
+        with self._changes.lock:
+            behind = self._clients.get(client) != message.get("number", 0)
+            self._meet(message)
+            if behind or message.get("seen") != self._trees:
+                self._sent = b""
+                self.refresh()
 
     def _answer(self, request: dict[str, Any], make: Callable[[], bytes | None]) -> None:
         answer = {"type": "answer", "client": request["client"], "request": request["request"]}
         try:
             content = make()
         except Exception as error:
-            self._send(answer | {"error": str(as_dige_error(error))})
+            self.send(answer | {"error": str(as_dige_error(error))})
         else:
-            self._send(answer, [content] if content else [])
+            self.send(answer, [content] if content else [])
+        self._open.discard((request["client"], request["request"]))
 
     def _spec(self, id: str, version: int) -> bytes | None:
         chart = self._charts.get(id)
         return chart.spec if chart and chart.version == version else None
 
     def _handle(self, client: str, id: str, value: Any) -> None:
+        if not self._controls:  # forgotten at a roll call
+            self.tree()
         control, self._errors = self._controls.get(id), {}
-        self._state.changes.observer_error = ""
-        self._downloads = {name: task for name, task in self._downloads.items() if task.running}
+        self._changes.observer_error, self._changes.clicked = "", True
+        self._changes.announce()  # the views are drawn once the lock is free
+        self.downloads = {name: task for name, task in self.downloads.items() if task.running}
         if control is None or control.attributes.get("disabled"):
             return
         try:
@@ -179,8 +248,8 @@ class Page:
 
     def _download(self, client: str, id: str, name: str, make: Callable[..., bytes]) -> None:
         message = {"type": "download", "client": client, "name": name}
-        task = self._downloads.setdefault(id, Task(self._state.changes))
-        task.start(make, lambda content: self._send(message, [content]))
+        task = self.downloads.setdefault(id, Task(self._changes))
+        task.start(make, lambda content: self.send(message, [content]))
 
     def _upload(self, message: dict[str, Any], buffers: list[Any]) -> None:
         """An upload is a list of files, then their chunks, then an end."""
@@ -190,9 +259,8 @@ class Page:
         elif buffers:
             self._receivers[key].add(message["index"], message["offset"], buffers[0])
         elif (receiver := self._receivers.pop(key, None)) and not message.get("cancelled"):
-            with self._state.changes.lock:
+            with self._changes.lock:
                 self._handle(*key, receiver.finish())
-                self._state.changes.announce()
 
 
 def _savers(id: str, make: partial[Any]) -> ui.Node:

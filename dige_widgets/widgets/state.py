@@ -8,7 +8,9 @@ from traitlets import All, HasTraits, Instance, Unicode, validate
 from traitlets import Any as AnyTrait
 
 from .._utils.progress import Progress
+from ..data.contrasts import Question
 from ..data.experiment import Experiment
+from ..data.questions import checked_question
 from ..engine.pipeline import SETTINGS, Pipeline, Step
 from ..engine.recommendation import Recommendation, recommend
 from ..engine.result import Result
@@ -134,31 +136,25 @@ class State(HasTraits):
         Recommendation
             The pipeline and the reason for it.
         """
-        exp, old = self.experiment, self.pipeline
-        if exp is None:
-            raise DigeError(_NO_DATA)
-        if old is None:
-            return recommend(exp)
-        steps = {stage: getattr(old, stage) for stage in self.chosen_stages} if keep_chosen else {}
-        if not any(exp.sets.values()):
-            steps.pop("set_test", None)
-        settings = {name: getattr(old, name) for name in SETTINGS}
-        settings["contrasts"] = [pair for pair in old.contrasts or () if set(pair) <= set(exp.groups)] or None
-        try:
-            return recommend(exp, **steps, **settings)
-        except DigeError:  # a chosen step is faulty or not installed, which the run will say
-            return Recommendation(recommend(exp, **settings).pipeline.replace(**steps), "")
+        return self._recommended(self.pipeline, keep_chosen)
 
-    def use_recommendation(self, keep_chosen: bool = False) -> None:
-        """Run the recommended steps. The contrasts and settings stay.
+    def use_recommendation(self, keep_chosen: bool = False, **settings: Any) -> None:
+        """Run the recommended steps.
 
         Parameters
         ----------
         keep_chosen : bool
             Change only the stages that are not among `chosen_stages`.
+        **settings
+            Settings to change in the same run, such as `contrasts`. The others stay.
         """
+        for name in settings:
+            require_known("setting", name, SETTINGS)
         with self.changes.lock:
-            self._use(self.recommendation(keep_chosen).pipeline, self.chosen_stages if keep_chosen else ())
+            asked = (self.pipeline or Pipeline()).replace(**settings) if settings else self.pipeline
+            pipeline = self._recommended(asked, keep_chosen).pipeline
+            # What is asked for here is kept even if the design lacks it, so that the run says what is wrong.
+            self._use(pipeline.replace(**settings), self.chosen_stages if keep_chosen else ())
 
     def open(self, result: Result) -> None:
         """Show a finished result as it is, with its data, its pipeline and its saved selection.
@@ -178,7 +174,7 @@ class State(HasTraits):
     def annotate(self, exp: Experiment) -> None:
         """Take the same measurements with other sets, identifications, image or calibration.
 
-        The pipeline stays exactly as it is, and only other sets make it run again.
+        The pipeline stays exactly as it is, and runs again only if a set test has new sets or proteins to test.
 
         Parameters
         ----------
@@ -186,8 +182,19 @@ class State(HasTraits):
             Made from `experiment`, as by `with_sets`, `with_proteins`, `with_image` or `dige.calibrate`.
         """
         with self.changes.lock:
+            old, result, data_error = self.experiment, self.result, self.data_error
+            if old is None or not exp._has_values_of(old):
+                raise DigeError(
+                    "That experiment has other values or another design. Assign state.experiment."
+                )
+            current = result is not None and not self.analysis.running and self.analysis.error is None
             self._quietly(experiment=exp)
-            self.choose()
+            self.data_error = data_error
+            same_sets = exp.sets == old.sets and exp.proteins.equals(old.proteins)
+            if result and current and (same_sets or not result.pipeline.set_test):
+                self._finished(result.with_experiment(exp))
+            else:
+                self.choose()
 
     def observe(self, handler: Callable[..., Any], names: Any = All, type: Any = "change") -> None:
         """Call `handler(change)` when a trait changes. If it fails, that is reported and nothing else.
@@ -220,6 +227,21 @@ class State(HasTraits):
         super().notify_change(change)
         self.changes.relay(change)
         self._quiet = quiet
+
+    def _recommended(self, old: Pipeline | None, keep_chosen: bool) -> Recommendation:
+        if (exp := self.experiment) is None:
+            raise DigeError(_NO_DATA)
+        if old is None:
+            return recommend(exp)
+        steps = {stage: getattr(old, stage) for stage in self.chosen_stages} if keep_chosen else {}
+        if not any(exp.sets.values()):
+            steps.pop("set_test", None)
+        settings = {name: getattr(old, name) for name in SETTINGS}
+        settings["contrasts"] = [asked for asked in old.contrasts or () if _can_ask(exp, asked)] or None
+        try:
+            return recommend(exp, **steps, **settings)
+        except DigeError:  # a chosen step is faulty or not installed, which the run will say
+            return Recommendation(recommend(exp, **settings).pipeline.replace(**steps), "")
 
     def _use(self, pipeline: Pipeline, chosen: Iterable[str]) -> None:
         self.chosen_stages = frozenset(chosen)
@@ -272,7 +294,10 @@ class State(HasTraits):
     def _finished(self, result: Result) -> None:
         with self.hold_trait_notifications():
             self.set_trait("result", result)
-            if self.contrast not in result.contrasts:
+            wanted, self.changes.wanted_contrast = self.changes.wanted_contrast, None
+            if wanted in result.contrasts:
+                self.contrast = wanted
+            elif self.contrast not in result.contrasts:
                 self.contrast = next(iter(result.contrasts), None)
 
     def _method_registered(self) -> None:
@@ -287,6 +312,8 @@ class State(HasTraits):
                     replaced[stage] = Step(step.name, {k: v for k, v in step.params.items() if k in known})
             if replaced:
                 self.choose(**replaced)
+                if not self.changes.watched:
+                    self.analysis.pause()
             self.changes.announce()
 
     @validate("selection")
@@ -305,3 +332,11 @@ class State(HasTraits):
         if proposal.value is not None:
             require_known("set", proposal.value, list(self.experiment.sets if self.experiment else ()))
         return proposal.value
+
+
+def _can_ask(exp: Experiment, question: Question) -> bool:
+    try:
+        checked_question(exp, question)
+    except DigeError:
+        return False
+    return True

@@ -1,44 +1,21 @@
-"""What every view has: the shared state, its own small choices, and a page in the browser."""
+"""What views are written with: their own small choices, sections, tables and long work."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, TypeVar
-
-import anywidget
-from traitlets import All, Unicode
+from typing import Any
 
 from .._utils.progress import Progress
-from ..data.experiment import Experiment
-from ..engine.pipeline import Pipeline
 from ..engine.result import Result
-from ..errors import DigeError, require_known
+from ..errors import DigeError
 from ..plugin.params import Param
-from . import assets, forms, ui
-from .memory import Memory, same
-from .page import Page
-from .state import State
+from . import forms, ui
+from .memory import same
 from .table import Table
-from .tasks import Task, as_dige_error
-from .traits import Guarded, Shared
-
-V = TypeVar("V", bound="View")
+from .tasks import Job, Task, as_dige_error
+from .widget import StateWidget
 
 
-class _AwaitedResult(Shared):
-    """The state's result, once a run that is under way has ended."""
-
-    def get(self, obj: Any, cls: Any = None) -> Result | None:
-        state = obj.state
-        with state.changes.lock:
-            state.analysis.wait()
-            if failure := state.error if state.result else state.analysis.error:
-                lead = "This result is outdated." if state.result else "There is no result."
-                warnings.warn(f"{lead} {failure}", stacklevel=3)
-            return state.result
-
-
-class View(anywidget.AnyWidget):
+class View(StateWidget):
     """What all views have in common. Each is an ipywidget.
 
     Parameters
@@ -64,67 +41,6 @@ class View(anywidget.AnyWidget):
         A trait: the ids of the selected spots.
     """
 
-    _esm = Unicode(assets.main_script()).tag(sync=True)
-    _css = Unicode(assets.style()).tag(sync=True)
-
-    result = _AwaitedResult(read_only=True, help="The result on show, once a run under way has ended.")
-    pipeline = Shared(help="The steps and settings. Assign to run others.")
-    contrast = Shared(help="The name of the contrast on show.")
-    selection = Shared(help="The ids of the selected spots. Assign to select.")
-
-    def __init__(
-        self, data: State | Experiment | Result | None = None, pipeline: Pipeline | None = None, **traits: Any
-    ) -> None:
-        self.state = data if isinstance(data, State) else State(data, pipeline)
-        if pipeline and isinstance(data, State):
-            data.pipeline = pipeline
-        self._page = Page(self.state, self._draw_page, self.send)
-        #: The values of this view's own controls, by id.
-        self._values: dict[str, Any] = {}
-        self._memory = Memory()
-        self._tasks: dict[str, tuple[Any, Task]] = {}
-        self._children: dict[type[View], Any] = {}
-        self._prepare()
-        for name in traits:
-            require_known("trait", name, [known for known in self.trait_names() if known[0] != "_"])
-        shared = {name: traits.pop(name) for name in ("contrast", "selection") if name in traits}
-        super().__init__(**traits)
-        for name, value in shared.items():
-            setattr(self, name, value)
-        self.on_msg(lambda _, message, buffers: self._page.receive(message, buffers))
-        with self.state.changes.lock:
-            self.state.changes.views.add(self)
-
-    def observe(self, handler: Callable[..., Any], names: Any = All, type: Any = "change") -> None:
-        """Call `handler(change)` when a trait changes. If it fails, that is reported and nothing else.
-
-        Parameters
-        ----------
-        handler : callable
-            Gets the change, with its `name`, `old` and `new`.
-        names : str or list of str, optional
-            The traits to follow; by default all.
-        type : str
-            As in traitlets.
-        """
-        # The class's own observers are added before there is a state.
-        guarded = Guarded(handler, self.state.changes) if "state" in vars(self) else handler
-        super().observe(guarded, names, type)
-
-    def close(self) -> None:
-        """Remove the view from the page, and stop its work."""
-        if "_children" in vars(self):  # not so if the arguments were refused
-            self._page.close()
-            for child in self._children.values():
-                child.close()
-        super().close()
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: run this cell in Jupyter to see it. If it stays blank, run `dige doctor`.>"
-
-    def _prepare(self) -> None:
-        """Set up what a view keeps for itself. `self.state` is there already."""
-
     def _parts(self) -> Iterable[Any]:
         """The nodes to show. Called with the state's lock held, so it must be quick."""
         raise NotImplementedError
@@ -137,18 +53,13 @@ class View(anywidget.AnyWidget):
             parts.append(ui.error(str(as_dige_error(error))))
         return ui.node(".view", parts, id=type(self).__name__)
 
-    def _draw_page(self) -> ui.Node:
-        """The view where it stands alone, with what concerns the whole page."""
-        root = self._draw()
-        if failure := self.state.changes.observer_error:
-            root.children.insert(0, ui.caution(failure))
-        return root
-
-    def _child(self, kind: type[V]) -> V:
-        """A view that is drawn inside this one by its `_draw()`. It is made once, and closed with this one."""
-        if kind not in self._children:
-            self._children[kind] = kind(self.state)
-        return self._children[kind]
+    def _link(self, tab: str, text: str, kind: str = "link") -> ui.Node | None:
+        """A button that opens one of the Explorer's tabs; None where the view stands alone."""
+        owner: Any = self
+        while owner is not None and not owner.has_trait("tab"):
+            owner = owner._parent
+        id = f"{type(self).__name__}.to.{tab}"
+        return owner and ui.button(id, text, partial(setattr, owner, "tab", tab), kind)
 
     def _setter(self, id: str) -> Callable[[Any], None]:
         return partial(self._values.__setitem__, id)
@@ -184,14 +95,19 @@ class View(anywidget.AnyWidget):
 
         `start` labels a button that begins the work; without one it begins by itself.
         """
-        asked, task = self._tasks.get(id) or (None, Task(self.state.changes))
-        self._tasks[id] = (work, task)
+        job = self._jobs.setdefault(id, Job(Task(self.state.changes), by_button=bool(start)))
+        asked, task = job.work, job.task
+        job.work, job.drawn = work, True
 
         def run(progress: Progress) -> Any:
             return work(progress=progress)
 
-        if not same(asked, work):
-            task.stop() if start else task.start(run)
+        if same(asked, work):
+            task.resume()
+        elif start:
+            task.stop()
+        else:
+            task.start(run)
         idle = not task.running and task.value is None
         begin = idle and ui.button(id, start or "Try again", partial(task.start, run), "primary")
         return task.value, ui.node(".job", begin, ui.status(id, task))

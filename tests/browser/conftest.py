@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 
@@ -21,3 +22,33 @@ def visit(browser):
     yield window
     window.close()
     assert window.outside == [] and window.script_errors == []
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """One JupyterLab for all tests: its home, and a function from a path on it to the address."""
+    home = tmp_path_factory.mktemp("lab")
+    with browsing.jupyter(home) as url:
+        yield home, url
+
+
+@pytest.fixture
+def notebook(lab, request):
+    """Writes cells as a notebook in a folder of the test's own, and gives its address."""
+    home, url = lab
+    name = re.sub(r"\W", "_", request.node.name)
+    (home / "work" / name).mkdir()
+
+    def write(*cells, kernel="python3"):
+        write.path = home / "work" / name / "test.ipynb"
+        browsing.write_notebook(write.path, "import dige_widgets as dige", *cells, kernel=kernel)
+        return url(f"lab/workspaces/{name}/tree/{name}/test.ipynb")
+
+    yield write
+    browsing.end_kernels(url)
+
+
+@pytest.fixture
+def run(notebook, visit):
+    """Runs cells as a new notebook."""
+    return lambda *cells, **options: visit.run_notebook(notebook(*cells, **options))

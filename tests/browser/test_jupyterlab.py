@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-import browsing
 import dige_widgets as dige
 from dige_widgets.widgets.explorer import _TABS
 
@@ -32,25 +31,6 @@ _INK = """(canvas) => {
     }
     return counts;
 }"""
-
-
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory, browser):
-    home = tmp_path_factory.mktemp("lab")
-    with browsing.jupyter(home) as url:
-        yield home / "work", url
-
-
-@pytest.fixture
-def run(lab, visit, request):
-    """Runs cells as a new notebook."""
-    folder, url = lab
-
-    def run(*cells):
-        browsing.write_notebook(folder / f"{request.node.name}.ipynb", "import dige_widgets as dige", *cells)
-        visit.run_notebook(url(f"lab/workspaces/{request.node.name}/tree/{request.node.name}.ipynb"))
-
-    return run
 
 
 def test_from_files_to_downloads(visit, run, tmp_path):
@@ -199,6 +179,6 @@ def test_a_file_of_50_mb(visit, run, tmp_path):
     visit.upload("volumes", path)
     expect(visit["design.confirm"]).to_be_visible()
     size = visit.python(
-        "print(len(explorer._views[dige.widgets.DataView]._files.files['volumes'][0].content))"
+        "print(len(explorer._children[dige.widgets.DataView]._files.files['volumes'][0].content))"
     )
     assert int(size) == path.stat().st_size

@@ -9,17 +9,16 @@ const TYPING_PAUSE = 200;
 const keyOf = (node) => (typeof node === "string" ? "" : `${node.tag} ${node.id || (node.attributes.class ?? "")}`);
 
 export class Elements {
-  constructor(root, link) {
-    Object.assign(this, { root, link });
+  // `root` is a fieldset, which is disabled while Python does not answer. `onEvent` hears of each event sent.
+  constructor(root, link, onEvent) {
+    Object.assign(this, { root, link, onEvent });
     this.charts = new Map();
     this.customs = new Map();
     this.selection = new Set();
   }
 
-  update({ tree, selection, handled }) {
-    this.handled = handled[this.link.client] ?? 0;
+  update({ tree, selection }) {
     this.selection = new Set(selection);
-    this.root.setAttribute("aria-busy", this.handled < this.link.events);
     this.fill(this.root, tree);
     for (const [figure, chart] of this.charts) {
       if (!this.root.contains(figure)) {
@@ -72,7 +71,8 @@ export class Elements {
     target.node = node;
     const fillsItself = ["dige-plot", "dige-upload"].includes(node.attributes.class) || node.attributes["data-script"];
     if (!fillsItself) this.fill(target, node.children);
-    if (control && node.id && !target.typing && !(target.sent > this.handled)) {
+    const ahead = !this.root.disabled && (target.typing || target.sent > this.link.handled);
+    if (control && node.id && !ahead) {
       if (target.type === "checkbox") target.checked = node.attributes.checked;
       else if (target.value !== node.attributes.value) target.value = node.attributes.value;
     }
@@ -84,8 +84,9 @@ export class Elements {
     target.dataset.id = id;
     const send = (value) => {
       target.typing = false;
+      if (this.root.disabled) return;
       target.sent = this.link.event(id, value);
-      this.root.setAttribute("aria-busy", "true");
+      this.onEvent();
     };
     const adding = (event) => event.shiftKey || event.ctrlKey || event.metaKey;
     if (tag === "button") {
@@ -112,6 +113,11 @@ export class Elements {
         if (attributes.type === "search") target.timer = setTimeout(target.onchange, TYPING_PAUSE);
       };
     }
+  }
+
+  // Sets every control back to what Python last confirmed, so that none names what the results do not show.
+  revert(tree) {
+    this.fill(this.root, tree);
   }
 
   redrawCharts() {

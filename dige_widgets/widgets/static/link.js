@@ -3,21 +3,46 @@
 const decoder = new TextDecoder();
 
 export class Link {
-  constructor(model, onTree) {
+  // `onMessage` gets every message from Python, and its content if it is a tree.
+  constructor(model, onMessage) {
     this.model = model;
     this.client = Math.random().toString(36).slice(2);
-    this.events = 0;
-    this.requests = 0;
+    // How many events and requests were sent, the last event that a tree reflects, and that tree's number.
+    this.events = this.requests = this.handled = this.seen = 0;
     this.waiting = new Map();
     this.listener = (message, buffers) => {
-      if (message.type === "tree") onTree(JSON.parse(decoder.decode(buffers[0])));
-      else if (message.client === this.client) this.receive(message, buffers?.[0]);
+      if (message.type === "tree") return onMessage(message, this.read(message, buffers[0]));
+      if (message.type === "roll call") return this.ping();
+      onMessage(message);
+      if (message.client === this.client) this.receive(message, buffers?.[0]);
     };
     model.on("msg:custom", this.listener);
   }
 
+  read({ number }, content) {
+    const shown = JSON.parse(decoder.decode(content));
+    this.seen = number;
+    this.handled = shown.handled[this.client] ?? 0;
+    this.working = shown.working;
+    this.polls = shown.polls;
+    return shown;
+  }
+
+  owed() {
+    return !this.seen || this.working || this.handled < this.events || this.waiting.size > 0;
+  }
+
   send(message, buffers) {
-    this.model.send({ ...message, client: this.client }, undefined, buffers);
+    try {
+      this.model.send({ ...message, client: this.client }, undefined, buffers);
+    } catch {
+      // The kernel is gone, which the missing answer will show.
+    }
+  }
+
+  // Says that this showing is here, and what it has. Python sends the tree if it has a newer one.
+  ping() {
+    this.send({ type: "hello", number: this.events, seen: this.seen, requests: this.requests });
   }
 
   // Returns the event's number, which comes back with the first tree that reflects it.
@@ -28,7 +53,7 @@ export class Link {
 
   ask(message, buffers) {
     return new Promise((resolve, reject) => {
-      this.waiting.set(++this.requests, { resolve, reject });
+      this.waiting.set(++this.requests, { resolve, reject, message });
       this.send({ ...message, request: this.requests }, buffers);
     });
   }
@@ -40,20 +65,32 @@ export class Link {
 
   receive(message, content) {
     if (message.type === "download") return saveFile(message.name, content);
+    if (message.type === "here") return this.repeatLost(message);
     const request = this.waiting.get(message.request);
     this.waiting.delete(message.request);
     if (message.error) request?.reject(new Error(message.error));
     else request?.resolve(content);
   }
 
+  // Messages keep their order. So a request from before the ping that Python is not working on was lost.
+  repeatLost({ requests, open }) {
+    for (const [number, { resolve, reject, message }] of [...this.waiting]) {
+      if (number > requests || open.includes(number)) continue;
+      this.waiting.delete(number);
+      if (message.type === "upload") reject(new Error("The connection to Python broke. Upload the file again."));
+      else this.ask(message).then(resolve, reject);
+    }
+  }
+
+  abandon(reason) {
+    for (const request of this.waiting.values()) request.reject(new Error(reason));
+    this.waiting.clear();
+  }
+
   close() {
     this.model.off("msg:custom", this.listener);
-    for (const request of this.waiting.values()) request.reject(new Error("The widget was closed."));
-    try {
-      this.send({ type: "bye" });
-    } catch {
-      // The kernel is gone.
-    }
+    this.abandon("The widget was closed.");
+    this.send({ type: "bye" });
   }
 }
 

@@ -10,7 +10,7 @@ export function acceptFiles(zone, link) {
   let busy = false;
 
   async function upload(files) {
-    if (busy || !files.length) return;
+    if (busy || !files.length || input.matches(":disabled")) return;
     busy = true;
     const message = { type: "upload", id: zone.dataset.id };
     const bar = element("progress", "");
