@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from .. import __version__
 from ..errors import DigeError
 from . import batch, doctor, lab, methods
+from .wording import in_flags, printable
 
 _COMMANDS = {"lab": lab, "run": batch, "methods": methods, "doctor": doctor}
 
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except DigeError as error:
-        print(f"dige: {error}", file=sys.stderr)
+        print(f"dige: {printable(in_flags(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\ndige: Stopped by Ctrl-C.", file=sys.stderr)

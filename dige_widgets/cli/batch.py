@@ -1,135 +1,135 @@
 """Analyse files, with no notebook.
 
-Writes results.csv, pipeline.json, results.xlsx and report.html: all of them, or none.
+Writes results.csv, pipeline.json, results.xlsx and report.html; with identifications also
+results-proteins.csv, and with a picture results-gel-1.png and so on, one for each contrast.
+It writes all of them, or none.
 """
 
 import argparse
 import os
+import re
 import sys
 from pathlib import Path
-from typing import Any
 
 from .. import export
 from .._utils.progress import Progress, reporting, silent
-from ..data.experiment import SCALES, Experiment
+from ..data.image import is_placed
 from ..engine.analysis import analyze
 from ..engine.pipeline import Pipeline
+from ..engine.readable import protein_headline
+from ..engine.result import Result
 from ..errors import DigeError
-from ..export.files import write_all
+from ..export.files import Exported, write_all
+from ..export.shown import parted_notes
 from ..hookspecs import STAGES
+from .inputs import add_inputs, given_files, read_inputs
 from .methods import warn_of_broken_plugins
+from .questions import add_questions
+from .wording import in_flags, printable
 
 OUTPUTS = ("results.csv", "pipeline.json", "results.xlsx", "report.html")
-_READING = ("scale", "standardized", "pool", "decimal", "encoding", "missing")
+#: The files that only some runs write. One from an earlier run is removed, lest it pass for this run's.
+_OPTIONAL = re.compile(r"results-(proteins\.csv|gel-\d+\.png)")
+_SETTINGS = ("permutations", "seed", "min_fold", "min_present", "n_jobs")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_inputs(parser)
     add = parser.add_argument
-    add("volumes", nargs="+", type=Path, metavar="VOLUMES", help="the spot volumes: one file, or one a gel")
-    add("--design", type=Path, metavar="FILE", help="the design, unless the volumes hold it")
-    add("--sets", metavar="FILE", help="protein sets: a file, or the name of a column of the volumes")
     add("--pipeline", metavar="JSON", help="a pipeline.json (default: the one recommended for the design)")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to; made if need be")
     add("--quiet", action="store_true", help="show no progress")
 
-    add = parser.add_argument_group("reading (by default, told from the files)").add_argument
-    add("--scale", choices=SCALES, help="what the values are")
-    add("--standardized", action="store_true", help="the logged values are already divided by the pool")
-    add("--pool", metavar="GROUP", default="auto", help="the group that is the internal standard")
-    add("--no-pool", dest="pool", action="store_const", const=None, help="no group is")
-    add("--sheet", metavar="NAME", help="the volumes' sheet in a workbook")
-    add("--design-sheet", metavar="NAME", help="the design's sheet")
-    add("--sets-sheet", metavar="NAME", help="the sets' sheet")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="of text files, such as cp1252")
-    add("--missing", action="append", metavar="MARK", help="a further mark for a gap; repeatable")
-    add(
-        "--column",
-        action="append",
-        type=_role,
-        metavar="ROLE=NAME",
-        help="as in spot='Master No.'; repeatable",
+    add_questions(
+        parser.add_argument_group("questions (repeatable; by default, the design's own)").add_argument
     )
 
-    add = parser.add_argument_group("analysis (these override --pipeline)").add_argument
+    add = parser.add_argument_group("analysis (these and the questions override --pipeline)").add_argument
     for stage in STAGES:
         add(f"--{stage.replace('_', '-')}", metavar="NAME", help="a method from `dige methods`, or 'off'")
-    add("--contrast", action="append", nargs=2, metavar=("A", "B"), help="A minus B; repeatable")
+    add("--min-fold", type=float, metavar="FOLD", help="a call also needs this fold change, such as 1.5")
+    add("--min-present", type=float, metavar="SHARE", help="test only spots in this share of samples, as 0.7")
     add("--permutations", type=int, metavar="N", help="how many, for the methods that permute")
     add("--seed", type=int, metavar="N", help="of the permutations")
     add("--n-jobs", type=int, metavar="N", help="workers for permutations (default: every CPU)")
 
 
-def _role(text: str) -> tuple[str, str | None]:
-    role, equals, name = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"write ROLE=NAME, as in spot=ID, not '{text}'")
-    return role, name or None
-
-
 def run(arguments: argparse.Namespace) -> int:
     warn_of_broken_plugins()
     out = arguments.out
-    _check_folder(out, [*arguments.volumes, arguments.design, arguments.sets])
+    _check_folder(out, given_files(arguments))
     pipeline = None if arguments.pipeline is None else Pipeline.from_json(arguments.pipeline)
-    named = {
-        stage: None if name == "off" else name for stage in STAGES if (name := getattr(arguments, stage))
-    }
+    steps = {stage: getattr(arguments, stage) for stage in STAGES}
+    choices = {stage: None if name == "off" else name for stage, name in steps.items() if name}
+    choices |= {name: getattr(arguments, name) for name in _SETTINGS}
+    choices["contrasts"] = arguments.asked and [asked.question() for asked in arguments.asked]
     with reporting(sys.stderr.isatty()) as bar:
         progress = silent if arguments.quiet else _announcing(bar)
         progress("Reading", 0, 1)
-        exp = _read(arguments)
-        result = analyze(
-            exp,
-            pipeline,
-            **named,
-            contrasts=arguments.contrast,
-            permutations=arguments.permutations,
-            seed=arguments.seed,
-            n_jobs=arguments.n_jobs,
-            progress=progress,
-        )
-        progress("Writing the tables", 0, 1)
-        table, workbook = export.csv(result), export.excel(result)
-        report = export.report(result, progress=progress)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DigeError(
-            f"The folder '{out}' cannot be made: {error.strerror}. Choose another --out."
-        ) from None
-    contents = (table, result.pipeline.to_json().encode(), workbook, report)
-    write_all({out / name: content for name, content in zip(OUTPUTS, contents)})
+        result = analyze(read_inputs(arguments), pipeline, **choices, progress=progress)
+        files = _files(result, progress)
+    _write(out, files)
 
-    notes = [*result.notes, *table.notes, *workbook.notes, *report.notes]
+    notes = [note for file in files.values() for note in file.notes]
     if arguments.sets and not result.pipeline.set_test:
         notes.append(
             "The sets were read but not tested. Choose a method with --set-test; `dige methods` lists them."
         )
-    print(f"Pipeline: {result.pipeline}", *map(result.headline, result.contrasts or [None]), sep="\n")
-    print(*(f"Note: {note}" for note in notes), f"Wrote {', '.join(OUTPUTS)} in {out}", sep="\n")
+    _tell(result, notes)
+    print(f"Wrote {', '.join(files)} in {out}")
     return 0
 
 
-def _read(arguments: argparse.Namespace) -> Experiment:
-    from ..io import read
+def _files(result: Result, progress: Progress) -> dict[str, Exported]:
+    progress("Writing the tables", 0, 1)
+    table, workbook = export.csv(result), export.excel(result)
+    report = export.report(result, progress=progress)
+    files = dict(zip(OUTPUTS, (table, Exported(result.pipeline.to_json().encode()), workbook, report)))
+    if len(result.proteins):
+        files["results-proteins.csv"] = export.csv(result.proteins)
+    if is_placed(result.experiment):
+        contrasts = result.contrasts or [None]
+        for i, contrast in enumerate(contrasts):
+            progress("Drawing the gel", i, len(contrasts))
+            files[f"results-gel-{i + 1}.png"] = export.gel_figure(result, contrast=contrast, format="png")
+    return files
 
-    options: dict[str, Any] = {name: getattr(arguments, name) for name in _READING}
-    sheets = {"volumes": arguments.sheet, "design": arguments.design_sheet, "sets": arguments.sets_sheet}
-    options["sheet"] = {kind: sheet for kind, sheet in sheets.items() if sheet} or None
-    options["columns"] = dict(arguments.column) if arguments.column else None
-    volumes = arguments.volumes if len(arguments.volumes) > 1 else arguments.volumes[0]
-    return read(volumes, arguments.design, arguments.sets, **options)
+
+def _write(out: Path, files: dict[str, Exported]) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        earlier = [path for path in out.iterdir() if _OPTIONAL.fullmatch(path.name)]
+    except OSError as error:
+        raise DigeError(
+            f"The folder '{out}' cannot be made: {error.strerror}. Choose another --out."
+        ) from None
+    write_all(dict.fromkeys(earlier) | {out / name: content for name, content in files.items()})
 
 
-def _check_folder(out: Path, inputs: list[Any]) -> None:
+def _tell(result: Result, further: list[str]) -> None:
+    """Print the cautions, the findings and the other notes, each as a paragraph."""
+    cautions, notes = parted_notes(result)
+    findings = [f"Pipeline: {result.pipeline}", *map(result.headline, result.contrasts or [None])]
+    if len(result.proteins):
+        findings += [protein_headline(result, contrast) for contrast in result.contrasts]
+    paragraphs = (
+        [in_flags(text) if text.startswith("Caution") else f"Caution: {in_flags(text)}" for text in cautions],
+        findings,
+        [f"Note: {in_flags(note)}" for note in dict.fromkeys([*notes, *further])],
+    )
+    for lines in filter(None, paragraphs):
+        print(*map(printable, lines), sep="\n", end="\n\n")
+
+
+def _check_folder(out: Path, inputs: list[Path]) -> None:
     """Refuse now what would otherwise fail, or destroy an input, after the long work."""
     nearest = next(folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise DigeError(f"'{nearest}' is not a folder that you can write to. Choose another --out.")
-    outputs = {(out / name).resolve() for name in OUTPUTS}
-    for given in filter(None, inputs):
-        if Path(given).resolve() in outputs:
+    optional = [path.name for path in out.glob("results-*") if _OPTIONAL.fullmatch(path.name)]
+    outputs = {(out / name).resolve() for name in (*OUTPUTS, *optional)}
+    for given in inputs:
+        if given.resolve() in outputs:
             raise DigeError(f"The results would overwrite your file '{given}'. Choose another --out.")
 
 

@@ -8,12 +8,15 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
 from ..data.experiment import Experiment
 from ..data.image import GelImage
 from ..data.notes import Caution
 from ..data.proteins import no_proteins
 from ..datasets.truth import Simulated
 from ..engine.pipeline import Pipeline
+from ..engine.proteins import PROTEIN_COLUMNS
 from ..engine.result import Result
 from ..engine.tables import SET_COLUMNS, TABLE_COLUMNS
 from ..gel.calibration import Calibration
@@ -49,7 +52,8 @@ def pack(result: Result, selection: tuple[str, ...], packer: Packer) -> dict[str
         "model": result.model and _pack_fit(result.model, packer),
         "table": packer.frame(result.table),
         "sets": packer.frame(result.sets),
-        "own_columns": {"table": TABLE_COLUMNS, "sets": SET_COLUMNS},
+        "proteins": _pack_proteins(result.proteins, packer),
+        "own_columns": {"table": TABLE_COLUMNS, "sets": SET_COLUMNS, "proteins": list(PROTEIN_COLUMNS)},
         "set_scores": {
             contrast: {name: packer.array(getattr(scores, name)) for name in _SET_ARRAYS}
             | {"notes": list(scores.notes)}
@@ -86,7 +90,17 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
     )
     if methods.keys() != result.pipeline.steps.keys():
         raise ValueError("a part of the result is missing")
+    if proteins := stored["proteins"]:
+        table = unpacker.frame(proteins["table"])
+        table = with_columns(table, stored["own_columns"]["proteins"], list(PROTEIN_COLUMNS))
+        table.attrs["notes"] = list(_unpack_notes(proteins))
+        vars(result)["proteins"] = table  # where the cached property looks
     return result
+
+
+def _pack_proteins(table: pd.DataFrame, packer: Packer) -> dict[str, Any] | None:
+    """Working this table out runs the test again, whose plugin a later reader may lack."""
+    return {"table": packer.frame(table), **_pack_notes(table.attrs["notes"])} if len(table) else None
 
 
 def _pack_notes(notes: Sequence[str]) -> dict[str, Any]:

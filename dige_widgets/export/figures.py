@@ -43,12 +43,7 @@ def figure(
             f"A chart is needed, not {type(chart).__name__}. Make one with dige.charts, "
             "as in dige.export.figure(dige.charts.volcano(result), 'volcano.svg')."
         )
-    ending = "" if path is None else checked_path(path).suffix.lower().removeprefix(".")
-    format = str(format or ending or "svg").lower()
-    if format not in FORMATS:
-        raise DigeError(f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}")
-    if ending in FORMATS and ending != format:
-        raise DigeError(f"The path '{path}' does not fit format='{format}'. Change one of them.")
+    format = chosen_format(path, format)
     try:
         spec = {"background": "white"} | chart.to_dict()
         offline: dict[str, Any] = {"allowed_base_urls": []}
@@ -63,3 +58,14 @@ def figure(
         reason = " ".join(str(error).splitlines()[:2]).rstrip(".")
         raise DigeError(f"The figure cannot be drawn: {reason}.") from None
     return deliver(content, path)
+
+
+def chosen_format(path: FilePath | None, format: str | None) -> str:
+    """The format that was asked for, or else the path's ending, or else SVG."""
+    ending = "" if path is None else checked_path(path).suffix.lower().removeprefix(".")
+    format = str(format or ending or "svg").lower()
+    if format not in FORMATS:
+        raise DigeError(f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}")
+    if ending in FORMATS and ending != format:
+        raise DigeError(f"The path '{path}' does not fit format='{format}'. Change one of them.")
+    return format

@@ -10,14 +10,14 @@ import pandas as pd
 
 from ..charts.base import CHANGED, DOWN, GREY, UP
 from ..engine.result import Result
-from ..errors import DigeError, choices_hint, listing, plural, require_known
+from ..errors import DigeError, listing, plural, require_known
 from ..gel.frame import Frame, Ruler, frame_of, rulers, short_names, spot_calls
 from ..gel.labelling import Sheet, text_width
 from ..gel.shading import CONTRAST_RANGE, dark_on_light, jpeg, shaded
 from ..plugin.params import Param
 from .archive import selected
-from .figures import FORMATS
-from .files import Exported, FilePath, checked_path, deliver, require_result
+from .figures import chosen_format
+from .files import Exported, FilePath, deliver, require_result
 
 LABELS = {"both": "Spot and protein", "spot": "Spot", "protein": "Protein", "none": "None"}
 #: In pixels of 1/96 inch. With its margins the figure fits a journal's full width of 180 mm.
@@ -82,7 +82,7 @@ def gel_figure(
     """
     require_result(result)
     require_known("kind of labels", labels, LABELS)
-    format = _format(path, format)
+    format = chosen_format(path, format)
     try:
         picture_contrast = _CONTRAST.checked(picture_contrast)
     except ValueError as error:
@@ -120,16 +120,6 @@ def gel_figure(
         f'<g transform="translate({_LEFT} {_TOP})">{"".join(parts)}</g></svg>'
     )
     return deliver(_converted(svg, format), path, notes)
-
-
-def _format(path: FilePath | None, format: str | None) -> str:
-    ending = "" if path is None else checked_path(path).suffix.lower().removeprefix(".")
-    format = str(format or ending or "svg").lower()
-    if format not in FORMATS:
-        raise DigeError(f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}")
-    if ending in FORMATS and ending != format:
-        raise DigeError(f"The path '{path}' does not fit format='{format}'. Change one of them.")
-    return format
 
 
 def _converted(svg: str, format: str) -> bytes:

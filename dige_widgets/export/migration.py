@@ -58,6 +58,7 @@ def with_columns(table: pd.DataFrame, had: Sequence[str], wanted: Sequence[str])
 def _from_version_1(stored: Manifest) -> Manifest:
     added = {
         "cautions": _v1_cautions(stored["notes"]),
+        "proteins": None,
         "own_columns": {"table": _V1_TABLE, "sets": _V1_SETS},
     }
     for state in ("experiment", "normalized", "prepared"):

@@ -1,7 +1,7 @@
 """Which software and which methods made a result, and the methods paragraph that says so."""
 
 import platform
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -16,6 +16,8 @@ from ..plugin.registry import registry
 _LIBRARIES = ("numpy", "scipy", "pandas")
 #: A library that only some methods call. They say so by citing it.
 _IF_CITED = "statsmodels"
+#: A test says which model it fitted in a note that starts so.
+_MODEL_NOTE = "The model of each spot"
 _OPENINGS = {
     "normalizer": "Values were normalized with",
     "model": "Systematic effects were removed with",
@@ -104,17 +106,15 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     idle = () if pipeline.test else ("adjuster", "set_test")
     ran = {stage: method for stage, method in made.methods.items() if stage not in idle}
     references = list(dict.fromkeys(line for method in ran.values() for line in method.citation.splitlines()))
-    sentences = [_study(result.experiment)]
+    sentences = list(_study(result.experiment))
     if not pipeline.normalizer:
         sentences.append("Values were analysed on the log2 scale, with no normalizer.")
-    sentences += [_step(stage, pipeline.steps[stage], method, references) for stage, method in ran.items()]
+    for stage, method in ran.items():
+        sentences.append(_step(stage, pipeline.steps[stage], method, references))
+        if stage == "test":
+            sentences += [note for note in result.notes if note.startswith(_MODEL_NOTE)]
     if result.contrasts:
-        rate = "" if result.error_rate.endswith(" p") else f", which bounds the {result.error_rate}"
-        kind = "unadjusted" if result.error_rate == "unadjusted p" else "adjusted"
-        sentences.append(
-            f"Each comparison ({listing(result.contrasts, 30)}) was treated separately, and a spot was "
-            f"called changed at an {kind} p-value of at most {result.alpha:g}{rate}."
-        )
+        sentences += _conclusion(result)
     if any(method.permutes for method in ran.values()):
         sentences.append(
             f"Null distributions came from up to {pipeline.permutations:,} permutations (seed {pipeline.seed})."
@@ -136,16 +136,55 @@ def _step(stage: str, step: Step, method: Description, references: list[str]) ->
     return f"{_OPENINGS[stage]} “{method.label}” ({settings}){cited}. {summary}".strip()
 
 
-def _study(exp: Experiment) -> str:
-    sizes = Counter(exp.labels("group")[~exp.is_pool])
-    groups = "; ".join(f"{group}, n = {sizes[group]}" for group in exp.groups)
+def _study(exp: Experiment) -> Iterator[str]:
+    reading, own = exp.reading, ~exp.is_pool
+    groups = exp.labels("group")
+    sizes = "; ".join(
+        f"{group}, n = {len(set(reading.samples[own & (groups == group)]))}" for group in exp.groups
+    )
+    samples, channels = len(set(reading.samples[own])), int(own.sum())
+    repeats = f" run in {channels:,} channels" if samples < channels else ""
     pool = {
         "present": f" and a pooled internal standard on {plural(int(exp.is_pool.sum()), 'gel')}",
         "subtracted": ", as ratios to a pooled internal standard",
         "absent": "",
     }[exp.pool]
-    return (
+    yield (
         f"The data comprised {plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}, with "
-        f"{plural(sizes.total(), 'sample channel')} ({groups}){pool}; "
+        f"{plural(samples, 'sample')} ({sizes}){repeats}{pool}; "
         f"{np.isnan(exp.matrix).mean():.1%} of the values were missing."
     )
+    for column, role in reading.structure.items():
+        if role == "subject":
+            yield f"The samples came from {plural(len(set(reading.subjects[own])), 'subject')}."
+        elif role == "batch":
+            yield f"They were run in {len(set(reading.batches[own]))} batches."
+        elif role in ("time", "factor"):
+            yield f"The factor {column} had the levels {listing(exp.levels(column), 30)}."
+
+
+def _conclusion(result: Result) -> Iterator[str]:
+    """The filters and the rule for a call, in the order that they were applied."""
+    pipeline = result.pipeline
+    if pipeline.min_present:
+        yield (
+            f"Spots seen in fewer than {100 * pipeline.min_present:g}% of the samples were left out before "
+            "the adjustment."
+        )
+    rate = "" if result.error_rate.endswith(" p") else f", which bounds the {result.error_rate}"
+    kind = "unadjusted" if result.error_rate == "unadjusted p" else "adjusted"
+    yield (
+        f"Each comparison ({listing(result.contrasts, 30)}) was treated separately, and a spot was "
+        f"called changed at an {kind} p-value of at most {result.alpha:g}{rate}."
+    )
+    if (pipeline.min_fold or 1) > 1 and result.table["log2_fc"].notna().any():
+        yield (
+            f"Of these, calls with an estimated fold change below {pipeline.min_fold:g} in either direction "
+            "were then dropped."
+        )
+    if len(identified := result.experiment.proteins):
+        yield (
+            f"Proteins were identified in {plural(identified['spot'].nunique(), 'spot')}. A protein was tested "
+            "on the mean of its spots, and for differences between the changes of its spots, each with the "
+            "Benjamini-Hochberg adjustment."
+        )

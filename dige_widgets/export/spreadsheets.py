@@ -13,16 +13,18 @@ import pandas as pd
 from ..engine.result import Result
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
+from .shown import READ_FIRST, parted_notes, stage_tables, with_protein_names
 
 #: What a spreadsheet would compute: text that starts with an operator, but for a number or a lone sign.
 #: Text that looks defused already gets another apostrophe, because the reader takes one off.
 _FORMULA = re.compile(r"[\t\r]|'+[=+@-]|\s*(?:[=@＝＋－＠]|[+-](?!(?:\d*[.,]?\d+(?:[eE][+-]?\d+)?)?\Z))")
 #: Excel's limits: rows under a header, and characters in a cell.
 MAX_ROWS, _MAX_TEXT = 1_048_575, 32_767
+_CAUTIONS = "Cautions"
 _SCIENTIFIC = "[<0.001]0.00E+00;0.0000"
-_NUMBER_FORMATS = dict.fromkeys(("p", "p_adj", "p_standardized"), _SCIENTIFIC) | dict.fromkeys(
-    ("log2_fc", "fold_change", "se", "df", "statistic", "lods", "ci_low", "ci_high"), "0.000"
-)
+_NUMBER_FORMATS = dict.fromkeys(
+    ("p", "p_adj", "p_standardized", "forms_p", "forms_p_adj"), _SCIENTIFIC
+) | dict.fromkeys(("log2_fc", "fold_change", "se", "df", "statistic", "lods", "ci_low", "ci_high"), "0.000")
 
 
 def csv(table: Result | pd.DataFrame, path: FilePath | None = None) -> Exported:
@@ -33,7 +35,7 @@ def csv(table: Result | pd.DataFrame, path: FilePath | None = None) -> Exported:
     Parameters
     ----------
     table : Result or pandas.DataFrame
-        A result, for its table of spots, or any table, such as ``result.proteins`` or ``result.values``.
+        A result, for its table of spots with any proteins' names, or any table, such as ``result.proteins`` or ``result.values``.
     path : str or path, optional
         Where to write the file.
 
@@ -48,7 +50,7 @@ def csv(table: Result | pd.DataFrame, path: FilePath | None = None) -> Exported:
     """
     if not isinstance(table, pd.DataFrame):
         require_result(table)
-        table = table.table
+        table = with_protein_names(table.table, table)
     frame, changed = flat(table), 0
 
     def defused(cell: Any) -> Any:
@@ -70,13 +72,21 @@ def csv(table: Result | pd.DataFrame, path: FilePath | None = None) -> Exported:
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With one row of text headers, and the index as columns unless it only numbers the rows."""
+    """With one row of text headers, the index as columns unless it only numbers the rows, and no tuple in a cell."""
     numbered = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
     table = table.reset_index(drop=numbered, allow_duplicates=True)
+    for i, (_, cells) in enumerate(table.items()):
+        if cells.dtype == object and any(isinstance(cell, tuple) for cell in cells.tolist()):
+            table.isetitem(i, cells.map(_joined))
     names = [
         " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in table.columns
     ]
     return table.set_axis(names, axis=1)
+
+
+def _joined(cell: Any) -> Any:
+    """A protein's spots, for one. A comma would make a decimal number of two ids in some countries."""
+    return "; ".join(map(str, cell)) if isinstance(cell, tuple) else cell
 
 
 def excel(result: Result, path: FilePath | None = None) -> Exported:
@@ -108,42 +118,60 @@ def excel(result: Result, path: FilePath | None = None) -> Exported:
             for part, start in enumerate(range(0, max(len(table), 1), MAX_ROWS), 1):
                 name = title if part == 1 else f"{title} {part}"
                 notes += _write_sheet(book, name, table.iloc[start : start + MAX_ROWS])
+        # Programs expect the spots on the first sheet, but a reader must meet the cautions.
+        if cautions := book.get_worksheet_by_name(_CAUTIONS):
+            cautions.set_tab_color("#C77700")
+            cautions.activate()
     return deliver(buffer.getvalue(), path, dict.fromkeys(notes))
 
 
 def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
-    exp, (paragraph, references) = result.experiment, methods_paragraph(result)
+    exp = result.experiment
     members = [(name, spot) for name, spots in exp.sets.items() for spot in spots]
-    about = [
-        *(("Result", result.headline(contrast)) for contrast in result.contrasts or [None]),
-        *(("Note", note) for note in result.notes),
-        ("Methods", paragraph),
-        *((f"Reference {i}", text) for i, text in enumerate(references, 1)),
-        *(("Version", f"{name} {number}") for name, number in provenance_of(result).versions.items()),
-    ]
+    cautions, _ = parted_notes(result)
     sheets = {
-        "Spots": result.table,
-        "Notes": pd.DataFrame(about, columns=["about", "text"]),
+        "Spots": with_protein_names(result.table, result, position=2),
+        _CAUTIONS: pd.DataFrame({READ_FIRST: cautions}),
+        "Proteins": result.proteins,
+        "Notes": pd.DataFrame(_about(result), columns=["about", "text"]),
         "Sets": result.sets,
-        "Absent in a group": result.absent,
+        "Absent in a group": with_protein_names(result.absent, result),
+        "Identifications": exp.proteins,
         "Log2 values": result.values,
         "Design": exp.design,
         "Set members": pd.DataFrame(members, columns=["set", "spot"]),
     }
-    for i, (title, table) in enumerate(result.model.tables.items() if result.model else (), 1):
-        sheets[f"Model {i} {re.sub(r'[^A-Za-z0-9 ]', '', title)}"[:28].strip()] = table
+    for stage, tables in stage_tables(result).items():
+        for i, (title, table) in enumerate(tables.items(), 1):
+            # Excel allows a sheet's name 31 characters and few signs; a continued sheet needs three of them.
+            plain = re.sub(r"[^A-Za-z0-9 ]", "", title)
+            sheets[f"{stage} {i} {plain}"[:28].strip()] = table
     return ((title, table) for title, table in sheets.items() if len(table))
+
+
+def _about(result: Result) -> list[tuple[str, str]]:
+    cautions, notes = parted_notes(result)
+    paragraph, references = methods_paragraph(result)
+    return [
+        *(("Caution", caution) for caution in cautions),
+        *(("Result", result.headline(contrast)) for contrast in result.contrasts or [None]),
+        *(("Note", note) for note in notes),
+        ("Methods", paragraph),
+        *((f"Reference {i}", text) for i, text in enumerate(references, 1)),
+        *(("Version", f"{name} {number}") for name, number in provenance_of(result).versions.items()),
+    ]
 
 
 def _write_sheet(book: Any, title: str, table: pd.DataFrame) -> list[str]:
     """Each cell is written by its type, so that Excel guesses nothing. Returns notes."""
-    sheet, bold, notes = book.add_worksheet(title), book.add_format({"bold": True}), []
+    sheet, notes = book.add_worksheet(title), []
+    prose = title in ("Notes", _CAUTIONS)
     for column, (name, cells) in enumerate(table.items()):
         numeric = pd.api.types.is_numeric_dtype(cells)
         longest = 9 if numeric else max((len(str(cell)) for cell in cells.iloc[:500]), default=0)
-        style = {"text_wrap": title == "Notes", "valign": "top"}
+        style = {"text_wrap": prose, "valign": "top"}
         style |= {"num_format": _NUMBER_FORMATS[name]} if numeric and name in _NUMBER_FORMATS else {}
-        width = min(max(longest, len(name) + 2) + 2, 120 if title == "Notes" else 45)
+        width = min(max(longest, len(name) + 2) + 2, 120 if prose else 45)
         sheet.set_column(column, column, width, book.add_format(style))
         for row, (cell, missing) in enumerate(zip([name, *cells.tolist()], [False, *cells.isna().tolist()])):
             if missing or (isinstance(cell, str) and not cell):
@@ -154,9 +182,9 @@ def _write_sheet(book: Any, title: str, table: pd.DataFrame) -> list[str]:
                 sheet.write_number(row, column, cell)
             elif not _write_text(sheet, row, column, str(cell)):
                 notes.append(f"In the sheet '{title}', text in the column '{name}' was cut to Excel's limit.")
-    sheet.set_row(0, None, bold)
+    sheet.set_row(0, None, book.add_format({"bold": True}))
     sheet.freeze_panes(1, 1)
-    if title != "Notes":
+    if not prose:
         sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
     return notes
 

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -8,10 +9,13 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+from PIL import Image
 
 import dige_widgets as dige
 from dige_widgets import export
-from dige_widgets.cli import batch, main
+from dige_widgets.cli import _parser, batch, main
+from dige_widgets.cli.wording import in_flags
+from dige_widgets.data.advice import Advice, Setting, column_for, column_is, setting
 
 EXP = dige.simulate(spots=120, sets=3, effect=2)
 RUN = ["run", "volumes.csv", "--design", "design.csv", "--out", "out/here"]
@@ -34,6 +38,7 @@ def written(folder):
     return {path.name: path.read_bytes() for path in (folder / "out" / "here").iterdir()}
 
 
+@pytest.mark.slow
 def test_run_writes_four_files_and_says_what_it_found(folder, capsys):
     assert main(RUN) == 0
     result, files, said = (
@@ -46,7 +51,7 @@ def test_run_writes_four_files_and_says_what_it_found(folder, capsys):
     assert dige.Pipeline.from_json(files["pipeline.json"]) == result.pipeline
     assert len(pd.read_excel(io.BytesIO(files["results.xlsx"]), engine="openpyxl")) == 120
     assert result.headline() in files["report.html"].decode()
-    assert all(line in said.out for line in (result.headline(), *result.notes))
+    assert all(in_flags(line) in said.out for line in (result.headline(), *result.notes))
     assert said.err.startswith("Reading ...\n") and "Drawing the report ..." in said.err
 
 
@@ -67,12 +72,65 @@ def test_a_written_pipeline_repeats_the_run(folder, no_figures, capsys):
     assert written(folder)["results.csv"] == first["results.csv"] and not capsys.readouterr().err
 
 
+def test_cautions_come_first_and_labels_cannot_act_on_the_terminal(folder, no_figures, capsys):
+    exp = dige.simulate("two_groups", spots=60, gels=4)
+    exp.values.to_csv("volumes.csv")
+    exp.design.replace({exp.groups[1]: "B\x1b[2J"}).to_csv("design.csv")
+    assert main([*RUN, "--min-fold", "1.5", "--min-present", "0.7"]) == 0
+    cautions, findings, notes, wrote = capsys.readouterr().out.split("\n\n")
+    assert cautions.startswith("Caution: Dye is confounded") and "Dye is confounded" not in notes
+    assert "by 1.5-fold or more" in findings and "\x1b" not in cautions + findings + notes
+    assert {line[:6] for line in notes.splitlines()} == {"Note: "} and wrote.startswith("Wrote")
+    pipeline = dige.Pipeline.from_json(written(folder)["pipeline.json"])
+    assert (pipeline.min_fold, pipeline.min_present) == (1.5, 0.7)
+
+
+@pytest.mark.slow
+def test_proteins_and_the_picture_and_then_a_run_without_them(folder, no_figures, capsys):
+    exp = dige.example("gel")
+    exp.values.assign(x=exp.coordinates()[:, 0], y=exp.coordinates()[:, 1]).to_csv("volumes.csv")
+    exp.design.to_csv("design.csv")
+    exp.proteins.rename(columns={"spot": "Cut"}).to_csv("ids.csv", index=False)
+    Image.fromarray(exp.image.pixels).save("gel.png")
+    run = [*RUN, "--normalizer", "decyder_pool"]
+    options = "--proteins ids.csv --column proteins:spot=Cut --image gel.png --calibrate"
+    assert main([*run, *options.split()]) == 0
+    files = written(folder)
+    assert set(files) == {*batch.OUTPUTS, "results-proteins.csv", "results-gel-1.png"}
+    proteins = pd.read_csv(io.BytesIO(files["results-proteins.csv"]))
+    assert proteins["opposite"].any() and "tested proteins changed" in capsys.readouterr().out
+    assert {"protein_gene", "observed_pi"} <= set(pd.read_csv(io.BytesIO(files["results.csv"])))
+    assert Image.open(io.BytesIO(files["results-gel-1.png"])).width > 2000
+    assert main([*run, "--image", "out/here/results-gel-1.png"]) == 1 and written(folder) == files
+    assert main(run) == 0 and set(written(folder)) == set(batch.OUTPUTS)
+
+
+@pytest.mark.parametrize(
+    ("way_out", "phrase"),
+    [
+        (setting("missing", -999), "Add --missing=-999"),
+        (setting("pool", None), "Add --no-pool"),
+        (setting("encoding"), "Set --encoding"),
+        (setting("min_quality", 1), "Add --min-quality=1"),
+        (Setting("sheet", ("My plan",), kind="design"), "Add --design-sheet='My plan'"),
+        (column_for("gel", "dye"), "Add --column gel=NAME --column dye=NAME"),
+        (column_is("spot", None), "Add --column spot="),
+        (Setting("columns", (None,), ("time",), "volumes"), "Add --column volumes:time="),
+        (setting("contrasts", dige.slope("age", at={"sex": "F"})), "Add --slope age --at sex F"),
+    ],
+)
+def test_a_way_out_is_given_as_options_that_the_command_takes(way_out, phrase):
+    assert in_flags(Advice("Wrong. ", way_out, ".")) == f"Wrong. {phrase}."
+    words = shlex.split(phrase)[1:] + ["cp1252"] * phrase.startswith("Set")
+    assert _parser().parse_args([*RUN, *words]).command == "run"
+
+
 def test_the_readers_options(folder, no_figures, capsys):
     with pd.ExcelWriter("book.xlsx", engine="xlsxwriter") as book:
         EXP.design.to_excel(book, sheet_name="plan")
         EXP.log2().values.rename_axis("Nr").to_excel(book, sheet_name="logs")
     run = "run book.xlsx --sheet logs --design book.xlsx --design-sheet plan --column spot=Nr --out out/here"
-    assert main(run.split()) == 1 and "scale" in capsys.readouterr().err
+    assert main(run.split()) == 1 and "--scale=log2 or" in capsys.readouterr().err
     assert main([*run.split(), "--scale", "log2"]) == 0
     table = pd.read_csv("out/here/results.csv")
     assert table["p"].to_numpy() == pytest.approx(
@@ -129,10 +187,19 @@ def test_a_file_that_is_held_open_leaves_all_as_they_were(
     assert written(folder) == before
 
 
-def test_an_unknown_option_is_refused(capsys):
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--scael log2", "--scael"),
+        ("--at time 24 --slope age", "put it after the --contrast"),
+        ("--slope age --at time 6 --at time 24", "given twice for one question"),
+        ("--column protein:spot=Nr", "write ROLE=NAME"),
+    ],
+)
+def test_wrong_options_are_refused(capsys, options, words):
     with pytest.raises(SystemExit, match="2"):
-        main([*RUN, "--scael", "log2"])
-    assert "--scael" in capsys.readouterr().err
+        main([*RUN, *options.split()])
+    assert words in capsys.readouterr().err
 
 
 def test_methods(capsys):
@@ -157,7 +224,7 @@ def test_lab_writes_the_notebook_once_and_passes_arguments_on(folder, monkeypatc
     notebook = folder / "dige-quickstart.ipynb"
     assert main(["lab", "--no-browser", "--port", "8899"]) == 0
     nbformat.validate(fresh := nbformat.read(notebook, 4))
-    assert "dige.Explorer(dige.example(" in fresh.cells[0].source
+    assert 'dige.Explorer(dige.example("gel"))' in fresh.cells[0].source
     assert launches[0][-3:] == ["--no-browser", "--port", "8899"] and notebook.name in launches[0][1]
     assert sys.executable.startswith(os.environ["PATH"].split(os.pathsep)[0])
     notebook.write_text("mine")

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 import dige_widgets as dige
@@ -38,3 +39,14 @@ def hostile():
     )
     exp = exp.with_sets({MARKUP: exp.spots[:9], "=1+1": exp.spots[9:20]})
     return dige.analyze(exp, normalizer="log2", set_test="competitive", permutations=20)
+
+
+@pytest.fixture(scope="session")
+def identified():
+    """The example with a picture, a calibration and proteins, whose names hold markup and formulas."""
+    exp = dige.example("gel")
+    proteins = exp.proteins
+    proteins["name"] = "=1+1" + MARKUP + proteins["name"]
+    exp = exp.with_proteins(proteins).with_notes("Caution: mine.")
+    exp = exp.with_tables({"<b>Factors": pd.DataFrame({"factor": [1.5, 2.5]})})
+    return dige.analyze(exp, normalizer="decyder_pool", test="moderated_t")

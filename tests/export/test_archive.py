@@ -80,6 +80,18 @@ def test_hostile_text_and_a_result_without_a_test(hostile):
         assert_same(dige.load(dige.save(result)), result)
 
 
+def test_proteins_the_picture_and_the_calibration(identified, monkeypatch):
+    saved = dige.save(identified)
+    monkeypatch.setattr("dige_widgets.engine.proteins._answers", lambda *_: pytest.fail("recomputed"))
+    loaded = dige.load(saved)
+    assert_same(loaded, identified)
+    assert_same(loaded.proteins, identified.proteins)
+    exp = loaded.experiment
+    assert exp.image.placement and exp.calibration and len(exp.proteins) and loaded.normalized.tables
+    assert loaded.prepared.image is exp.image and loaded.prepared.intensity is not None
+    assert dige.save(loaded) == saved
+
+
 def test_every_kind_of_source(result, tmp_path):
     path = tmp_path / "a.dige"
     content = dige.save(result, path)

@@ -42,3 +42,12 @@ def test_labels_stay_text(hostile, fresh_registry):
     names = executed(code)
     assert_repeated(names["result"], result)
     assert names["selection"][0] == "=2+2" and "registered in a notebook" in code.notes[0]
+
+
+def test_the_script_keeps_proteins_and_filters_and_says_that_it_lacks_the_picture(identified):
+    result = dige.analyze(identified.experiment, identified.pipeline, min_fold=1.5, min_present=0.7)
+    code = dige.export.python(result)
+    again = executed(code)["result"]
+    assert_repeated(again, result)
+    pd.testing.assert_frame_equal(again.proteins, result.proteins)
+    assert again.experiment.image is None and "picture is not in the script" in code.notes[0]

@@ -1,4 +1,5 @@
 import base64
+import re
 import xml.etree.ElementTree as ElementTree
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -8,6 +9,7 @@ import altair as alt
 import pytest
 
 import dige_widgets as dige
+from dige_widgets.engine.readable import protein_headline
 from dige_widgets.export.provenance import methods_paragraph
 from dige_widgets.plugin.registry import registry
 
@@ -28,6 +30,7 @@ class Page(HTMLParser):
         self.text += data + "\n"
 
 
+@pytest.mark.slow
 def test_the_report_has_findings_figures_notes_methods_and_versions(result):
     steps = []
     content = dige.export.report(dige.load(dige.save(result)), progress=lambda *step: steps.append(step))
@@ -40,15 +43,31 @@ def test_the_report_has_findings_figures_notes_methods_and_versions(result):
     headlines = map(result.headline, result.contrasts)
     for text in (*headlines, *result.notes, *cited, f"dige_widgets {dige.__version__}", *result.model.tables):
         assert text in page.text
-    assert len(page.images) == len(steps) == 3 * 3 + 3 and not content.notes
+    assert len(page.images) == len(steps) == 3 * 3 + 4 and not content.notes
     assert all(base64.b64decode(image.partition(",")[2]).startswith(b"\x89PNG") for image in page.images)
     down = result.rows().query("call == 'down'").iloc[0]
     assert f"\n{down['spot']}\n−{1 / down['fold_change']:.2f}\n" in page.text
 
 
+@pytest.mark.slow
+def test_proteins_the_gel_and_the_normalizers_tables(identified):
+    content = dige.export.report(identified)
+    page, exp = Page(content), identified.experiment
+    assert page.text.index("Caution: mine.") < page.text.index(identified.headline())
+    assert page.text.count("Caution: mine.") == 1 and "Normalizer: <b>Factors" in page.text
+    assert protein_headline(identified, None) in page.text and not content.notes
+    opposite = identified.proteins.query("opposite").iloc[0]
+    assert f"The spots of {opposite['accession']} change differently." in page.text
+    assert MARKUP in page.text and not any("onerror" in attributes for _, attributes in page.tags)
+    (gel,) = (image for image in page.images if image.startswith("data:image/svg+xml"))
+    assert base64.b64decode(gel.partition(",")[2]) == dige.export.gel_figure(identified)
+    assert f"Proteins were identified in {exp.proteins['spot'].nunique()} spots" in page.text
+
+
 def test_labels_stay_text_and_nothing_is_loaded(hostile):
     page = Page(dige.export.report(hostile, title=f"</title>{MARKUP}"))
     assert f"{MARKUP} - =1+1" in page.text and f"</title>{MARKUP}" in page.text
+    assert page.images
     for tag, attributes in page.tags:
         assert tag not in ("script", "link", "iframe", "r") and not any(
             a.startswith("on") for a in attributes
@@ -69,6 +88,22 @@ def test_the_methods_paragraph_comes_from_the_records(result):
     for fact in ("120 spots on 13 gels", "at most 0.1, which bounds the false", "50 permutations (seed 7)"):
         assert fact in paragraph
     assert len(set(references)) == len(references)
+
+
+@pytest.mark.parametrize(
+    ("design", "fact"),
+    [
+        ("repeats", r"with 8 samples \(Control, n = 4; Treated, n = 4\) run in 2\d channels"),
+        ("paired", r"with 16 samples \(Before, n = 8; Post, n = 8\) and a pool.*came from 8 subjects"),
+        ("batch", "run in 2 batches"),
+        ("factorial", "The factor genotype had the levels 'WT' and 'KO'"),
+    ],
+)
+def test_the_methods_paragraph_counts_samples_and_states_the_filters(design, fact):
+    result = dige.analyze(dige.simulate(design, spots=60), normalizer="log2", min_fold=1.5, min_present=0.7)
+    paragraph, _ = methods_paragraph(result)
+    assert re.search(fact, paragraph)
+    assert "fewer than 70% of the samples" in paragraph and "fold change below 1.5" in paragraph
 
 
 @pytest.mark.parametrize(

@@ -55,8 +55,8 @@ def test_defused_labels_are_read_back_as_they_were(hostile):
 def test_any_text_stays_one_harmless_cell(text):
     (header, _), (cell, number) = rows(export.csv(pd.DataFrame({text: [text], "n": [-2.5]})))
     assert cell == header and cell in (text, f"'{text}") and number == "-2.5"
-    if cell.strip()[:1] in tuple("=+-@") and cell.strip() not in "+-":
-        assert np.isfinite(float(cell.replace(",", ".")))
+    looks_computed = cell.strip()[:1] in tuple("=+-@") and cell.strip() not in "+-"
+    assert not looks_computed or np.isfinite(float(cell.replace(",", ".")))
 
 
 def test_excel_holds_the_analysis(result):
@@ -68,6 +68,27 @@ def test_excel_holds_the_analysis(result):
     assert sheets["Design"]["channel"].tolist() == list(result.experiment.channels)
     assert {*result.notes, result.headline()} <= set(sheets["Notes"]["text"])
     assert any(name.startswith("Model") for name in sheets)
+
+
+def test_the_workbook_opens_on_its_cautions_and_names_the_proteins(identified):
+    content = export.excel(identified)
+    book = openpyxl.load_workbook(io.BytesIO(content))
+    assert (book.sheetnames[0], book.active.title) == ("Spots", "Cautions")
+    assert [cell.value for cell in book.active["A"][1:]] == identified.cautions
+    assert "f" not in {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row}
+    sheets = pd.read_excel(io.BytesIO(content), None, engine="calamine", dtype={"spot": str, "spots": str})
+    proteins = identified.experiment.proteins
+    shared = proteins[proteins["spot"] == proteins["spot"][proteins["spot"].duplicated()].iloc[0]]
+    from_csv = pd.read_csv(io.BytesIO(export.csv(identified)), dtype={"spot": str})
+    for table in (sheets["Spots"], from_csv):
+        row = table.set_index("spot").loc[shared["spot"].iloc[0]]
+        assert row["protein_accession"] == "; ".join(shared["accession"])
+    assert row["protein_name"].startswith("'=1+1")
+    assert sheets["Proteins"]["spots"].tolist() == [
+        "; ".join(spots) for spots in identified.proteins["spots"]
+    ]
+    assert len(sheets["Identifications"]) == len(proteins)
+    assert sheets["Normalizer 1 bFactors"]["factor"].tolist() == [1.5, 2.5]
 
 
 def test_excel_has_no_formula(hostile):

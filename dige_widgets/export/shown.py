@@ -1,0 +1,32 @@
+"""What the workbook, the report and the command all show of a result, so that they agree."""
+
+import pandas as pd
+
+from ..data.notes import Caution, with_levels
+from ..engine.names import protein_names
+from ..engine.result import Result
+
+READ_FIRST = "Read first: this can change the conclusion"
+
+
+def parted_notes(result: Result) -> tuple[list[str], list[str]]:
+    """The cautions, and the other notes. Those of the proteins' tests are among them."""
+    notes = with_levels([*result.notes, *result.proteins.attrs.get("notes", ())])
+    cautions = [note for note in notes if isinstance(note, Caution)]
+    return cautions, [note for note in notes if not isinstance(note, Caution)]
+
+
+def with_protein_names(table: pd.DataFrame, result: Result, position: int | None = None) -> pd.DataFrame:
+    """A table with a column `spot`, and each spot's proteins at `position`, by default last."""
+    names = protein_names(result.experiment).add_prefix("protein_")
+    if names.empty:
+        return table
+    table = table.rename(columns={name: f"{name} (file)" for name in names})
+    position = table.shape[1] if position is None else position
+    by_row = names.loc[table["spot"]].set_axis(table.index)
+    return pd.concat([table.iloc[:, :position], by_row, table.iloc[:, position:]], axis=1)
+
+
+def stage_tables(result: Result) -> dict[str, dict[str, pd.DataFrame]]:
+    """The tables that the normalizer and the model gave with their values, by title."""
+    return {"Normalizer": result.normalized.tables, "Model": result.model.tables if result.model else {}}
