@@ -25,8 +25,8 @@ _PAUSE = 0.5
 PATIENCE = 30
 #: In a reopened notebook, JupyterLab puts the bare words "model not found" where the widget was.
 _NO_ERROR = (
-    '.jp-OutputArea:has(.dige-record) .jp-OutputArea-child:has(> [data-mime-type*="widget-view"])'
-    ":not(:has([data-mime-type] *)) { display: none; }"
+    ".jp-OutputArea:has(.dige-record) .jp-OutputArea-child:has(> .lm-Panel.jp-OutputArea-output)"
+    ":not(:has(.jp-OutputArea-output *)) { display: none; }"
 )
 _ABOUT = (
     "A picture of the widget's last state. Run the cell to go on; if no widget appears, run `dige doctor`."
