@@ -41,14 +41,16 @@ def consensus_correlation(y: np.ndarray, design: np.ndarray, blocks: np.ndarray)
         return np.nan
     lowest = 1 / (1 - largest) + 0.01  # just above where the covariance matrix turns singular
     members = np.eye(blocks.max() + 1)[:, blocks]
-    seen = np.isfinite(y)
-    on_blocks = np.count_nonzero(seen @ members.T, axis=1)
-    y = y[(seen.sum(axis=1) > design.shape[1] + 2) & (on_blocks > 1)]
+    sizes = np.isfinite(y) @ members.T
+    usable = (sizes.sum(axis=1) > design.shape[1] + 2) & (np.count_nonzero(sizes, axis=1) > 1)
+    # Spots whose blocks are all whole or all missing are much cheaper, so they are worked on apart.
+    ragged = (sizes % largest).any(axis=1)
     estimates = [np.zeros(0)]
-    for start in range(0, len(y), _SPOTS_AT_ONCE):
-        checkpoint()
-        deviance = _Deviance(y[start : start + _SPOTS_AT_ONCE], design, members)
-        estimates.append(_minimum(deviance, np.arctanh(lowest), np.arctanh(_HIGHEST)))
+    for alike in (y[usable & ~ragged], y[usable & ragged]):
+        for start in range(0, len(alike), _SPOTS_AT_ONCE):
+            checkpoint()
+            deviance = _Deviance(alike[start : start + _SPOTS_AT_ONCE], design, members)
+            estimates.append(_minimum(deviance, np.arctanh(lowest), np.arctanh(_HIGHEST)))
     z = np.sort(np.concatenate(estimates))
     cut = int(len(z) * _TRIM)
     return float(np.tanh(z[cut : len(z) - cut].mean())) if len(z) else np.nan
@@ -57,35 +59,59 @@ def consensus_correlation(y: np.ndarray, design: np.ndarray, blocks: np.ndarray)
 class _Deviance:
     """Minus twice the restricted log likelihood, up to a constant, of each spot for which it is not flat.
 
-    Let Z mark the blocks, H be the hat matrix and r the residuals. Z'(I - H)Z has the eigenvalues e, and Z'r has
-    the coordinates c along its eigenvectors. With g = correlation / (1 - correlation), the deviance is
+    Let Z mark a spot's n blocks, H be the hat matrix, r the residuals, w = Z'r and M = Z'(I - H)Z. With
+    g = correlation / (1 - correlation), the deviance is
 
-        sum(log(1 + g e)) + df log(r'r - g sum(c² / (1 + g e)))
+        log det(I + g M) + df log(r'r - g w'(I + g M)⁻¹ w)
 
-    So after one decomposition for each pattern of gaps, a trial value costs no algebra.
+    M is s I - BB', where s is the size of a whole block, and B has few columns: one for each coefficient, and one
+    for each block that is not whole. If s I - B'B has the k eigenvalues e, along which B'w has the coordinates c,
+    then by Sylvester's and Woodbury's identities
+
+        log det(I + g M) = (n - k) log(1 + g s) + sum(log(1 + g e))
+        w'(I + g M)⁻¹ w = (w'w + g sum(c² / (1 + g e))) / (1 + g s)
+
+    So after one small decomposition for each pattern of gaps, a trial value costs no algebra.
     """
 
     def __init__(self, y: np.ndarray, design: np.ndarray, members: np.ndarray) -> None:
         fit, seen = Remainder(y, design), np.isfinite(y)
         first, pattern = gap_patterns(seen)
         sizes = seen[first] @ members.T
-        fitted = np.stack([(members @ column[:, first]).T for column in fit.basis], axis=2)
-        eigenvalues, vectors = np.linalg.eigh(sizes[:, :, None] * np.eye(len(members)) - fitted @ fitted.mT)
-        eigenvalues = eigenvalues[pattern]
-        coordinates = np.einsum("gs,sgk->sk", members @ fit.response, vectors[pattern])
+        self._whole = whole = members.sum(axis=1).max()
+        of_coefficients = np.stack([(members @ column).T[first] for column in fit.basis], axis=2)
+        b = np.concatenate([of_coefficients, _shortfalls(sizes, whole)], axis=2)
+        squares, vectors = np.linalg.eigh(b.mT @ b)
+        w = members @ fit.response
+        eigenvalues = (whole - squares)[pattern]
+        coordinates = np.einsum("gs,sgk->sk", w, (b @ vectors)[pattern])
+        others = (np.count_nonzero(sizes, axis=1) - b.shape[2])[pattern]
 
-        # The likelihood is flat where all residual directions have the same eigenvalue.
-        varied = (eigenvalues**2).sum(axis=1) * fit.df - eigenvalues.sum(axis=1) ** 2 > 1e-6
-        kept = varied & (fit.rss > fit.rounding)
+        # The likelihood is flat where all residual directions have the same eigenvalue of M.
+        trace = eigenvalues.sum(axis=1) + others * whole
+        trace_of_square = np.square(eigenvalues).sum(axis=1) + others * whole**2
+        kept = (trace_of_square * fit.df - trace**2 > 1e-6) & (fit.rss > fit.rounding)
         self._eigenvalues = np.ascontiguousarray(eigenvalues[kept].T)
-        self._squares = np.ascontiguousarray(coordinates[kept].T ** 2)
-        self._rss, self._df = fit.rss[kept], fit.df[kept]
+        self._c2 = np.ascontiguousarray(coordinates[kept].T ** 2)
+        self._w2 = np.square(w).sum(axis=0)[kept]
+        self._others, self._rss, self._df = others[kept], fit.rss[kept], fit.df[kept]
 
     def __call__(self, z: np.ndarray | float) -> np.ndarray:
         g = np.expm1(2 * z) / 2
-        inflation = 1 + g * self._eigenvalues
-        left = np.maximum(self._rss - g * (self._squares / inflation).sum(axis=0), 1e-300)
-        return np.log(inflation).sum(axis=0) + self._df * np.log(left)
+        of_whole = 1 + g * self._whole
+        of_each = 1 + g * self._eigenvalues
+        log_determinant = self._others * np.log(of_whole) + np.log(of_each).sum(axis=0)
+        in_blocks = (self._w2 + g * (self._c2 / of_each).sum(axis=0)) / of_whole
+        return log_determinant + self._df * np.log(np.maximum(self._rss - g * in_blocks, 1e-300))
+
+
+def _shortfalls(sizes: np.ndarray, whole: float) -> np.ndarray:
+    """Patterns x blocks x columns: for each block that lacks some channels, a column with the root of their number."""
+    short = (sizes > 0) & (sizes < whole)
+    columns = np.zeros((*sizes.shape, short.sum(axis=1).max()))
+    pattern, block = np.nonzero(short)
+    columns[pattern, block, short.cumsum(axis=1)[short] - 1] = np.sqrt(whole - sizes[short])
+    return columns
 
 
 def _minimum(deviance: _Deviance, low: float, high: float) -> np.ndarray:

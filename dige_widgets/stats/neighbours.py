@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._utils.progress import checkpoint
+
 #: Points in a tile. Larger tiles need fewer searches, but carry more weights that are zero.
 _TILE = 24
+#: Weights that are found between two chances to cancel.
+_BLOCK = 1_000_000
 #: Weights that are worked on at once, so as to stay in the CPU's cache.
 _CACHED = 30_000
 
@@ -37,27 +41,34 @@ class Tricube:
     def __init__(self, points: np.ndarray, sources: np.ndarray, neighbors: int) -> None:
         self.reach = np.empty(len(points))
         self._blocks: list[_Block] = []
-        tree = KDTree(sources, leafsize=32, balanced_tree=False)
-        count = min(neighbors, len(sources))
+        self._sources, self._neighbors = sources, neighbors
+        self._tree = KDTree(sources, leafsize=32, balanced_tree=False)
+        self._count = min(neighbors, len(sources))
         # A circle with n points has a radius that goes with the root of n. A tile's circle must be a point's
         # own plus the tile's, and a little more where the points are uneven.
-        candidates = min(int((np.sqrt(count) + 1.15 * np.sqrt(_TILE)) ** 2), len(sources))
+        candidates = min(int((np.sqrt(self._count) + 1.15 * np.sqrt(_TILE)) ** 2), len(sources))
         tiles = _tiles(points)
-        while tiles.size:
-            members = points[tiles]
-            centre = members.mean(axis=1, keepdims=True)
-            searched, near = tree.query(centre[:, 0], candidates)
-            members -= centre  # small numbers keep the distances' digits
-            squares = _squared_distances(members, sources.take(near, axis=0) - centre)
-            reach = np.partition(squares, count - 1, axis=2)[:, :, count - 1]
-            # A point whose circle leaves the searched one may have nearer neighbours: it gets its own search.
-            unsure = np.sqrt(reach) + np.linalg.norm(members, axis=2) > searched[:, -1:]
-            unsure &= count < candidates < len(sources)
-            reach = np.maximum(reach, 1e-12) * neighbors / count
-            self.reach[tiles] = reach
-            self._blocks.append(_Block(tiles, near, tricube(squares, reach)))
-            tiles = np.unique(tiles[unsure])[:, None]
-            candidates = count
+        step = max(_BLOCK // (_TILE * candidates), 1)
+        for start in range(0, len(tiles), step):
+            checkpoint()
+            unsure = self._add_block(points, tiles[start : start + step], candidates)
+            if len(unsure):
+                self._add_block(points, unsure[:, None], self._count)
+
+    def _add_block(self, points: np.ndarray, tiles: np.ndarray, candidates: int) -> np.ndarray:
+        """Weigh the `candidates` nearest each tile's centre. Returns the points that need a search of their own."""
+        members = points[tiles]
+        centre = members.mean(axis=1, keepdims=True)
+        searched, near = self._tree.query(centre[:, 0], candidates)
+        members -= centre  # small numbers keep the distances' digits
+        squares = _squared_distances(members, self._sources.take(near, axis=0) - centre)
+        furthest = np.partition(squares, self._count - 1, axis=2)[:, :, self._count - 1].clip(min=0)
+        reach = np.maximum(furthest, 1e-12) * self._neighbors / self._count
+        self.reach[tiles] = reach
+        self._blocks.append(_Block(tiles, near, tricube(squares, reach)))
+        # A point whose circle leaves the searched one may have nearer neighbours.
+        unsure = np.sqrt(furthest) + np.linalg.norm(members, axis=2) > searched[:, -1:]
+        return np.unique(tiles[unsure & (candidates < len(self._sources))])
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Points x columns, from sources x columns."""

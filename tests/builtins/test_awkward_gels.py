@@ -88,3 +88,23 @@ def test_spots_on_one_line_are_smoothed_along_it(normalizer):
 def test_identical_dyes_stay_identical(exp, normalizer):
     after = normalized(rebuilt(exp, exp.values.assign(**{"G01:Cy5": exp.values["G01:Cy3"]})), normalizer)
     assert_close(m_values(after)["G01"], np.zeros(300))
+
+
+@pytest.mark.parametrize("normalizer", ["loess_scale", "kreil", "fodor"])
+def test_the_scale_factors_show_a_noisy_gel(exp, normalizer):
+    values, channel = exp.values, exp.channels[~exp.is_pool][0]
+    values[channel] *= 2 ** np.random.default_rng(0).normal(0, 1.5, len(values))
+    result = dige.analyze(rebuilt(exp, values), normalizer=normalizer, test=None)
+    factors = result.normalized.tables["Scale factors"].set_index("gel")["factor"]
+    assert factors.idxmin() == exp.design.loc[channel, "gel"]
+    assert factors.prod() == pytest.approx(1)
+
+
+def test_vsns_table_shows_a_brighter_channel(exp):
+    values = exp.values
+    values.iloc[:, 1] *= 8
+    before, after = (
+        dige.analyze(e, normalizer="vsn", test=None).normalized.tables["Calibration"]["relative gain"]
+        for e in (exp, rebuilt(exp, values))
+    )
+    assert (after / before)[:3].tolist() == pytest.approx([2, 1 / 4, 2], rel=1e-3)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
+from dige_builtins.imputers.neighbours import _nearest, _nearest_plainly
 from handmade import logged, noise
 from support import assert_close, expected, study
 
@@ -67,6 +68,15 @@ def test_ties_do_not_make_the_order_matter(seed, distance, donors):
         impute(e, k=2, distance=distance, donors=donors).values for e in (exp.with_values(values), mixed)
     )
     assert_close(second.loc[first.index, first.columns], first, 1e-12)
+
+
+@given(st.integers(0, 1000), st.sampled_from([3, 1000]), st.sampled_from([0, 0.5, 0.95]))
+def test_the_shortlist_finds_the_same_donors_as_a_full_sort(seed, distinct, barred):
+    rng = np.random.default_rng(seed)
+    squared = np.where(rng.random((8, 120)) < barred, np.inf, rng.integers(distinct, size=(8, 120)))
+    has = rng.random((120, 4)) < [0, 0.05, 0.5, 1]
+    gaps = np.nonzero(np.ones((8, 4)))
+    np.testing.assert_array_equal(_nearest(squared, has, *gaps, 3), _nearest_plainly(squared, has, *gaps, 3))
 
 
 def test_a_donor_at_distance_zero_takes_all_the_weight():

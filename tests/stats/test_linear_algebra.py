@@ -49,24 +49,28 @@ def test_linear_model_is_generalized_least_squares(seed, correlation):
             )
 
 
-def test_one_spots_correlation_maximizes_the_restricted_likelihood():
+@pytest.mark.parametrize("lost", [[], [0, 1, 2], [0, 4, 5, 9, 10, 11]])
+def test_one_spots_correlation_maximizes_the_restricted_likelihood(lost):
     rng = np.random.default_rng(0)
-    blocks = np.repeat(np.arange(8), 2)
-    x = np.column_stack([np.ones(16), rng.integers(2, size=16)])
+    all_blocks = np.repeat(np.arange(8), 3)
+    design = np.column_stack([np.ones(24), rng.integers(2, size=24)])
+    blocks, x = np.delete(all_blocks, lost), np.delete(design, lost, axis=0)
     for shared in (0, 0.5, 2):
-        y = rng.normal(size=16) + shared * rng.normal(size=8)[blocks]
+        values = rng.normal(size=24) + shared * rng.normal(size=8)[all_blocks]
+        values[lost] = np.nan
+        y = np.delete(values, lost)
 
         def deviance(rho, y=y):
-            v = (1 - rho) * np.eye(16) + rho * (blocks[:, None] == blocks)
+            v = (1 - rho) * np.eye(len(y)) + rho * (blocks[:, None] == blocks)
             information = x.T @ np.linalg.solve(v, x)
             return (
                 np.linalg.slogdet(v)[1]
                 + np.linalg.slogdet(information)[1]
-                + 14 * np.log(sm.GLS(y, x, v).fit().ssr)
+                + (len(y) - 2) * np.log(sm.GLS(y, x, v).fit().ssr)
             )
 
-        best = optimize.minimize_scalar(deviance, bounds=(-0.99, 0.99), options={"xatol": 1e-9}).x
-        assert stats.consensus_correlation(y[None], x, blocks) == pytest.approx(best, abs=1e-5)
+        best = optimize.minimize_scalar(deviance, bounds=(-0.49, 0.99), options={"xatol": 1e-9}).x
+        assert stats.consensus_correlation(values[None], design, all_blocks) == pytest.approx(best, abs=1e-5)
 
 
 @given(seeds, st.sampled_from([1e-6, 1, 1e4]))

@@ -54,3 +54,20 @@ for (i in seq_len(nrow(cases))) with(cases[i, ], {
 })
 save_table("expected", do.call(rbind, spots))
 save_table("weights", do.call(rbind, weights))
+
+# Priors in their corners: fractional degrees of freedom, one true variance, with and without outliers, and a zero.
+corners <- list()
+for (case in c("fractional", "one variance", "one variance and outliers", "zero")) {
+  df <- if (case == "fractional") round(runif(60, 0.6, 9), 2) else sample(3:5, 60, TRUE)
+  s2 <- signif(qchisq(sample(seq(0.05, 0.95, length.out = 60)), df) / df, 5)
+  if (case %in% c("fractional", "zero")) s2 <- s2 * round(3 / rchisq(60, 3), 3)
+  if (case == "one variance and outliers") s2[1:2] <- c(40, 90)
+  if (case == "zero") s2[1] <- 0
+  intensity <- round(rnorm(60, 15), 1)
+  for (trend in c(FALSE, TRUE)) for (robust in c(FALSE, TRUE)) {
+    fit <- suppressWarnings(squeezeVar(s2, df, covariate = if (trend) intensity, robust = robust))
+    corners[[length(corners) + 1]] <- data.frame(case, trend, robust, s2, df, intensity, variance = fit$var.post,
+      df_prior = fit$df.prior, s2_prior = fit$var.prior)
+  }
+}
+save_table("priors", do.call(rbind, corners))
