@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
+from .advice import Advice
+
 _PREFIX = "Caution"
 
 
-class Caution(str):
+class Caution(Advice):
     """A note that can change the conclusion. To its reader it is a `str` like any other note."""
-
-    __slots__ = ()
 
 
 def with_levels(notes: Iterable[str]) -> list[str]:

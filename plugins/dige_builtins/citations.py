@@ -1,4 +1,4 @@
-"""The four papers that the built-in methods follow."""
+"""The papers that several built-in methods follow."""
 
 FERNANDEZ_2008 = (
     "Fernández EA et al. (2008). Improving 2D-DIGE protein expression analysis by two-stage linear mixed "
@@ -12,4 +12,9 @@ JUNG_2009 = (
 KULTIMA_2006 = (
     "Kultima K et al. (2006). Normalization and expression changes in predefined sets of proteins using 2D "
     "gel electrophoresis. BMC Bioinformatics 7:475."
+)
+
+SMYTH_2004 = (
+    "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential expression in "
+    "microarray experiments. Stat Appl Genet Mol Biol 3:3."
 )

@@ -2,10 +2,10 @@
 
 import dige_widgets as dige
 
-from . import anova, moderated, overall_model, protein_model, split_plot, t_tests
+from . import anova, any_design, moderated, overall_model, protein_model, split_plot, t_tests
 
 
 @dige.hookimpl
 def dige_protein_tests() -> list[dige.Method]:
-    modules = (moderated, t_tests, anova, protein_model, overall_model, split_plot)
+    modules = (any_design, moderated, t_tests, anova, protein_model, overall_model, split_plot)
     return [method for module in modules for method in module.METHODS]
