@@ -1,54 +1,77 @@
-"""Times `analyze` beside R in one run, at the papers' sizes and at ten times the spots; then every step at scale.
+"""Times our methods beside R in one run, and every step at scale.
 
-    python benchmarks/speed.py [r] [scale] [compare]
+    python benchmarks/speed.py [r] [default] [knn] [compare] [large] [scale]
 
-R needs limma, nlme and statmod. Each measurement has a process of its own, so that its peak memory is its own.
+Without arguments it runs the first four, in about two minutes. R needs limma, nlme and statmod, and `default` needs
+../shared/studies. Each measurement has a process of its own, so that its peak memory is its own.
 """
 
 import multiprocessing
+import os
 import resource
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import joblib
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import dige_widgets as dige
+from dige_builtins.protein_tests.moderated import moderated_t
 from dige_widgets.engine.alternatives import alternatives
 
+STUDIES = Path(__file__).resolve().parents[2] / "shared" / "studies"
 FOUR = {"design": "four_groups", "missing": 0.25, "sets": 47}
 PAPER = {"normalizer": None, "test": ("moderated_t", {"pool": "channel"})}
-#: The study, our steps, and the ratio to reach.
+#: By the name that speed.R knows: the study, our steps, and the ratio to reach.
 WORK: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
     "permutations": (
         FOUR | {"spots": 1200},
         PAPER | {"adjuster": "permutation_fdr", "set_test": "depps"},
-        200,
+        1000,
     ),
-    "m6": ({"spots": 1750, "missing": 0.05}, {"model": "m6", "test": None}, 30),
-    "moderated_t": (FOUR | {"spots": 1200}, PAPER, 10),
+    "m6": ({"spots": 1750, "missing": 0.05}, {"normalizer": "log2", "model": "m6", "test": None}, 30),
+    "moderated_t": (FOUR | {"spots": 1200}, PAPER, 50),
     "sc_2d_quantile": (
         FOUR | {"spots": 1300, "missing": 0.1},
         {"normalizer": "sc_2d_quantile", "test": None},
-        5,
+        30,
     ),
 }
 
 
-def ours(study: dict[str, Any], steps: dict[str, Any], repeats: int) -> tuple[float, float]:
-    """The median seconds after a small run that does the imports, and the process's peak memory in MB."""
-    dige.analyze(dige.simulate(**study | {"spots": 100}), **steps | {"permutations": 20}, progress=False)
-    exp, times = dige.simulate(**study), []
-    for _ in range(repeats):
+def seconds_of(work: Callable[[], Any], budget: float = 2.0) -> float:
+    """The median of as many runs as start within `budget` seconds."""
+    times: list[float] = []
+    while not times or sum(times) < budget:
         start = time.perf_counter()
-        dige.analyze(exp, **steps, progress=False)
+        work()
         times.append(time.perf_counter() - start)
-    return sorted(times)[repeats // 2], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return statistics.median(times)
+
+
+def ours(study: dict[str, Any], steps: dict[str, Any], budget: float = 2.0) -> tuple[float, float]:
+    """The seconds of `analyze` after a small run that does the imports, and the process's peak memory in MB."""
+    dige.analyze(dige.simulate(**study | {"spots": 100}), **steps | {"permutations": 20}, progress=False)
+    seconds = seconds_of(partial(dige.analyze, dige.simulate(**study), **steps, progress=False), budget)
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def moderated_t_alone(study: dict[str, Any]) -> tuple[float, float]:
+    """As `ours`, for just what R does too: no design check, adjustment, intervals or table."""
+    exp = dige.simulate(**study).log2()
+    pairs = [(later, earlier) for i, earlier in enumerate(exp.groups) for later in exp.groups[i + 1 :]]
+    with threadpool_limits(1):
+        seconds = seconds_of(partial(moderated_t, exp, pairs, pool="channel"))
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def apart(function: Callable[..., Any], *args: Any) -> Any:
@@ -56,42 +79,80 @@ def apart(function: Callable[..., Any], *args: Any) -> Any:
         return pool.apply(function, args)
 
 
-def theirs(name: str, study: dict[str, Any]) -> float:
-    exp = dige.simulate(**study).log2()
-    with tempfile.TemporaryDirectory() as folder:
-        exp.values.to_csv(Path(folder, "values.csv"))
-        exp.design.to_csv(Path(folder, "design.csv"))
-        pd.DataFrame(exp.coordinates(), columns=["x", "y"]).to_csv(Path(folder, "places.csv"))
-        return float(
-            subprocess.check_output(
-                ["Rscript", Path(__file__).with_suffix(".R"), name, folder], text=True
-            ).split()[-1]
-        )
-
-
-def beside_r() -> None:
+def rscript(*arguments: Path | str) -> str:
     if not shutil.which("Rscript"):
         sys.exit(
             "R is needed: apt-get install --no-install-recommends r-bioc-limma r-cran-nlme r-cran-statmod"
         )
-    print("| Work | Spots | R, s | Ours, s | Ratio | Aim | Peak, MB |\n|---|--:|--:|--:|--:|--:|--:|")
+    one_core = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.check_output(["Rscript", *arguments], text=True, env=one_core)
+
+
+def theirs(name: str, exp: dige.Experiment) -> float:
+    """The seconds that speed.R measures for a piece of work."""
+    exp = exp.log2()
+    with tempfile.TemporaryDirectory() as folder:
+        exp.values.to_csv(Path(folder, "values.csv"))
+        exp.design.to_csv(Path(folder, "design.csv"))
+        pd.DataFrame(exp.coordinates(), columns=["x", "y"]).to_csv(Path(folder, "places.csv"))
+        return float(rscript(Path(__file__).with_suffix(".R"), name, folder).split()[-1])
+
+
+def beside_r(factor: int = 1) -> None:
+    """With `factor` times the papers' spots."""
+    print("| Work | Spots | Our cores | R, s | Ours, s | Ratio | Aim | Peak, MB |\n|---|" + "--:|" * 7)
     for name, (study, steps, aim) in WORK.items():
-        for factor in (1, 10):
-            sized = study | {"spots": factor * study["spots"]}
-            r, (seconds, peak) = theirs(name, sized), apart(ours, sized, steps, 3 if factor == 1 else 1)
-            figures = f"{sized['spots']:,} | {r:,.1f} | {seconds:.2f} | {r / seconds:,.0f} | {aim if factor == 1 else ''} | {peak:.0f}"
-            print(f"| `{name}` | {figures} |", flush=True)
+        study = study | {"spots": factor * study["spots"]}
+        r = theirs(name, dige.simulate(**study))
+        rows = [(f"`{name}`", 1, partial(ours, study, steps | {"n_jobs": 1}))]
+        if name == "permutations":
+            cores = min(joblib.cpu_count(), 8)
+            rows.append((f"`{name}`", cores, partial(ours, study, steps | {"n_jobs": cores}, 5)))
+        if name == "moderated_t":
+            rows.append((f"`{name}`, the test alone", 1, partial(moderated_t_alone, study)))
+        for label, cores, measure in rows:
+            seconds, peak = apart(measure)
+            times = f"{r:,.1f} | {seconds:.3f} | {r / seconds:,.0f} | {aim if factor == 1 else ''}"
+            print(f"| {label} | {study['spots']:,} | {cores} | {times} | {peak:.0f} |", flush=True)
 
 
-def at_scale() -> None:
+def expert_seconds(name: str, normalized: dige.Experiment) -> float:
+    """The seconds of expert.R on normalized values, less those of starting R and loading limma."""
+    with tempfile.TemporaryDirectory() as folder:
+        normalized.values.to_csv(Path(folder, "values.csv"))
+        shutil.copy(STUDIES / name / "design.csv", folder)
+        script = partial(rscript, STUDIES / "expert.R", name)
+        return seconds_of(partial(script, folder), 0) - seconds_of(script, 0)
+
+
+def default_beside_expert() -> None:
+    """The recommended analysis, from normalized values as expert.R gets them, and from the raw volumes."""
+    if not STUDIES.is_dir():
+        print("The default is not timed, because ../shared/studies is missing.")
+        return
+    print("| Study | expert.R, s | Ours, s | Ratio | With normalization: R, s | Ours, s | Ratio |")
+    print("|---|" + "--:|" * 6)
+    for name in ("small", "rough", "paired", "factorial"):
+        exp = dige.read(STUDIES / name / "volumes.csv.gz", design=STUDIES / name / "design.csv")
+        normalized = dige.analyze(exp, normalizer="sc_2d_quantile", progress=False).normalized
+        r_test = expert_seconds(name, normalized)
+        our_test = seconds_of(partial(dige.analyze, normalized, normalizer=None, progress=False), 1)
+        r_whole = r_test + theirs("sc_2d_quantile", exp)
+        our_whole = seconds_of(partial(dige.analyze, exp, progress=False), 1)
+        cells = [f"{r:.1f} | {we:.3f} | {r / we:.0f}" for r, we in ((r_test, our_test), (r_whole, our_whole))]
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+
+
+def at_scale(only: str | None = None) -> None:
     print("| Step | 2,500 spots, s | 10,000 spots, s | Growth | Peak, MB |\n|---|--:|--:|--:|--:|")
     for stage, name in dige.methods().query("plugin == 'dige_builtins'")[["kind", "name"]].to_numpy():
+        if only not in (None, name):
+            continue
         study = {"design": "time_course" if name == "split_plot" else "dye_swap", "gels": 60, "sets": 100}
         late = stage in ("adjuster", "set_test")
         steps = {"normalizer": None, "test": "student_t" if late else None, "permutations": 1000, stage: name}
-        (small, _), (large, peak) = (
-            apart(ours, study | {"spots": spots}, steps, 1) for spots in (2500, 10_000)
-        )
+        small, _ = apart(ours, study | {"spots": 2500}, steps, 1)
+        large, peak = apart(ours, study | {"spots": 10_000}, steps, 1)
         print(f"| `{name}` | {small:.2f} | {large:.2f} | {large / small:.1f} | {peak:.0f} |", flush=True)
 
 
@@ -105,7 +166,14 @@ def comparing() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"r": beside_r, "scale": at_scale, "compare": comparing}
-    for part in sys.argv[1:] or parts:
+    parts: dict[str, Callable[[], None]] = {
+        "r": beside_r,
+        "default": default_beside_expert,
+        "knn": partial(at_scale, "knn"),
+        "compare": comparing,
+        "large": partial(beside_r, 10),
+        "scale": at_scale,
+    }
+    for part in sys.argv[1:] or list(parts)[:4]:
         parts[part]()
         print()
