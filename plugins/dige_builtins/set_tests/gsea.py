@@ -14,10 +14,11 @@ from .histograms import edges_between, histogram
 def _enrichment(members: np.ndarray, weight: float) -> Callable[[np.ndarray], np.ndarray]:
     """A function from rankings x spots of statistics to rankings x sets of enrichment scores.
 
-    The sum peaks just after a member and dips just before one, so only the members' ranks are needed. All
-    sets' members lie end to end on one axis.
+    The running sum is that of Subramanian et al. (2005), Appendix, Eq. 1. It peaks just after a member and dips
+    just before one, so only the members' ranks are needed. All sets' members lie end to end on one axis.
     """
     filled = members.any(axis=1)
+    # For each place on that axis: its set, its spot, and how many members of the set come before it.
     owner, spot = np.nonzero(members[filled])
     starts = np.flatnonzero(np.diff(owner, prepend=-1))
     earlier = np.arange(len(spot)) - starts[owner]
@@ -27,31 +28,38 @@ def _enrichment(members: np.ndarray, weight: float) -> Callable[[np.ndarray], np
         found = np.full((len(statistic), len(members)), np.nan)
         if not len(spot):
             return found
-        order = np.argsort(np.fmin(-statistic, np.inf), axis=1)  # untested spots come last
+        order = np.argsort(
+            np.fmin(-statistic, np.inf), axis=1
+        )  # fmin makes NaN infinite: untested spots come last
         rank = np.empty(order.shape, np.int64)
         np.put_along_axis(rank, order, np.arange(spots), axis=1)
-        rank = np.sort(rank[:, spot] + owner * spots, axis=1) - owner * spots
+        # Each set's ranks are lifted above those of the set before, so that one sort orders them set by set.
+        lift = owner * spots
+        rank = np.sort(rank[:, spot] + lift, axis=1) - lift
         tested = np.isfinite(statistic).sum(axis=1, keepdims=True)
         hit = rank < tested
         values = np.take_along_axis(statistic, np.take_along_axis(order, rank, axis=1), axis=1)
+
+        # The tiny term gives equal steps to a set whose statistics are all zero.
         step = np.where(hit, np.abs(values) ** weight + 1e-100, 0)
         step /= np.maximum(np.add.reduceat(step, starts, axis=1), 1e-300)[:, owner]
-        size = np.add.reduceat(hit, starts, axis=1, dtype=int)
         climbed = step.cumsum(axis=1)
-        climbed -= (climbed - step)[:, starts][:, owner]
-        after = np.where(hit, climbed - (rank - earlier) / np.maximum(tested - size, 1)[:, owner], 0)
-        peak, dip = (
-            np.maximum.reduceat(after, starts, axis=1),
-            np.minimum.reduceat(after - step, starts, axis=1),
-        )
-        found[:, filled] = np.where((size > 0) & (size < tested), np.where(peak >= -dip, peak, dip), np.nan)
+        climbed -= (climbed - step)[:, starts][:, owner]  # each set starts again from zero
+        size = np.add.reduceat(hit, starts, axis=1, dtype=int)
+        fallen = (rank - earlier) / np.maximum(tested - size, 1)[:, owner]
+        after = np.where(hit, climbed - fallen, 0)
+
+        peak = np.maximum.reduceat(after, starts, axis=1)
+        dip = np.minimum.reduceat(after - step, starts, axis=1)
+        furthest = np.where(peak >= -dip, peak, dip)
+        found[:, filled] = np.where((size > 0) & (size < tested), furthest, np.nan)
         return found
 
     return scores
 
 
 def _ranking(scores: dige.Scores | dige.Family) -> np.ndarray:
-    """The test's statistic, or its evidence if it gives none."""
+    """The test's statistic, or its evidence if it gives none; bounded, so that its powers stay finite."""
     statistic = scores.evidence if np.isnan(scores.statistic).all() else scores.statistic
     return np.atleast_2d(np.clip(statistic, -1e50, 1e50))
 
@@ -63,9 +71,12 @@ def _edges(members: np.ndarray) -> np.ndarray:
 def _tally(
     observed: dige.Scores, members: np.ndarray, weight: float
 ) -> Callable[[dige.Scores], dict[str, np.ndarray]]:
-    enrichment, edges = _enrichment(members, weight), _edges(members)
+    """Counts the permutations whose score has the observed one's sign, and those of them that go as far."""
+    enrichment = _enrichment(members, weight)
+    edges = _edges(members)
     real = enrichment(_ranking(observed))[0]
-    sign, floor = np.where(real < 0, -1, 1), tie_floor(np.abs(real))
+    sign = np.where(real < 0, -1, 1)
+    floor = tie_floor(np.abs(real))
 
     def count(null: dige.Scores) -> dict[str, np.ndarray]:
         scores = enrichment(_ranking(null))
@@ -100,7 +111,8 @@ def gsea(
     permutations whose score has the same sign. A set that changes in both directions is better found by `depps`.
     """
     assert family.null
-    scores, sums = _enrichment(members, weight)(_ranking(family))[0], family.null.sums
+    scores = _enrichment(members, weight)(_ranking(family))[0]
+    sums = family.null.sums
     p = np.where(np.isnan(scores), np.nan, family.null.p(sums["reached"], among=sums["same_sign"]))
     whole = ["GSEA cannot score a set that holds every tested spot."] if members.all(axis=1).any() else []
     return dige.SetScores(scores, p, null_edges=_edges(members), null_counts=sums["counts"], notes=whole)

@@ -9,7 +9,7 @@ import dige_widgets as dige
 
 from ..citations import KULTIMA_2006
 from ..ties import tie_floor
-from .histograms import edges_between, histogram
+from .histograms import BINS, edges_between, histogram
 
 TIAN_2005 = (
     "Tian L et al. (2005). Discovering statistically significant pathways in expression profiling studies. "
@@ -19,18 +19,25 @@ _DRAWS_AT_ONCE = 250
 
 
 def _observed(evidence: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each set's mean, and edges that hold both it and the bulk of its null distribution."""
+    """Each set's mean, and edges that hold both it and the bulk of its null distribution.
+
+    The edges must be fixed before the first permutation. They only shape the chart: p-values are counted exactly.
+    """
     sizes = np.maximum(members.sum(axis=1), 1)
     means = sparse.csr_array(members) @ evidence / sizes
     low, middle, high = np.quantile(evidence, [0, 0.5, 0.95])
+    # Evidence has a long right tail, so leave three times the room above the median that there is below it.
     top = np.maximum(means, np.maximum(high, middle + 3 * (middle - low + 0.7)))
     return means, edges_between(np.full(len(means), low - 0.05 * (high - low)), top + 0.05 * (top - low))
 
 
 def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores], dict[str, np.ndarray]]:
+    """Counts the permutations in which a set's mean, over the spots tested there, reaches the observed one."""
     tested = np.isfinite(observed.evidence)
     means, edges = _observed(observed.evidence[tested], members[:, tested])
-    floor, used = tie_floor(means), np.flatnonzero(members.any(axis=0))
+    floor = tie_floor(means)
+    # Spots that are in no set need not be copied in every permutation.
+    used = np.flatnonzero(members.any(axis=0))
     inside = sparse.csr_array(members[:, used].astype(float))
     sizes = members.sum(axis=1)[:, None]
 
@@ -74,13 +81,18 @@ def competitive(family: dige.Family, members: np.ndarray) -> dige.SetScores:
 
     The statistic is that of `depps` (Tian's Q1). `p = (1 + random sets as large or larger) / (1 + random sets)`,
     with as many random sets of tested spots as there are `permutations`. It needs no rearrangement of gels, so
-    it also works in small designs, but it takes the spots as independent.
+    it also works in small designs, but it takes the spots as independent. Identifications make that the proteins:
+    every set test then gets the mean of each protein's spots in place of the spots.
     """
     means, edges = _observed(family.evidence, members)
-    sizes, floor = np.maximum(members.sum(axis=1), 1), tie_floor(means)
-    rng, values = np.random.default_rng(family.seed), np.sort(family.evidence)
-    reached, counts = np.zeros(len(sizes)), histogram(np.zeros((0, len(sizes))), edges)
+    sizes = np.maximum(members.sum(axis=1), 1)
+    floor = tie_floor(means)
+    rng = np.random.default_rng(family.seed)
+    values = np.sort(family.evidence)  # so that the order of the spots in the file does not change the draws
+    reached = np.zeros(len(sizes))
+    counts = np.zeros((len(sizes), BINS), int)
     for start in range(0, family.permutations, _DRAWS_AT_ONCE):
+        dige.checkpoint()
         draws = min(_DRAWS_AT_ONCE, family.permutations - start)
         # The first k spots of a shuffle are a random set of k, for every k at once.
         shuffled = np.array([rng.choice(values, sizes.max(), replace=False) for _ in range(draws)])
@@ -88,8 +100,8 @@ def competitive(family: dige.Family, members: np.ndarray) -> dige.SetScores:
         reached += (null >= floor).sum(axis=0)
         counts += histogram(null, edges)
     note = (
-        "The competitive test takes spots as independent. Spots of one protein or pathway often move together, "
-        "which makes its p-values too small."
+        "The competitive test takes spots as independent, or proteins where the spots are identified. Those of "
+        "one pathway often move together, as do a protein's spots, which makes its p-values too small."
     )
     p = (1 + reached) / (1 + family.permutations)
     return dige.SetScores(means, p, null_edges=edges, null_counts=counts, notes=[note])
