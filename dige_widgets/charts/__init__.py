@@ -10,6 +10,7 @@ from .planning import imputation_errors, power_plot
 from .quality import correlations, gaps, pca, spots_by_gels
 from .results import gel_map, volcano
 from .robustness import agreement_plot, influence_plot, overlap_plot, rank_plot, trial_plot, two_volcanoes
+from .samples import sample_checks
 from .sets import depps_qq, set_null, set_profile
 from .shared_calls import upset_plot
 from .spots import protein_spots, spot_values, time_course
@@ -45,6 +46,7 @@ __all__ = [
     "protein_spots",
     "rank_plot",
     "residual_plot",
+    "sample_checks",
     "set_null",
     "set_profile",
     "spot_values",

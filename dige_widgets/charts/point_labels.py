@@ -1,5 +1,7 @@
 """Names beside the points of a scatter plot, placed so that none covers another."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -55,7 +57,7 @@ def point_labels(
             break
     if not placed:
         return []
-    mark = {
+    mark: Any = {
         "type": "text",
         "fontSize": 10,
         "baseline": "middle",

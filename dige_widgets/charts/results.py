@@ -17,7 +17,7 @@ from .spot_rows import ChangeScale, call_colour, diamonds, drawn_rows, members, 
 
 _SHOWN = ["spot", "label", "fold", "p", "p_adj", "call", "member", "x", "y"]
 _CALLED = "datum.call != 'not changed' && datum.call != 'not tested'"
-_DASHED = {"type": "rule", "color": GREY, "strokeDash": [4, 3]}
+_DASHED: Any = {"type": "rule", "color": GREY, "strokeDash": [4, 3]}
 
 
 def volcano(result: Result, contrast: str | None = None, *, highlight: str | None = None) -> alt.LayerChart:

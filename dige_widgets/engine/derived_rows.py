@@ -57,7 +57,7 @@ def difference_rows(exp: Experiment, pairs: Sequence[Spots], tested: np.ndarray)
 
 def pairs_of(spots: Spots, counts: np.ndarray) -> list[Spots]:
     """Every pair of a protein's spots; of many spots, each against those with the highest `counts` of values."""
-    pairs = list(combinations(spots, 2))
+    pairs: list[Spots] = list(combinations(spots, 2))
     if len(pairs) <= _MOST_PAIRS:
         return pairs
     anchors = sorted(spots, key=lambda spot: -counts[spot])[: max(1, _MOST_PAIRS // len(spots))]

@@ -63,7 +63,8 @@ def protein_table(result: Result) -> pd.DataFrame:
         - `forms_p`, `forms_p_adj`: the test of whether its spots change differently.
         - `n_shared`: how many of its spots hold another protein too, and `shared_with`, those proteins.
     """
-    proteins, notes = identified_proteins(result.experiment), []
+    proteins = identified_proteins(result.experiment)
+    notes: list[str] = []
     table = pd.DataFrame(columns=list(PROTEIN_COLUMNS))
     if len(proteins) and result.contrasts:
         rows = [

@@ -33,6 +33,7 @@ _SETS = {
 _FOLD = ("Fold change", "Interval from", "Interval to")
 _SLOPE = ("Slope", "Slope from", "Slope to")
 _IDENTIFICATION = {"accession": "Accession", "name": "Protein name"}
+_CALIBRATION = {"observed_pi": "pI", "observed_mw": "MW (kDa)", "far_from_calculated": "Far from calculated"}
 _EVIDENCE = {"rank": "Rank", "score": "Score", "peptides": "Peptides", "coverage": "Coverage (%)"}
 
 
@@ -134,7 +135,17 @@ def spot_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     }
     own = with_names(result, pd.DataFrame(columns).dropna(axis=1, how="all"))
     annotations = rows.iloc[:, len(TABLE_COLUMNS) :]
+    if result.experiment.calibration is not None:
+        annotations = _calibrated(annotations)
     return own.join(annotations.rename(columns={name: f"{name} (file)" for name in (*columns, *own)}))
+
+
+def _calibrated(annotations: pd.DataFrame) -> pd.DataFrame:
+    """The annotations with those of `dige.calibrate` under plain headers, and the weight in kilodaltons."""
+    if "observed_mw" in annotations:
+        annotations = annotations.assign(observed_mw=annotations["observed_mw"] / 1000)
+    clashes = {header: f"{header} (file)" for header in _CALIBRATION.values()}
+    return annotations.rename(columns=clashes | _CALIBRATION)
 
 
 def with_names(result: Result, rows: pd.DataFrame) -> pd.DataFrame:

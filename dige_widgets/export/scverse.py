@@ -91,9 +91,8 @@ def _sample_table(exp: Experiment) -> pd.DataFrame:
             if np.array_equal(np.isnan(numbers), labels == ""):  # no cell's text is lost
                 columns[name] = numbers
                 continue
-        columns[name] = pd.Categorical(
-            np.where(labels == "", None, labels), pd.Index(exp.levels(name), object)
-        )
+        levels = pd.Index(exp.levels(name), object)
+        columns[name] = pd.Categorical.from_codes(levels.get_indexer(labels), levels)
     return pd.DataFrame(columns, index=exp.channels)
 
 

@@ -68,7 +68,12 @@ class Clustering:
         return [str(note) for note in self.notes if isinstance(note, Caution)]
 
     def headline(self) -> str:
-        """One sentence with the numbers of spots, clusters and samples."""
+        """One sentence with the numbers of spots, clusters and samples.
+
+        Returns
+        -------
+        str
+        """
         return (
             f"{plural(len(self.spots), 'spot')} in {plural(self.k, 'cluster')}, "
             f"over {plural(len(self.samples), 'sample')}."

@@ -16,6 +16,7 @@ from .normalization_view import NormalizationView
 from .patterns_view import PatternsView
 from .pipeline_view import PipelineView
 from .planning_view import PlanningView
+from .proteins_view import ProteinsView
 from .results_view import ResultsView
 from .robustness_view import RobustnessView
 from .samples_view import SamplesView
@@ -32,6 +33,7 @@ __all__ = [
     "PatternsView",
     "PipelineView",
     "PlanningView",
+    "ProteinsView",
     "ResultsView",
     "RobustnessView",
     "SamplesView",

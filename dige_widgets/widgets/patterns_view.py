@@ -88,7 +88,7 @@ def _clustering(result: Result, k: int | None, progress: Progress, **which: Any)
 def _changed(result: Result) -> dict[str | None, int]:
     """How many spots changed in any contrast (None), and in each if there are several."""
     called = result.table[result.table["call"] != ""]
-    each = {name: int((called["contrast"] == name).sum()) for name in result.contrasts}
+    each: dict[str | None, int] = {name: int((called["contrast"] == name).sum()) for name in result.contrasts}
     return {None: called["spot"].nunique(), **(each if len(each) > 1 else {})}
 
 

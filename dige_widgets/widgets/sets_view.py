@@ -16,7 +16,10 @@ from .view import ResultView
 
 
 class SetsView(ResultView):
-    """The chosen set is marked in the other views too."""
+    """The protein sets and their tests. The chosen set is marked in the other views too.
+
+    It takes the same arguments as every view: a state, an experiment or a result, and a pipeline.
+    """
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         state, sets = self.state, result.experiment.sets
@@ -24,6 +27,7 @@ class SetsView(ResultView):
             yield ui.hint(
                 "There are no protein sets yet. Add a sets file under Data, or make one from selected spots."
             )
+            yield self._link("Data", "Add sets")
             yield self._from_selection()
             return
         rows = self._memory(_rows, result, state.contrast)
@@ -31,8 +35,11 @@ class SetsView(ResultView):
         text = f"{plural(len(sets), 'set')}, not tested."
         if tested:
             found = (rows["Adjusted p"] <= 0.05).sum()
-            text = f"{state.contrast}: {found:,} of {plural(rows['p'].count(), 'tested set')} stand out at 5% false discovery rate."
+            count = plural(rows["p"].count(), "tested set")
+            text = f"{state.contrast}: {found:,} of {count} stand out at 5% false discovery rate."
         yield ui.node(".row.top", ui.headline(text), self._contrast_list("sets.contrast", result))
+        if tested and not result.experiment.proteins.empty:
+            yield ui.hint("Each identified protein counts once, however many spots it lies in.")
         if not result.pipeline.set_test and result.pipeline.test:
             yield ui.row(
                 ui.button(
@@ -82,10 +89,10 @@ class SetsView(ResultView):
 
     def _make(self) -> None:
         state, name = self.state, self._values.get("sets.name", "Selection").strip()
-        if state.experiment is None or not name or name in state.experiment.sets:
-            raise DigeError(
-                f"There is a set '{name}' already. Choose another name." if name else "Give the set a name."
-            )
+        if state.experiment is None or not name:
+            raise DigeError("Give the set a name.")
+        if name in state.experiment.sets:
+            raise DigeError(f"There is a set '{name}' already. Choose another name.")
         state.annotate(state.experiment.with_sets({name: state.selection}, picked=True))
         state.highlight = name
 
