@@ -83,6 +83,7 @@ def test_a_spots_charts_show_the_tested_ratios_and_mark_the_imputed(result):
         assert list(rows["origin"] == "imputed") == list(ratios.imputed[row])
 
 
+@pytest.mark.slow
 def test_every_chart_draws_and_keeps_labels_as_text(result):
     drawn = [
         *(
@@ -98,7 +99,7 @@ def test_every_chart_draws_and_keeps_labels_as_text(result):
         planning.imputation_errors(dige.evaluate_imputation(result, vary={}), measure="rmse"),
     ]
     pictures = [vl_convert.vegalite_to_svg(chart.to_json()) for chart in drawn]
-    assert all("role-mark" in svg and "<img" not in svg and "NaN" not in svg for svg in pictures)
+    assert ["role-mark" in svg and "<img" not in svg and "NaN" not in svg for svg in pictures] == [True] * 12
     assert "&lt;img" in pictures[1]
 
 
@@ -117,6 +118,7 @@ def test_charts_say_why_they_cannot_be_drawn(result):
             draw()
 
 
+@pytest.mark.slow
 def test_the_quick_import_leaves_jsonschema_as_it_was():
     formats = "import jsonschema; c = jsonschema.FormatChecker(); print(sorted(c.checkers), c.conforms('no iri', 'iri'))"
     plain, ours = (

@@ -71,6 +71,7 @@ def test_a_spots_residuals_are_standardized_least_squares():
     )
 
 
+@pytest.mark.slow
 def test_every_chart_draws_after_a_plugins_steps_and_keeps_labels_as_text(fresh_registry):
     @dige.register("normalizer")
     def centred(exp):
@@ -85,6 +86,7 @@ def test_every_chart_draws_after_a_plugins_steps_and_keeps_labels_as_text(fresh_
         assert "role-mark" in svg and "<b>" not in svg and "NaN" not in svg
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_on_any_experiment_a_chart_has_data_or_says_why_not(name):
     result, drawn = dige.analyze(kind(name), test=None), 0
