@@ -17,6 +17,7 @@ from .patterns_view import PatternsView
 from .pipeline_view import PipelineView
 from .planning_view import PlanningView
 from .proteins_view import ProteinsView
+from .quality_view import QualityView
 from .results_view import ResultsView
 from .robustness_view import RobustnessView
 from .samples_view import SamplesView
@@ -34,6 +35,7 @@ __all__ = [
     "PipelineView",
     "PlanningView",
     "ProteinsView",
+    "QualityView",
     "ResultsView",
     "RobustnessView",
     "SamplesView",

@@ -1,257 +1,267 @@
-"""From files to an experiment that has been looked at."""
+"""From files to an experiment whose design has been looked at."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .. import charts
 from ..checks.design import check_design
+from ..checks.samples import checked
+from ..data.advice import settings_of
 from ..data.experiment import Experiment
-from ..datasets.simulation import EXAMPLES, example
-from ..engine.result import Result
-from ..errors import DigeError, listing, plural
-from ..export.archive import load
-from . import ui
+from ..datasets.simulation import example
+from ..errors import listing, plural
+from ..export.archive import save
+from . import descriptions, notices, ui
+from .design_edits import DesignEdits
 from .design_grid import DesignGrid
-from .file_parts import KINDS, drop_zone, folder_list, preview_parts
-from .loading import File, Files, Reading
+from .file_parts import KINDS, by_kind, drop_zone, folder_list, names
+from .loading import MEASURED, SAVED, File
+from .quality_view import QualityView
+from .reading_options import file_options, value_options
+from .study import Study
 from .tasks import Task
 from .view import View
+from .wording import plain
 
-_SCALES = {
-    "": "Automatic",
-    "volume": "Volumes",
-    "ratio": "Ratios to the pool",
-    "log2": "log2",
-    "log10": "log10",
-    "ln": "Natural log",
+_EXAMPLES = {
+    "gel": "With a picture and identified proteins",
+    "paired": "Patients before and after",
+    "repeats": "Technical replicates",
+    "batch": "Two batches",
+    "factorial": "Two factors",
+    "age": "Groups and age",
+    "course": "A time course with a lost sample",
+    "small": "Three small groups",
+    "rough": "One noisy sample",
+    "lopsided": "Many spots go up, and none down",
+    "dye_swap": "A dye swap, as in Fernández 2008",
+    "two_groups": "No dye swap, as in Jung 2009",
+    "four_groups": "Four groups and sets, as in Kultima 2006",
+    "time_course": "A time course, as in Jung 2005",
 }
+_POOLS = {"present": "with a pool", "subtracted": "as ratios to the pool", "absent": "with no pool"}
+#: More notes or faults than this are not shown at once.
+_FEW = 4
 
 
 class DataView(View):
-    """Load files, correct how they are read, edit the design, and see its check and the gaps."""
+    """Load files, correct how they are read, and say what the design's columns mean.
+
+    Identifications, sets and the gel's picture can be added at any time. The arguments are those of every view.
+    """
 
     def _prepare(self) -> None:
-        self._files, self._reading = Files(), Reading()
         self._reader = Task(self.state.changes)
-        #: The data before the grid's edits, and after them as it was last given to the state.
-        self._base: Experiment | None = None
-        self._given: Experiment | None = None
-        #: The data that a sets file is added to while there is no volumes file.
-        self._other: Experiment | None = None
-        self._grid: DesignGrid | None = None
-        self._draft: DesignGrid | None = None
+        self._study = Study(self.state, self._reader)
         self._root = self._folder = Path.cwd()
 
+    def _unsaved(self) -> dict[str, Any] | None:
+        self._study.follow()
+        return self._study.unsaved()
+
+    def _resume(self, work: dict[str, Any]) -> None:
+        self._study.resume(work)
+
     def _parts(self) -> Iterable[Any]:
-        self._follow_state()
-        exp = self.state.experiment
-        zones = (
-            drop_zone(
-                kind,
-                self._files.files.get(kind, []),
-                partial(self._receive, kind),
-                partial(self._browse, kind),
-            )
-            for kind in KINDS
-        )
-        yield ui.node(".files", zones)
+        study = self._study
+        study.follow()
+        yield ui.node(".files", map(self._zone, KINDS))
         if kind := self._values.get("browsing"):
-            yield ui.node(
-                ".panel",
-                folder_list(
-                    self._root, self._folder, partial(setattr, self, "_folder"), partial(self._receive, kind)
-                ),
-            )
-        if not self._files.files:
-            examples = (
-                ui.button(f"example.{name}", name.replace("_", " "), partial(self._example, name), "link")
-                for name in EXAMPLES
-            )
-            yield ui.node(".row.toolbar", ui.node("span.hint", "Or try a simulated study:"), examples)
+            enter, give = partial(setattr, self, "_folder"), partial(self._receive, kind)
+            yield ui.node(".panel", folder_list(kind, self._root, self._folder, enter, give))
         yield ui.status("reading", self._reader)
-        yield self._file_parts()
-        if self._draft:
-            yield ui.heading("Which group does each channel hold?")
-            yield ui.hint(
-                "This design is a guess from the names in the file. Correct it, call the internal standard 'Pool', and confirm."
+        if study.held is not None:
+            yield ui.node(
+                ".panel.question", self._question(study.held), role="group", aria_label="Another study"
             )
-            yield self._draft.draw(proposed=True)
-            yield ui.row(
-                ui.button("design.confirm", "Use this design", partial(self._confirm, self._draft), "primary")
-            )
-            yield self._reading.problem and ui.hint(
-                "The files could not be read with it. The reason is above."
-            )
-        elif exp and self._grid:
-            yield self._data_parts(exp, self._grid)
-
-    def _file_parts(self) -> Iterator[Any]:
-        reading, files = self._reading, self._files
-        if reading.problem:
-            yield ui.error(reading.problem)
-            if "=" in reading.problem:
-                yield ui.hint("No code is needed: the lists below set the scale, the columns and the rest.")
-        if "design" in files.files and "volumes" not in files.files:
-            yield ui.hint("Now add the spot volumes.")
-        for kind, shown in reading.previews.items():
-            if kind in files.files:
-                more = self._value_parts() if kind == "volumes" else None
-                parts = partial(
-                    preview_parts, kind, shown, files.options[kind], partial(self._set_option, kind), more
-                )
-                yield self._fold(
-                    f"{kind}.preview",
-                    f"How {shown.name} is read",
-                    parts,
-                    open=reading.experiment is None or bool(reading.problem),
-                )
-
-    def _value_parts(self) -> Iterator[ui.Node]:
-        values = self._files.values
-
-        def change(name: str, value: Any) -> None:
-            self._read(replace(self._files, values=self._files.values | {name: value or None}))
-
-        yield ui.labelled(
-            "Scale", ui.select("volumes.scale", _SCALES, values.get("scale") or "", partial(change, "scale"))
-        )
-        if values.get("scale") in ("log2", "log10", "ln"):
-            yield ui.checkbox(
-                "volumes.standardized",
-                "Already divided by the pool",
-                bool(values.get("standardized")),
-                partial(change, "standardized"),
-            )
-        missing = ui.text("volumes.missing", values.get("missing") or "", partial(change, "missing"), 8)
-        yield ui.labelled("Also missing", missing)
-
-    def _data_parts(self, exp: Experiment, grid: DesignGrid) -> Iterator[Any]:
-        pool = {"present": "with a pool", "subtracted": "as ratios to the pool", "absent": "with no pool"}[
-            exp.pool
-        ]
-        sets = f"; {plural(len(exp.sets), 'protein set')}" if exp.sets else ""
-        yield ui.headline(
-            f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}, {pool}; "
-            f"groups {listing(exp.groups)}{sets}."
-        )
-        findings = self._memory(check_design, exp)
-        yield ((ui.caution if finding.level == "problem" else ui.hint)(finding.text) for finding in findings)
-        yield not findings and ui.hint("The design check found nothing wrong.")
-        yield ui.notes(exp.notes)
-        fault = self._values.get("design.fault")
-        yield self._fold(
-            "data.design", "Design", lambda: [fault and ui.error(fault), grid.draw(proposed=False)], open=True
-        )
-        yield self._fold("data.gaps", "Gaps", partial(self._gaps, exp), open=True)
-        yield self._fold(
-            "data.likeness", "How alike the channels are", partial(self._likeness, exp), open=True
-        )
-
-    def _gaps(self, exp: Experiment) -> Iterator[ui.Node]:
-        if np.isfinite(exp.matrix).all():
-            yield ui.hint("No value is missing.")
             return
-        yield ui.chart("data.gaps_by_channel", charts.gaps, exp)
-        yield ui.chart("data.spots_by_gels", charts.spots_by_gels, exp)
-
-    def _likeness(self, exp: Experiment) -> Iterator[ui.Node]:
-        result = self.state.result
-        if result and result.experiment is exp:
-            which, choice = self._choice("data.values", "Values", ["As read", "Normalized"])
-            exp = result.normalized if which == "Normalized" else exp
-            yield choice
-        yield ui.columns(
-            ui.chart("data.pca", charts.pca, exp), ui.chart("data.correlations", charts.correlations, exp)
-        )
-
-    def _follow_state(self) -> None:
-        """Take over data that was changed elsewhere. New sets alone leave the grid's edits in place."""
-        exp, given = self.state.experiment, self._given
-        if exp is given:
-            return
-        if exp and given and self._base and exp.matrix is given.matrix and exp.design.equals(given.design):
-            self._base = self._base._replace(_sets=exp.sets, picked_sets=exp.picked_sets)
+        yield self._problems()
+        exp = self.state.experiment
+        if study.waiting:
+            yield self._waiting()
+        elif exp and study.edits:
+            yield self._study_parts(exp, study.edits)
         else:
-            if given is not None:
-                self._forget_files()
-            self._other = exp
-            self._base = exp
-            self._grid = DesignGrid(exp.design, exp.pool_label, self._publish) if exp else None
-        self._given = exp
+            yield self._reading_options()
+        if not study.waiting:
+            yield ui.node(".row.toolbar", self._other_studies())
 
-    def _forget_files(self) -> None:
-        self._reader.stop()
-        self._files, self._reading, self._draft = Files(), Reading(), None
+    def _zone(self, kind: str) -> ui.Node:
+        study, exp = self._study, self.state.experiment
+        files = study.files.files.get(kind, [])
+        if study.held and kind in study.held:
+            files = study.held[kind]
+        is_open = exp is not None and not study.waiting and study.held is None
+        content = names(files)
+        if exp and is_open and kind not in study.reading.problems:
+            content = ": ".join(filter(None, [content, descriptions.summary(kind, exp)]))
+        # The open study's own two files are replaced, not removed.
+        removable = not (is_open and kind in MEASURED) and (study.held is None or kind in study.held)
+        remove = partial(study.remove, kind) if removable else None
+        return drop_zone(kind, content, partial(self._receive, kind), partial(self._browse, kind), remove)
 
     def _browse(self, kind: str) -> None:
         self._values["browsing"] = None if self._values.get("browsing") == kind else kind
 
-    def _receive(self, kind: str, files: list[File]) -> None:
+    def _receive(self, zone: str, files: list[File]) -> None:
         self._values["browsing"] = None
-        if len(files) == 1 and files[0].name.lower().endswith(".dige"):
-            self._reader.start(lambda _: load(files[0]), self._open)
-        else:
-            self._read(self._files.with_files(kind, files), new_study=kind == "volumes")
+        self._study.receive(by_kind(zone, files))
 
-    def _open(self, result: Result) -> None:
-        self._forget_files()
-        self.state.open(result)
+    def _question(self, held: dict[str, list[File]]) -> Iterator[Any]:
+        study, result = self._study, self.state.result
+        new = names([file for files in held.values() for file in files])
+        can_replace = bool(held) and SAVED not in held and "volumes" in study.files.files
+        if SAVED in held:
+            title, begin = f"Open {new} in place of this study?", "Open it"
+        elif held:
+            title, begin = f"Is this another study: {new}?", "Yes, start a new study"
+        else:
+            title, begin = "Start a new study?", "Start a new study"
+        yield ui.headline(title)
+        yield ui.hint(
+            "That puts away the open study, with its files, edits and choices.",
+            can_replace
+            and " A corrected file takes the old one's place, and the other files and the methods stay.",
+            can_replace
+            and study.edits
+            and study.edits.edited
+            and " Edits to a design that has changed are lost.",
+        )
+        selection = self.state.selection
+        yield ui.row(
+            ui.button("study.new", begin, partial(study.begin, held), "primary"),
+            can_replace and ui.button("study.replace", "No, it corrects this one", partial(study.add, held)),
+            ui.button("study.cancel", "Cancel", partial(setattr, study, "held", None)),
+            result
+            and ui.download(
+                "study.save",
+                "Save the open analysis first",
+                "analysis.dige",
+                lambda _: save(result, selection=selection),
+                "link",
+            ),
+        )
+
+    def _problems(self) -> Iterator[Any]:
+        study = self._study
+        actions = {name: partial(self._set_value, name) for name in ("scale", "missing")}
+        for kind, problem in study.reading.problems.items():
+            buttons = list(notices.offers(f"{kind}.problem", problem, actions if kind == "volumes" else {}))
+            if kind in MEASURED and "proteins" in (setting.option for setting in settings_of(problem)):
+                refile = partial(study.refile, kind, "proteins")
+                buttons.append(ui.button("study.refile", "Use it as the identifications", refile, "small"))
+            yield ui.error(plain(problem), buttons)
+
+    def _set_value(self, name: str, value: Any) -> None:
+        self._study.set_values(self._study.files.values | {name: value})
+
+    def _waiting(self) -> Iterator[Any]:
+        study = self._study
+        if "volumes" not in study.files.files:
+            yield ui.headline("Now add the spot volumes.")
+        if study.can_go_back and not self._reader.running:
+            others = study.newcomers
+            yield ui.row(
+                ui.button("study.back", "Go back to the study that was open", study.go_back, "small"),
+                others
+                and ui.button(
+                    "study.new", "Start a new study with the new files", partial(study.begin, others), "small"
+                ),
+            )
+        if study.draft:
+            yield ui.headline("Which group does each channel hold?")
+            yield ui.hint(
+                "Drop a design file above, or correct this guess from the names in the file. Call the internal "
+                "standard 'Pool'."
+            )
+            yield DesignGrid(study.draft).draft()
+            yield ui.row(ui.button("design.confirm", "Use this design", study.confirm, "primary"))
+        yield self._reading_options()
+
+    def _reading_options(self) -> ui.Node | None:
+        study = self._study
+        files, previews = study.files, study.reading.previews
+
+        def change(apply: Callable[..., None], *args: Any) -> None:
+            self._values["data.reading"] = True  # it stays open once the fault is mended
+            apply(*args)
+
+        def options() -> Iterator[Any]:
+            for kind in (kind for kind in KINDS if kind in previews and kind in files.files):
+                more = kind == "volumes" and value_options(files.values, partial(change, study.set_values))
+                yield file_options(
+                    kind, previews[kind], files.options[kind], partial(change, study.set_option, kind), more
+                )
+
+        if not previews.keys() & files.files.keys():
+            return None
+        faulty = bool(study.reading.problems.keys() & previews.keys())
+        return self._fold("data.reading", "Reading options", options, open=faulty)
+
+    def _study_parts(self, exp: Experiment, edits: DesignEdits) -> Iterator[Any]:
+        study, grid = self._study, DesignGrid(edits, self._study.publish)
+        size = f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}, {_POOLS[exp.pool]}."
+        onward = [
+            self._link("Quality", "Next: check the samples", "primary"),
+            self._link("Results", "Results", ""),
+        ]
+        yield ui.node(".row.top", ui.headline(size), not study.fault and onward)
+        yield ui.error(plain(study.fault)) if study.fault else self._findings(exp)
+        yield self._poor_spots(exp)
+        yield grid.meanings(exp), ui.row(undo) if (undo := grid.undo()) else None
+        yield self._fold(
+            "data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(study.fault)
+        )
+        yield self._reading_options()
+        if exp.notes:
+            title, notes = f"What was assumed ({len(exp.notes)})", partial(notices.note_list, exp.notes)
+            yield self._fold("data.notes", title, notes, open=len(exp.notes) <= _FEW)
+        if self._parent is None:
+            yield self._fold("data.quality", "Quality", lambda: self._child(QualityView)._draw())
+
+    def _findings(self, exp: Experiment) -> Iterator[Any]:
+        findings, actions = self._memory(check_design, exp), notices.analysis_actions(self.state)
+        for i, finding in enumerate(findings):
+            if finding.level == "problem":
+                yield notices.caution(f"data.finding.{i}", finding.text, actions, self._values)
+            else:
+                yield ui.hint(plain(finding.text))
+        if faults := checked(exp).faults:
+            named = "; ".join(f"{listing(fault.channels, 3)} ({fault.problem})" for fault in faults[:_FEW])
+            yield ui.caution(
+                f"The sample check found {plural(len(faults), 'probable fault')}: {named}",
+                " and more" if len(faults) > _FEW else "",
+                ". The evidence and the fix are under Quality.",
+            )
+        elif not findings:
+            yield ui.hint("The design check found nothing wrong.")
+
+    def _poor_spots(self, exp: Experiment) -> Iterator[ui.Node]:
+        """The offer to leave out what the image software itself marks as bad, and the way back."""
+        files = self._study.files
+        if "min_quality" in files.values:
+            others = {name: value for name, value in files.values.items() if name != "min_quality"}
+            back = ui.button(
+                "data.keep_poor", "Use them again", partial(self._study.set_values, others), "small"
+            )
+            yield ui.hint("The rows with Quality 0 are left out.", back)
+            return
+        actions = {"min_quality": partial(self._set_value, "min_quality")}
+        for note in exp.notes if "volumes" in files.files else ():
+            if buttons := list(notices.offers("data.poor", note, actions)):
+                yield ui.caution(plain(note), buttons)
+
+    def _other_studies(self) -> Iterator[ui.Node]:
+        study = self._study
+        if study.is_users:
+            yield ui.button("study.close", "Start a new study…", partial(setattr, study, "held", {}), "link")
+        elif not study.files.files:
+            examples = ui.select("example", {"": "Choose…"} | _EXAMPLES, "", self._example)
+            examples.attributes["aria-label"] = "A simulated study to try"
+            yield ui.node("span.hint", "Or try a simulated study:")
+            yield examples
 
     def _example(self, name: str) -> None:
-        self._forget_files()
-        self.state.chosen_stages = frozenset()
-        self.state.experiment = example(name)
-
-    def _set_option(self, kind: str, name: str, value: Any) -> None:
-        self._read(self._files.with_option(kind, name, value))
-
-    def _confirm(self, draft: DesignGrid) -> None:
-        design = draft.design()
-        if (empty := design["group"] == "").any():
-            raise DigeError(
-                f"There is no group for {listing(design.index[empty])}. Fill it in, or untick the channel."
-            )
-        self._read(replace(self._files, design=design))
-
-    def _read(self, files: Files, new_study: bool = False) -> None:
-        self._follow_state()
-        if "volumes" in self._files.files:
-            self._other = self._base
-        self._files = files
-        if new_study:
-            self.state.chosen_stages = frozenset()
-        waiting = "volumes" in files.files
-        self.state.data_error = DigeError("The new files are not read yet: see Data.") if waiting else None
-        self._reader.start(partial(files.read, self._other), self._finished)
-
-    def _finished(self, reading: Reading) -> None:
-        self._reading, exp, proposal = reading, reading.experiment, reading.proposal
-        if proposal is not None:
-            if not (self._draft and self._draft.original.equals(proposal)):
-                self._draft = DesignGrid(proposal, "Pool", lambda: None)
-        elif exp or self._files.design is None:
-            self._draft = None
-        if exp is None:
-            return
-        old, self._base = self._base, exp
-        if old and old.picked_sets and old.spots.equals(exp.spots):
-            self._base = exp.with_sets({name: old.sets[name] for name in old.picked_sets}, picked=True)
-        if not (self._grid and self._grid.original.equals(exp.design)):
-            self._grid = DesignGrid(exp.design, exp.pool_label, self._publish)
-        self._publish()
-
-    def _publish(self) -> None:
-        assert self._grid and self._base
-        try:
-            self._given = self._grid.applied(self._base)
-        except DigeError as error:
-            self._values["design.fault"] = str(error)
-            self.state.data_error = DigeError("The design has a fault: see Data.")
-        else:
-            self._values["design.fault"] = self.state.data_error = None
-            self.state.experiment = self._given
+        if name:
+            self._reader.start(lambda _: example(name), self._study.show)

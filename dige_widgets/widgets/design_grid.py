@@ -1,149 +1,147 @@
-"""The design as a grid to edit."""
+"""The controls of a design: what each column means, and a grid of its cells."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
-
-import pandas as pd
 
 from .. import export
 from ..charts.base import colours
-from ..data.design import as_text
+from ..data.design import PHYSICAL
 from ..data.experiment import Experiment
 from ..data.labels import ordered
-from ..errors import DigeError
+from ..errors import plural
 from . import ui
+from .design_edits import IGNORED, OTHER, DesignEdits
+from .table import plain_table
 
-_LABELS = ("gel", "dye", "group", "subject")
+_ROLES = {
+    "group": "Group",
+    "subject": "Subject",
+    "sample": "Sample",
+    "batch": "Batch",
+    "time": "Time",
+    OTHER: "Other factor or number",
+    IGNORED: "Ignore it",
+}
+_MOST_LEVELS = 4
 
 
 class DesignGrid:
-    """A draft, which may be faulty between two edits. `changed` is called after each."""
+    """Draws `edits`, and calls `changed` after each edit."""
 
-    def __init__(self, design: pd.DataFrame, pool: str | None, changed: Callable[[], None]) -> None:
-        self.original, self._original_pool, self._changed = design, pool, changed
-        self._reset()
+    def __init__(self, edits: DesignEdits, changed: Callable[[], None] | None = None) -> None:
+        self._edits, self._changed = edits, changed
 
-    def _reset(self) -> None:
-        self._cells = {
-            name: [as_text(cell) for cell in cells.tolist()] for name, cells in self.original.items()
-        }
-        self._out: set[str] = set()
-        self._pool, self.edited = self._original_pool, False
+    def _action(self, change: Callable[..., object], *first: Any) -> Callable[..., None]:
+        def act(*last: Any) -> None:
+            change(*first, *last)
+            if self._changed:
+                self._changed()
 
-    def design(self) -> pd.DataFrame:
-        """The rows in use. A column that was not edited keeps its type."""
-        design = self.original.copy()
-        for name, cells in self._cells.items():
-            if name not in design or cells != [as_text(cell) for cell in design[name].tolist()]:
-                design[name] = cells
-        return design.drop(index=list(self._out))
+        return act
 
-    def applied(self, exp: Experiment) -> Experiment:
-        if not self.edited:
-            return exp
-        gels = [gel for gel, on in exp.gels.items() if set(exp.channels[on]) <= self._out]
-        channels = [
-            name
-            for name, gel in zip(exp.channels, exp.labels("gel"))
-            if name in self._out and gel not in gels
-        ]
-        return exp.without(gels, channels).with_design(self.design(), self._pool)
-
-    def _edit(self, change: Callable[..., object], *args: Any) -> None:
-        change(*args)
-        self.edited = change != self._reset
-        self._changed()
-
-    def _write(self, column: str, rows: list[int], text: str) -> None:
-        for row in rows:
-            self._cells[column][row] = text.strip()
-
-    def _use(self, channels: list[str], wanted: bool) -> None:
-        (self._out.difference_update if wanted else self._out.update)(channels)
-
-    def _add(self, name: str) -> None:
-        name = name.strip()
-        name = name.lower() if name.lower() in (*_LABELS, "time") else name
-        if not name or name in self._cells or name == "channel":
-            raise DigeError(
-                f"There is a column '{name}' already. Choose another name."
-                if name
-                else "Type the new column's name."
+    def meanings(self, exp: Experiment) -> ui.Node:
+        """A row for each column that describes the samples, with its role to choose."""
+        names, rows = self._edits.names(), []
+        for column in (column for column in self._edits.cells if column not in PHYSICAL):
+            role = ui.select(
+                f"design.role.{column}",
+                _ROLES,
+                self._edits.role(column),
+                self._action(self._edits.assign, column),
             )
-        self._cells[name] = [""] * len(self.original)
-
-    def _rows_with(self, column: str, label: str) -> list[int]:
-        return [row for row, cell in enumerate(self._cells[column]) if cell == label]
-
-    def draw(self, proposed: bool) -> Iterator[Any]:
-        channels, act = list(self.original.index), partial(partial, self._edit)
-        groups = ordered(filter(None, self._cells["group"]))
-        if proposed:
-            yield ui.row(self._by_dye(dye) for dye in sorted(set(self._cells["dye"]) - {""}))
-        elif len(gels := dict.fromkeys(self._cells["gel"])) < len(channels):
-            on = {gel: [channels[row] for row in self._rows_with("gel", gel)] for gel in gels}
-            boxes = (
-                ui.checkbox(f"design.gel.{gel}", gel, not set(own) <= self._out, act(self._use, own))
-                for gel, own in on.items()
+            role.attributes["aria-label"] = f"The role of the column {column}"
+            name = names.get(column, "")
+            used = name in exp.reading.roles
+            cells = (
+                ui.node("b", column),
+                used and _levels(exp, name),
+                role,
+                exp.reading.meaning(name) if used else "Not used.",
             )
-            yield ui.node(
-                "fieldset.field", ui.node("legend.label", "Gels in use"), ui.node(".row.toolbar", boxes)
-            )
-        shades = colours([group for group in groups if group != self._pool])
-        head = ui.node("tr", (ui.node("th", name, scope="col") for name in ("Use", "Channel", *self._cells)))
-        body = (self._line(row, channel, shades) for row, channel in enumerate(channels))
-        yield ui.node(".scroll.short", ui.node("table.table", ui.node("thead", head), ui.node("tbody", body)))
-        pools = {"": "None"} | {group: group for group in groups}
-        pool = ui.select(
-            "design.pool", pools, self._pool if self._pool in groups else "", act(self._choose_pool)
-        )
-        yield ui.row(
-            not proposed and ui.labelled("The pool is the group", pool),
-            ui.labelled(
-                "Add a column",
-                ui.text("design.column", "", act(self._add), 24, placeholder="time, subject, sex…"),
-            ),
-            ui.download(
-                "design.download", "Download the design", "design.csv", lambda _: export.csv(self.design())
-            ),
-            self.edited and ui.button("design.reset", "Undo all edits", act(self._reset)),
+            rows.append(ui.node("tr", (ui.node("td", cell) for cell in cells)))
+        return ui.node(".scroll.meanings", plain_table(("Column", "Holds", "Role", "What that means"), rows))
+
+    def draft(self) -> Iterator[Any]:
+        """The grid of a guessed design."""
+        yield ui.row(self._by_dye(dye) for dye in sorted(set(self._edits.cells["dye"]) - {""}))
+        yield self._grid(), ui.row(self._tools())
+
+    def editor(self) -> Iterator[Any]:
+        """The grid of the design in use."""
+        edits = self._edits
+        pools = {"": "None"} | {group: group for group in self._groups()}
+        chosen = edits.pool if edits.pool in pools else ""
+        pool = ui.select("design.pool", pools, chosen or "", self._action(edits.choose_pool))
+        yield self._gels(), self._grid(), ui.row(ui.labelled("The pool is the group", pool), self._tools())
+
+    def undo(self) -> ui.Node | None:
+        if not self._edits.edited:
+            return None
+        return ui.button(
+            "design.reset", "Undo all edits to the design", self._action(self._edits.reset), "small"
         )
 
-    def _choose_pool(self, group: str) -> None:
-        self._pool = group or None
+    def _groups(self) -> tuple[str, ...]:
+        return ordered(filter(None, self._edits.cells[self._edits.group_column]))
+
+    def _gels(self) -> ui.Node | None:
+        edits, boxes = self._edits, []
+        for gel in dict.fromkeys(edits.cells["gel"]):
+            own = edits.original.index[edits.rows_with("gel", gel)]
+            used = not edits.left_out.issuperset(own)
+            boxes.append(ui.checkbox(f"design.gel.{gel}", gel, used, self._action(edits.use, own)))
+        if len(boxes) == len(edits.original):  # the grid's own boxes do the same
+            return None
+        return ui.node(
+            "fieldset.field", ui.node("legend.label", "Gels in use"), ui.node(".row.toolbar", boxes)
+        )
+
+    def _grid(self) -> ui.Node:
+        edits = self._edits
+        shades = colours([group for group in self._groups() if group != edits.pool])
+        rows = (self._line(row, channel, shades) for row, channel in enumerate(edits.original.index))
+        return ui.node(".scroll.short", plain_table(("Use", "Channel", *edits.cells), rows))
+
+    def _tools(self) -> Iterator[ui.Node]:
+        edits = self._edits
+        name = ui.text(
+            "design.column", "", self._action(edits.add_column), 24, placeholder="time, subject, sex…"
+        )
+        yield ui.labelled("Add a column", name)
+        yield ui.download(
+            "design.download", "Download the design", "design.csv", lambda _: export.csv(edits.design())
+        )
 
     def _by_dye(self, dye: str) -> ui.Node:
-        rows = self._rows_with("dye", dye)
-        groups = {self._cells["group"][row] for row in rows}
-        change = partial(self._edit, self._write, "group", rows)
-        return ui.labelled(
-            f"Group of every {dye}",
-            ui.text(f"design.dye.{dye}", groups.pop() if len(groups) == 1 else "", change),
-        )
+        rows = self._edits.rows_with("dye", dye)
+        groups = {self._edits.cells["group"][row] for row in rows}
+        shared = groups.pop() if len(groups) == 1 else ""
+        field = ui.text(f"design.dye.{dye}", shared, self._action(self._edits.write, "group", rows))
+        return ui.labelled(f"Group of every {dye}", field)
 
     def _line(self, row: int, channel: str, shades: dict[str, str]) -> ui.Node:
-        used = channel not in self._out
-        box = ui.checkbox(
-            f"design.{row}",
-            f"Use {channel}",
-            used,
-            partial(self._edit, self._use, [channel]),
-            hidden_label=True,
-        )
+        edits = self._edits
+        used, group = channel not in edits.left_out, edits.group_column
+        use = self._action(edits.use, [channel])
+        box = ui.checkbox(f"design.{row}", f"Use {channel}", used, use, hidden_label=True)
         cells = [ui.node("td", box), ui.node("td" if used else "td.left-out", channel)]
-        for column, texts in self._cells.items():
-            change = partial(self._edit, self._write, column, [row])
+        for column, texts in edits.cells.items():
             field = ui.text(
                 f"design.{row}.{column}",
                 texts[row],
-                change,
+                self._action(edits.write, column, [row]),
                 10,
                 aria_label=f"{column} of {channel}",
                 disabled=not used,
             )
-            swatch = column == "group" and ui.node(
-                "span.swatch", style=f"background:{shades.get(texts[row], 'transparent')}"
-            )
-            cells.append(ui.node("td.cell", swatch, field))
+            shade = f"background:{shades.get(texts[row], 'transparent')}"
+            cells.append(ui.node("td.cell", column == group and ui.node("span.swatch", style=shade), field))
         return ui.node("tr", cells)
+
+
+def _levels(exp: Experiment, column: str) -> str:
+    """A column's labels with the number of channels of each, or their range where there are many."""
+    levels, labels = exp.levels(column), exp.labels(column)[~exp.is_pool]
+    if len(levels) > _MOST_LEVELS:
+        return f"{plural(len(levels), 'value')}: {levels[0]}, {levels[1]} … {levels[-1]}"
+    return ", ".join(f"{level} ({(labels == level).sum()})" for level in levels) or "Nothing yet"

@@ -7,34 +7,65 @@ from typing import Any
 from traitlets import Unicode, observe, validate
 
 from ..errors import DigeError, choices_hint
+from ..plugin.registry import registry
 from . import ui
 from .data_view import DataView
 from .export_view import ExportView
+from .gel_view import GelView
 from .imputation_view import ImputationView
 from .normalization_view import NormalizationView
-from .pipeline_view import PipelineView
+from .patterns_view import PatternsView
+from .pipeline_view import PipelineView, run_fault, run_status
 from .planning_view import PlanningView
+from .quality_view import QualityView
 from .results_view import ResultsView
 from .robustness_view import RobustnessView
 from .sets_view import SetsView
 from .view import View
 
-_TABS: dict[str, type[View]] = {
+#: The way from files to a publication.
+_STEPS: dict[str, type[View]] = {
     "Data": DataView,
-    "Normalization": NormalizationView,
-    "Imputation": ImputationView,
+    "Quality": QualityView,
     "Results": ResultsView,
-    "Sets": SetsView,
-    "Robustness": RobustnessView,
-    "Planning": PlanningView,
     "Export": ExportView,
 }
+#: Other ways to look at a result.
+_BESIDE: dict[str, type[View]] = {"Gel": GelView, "Patterns": PatternsView, "Sets": SetsView}
+#: The methodologist's tools, which are on show together with the pipeline.
+_METHODS: dict[str, type[View]] = {
+    "Normalization": NormalizationView,
+    "Imputation": ImputationView,
+    "Robustness": RobustnessView,
+    "Planning": PlanningView,
+}
+_TABS = _STEPS | _BESIDE | _METHODS
 
 
 class Explorer(View):
-    """The pipeline above a tab for each other view. With no data, it starts at loading files.
+    """The whole tool: Data, Quality, Results, Proteins and Export, with the methods one click aside.
 
-    `result`, `selection`, `contrast`, `pipeline` and `tab` are traits, and `state` has all that the views share.
+    Parameters
+    ----------
+    data : State, Experiment or Result, optional
+        With none, it starts at loading files.
+    pipeline : Pipeline, optional
+        By default the recommended one.
+    **traits
+        First values of traits, such as `tab` or `layout`.
+
+    Attributes
+    ----------
+    tab : str
+        A trait: the name of the open tab. `result`, `selection`, `contrast` and `pipeline` are traits too.
+    state : State
+        All that the tabs share.
+
+    Examples
+    --------
+    >>> explorer = dige.Explorer(dige.example("gel"))
+    >>> explorer.tab = "Proteins"
+    >>> explorer.result.table
     """
 
     tab = Unicode(help="The name of the open tab. Assign to open another.")
@@ -50,24 +81,43 @@ class Explorer(View):
 
     @observe("tab")
     def _tab_changed(self, change: Any) -> None:
+        if change.new in _METHODS:
+            self._values["methods"] = True
         self.state.changes.announce()
 
     def _parts(self) -> Iterable[Any]:
-        tabs = [
-            ui.button(
-                f"tab.{name}",
-                name,
-                partial(setattr, self, "tab", name),
-                "tab",
-                role="tab",
-                aria_selected=str(name == self.tab).lower(),
-                tabindex=0 if name == self.tab else -1,
-            )
-            for name in _TABS
-        ]
+        methods = self._values.get("methods", False)
+        toggle = ui.button(
+            "methods", "Methods", self._toggle_methods, "link", aria_expanded=str(methods).lower()
+        )
+        groups = {"step": _STEPS, "beside": _BESIDE, "method": _METHODS if methods else {}}
+        tabs = [self._tab(name, kind) for kind, names in groups.items() for name in names]
         yield ui.node(
             ".explorer",
-            self.state.experiment and self._child(PipelineView)._draw(),
-            ui.node(".tabs", tabs, role="tablist", aria_label="Views"),
+            ui.node(
+                ".head",
+                ui.node(".row.title", run_status(self.state), toggle),
+                methods and self._child(PipelineView)._draw(),
+                ui.node(".tabs", tabs, role="tablist", aria_label="Views"),
+            ),
+            run_fault(self.state),
+            not methods and [ui.caution(str(problem)) for problem in registry().problems],
             ui.node("div", self._child(_TABS[self.tab])._draw(), role="tabpanel", aria_label=self.tab),
         )
+
+    def _tab(self, name: str, kind: str) -> ui.Node:
+        is_open = name == self.tab
+        return ui.button(
+            f"tab.{name}",
+            name,
+            partial(setattr, self, "tab", name),
+            f"tab.tab-{kind}",
+            role="tab",
+            aria_selected=str(is_open).lower(),
+            tabindex=0 if is_open else -1,
+        )
+
+    def _toggle_methods(self) -> None:
+        self._values["methods"] = not self._values.get("methods")
+        if self.tab in _METHODS:
+            self.tab = "Results" if self.state.experiment else "Data"

@@ -14,19 +14,20 @@ from ..plugin.params import Param
 from ..plugin.registry import registry
 from . import ui
 from .view import ResultView
+from .wording import method_label
 
 _SHARE = Param(name="share", kind="float", low=0, high=50, strict=True, default=5.0)
 
 
 class ImputationView(ResultView):
-    """Hides known values, fills them under each setting, and shows the error."""
+    """Hides known values, fills them under each setting, and shows the error. The arguments are those of every view."""
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         gaps, filled = np.isnan(result.normalized.matrix), int(result.prepared.imputed.sum())
         step = result.pipeline.imputer
         yield ui.headline(
             f"{gaps.mean():.0%} of the values are missing: {plural(int(gaps.sum()), 'gap')}. "
-            + (f"{step.name} filled {filled:,}." if step else "None is filled.")
+            + (f"{method_label('imputer', step)} filled {filled:,}." if step else "None is filled.")
         )
         yield ui.hint(
             "Most tests handle gaps by themselves, and filled values make p-values look better than they are. Impute "

@@ -1,5 +1,6 @@
 """The files that a user has given so far, and what can be read from them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,86 +11,141 @@ from .. import io
 from .._utils.progress import Progress
 from ..data.experiment import Experiment
 from ..errors import DigeError
+from . import descriptions
 
 File = io.Upload | Path
+#: The kinds of file that make a study.
+MEASURED = frozenset({"volumes", "design"})
+#: The kinds that describe its spots, in the order of reading: sets are matched through the identifications.
+DESCRIBING = ("proteins", "sets", "image")
+#: The kind of a saved analysis among dropped files.
+SAVED = "saved"
 _PER_FILE = ("sheet", "columns", "decimal", "encoding")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Either the `experiment`, or the `problem`; a `proposal` where a design would be the way on."""
+    """What the files gave.
+
+    Attributes
+    ----------
+    previews : dict
+        By kind, how each table was understood.
+    experiment : Experiment or None
+        None if the volumes and the design did not give one.
+    proposal : pandas.DataFrame or None
+        A draft design, where that would be the way on.
+    problems : dict
+        By kind, why a file was not used.
+    """
 
     previews: dict[str, io.Preview] = field(default_factory=dict)
     experiment: Experiment | None = None
     proposal: pd.DataFrame | None = None
-    problem: str | None = None
+    problems: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Files:
-    #: By kind: 'volumes', 'design' or 'sets'.
+    """Files with the user's word on how to read them.
+
+    Attributes
+    ----------
+    files : dict
+        By kind, the files.
+    options : dict
+        By kind, the arguments that say how to read it.
+    values : dict
+        The arguments of `read` that are about the values, such as `scale`.
+    design : pandas.DataFrame or None
+        A design that the user confirmed in the grid, in place of a file.
+    """
+
     files: dict[str, list[File]] = field(default_factory=dict)
-    #: By kind, the arguments that say how to read it.
     options: dict[str, dict[str, Any]] = field(default_factory=dict)
-    #: Arguments of `read` that are about the values.
     values: dict[str, Any] = field(default_factory=dict)
-    #: A design that the user confirmed in the grid, in place of a file.
     design: pd.DataFrame | None = None
 
-    def with_files(self, kind: str, files: list[File]) -> "Files":
-        """New files start from no assumptions."""
-        kept = {name: given for name, given in (self.files | {kind: files}).items() if given}
-        changed = replace(self, files=kept, options=self.options | {kind: {}})
-        changed = changed if kind == "sets" else replace(changed, design=None)
-        return replace(changed, values={}) if kind == "volumes" else changed
+    def with_files(self, given: dict[str, list[File]]) -> "Files":
+        """New files start from no assumptions. An empty list removes its kind."""
+        return Files(
+            {kind: files for kind, files in (self.files | given).items() if files},
+            self.options | {kind: {} for kind in given},
+            {} if "volumes" in given else self.values,
+            None if "design" in given else self.design,
+        )
 
     def with_option(self, kind: str, name: str, value: Any) -> "Files":
         options = self.options.get(kind, {}) | {name: value}
         if name == "sheet":
             options.pop("columns", None)
-        changed = replace(self, options=self.options | {kind: options})
-        return (
-            replace(changed, design=None) if kind == "volumes" and name in ("sheet", "columns") else changed
+        other_channels = kind == "volumes" and name in ("sheet", "columns")
+        return replace(
+            self, options=self.options | {kind: options}, design=None if other_channels else self.design
         )
 
-    def _source(self, kind: str) -> Any:
-        files = self.files.get(kind, [None])
-        return files[0] if len(files) == 1 else files
-
-    def read(self, fallback: Experiment | None, progress: Progress) -> Reading:
-        """Sets alone are added to `fallback`, the data that did not come from these files."""
+    def read(self, fresh: Collection[str], known: Experiment | None, progress: Progress) -> Reading:
+        """Read the kinds that are `fresh`. What the other kinds gave is taken from `known`, the study so far."""
         progress("Reading", 0, 1)
         previews = {
             kind: io.preview(self._source(kind), kind=kind, rows=5, **self.options[kind])
             for kind in self.files
+            if kind in fresh and kind in io.ROLES
         }
         progress("Reading", 0, 1)
+        if MEASURED.isdisjoint(fresh):
+            return self._described(known, fresh, previews, progress) if known else Reading(previews)
+        if "volumes" not in self.files:
+            return Reading(previews)
         try:
-            if "volumes" in self.files:
-                exp = self._experiment()
-            elif fallback is None or "design" in self.files:
-                return Reading(previews)
-            else:
-                exp = fallback
+            exp = self._measurements()
         except DigeError as error:
-            problem = next((shown.problem for shown in previews.values() if shown.problem), None)
-            if problem or "design" in self.files or self.design is not None:
-                return Reading(previews, problem=problem or str(error))
-            proposal = io.propose_design(self._source("volumes"), **self.options["volumes"])
-            return Reading(previews, proposal=proposal)
-        if "sets" not in self.files:
-            return Reading(previews, exp)
-        options = {name: value for name, value in self.options["sets"].items() if name != "decimal"}
-        try:
-            return Reading(previews, io.read_sets(self._source("sets"), exp, **options))
-        except DigeError as error:
-            return Reading(previews, exp, problem=str(error))
+            return self._failure(error, previews)
+        if known:
+            exp = descriptions.carried(known, exp)
+        # Tables are matched to the spots anew. The picture was carried over with the user's landmarks.
+        tables = self.files.keys() & {"proteins", "sets"}
+        return self._described(exp, {*fresh, *tables}, previews, progress)
 
-    def _experiment(self) -> Experiment:
-        kinds = self.files.keys() - {"sets"}
+    def _source(self, kind: str) -> Any:
+        files = self.files[kind]
+        return files[0] if len(files) == 1 else files
+
+    def _measurements(self) -> Experiment:
+        kinds = MEASURED & self.files.keys()
         options: dict[str, Any] = {
             name: {kind: value for kind in kinds if (value := self.options[kind].get(name))} or None
             for name in _PER_FILE
         }
         design = self._source("design") if "design" in self.files else self.design
         return io.read(self._source("volumes"), design, **self.values, **options)
+
+    def _failure(self, error: DigeError, previews: dict[str, io.Preview]) -> Reading:
+        for kind in ("volumes", "design"):
+            if kind in previews and (problem := previews[kind].problem):
+                return Reading(previews, problems={kind: problem})
+        if "design" in self.files or self.design is not None:
+            return Reading(previews, problems={"volumes": str(error)})
+        proposal = io.propose_design(self._source("volumes"), **self.options["volumes"])
+        return Reading(previews, proposal=proposal)
+
+    def _described(
+        self, exp: Experiment, kinds: Collection[str], previews: dict[str, io.Preview], progress: Progress
+    ) -> Reading:
+        """A file that fails leaves the study as it was, and holds up no other."""
+        problems = {}
+        for kind in (kind for kind in DESCRIBING if kind in kinds):
+            progress("Reading", 0, 1)
+            try:
+                exp = self._with(kind, exp) if kind in self.files else descriptions.without(kind, exp)
+            except DigeError as error:
+                problems[kind] = str(error)
+        return Reading(previews, exp, problems=problems)
+
+    def _with(self, kind: str, exp: Experiment) -> Experiment:
+        source, options = self._source(kind), self.options[kind]
+        if kind == "proteins":
+            return exp.with_proteins(io.read_proteins(source, **options))
+        if kind == "sets":
+            return io.read_sets(source, descriptions.without("sets", exp), **options)
+        return exp.with_image(io.read_image(source))

@@ -1,12 +1,12 @@
 """Whether the normalizer and the model worked."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from .. import charts
+from .. import charts, export
 from .._utils.progress import Progress
 from ..data.experiment import Experiment
 from ..diagnostics.bias import bias_scores
@@ -26,7 +26,7 @@ _BY_GEL = {
 
 
 class NormalizationView(ResultView):
-    """The bias that is left, and the diagnostic figures before and after."""
+    """The bias that is left, and the diagnostic figures before and after. The arguments are those of every view."""
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         result = self._upstream(result)
@@ -37,6 +37,10 @@ class NormalizationView(ResultView):
         yield ui.chart("normalization.bias_plot", charts.bias_plot, result)
         yield self._fold("normalization.gels", "Gel by gel", partial(self._gels, result), open=True)
         yield self._fold("normalization.all", "All channels", partial(self._channels, result))
+        if tables := result.normalized.tables:
+            yield self._fold(
+                "normalization.own", "The normalizer's tables", partial(self._tables, "normalizer", tables)
+            )
         yield self._fold(
             "normalization.models", "Models", partial(self._models, result), open=bool(result.model)
         )
@@ -78,13 +82,16 @@ class NormalizationView(ResultView):
             if "Slopes" in result.model.tables:
                 yield ui.chart("normalization.slopes", charts.model_slopes, result)
             if result.model.tables:
-                title, titles = self._choice(
-                    "normalization.fit", "The fitted model's tables", list(result.model.tables)
-                )
-                yield (
-                    titles,
-                    self._table("normalization.table").draw(self._memory(flat, result.model.tables[title])),
-                )
+                yield self._tables("model", result.model.tables)
+
+    def _tables(self, whose: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[ui.Node]:
+        """One of a step's own tables, to choose and to download."""
+        id = f"normalization.{whose}"
+        title, titles = self._choice(f"{id}.title", f"The {whose}'s table", list(tables))
+        rows = flat(tables[title])
+        download = ui.download(f"{id}.csv", "Download", f"{whose}.csv", lambda _: export.csv(rows))
+        yield ui.row(titles, download)
+        yield self._table(f"{id}.table").draw(rows)
 
 
 def _scores(result: Result, progress: Progress) -> tuple[pd.Series, pd.Series]:
@@ -96,11 +103,8 @@ def _headline(before: pd.Series, after: pd.Series) -> str:
     kinds = [kind for kind in ("dye", "intensity", "spatial") if pd.notna(before[kind] + after[kind])]
     if not kinds:
         return "There are too few spots or channels to score the bias."
-    return (
-        "Bias of an average gel: "
-        + "; ".join(f"{kind} from {before[kind]:.1f}% to {after[kind]:.1f}%" for kind in kinds)
-        + "."
-    )
+    changes = [f"{kind} from {before[kind]:.1f}% to {after[kind]:.1f}%" for kind in kinds]
+    return f"Bias of an average gel: {'; '.join(changes)}."
 
 
 def _models(exp: Experiment, progress: Progress) -> pd.DataFrame:

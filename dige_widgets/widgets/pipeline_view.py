@@ -1,70 +1,58 @@
-"""The pipeline: a picker and a form for each stage, the contrasts, and ready-made pipelines."""
+"""The pipeline: a picker and a form for each stage, the questions, and ready-made pipelines."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
 from typing import Any
 
-from ..data.contrasts import contrast_name
 from ..data.experiment import Experiment
-from ..engine.feasibility import contrasts_of, offers, refusals
 from ..engine.pipeline import Pipeline, Step
-from ..engine.recommendation import Recommendation, presets, recommend
-from ..errors import DigeError, plural
+from ..engine.recommendation import Recommendation
+from ..errors import plural
 from ..hookspecs import STAGES
-from ..plugin.method_record import Method, Refusal
+from ..plugin.method_record import Method
 from ..plugin.params import Param
-from ..plugin.records import Contrast
 from ..plugin.registry import registry
-from . import forms, ui
+from . import forms, notices, ui
 from .memory import installed_methods
+from .pipeline_choices import RECOMMENDED, Choices, choices_for, ready_made
+from .questions import Questions
 from .state import State
 from .view import View
+from .wording import method_label, plain, stage_title
 
-_RECOMMENDED, _OWN = "Recommended", "Your own choice"
+_OWN = "Your own choice"
 _PERMUTING = (
     Param("How many, for the methods that permute.", name="permutations", kind="int", low=1),
     Param("The same seed gives the same permutations.", name="seed", kind="int", low=0),
 )
 
 
-@dataclass(frozen=True)
-class _Advice:
-    """All that the registry and the recommendation say about a design and a pipeline."""
-
-    best: Recommendation
-    #: Ready-made pipelines, and why a design refuses each.
-    ready: dict[str, Pipeline]
-    unready: dict[str, str | None]
-    #: By stage and method, why it cannot be chosen.
-    refused: dict[str, dict[str, Refusal | None]]
-    #: What is recommended, given the stages that the user chose.
-    given: Recommendation
+def run_status(state: State) -> ui.Node:
+    """The run's progress, or else which study is open."""
+    if state.analysis.running:
+        return ui.node(".count", ui.status("analysis", state.analysis))
+    if (exp := state.experiment) is None:
+        return ui.node(".count")
+    size = f"{plural(len(exp.spots), 'spot')}, {plural(len(exp.gels), 'gel')}"
+    return ui.node(".count", f"{exp.name}: {size}" if exp.name else size)
 
 
-_ReadyMade = tuple[Recommendation, dict[str, Pipeline], dict[str, Refusal | None]]
+def run_fault(state: State) -> ui.Node | None:
+    """Why the last run gave nothing, with the ways on that take one click."""
+    if (fault := state.analysis.error) is None:
+        return None
+    buttons = list(notices.offers("fault", fault, notices.analysis_actions(state)))
+    if fault.stage in state.chosen_stages:
 
+        def leave_to_recommendation() -> None:
+            state.chosen_stages -= {fault.stage}
+            state.use_recommendation(keep_chosen=True)
 
-def _ready_made(exp: Experiment, methods: list[Method]) -> _ReadyMade:
-    best = recommend(exp)
-    ready = {_RECOMMENDED: best.pipeline} | presets(exp)
-    unready = {name: next(iter(refusals(exp, preset).values()), None) for name, preset in ready.items()}
-    return best, {name: one if unready[name] else one.completed() for name, one in ready.items()}, unready
-
-
-def _advice(state: State, exp: Experiment, pipeline: Pipeline, ready_made: _ReadyMade) -> _Advice:
-    refused = offers(exp, pipeline)
-    for stage, step in ready_made[
-        0
-    ].pipeline.steps.items():  # these come with parameters that suit the design
-        if getattr(pipeline.steps.get(stage), "name", None) != step.name:
-            refused[stage][step.name] = refusals(exp, pipeline.replace(**{stage: step})).get(stage)
-    return _Advice(*ready_made, refused, state.recommendation())
-
-
-def _title(stage: str) -> str:
-    return stage.replace("_", " ").capitalize()
+        label = f"Use the recommended {stage_title(fault.stage).lower()}"
+        buttons.append(ui.button("fault.recommended", label, leave_to_recommendation, "small"))
+    elif not fault.stage:
+        buttons.append(ui.button("rerun", "Run again", state.choose, "small"))
+    return ui.error(fault.stage and ui.node("b", f"{stage_title(fault.stage)}: "), plain(fault), buttons)
 
 
 def _installed(stage: str, step: Step | None) -> Method | None:
@@ -72,7 +60,10 @@ def _installed(stage: str, step: Step | None) -> Method | None:
 
 
 class PipelineView(View):
-    """Choose and tune the method of each stage."""
+    """Choose and tune the method of each stage. The arguments are those of every view."""
+
+    def _prepare(self) -> None:
+        self._questions = Questions("contrast", self.state)
 
     def _parts(self) -> Iterable[Any]:
         state = self.state
@@ -80,23 +71,22 @@ class PipelineView(View):
             yield ui.hint("The pipeline can be chosen once there is data.")
             return
         exp, pipeline = state.experiment, state.pipeline
-        advice = self._memory(
-            _advice, state, exp, pipeline, self._memory(_ready_made, exp, installed_methods())
-        )
+        ready = self._memory(ready_made, exp, pipeline.contrasts, installed_methods())
+        choices = self._memory(choices_for, state, exp, pipeline, ready)
         opened = self._values.get("opened")
         panel = None
         if opened in STAGES:
-            panel = self._stage_panel(opened, exp, pipeline, advice)
+            panel = self._stage_panel(opened, exp, pipeline, choices)
         elif opened:
-            panel = self._contrast_panel(exp, pipeline) if opened == "contrasts" else self._reasons(advice)
+            panel = self._questions.draw() if opened == "contrasts" else self._reasons(choices)
         yield ui.node(
             ".bar",
-            ui.node(".stages", (self._picker(stage, pipeline, advice) for stage in STAGES)),
-            self._summary(exp, pipeline, advice),
-            self._fault(),
+            ui.node(".stages", (self._picker(stage, pipeline, choices) for stage in STAGES)),
+            self._summary(pipeline, choices),
+            self._parent is None and run_fault(state),  # the Explorer shows it also while this view is away
             panel and ui.node(".panel", panel),
         )
-        yield self._suggestion(pipeline, advice.given)
+        yield self._suggestion(pipeline, choices.given)
         yield (ui.caution(str(problem)) for problem in registry().problems)
 
     def _opener(self, name: str, text: str, label: str | None = None) -> ui.Node:
@@ -106,11 +96,11 @@ class PipelineView(View):
             f"open.{name}", text, toggle, "link", aria_expanded=str(opened).lower(), aria_label=label
         )
 
-    def _picker(self, stage: str, pipeline: Pipeline, advice: _Advice) -> ui.Node:
+    def _picker(self, stage: str, pipeline: Pipeline, choices: Choices) -> ui.Node:
         step, best, refused = (
             pipeline.steps.get(stage),
-            advice.best.pipeline.steps.get(stage),
-            advice.refused[stage],
+            choices.best.pipeline.steps.get(stage),
+            choices.refused[stage],
         )
         options = {"": "None"}
         for method in registry().methods(stage):
@@ -128,15 +118,15 @@ class PipelineView(View):
         picker = ui.select(
             stage, options, step.name if step else "", partial(self._pick, stage, best), refused
         )
-        picker.attributes |= {"aria-label": _title(stage), "title": chosen and chosen.summary}
+        picker.attributes |= {"aria-label": stage_title(stage), "title": chosen and chosen.summary}
         faulty = getattr(self.state.analysis.error, "stage", None) == stage
         look = ".faulty" if faulty else "" if step else ".off"
         return ui.node(
             ".stage",
             ui.node(
                 ".stage-name",
-                ui.node("span.label", _title(stage)),
-                self._opener(stage, "options", f"{_title(stage)} options"),
+                ui.node("span.label", stage_title(stage)),
+                self._opener(stage, "options", f"{stage_title(stage)} options"),
             ),
             ui.node(
                 ".picker", ui.node(f"span.face{look}", shown, changed and ui.node("small", changed)), picker
@@ -151,36 +141,27 @@ class PipelineView(View):
             step = Step(name, {**step.params, "alpha": old.params["alpha"]}, step.plugin)
         self.state.choose(**{stage: step})
 
-    def _summary(self, exp: Experiment, pipeline: Pipeline, advice: _Advice) -> ui.Node:
-        current = next((name for name, ready in advice.ready.items() if ready.steps == pipeline.steps), _OWN)
+    def _summary(self, pipeline: Pipeline, choices: Choices) -> ui.Node:
+        current = next((name for name, ready in choices.ready.items() if ready.steps == pipeline.steps), _OWN)
         options = {
-            name: f"{name}: not for this design" if why else name for name, why in advice.unready.items()
+            name: f"{name}: not for this design" if why else name for name, why in choices.unready.items()
         }
         options |= {_OWN: _OWN} if current == _OWN else {}
 
         def start_from(name: str) -> None:
-            if name == _RECOMMENDED:
+            if name == RECOMMENDED:
                 self.state.use_recommendation()
             elif name != _OWN:
-                self.state.choose(**{stage: getattr(advice.ready[name], stage) for stage in STAGES})
+                self.state.choose(**{stage: getattr(choices.ready[name], stage) for stage in STAGES})
 
-        ready = ui.select("preset", options, current, start_from, advice.unready)
+        ready = ui.select("preset", options, current, start_from, choices.unready)
         ready.attributes["aria-label"] = "Ready-made pipeline"
-        size = f"{plural(len(exp.spots), 'spot')}, {plural(len(exp.gels), 'gel')}"
-        running = self.state.analysis.running and ui.status("analysis", self.state.analysis)
         return ui.row(
             ready,
             self._opener("reasons", "Why?", "About the ready-made pipelines"),
-            self._opener("contrasts", "Contrasts"),
-            ui.node(".count", running or (f"{exp.name}: {size}" if exp.name else size)),
+            self._opener("contrasts", "Questions"),
+            self._parent is None and run_status(self.state),
         )
-
-    def _fault(self) -> ui.Node | None:
-        if (fault := self.state.analysis.error) is None:
-            return None
-        if fault.stage:
-            return ui.error(ui.node("b", f"{_title(fault.stage)}: "), str(fault))
-        return ui.error(f"{fault} ", ui.button("rerun", "Run again", self.state.choose, "small"))
 
     def _suggestion(self, pipeline: Pipeline, given: Recommendation) -> ui.Node | None:
         """A choice leaves the other stages alone, even where others would now suit better."""
@@ -194,19 +175,21 @@ class PipelineView(View):
             return None
         steps = {stage: getattr(given.pipeline, stage) for stage in differing}
         better = " and ".join(
-            f"{Pipeline(**{stage: step}) if step else 'none'} as the {_title(stage).lower()}"
+            f"'{method_label(stage, step)}' as the {stage_title(stage).lower()}"
             for stage, step in steps.items()
         )
         use = ui.button("suggestion", "Use it", partial(state.use_recommendation, keep_chosen=True), "small")
         return ui.hint(f"With your choices, {better} would suit better. ", use)
 
-    def _reasons(self, advice: _Advice) -> Iterator[ui.Node]:
-        yield ui.node("p", advice.best.reason)
-        for name, pipeline in advice.ready.items():
-            why = advice.unready[name]
+    def _reasons(self, choices: Choices) -> Iterator[ui.Node]:
+        yield ui.node("p", choices.best.reason)
+        for name, pipeline in choices.ready.items():
+            why = choices.unready[name]
             yield ui.hint(ui.node("b", name), f": {pipeline}", why and f". {why}")
 
-    def _stage_panel(self, stage: str, exp: Experiment, pipeline: Pipeline, advice: _Advice) -> Iterator[Any]:
+    def _stage_panel(
+        self, stage: str, exp: Experiment, pipeline: Pipeline, choices: Choices
+    ) -> Iterator[Any]:
         step = pipeline.steps.get(stage)
         if step and (method := _installed(stage, step)):
             values, columns = method.parameters() | dict(step.params), list(exp.design.columns)
@@ -232,17 +215,17 @@ class PipelineView(View):
             yield fields and ui.node(".form", fields)
             yield method.citation and ui.node("p.help", method.citation)
         else:
-            yield ui.node("p", f"No {_title(stage).lower()} is in use.")
+            yield ui.node("p", f"No {stage_title(stage).lower()} is in use.")
 
         def others() -> ui.Node:
             rows = []
             for other in registry().methods(stage):
-                reason = advice.refused[stage].get(other.name)
+                reason = choices.refused[stage].get(other.name)
                 about = [f". {other.summary} ", reason and ui.node("i", reason)]
                 rows.append(ui.node("li", ui.node("b", other.label), about))
             return ui.node("ul.notes", rows)
 
-        barred = sum(map(bool, advice.refused[stage].values()))
+        barred = sum(map(bool, choices.refused[stage].values()))
         title = "What each method does" + (f", and why {barred} cannot be used here" if barred else "")
         yield self._fold(f"methods.{stage}", title, others, open=step is None)
 
@@ -252,32 +235,3 @@ class PipelineView(View):
 
     def _set(self, name: str, value: Any) -> None:
         self.state.choose(**{name: value})
-
-    def _contrast_panel(self, exp: Experiment, pipeline: Pipeline) -> Iterator[ui.Node]:
-        yield ui.hint("Which groups to compare. 'A - B' is A over B, so 'up' means more in A.")
-        chosen, fields = pipeline.contrasts or contrasts_of(exp, pipeline), []
-        for i, (earlier, later) in enumerate(combinations(exp.groups, 2)):
-            pair = (earlier, later) if (earlier, later) in chosen else (later, earlier)
-            name = contrast_name(pair)
-            id = f"contrast.{i}"
-            box = ui.checkbox(id, name, pair in chosen, partial(self._compare, exp, pair, pair))
-            flip = partial(self._compare, exp, pair, (pair[1], pair[0]), True)
-            fields.append(
-                ui.node(
-                    ".row.toolbar",
-                    box,
-                    ui.button(f"{id}.reverse", "reverse", flip, "link", aria_label=f"Reverse {name}"),
-                )
-            )
-        yield ui.node(".form", fields)
-
-    def _compare(self, exp: Experiment, old: Contrast, new: Contrast, wanted: bool) -> None:
-        pipeline = self.state.pipeline or Pipeline()
-        pairs = [
-            pair for pair in pipeline.contrasts or contrasts_of(exp, pipeline) if set(pair) <= set(exp.groups)
-        ]
-        at = pairs.index(old) if old in pairs else len(pairs)
-        pairs[at : at + 1] = [new] if wanted else []
-        if not pairs:
-            raise DigeError("At least one contrast is needed. Tick another one first.")
-        self.state.choose(contrasts=pairs)

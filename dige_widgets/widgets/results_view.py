@@ -1,4 +1,4 @@
-"""The changed spots: linked charts and a table."""
+"""The changed spots: the question, its answer in linked charts and a table, and what limits it."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -7,89 +7,126 @@ from typing import Any
 import pandas as pd
 
 from .. import charts
-from ..engine.readable import SPOT_FORMATS, absent_rows, interval_level, spot_rows
+from ..data.advice import settings_of
+from ..data.image import is_placed
+from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, spot_rows
 from ..engine.result import Result
 from ..errors import plural
-from . import ui
+from ..plugin.params import Param
+from . import forms, notices, ui
+from .gel_parts import gel
+from .questions import Questions
 from .view import ResultView
+from .wording import method_label, plain
 
 #: Rows of the forest plot and the heat map.
 _LISTED = 20
+_FOLD = Param(name="min_fold", kind="float", low=1, optional=True)
+_PRESENT = Param(name="min_present", kind="float", low=0, high=100, optional=True)
 
 
 class ResultsView(ResultView):
-    """A click or a brush in any chart or in the table selects in all of them."""
+    """The spots that changed. A click or a brush in any chart or in the table selects in all of them.
+
+    The arguments are those of every view.
+    """
+
+    def _prepare(self) -> None:
+        self._questions = Questions("question", self.state)
+
+    def _parts(self) -> Iterable[Any]:
+        yield from super()._parts()
+        # The way out of a failed first run may be another question.
+        if self.state.result is None and self.state.analysis.error:
+            yield ui.node(".panel", self._questions.draw())
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
-        state, contrast = self.state, self.state.contrast
-        highlight = state.highlight if state.highlight in result.experiment.sets else None
-        if contrast is None:
-            yield ui.headline(result.headline()), ui.hint("Choose a test to find the spots that changed.")
-            yield ui.notes(result.notes)
+        if not result.contrasts:
+            yield ui.headline(result.headline())
+            yield ui.hint("Choose a test under Methods to find the spots that changed.")
+            yield notices.note_list(result.notes)
             return
+        contrast = self.state.contrast or result.contrasts[0]
         rows = self._memory(spot_rows, result, contrast)
-        lists = [self._contrast_list("results.contrast", result), self._highlight_list(result)]
-        yield ui.node(".row.top", ui.headline(self._memory(Result.headline, result, contrast)), lists)
-        yield map(ui.caution, result.cautions)
-        linked = partial(ui.chart, on_select=self._select, highlight=highlight)
-        if "p" in rows:
-            if not rows["Call"].isin(["up", "down", "changed"]).any():
-                yield ui.hint(
-                    "That does not show that nothing changed. The table has the nearest spots, Normalization shows "
-                    "whether bias is left, and Planning says how many gels a change of a given size needs."
-                )
-            placed = result.experiment.x is not None
-            yield ui.columns(
-                linked("results.volcano", charts.volcano, result, contrast),
-                linked("results.gel_map", charts.gel_map, result, contrast)
-                if placed
-                else ui.chart("results.first.p_histogram", charts.p_histogram, result, contrast),
-            )
-        ranked = self._memory(_ranked, rows, state.selection)
-        yield self._selected(ranked)
-        only = bool(ranked) and self._values.get("brushed") == state.selection
-        yield self._table("results.table").draw(
-            self._memory(_only, rows, ranked) if only else rows,
-            formats=SPOT_FORMATS,
-            chosen=set(ranked),
-            pick=partial(self._pick_row, only),
-            tools=ranked and ui.checkbox("results.only", "Only the selected", only, self._show_only),
+        yield ui.headline(self._memory(Result.headline, result, contrast))
+        yield ui.hint(self._memory(_model, result))
+        yield self._notices(result)
+        yield self._controls(result)
+        yield self._overview(result, contrast, rows)
+        ranked = self._memory(_ranked, rows, self.state.selection)
+        yield self._selected(ranked), self._spot_table(result, contrast, rows, ranked)
+        yield ranked and self._spot(result, contrast, ranked)
+        yield self._details(result, contrast, rows, ranked)
+        yield ui.node(".row.toolbar.onward", self._link("Proteins", "Next: the proteins", "primary"))
+
+    def _notices(self, result: Result) -> Iterator[ui.Node]:
+        """The cautions, and the notes that suggest another question."""
+        actions, cautions = notices.analysis_actions(self.state), set(result.cautions)
+        for i, note in enumerate(result.notes):
+            if note in cautions:
+                yield notices.caution(f"results.note.{i}", note, actions, self._values)
+            elif any(setting.option == "contrasts" for setting in settings_of(note)):
+                yield ui.hint(plain(note), notices.offers(f"results.note.{i}", note, actions))
+
+    def _controls(self, result: Result) -> Iterator[ui.Node]:
+        state, asking = self.state, self._values.get("results.questions", False)
+        pipeline = state.pipeline or result.pipeline
+        toggle = partial(self._setter("results.questions"), not asking)
+        percent = None if pipeline.min_present is None else 100 * pipeline.min_present
+
+        def set_fold(fold: float | None) -> None:
+            state.choose(min_fold=fold)
+
+        def set_present(percent: float | None) -> None:
+            state.choose(min_present=percent / 100 if percent else None)
+
+        yield ui.node(
+            ".row.controls",
+            self._contrast_list("results.contrast", result),
+            ui.button("results.questions", "Questions", toggle, aria_expanded=str(asking).lower()),
+            forms.field("results.min_fold", "Least fold change", _FOLD, pipeline.min_fold, set_fold),
+            forms.field("results.min_present", "Seen in % of samples", _PRESENT, percent, set_present),
+            self._highlight_list(result),
         )
-        if "Interval from" in rows:
-            yield ui.node(
-                "p.help", f"A fold change of −2 is half as much. {interval_level(result, contrast)}."
-            )
-        if ranked:
-            yield self._spot(result, ranked)
-        if "p" in rows:
-            spots = self._listed(rows, ranked)
-            if len(ranked) > _LISTED:
-                yield ui.hint(f"These two charts show the {_LISTED} selected spots with the smallest p.")
-            yield ui.columns(
-                "Fold change" in rows
-                and linked("results.forest", charts.forest, result, contrast, spots=spots),
-                linked("results.heat_map", charts.heat_map, result, contrast, spots=spots),
-            )
-            yield self._fold("results.more", "Distributions", partial(_distributions, result, contrast, rows))
-        if len(result.absent):
-            title = f"Seen in one group and never in another ({result.absent['spot'].nunique():,})"
-            yield self._fold("results.absent", title, partial(self._absent, result))
-        yield self._fold(
-            "results.notes", f"Notes ({len(result.notes)})", partial(ui.notes, result.notes), open=True
-        )
+        if asking:
+            yield ui.node(".panel", self._questions.draw())
 
     def _highlight_list(self, result: Result) -> ui.Node | None:
         current = self.state.experiment.sets if self.state.experiment else {}
         if not (sets := [name for name in result.experiment.sets if name in current]):
             return None
+
+        def mark(name: str) -> None:
+            self.state.highlight = name or None
+
         options = {"": "None"} | {name: name for name in sets}
-        chosen = ui.select(
-            "results.set",
-            options,
-            self.state.highlight or "",
-            lambda name: setattr(self.state, "highlight", name or None),
+        return ui.labelled("Mark a set", ui.select("results.set", options, self.state.highlight or "", mark))
+
+    def _linked(self, name: str, result: Result, contrast: str, **options: Any) -> ui.Node:
+        """A chart whose spots can be selected, with the chosen set marked."""
+        highlight = self.state.highlight if self.state.highlight in result.experiment.sets else None
+        make = getattr(charts, name)
+        return ui.chart(
+            f"results.{name}", make, result, contrast, on_select=self._select, highlight=highlight, **options
         )
-        return ui.labelled("Mark a set", chosen)
+
+    def _overview(self, result: Result, contrast: str, rows: pd.DataFrame) -> Iterator[ui.Node]:
+        if "p" not in rows:
+            return
+        if not rows["Call"].isin(["up", "down", "changed"]).any():
+            yield ui.hint(
+                "That does not show that nothing changed. The table has the nearest spots.",
+                self._link("Quality", "Is a sample wrong?"),
+                self._link("Normalization", "Is bias left?"),
+                self._link("Planning", "How many gels would it take?"),
+            )
+        if result.experiment.x is None:
+            beside = ui.chart("results.first.p_histogram", charts.p_histogram, result, contrast)
+        elif is_placed(result.experiment):
+            beside = gel("results.gel", result, contrast, action=self._select, highlight=self.state.highlight)
+        else:
+            beside = self._linked("gel_map", result, contrast)
+        yield ui.columns(self._linked("volcano", result, contrast), beside)
 
     def _selected(self, ranked: tuple[str, ...]) -> ui.Node:
         if not ranked:
@@ -97,13 +134,27 @@ class ResultsView(ResultView):
                 "p.hint.selection",
                 "Click a spot or drag across several to select them; hold Shift to add. Rows can be selected too.",
             )
-        clear = ui.button("results.clear", "Clear", partial(setattr, self.state, "selection", ()), "small")
         return ui.node(
             "p.selection",
-            ui.node("b", f"{plural(len(ranked), 'spot')} selected. "),
-            "Make them a set under Sets, or a pick list under Export. ",
-            clear,
+            ui.node("b", f"{plural(len(ranked), 'spot')} selected."),
+            ui.button("results.clear", "Clear", partial(setattr, self.state, "selection", ()), "small"),
+            self._link("Gel", "See on the gel"),
+            self._link("Sets", "Make a set"),
+            self._link("Export", "Make a pick list"),
         )
+
+    def _spot_table(
+        self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]
+    ) -> Iterator[ui.Node]:
+        only = bool(ranked) and self._values.get("brushed") == self.state.selection
+        yield self._table("results.table").draw(
+            self._memory(_only, rows, ranked) if only else rows,
+            formats=SPOT_FORMATS,
+            chosen=set(ranked),
+            pick=partial(self._pick_row, only),
+            tools=ranked and ui.checkbox("results.only", "Only the selected", only, self._show_only),
+        )
+        yield ui.node("p.help", self._memory(change_help, result, contrast))
 
     def _select(self, picked: Any) -> None:
         """What is picked in a chart is what the table shows."""
@@ -112,27 +163,48 @@ class ResultsView(ResultView):
 
     def _pick_row(self, only: bool, picked: dict[str, Any]) -> None:
         """Among the selected rows, a click only says whose values to show."""
-        if only and not picked["add"]:
-            self._values["results.spot"] = picked["spots"][0]
-            return
-        super()._select(picked)
-        self._values |= {
-            "results.spot": picked["spots"][0],
-            "brushed": self.state.selection if only else None,
-        }
+        self._values["results.spot"] = picked["spots"][0]
+        if picked["add"] or not only:
+            super()._select(picked)
+            self._show_only(only)
 
     def _show_only(self, wanted: bool) -> None:
         self._values["brushed"] = self.state.selection if wanted else None
 
-    def _spot(self, result: Result, ranked: tuple[str, ...]) -> Iterator[Any]:
+    def _spot(self, result: Result, contrast: str, ranked: tuple[str, ...]) -> ui.Node:
         spot = self._values.get("results.spot")
-        spot = spot if spot in ranked else ranked[0]
-        yield ui.chart("results.spot_values", charts.spot_values, result, spot)
-        if len(result.experiment.levels("time")) > 1:
-            yield ui.chart("results.time_course", charts.time_course, result, spot)
+        return ui.chart(
+            "results.spot_values", charts.spot_values, result, spot if spot in ranked else ranked[0], contrast
+        )
+
+    def _details(
+        self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]
+    ) -> Iterator[Any]:
+        if "p" in rows:
+            spots = self._listed(rows, ranked)
+            if len(ranked) > _LISTED:
+                yield ui.hint(f"These two charts show the {_LISTED} selected spots with the smallest p.")
+            yield ui.columns(
+                self._memory(has_change, result, contrast)
+                and self._linked("forest", result, contrast, spots=spots),
+                self._linked("heat_map", result, contrast, spots=spots),
+            )
+            yield self._fold("results.more", "Distributions", partial(_distributions, result, contrast))
+        if len(result.contrasts) > 1:
+            upset = partial(ui.chart, "results.upset_plot", charts.upset_plot, result, on_select=self._select)
+            yield self._fold("results.shared", "Which spots the questions share", upset)
+        if len(result.absent):
+            title = f"Seen in one group and never in another ({result.absent['spot'].nunique():,})"
+            yield self._fold("results.absent", title, partial(self._absent, result))
+        yield self._fold(
+            "results.notes", f"Notes ({len(result.notes)})", partial(notices.note_list, result.notes)
+        )
 
     def _listed(self, rows: pd.DataFrame, ranked: tuple[str, ...]) -> tuple[str, ...] | None:
-        """The spots of the forest plot and the heat map. A selection among them leaves them as they are."""
+        """The spots of the forest plot and the heat map, or None for the strongest.
+
+        A selection among those on show leaves them as they are, so that a click does not move its own target.
+        """
         top = tuple(rows["Spot"][rows["p"].notna()].head(_LISTED))
         listed = self._values.get("listed") or top
         if set(ranked) <= set(top) and (len(ranked) < 2 or listed == top):
@@ -149,6 +221,10 @@ class ResultsView(ResultView):
         yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
 
 
+def _model(result: Result) -> str:
+    return " → ".join(method_label(stage, step) for stage, step in result.pipeline.steps.items())
+
+
 def _ranked(rows: pd.DataFrame, selection: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(rows["Spot"][rows["Spot"].isin(selection)])
 
@@ -157,10 +233,11 @@ def _only(rows: pd.DataFrame, spots: tuple[str, ...]) -> pd.DataFrame:
     return rows[rows["Spot"].isin(spots)]
 
 
-def _distributions(result: Result, contrast: str, rows: pd.DataFrame) -> ui.Node:
+def _distributions(result: Result, contrast: str) -> ui.Node:
+    rows = result.rows(contrast)
+    needs = {"p_histogram": "p", "fold_changes": "log2_fc", "interval_lengths": "ci_low"}
     return ui.columns(
-        ui.chart("results.p_histogram", charts.p_histogram, result, contrast),
-        "Fold change" in rows and ui.chart("results.fold_changes", charts.fold_changes, result, contrast),
-        "Interval from" in rows
-        and ui.chart("results.interval_lengths", charts.interval_lengths, result, contrast),
+        ui.chart(f"results.{name}", getattr(charts, name), result, contrast)
+        for name, column in needs.items()
+        if rows[column].notna().any()
     )

@@ -16,7 +16,7 @@ from ..plugin.params import Param
 from ..robustness.comparison import Comparison, compare
 from ..robustness.influence import Influence, leave_one_out
 from ..robustness.spike_in import Trial, trial
-from . import ui
+from . import notices, ui
 from .memory import installed_methods
 from .view import ResultView
 
@@ -29,7 +29,7 @@ _FORMATS |= dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their 
 
 
 class RobustnessView(ResultView):
-    """`dige.compare`, `dige.leave_one_out` and `dige.trial`."""
+    """`dige.compare`, `dige.leave_one_out` and `dige.trial`. The arguments are those of every view."""
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         result.rows()  # refuses a result without a test
@@ -86,7 +86,7 @@ class RobustnessView(ResultView):
         contrast = (
             self.state.contrast if self.state.contrast in comparison.contrasts else comparison.contrasts[0]
         )
-        yield ui.headline(comparison.headline(contrast)), ui.notes(comparison.notes)
+        yield ui.headline(comparison.headline(contrast)), notices.note_list(comparison.notes)
         names = [name for name, other in comparison.results.items() if contrast in other.contrasts]
         first, firsts = self._choice("compare.first", "Left", names)
         second, seconds = self._choice("compare.second", "Right", names, names[:2][-1])
@@ -115,7 +115,7 @@ class RobustnessView(ResultView):
         yield job
         if influence:
             contrast = self.state.contrast
-            yield ui.headline(influence.headline(contrast)), ui.notes(influence.notes)
+            yield ui.headline(influence.headline(contrast)), notices.note_list(influence.notes)
             yield ui.chart("influence.influence_plot", charts.influence_plot, influence, contrast)
             if len(rows := self._memory(_fragile, influence, contrast)):
                 yield self._table("influence.table").draw(
@@ -133,18 +133,18 @@ class RobustnessView(ResultView):
         done, job = self._job("trial.run", work, "Run the trial")
         yield ticks, ui.row(folds, rounds, job)
         if done:
-            yield ui.headline(done.headline()), ui.notes(done.notes)
+            yield ui.headline(done.headline()), notices.note_list(done.notes)
             yield ui.chart("trial.trial_plot", charts.trial_plot, done)
             yield self._table("trial.table").draw(self._memory(_scores, done), formats=_FORMATS)
 
 
 def _candidates(exp: Experiment, own: Pipeline, crossed: bool) -> dict[str, Pipeline]:
-    """The user's own pipeline first. All have its contrasts and its error rate."""
+    """The user's own pipeline first. All have its contrasts, its error rate and its thresholds."""
     found = [own]
-    for other in alternatives(exp, crossed):
+    for other in alternatives(exp, crossed, own.contrasts):
         if own.adjuster and other.adjuster:
             other = other.replace(adjuster=(other.adjuster.name, {"alpha": own.adjuster.params["alpha"]}))
-        found.append(other.replace(contrasts=own.contrasts).completed())
+        found.append(other.replace(min_fold=own.min_fold, min_present=own.min_present).completed())
     named: dict[str, Pipeline] = {}
     for pipeline in found:
         named.setdefault(str(pipeline.replace(set_test=None)), pipeline.replace(set_test=None))

@@ -1,7 +1,7 @@
 """A table that can be searched and sorted. It stays in Python; the browser gets a page of it."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,15 @@ from .memory import Memory
 Formats = Mapping[str, Callable[[Any], str]]
 
 
+def plain_table(headers: Iterable[str], rows: Iterable[ui.Node]) -> ui.Node:
+    """Rows as they are, under their headers."""
+    head = ui.node("tr", (ui.node("th", name, scope="col") for name in headers))
+    return ui.node("table.table", ui.node("thead", head), ui.node("tbody", rows))
+
+
 class Table:
+    """Keeps one table's search, order and page between redraws."""
+
     def __init__(self, id: str, rows: int = 10) -> None:
         self.id, self._rows = id, rows
         self._query, self._sort, self._rising, self.page = "", "", True, 0

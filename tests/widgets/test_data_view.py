@@ -5,9 +5,18 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import settings as settings_for_examples
+from hypothesis import strategies as st
+from PIL import Image
 
 import dige_widgets as dige
 from dige_widgets.config import settings
+from dige_widgets.datasets.designs import LAB_DESIGNS
+from dige_widgets.datasets.simulation import EXAMPLES
+from dige_widgets.widgets import DataView
+from dige_widgets.widgets.design_edits import DesignEdits, role_by_name
+from dige_widgets.widgets.design_grid import _ROLES
 from driving import Driver
 from support import REAL, needs_real
 
@@ -15,6 +24,9 @@ EXP = dige.simulate(spots=80, gels=6, effect=2)
 WIDE = EXP.values.rename(columns=lambda name: name.replace(":", " "))
 VOLUMES = WIDE.to_csv().encode()
 DESIGN = EXP.design.to_csv(index=False).encode()
+OTHER = dige.simulate("paired", spots=60, gels=4)
+OTHER_VOLUMES, OTHER_DESIGN = OTHER.values.to_csv().encode(), OTHER.design.to_csv().encode()
+PROTEINS = b"Spot,Accession,Protein name,Gene\n3,P06733,Alpha-enolase,ENO1\n4,P06733,Alpha-enolase,ENO1\n"
 
 
 @pytest.fixture
@@ -24,6 +36,19 @@ def driver():
 
 def assert_same_table(driver, exp):
     pd.testing.assert_frame_equal(driver.view.result.table, dige.analyze(exp).table)
+
+
+@pytest.fixture
+def opened(driver):
+    """An Explorer with a study of the user's own."""
+    driver.upload("volumes", volumes_csv=VOLUMES, design_csv=DESIGN)
+    assert len(driver.view.result.values) == 80
+    return driver
+
+
+def press(driver, text):
+    (button,) = (node for node in driver.find(tag="button") if node["children"] == [text])
+    driver.do(button["id"])
 
 
 def test_files_in_any_order(driver):
@@ -44,6 +69,7 @@ def test_a_proposed_design_is_never_used_unconfirmed(driver):
         driver.do(f"design.dye.{dye}", group)
     driver.do("design.confirm")
     assert "Dye is confounded" in driver.words()
+    driver.do("data.design")
     for row in (10, 11, 13, 14, 16, 17):
         driver.do(f"design.{row}.group", EXP.design["group"].iloc[row])
     assert_same_table(driver, dige.read(VOLUMES, DESIGN))
@@ -56,8 +82,9 @@ def test_the_scale_and_the_columns_can_be_fixed(driver):
     driver.upload("volumes", long_csv=content)
     assert driver.errors and driver.view.result is None
     driver.do("volumes.column.3", "volume")
-    assert "logarithms" in driver.errors
-    driver.do("volumes.scale", "log2")
+    assert "logarithms" in driver.errors and "Set 'Scale' to 'log2'" in driver.errors
+    assert "=" not in driver.errors
+    press(driver, "Read as log2")
     assert_same_table(driver, dige.read(content, DESIGN, scale="log2", columns={"volume": "q"}))
 
 
@@ -75,6 +102,7 @@ def test_a_workbook_with_several_sheets_and_one_file_per_gel(driver):
         for gel, on in EXP.gels.items()
     }
     driver.upload("volumes", **files)
+    driver.do("study.replace")
     assert driver.view.result.experiment.matrix.shape == (50, 18)
 
 
@@ -103,6 +131,7 @@ def test_the_upload_limit_and_a_lost_chunk(driver, fresh_registry):
 def test_leaving_out_editing_and_undoing():
     driver = Driver(dige.Explorer(EXP))
     driver.do("tab.Data")
+    driver.do("data.design")
     driver.do("design.gel.G02", False)
     driver.do("design.7", False)
     assert_same_table(driver, EXP.without(gels=["G02"], channels=["G03:Cy3"]))
@@ -135,11 +164,188 @@ def test_the_servers_files_below_the_working_folder(tmp_path, monkeypatch):
     assert driver.view.result.pipeline.adjuster.name == "by" and "80 spots on 6 gels" in driver.words()
 
 
+def test_a_second_study_is_asked_about_and_takes_nothing_from_the_first(opened):
+    opened.view.state.choose(adjuster="by", min_fold=2)
+    opened.upload("proteins", ids_csv=PROTEINS)
+    first = opened.view.result
+    opened.upload("volumes", second_csv=OTHER_VOLUMES)
+    assert "another study" in opened.words() and "nothing wrong" not in opened.words()
+    assert dige.load(opened.download("study.save")).table.equals(first.table)
+    opened.do("study.cancel")
+    assert opened.view.result is first and "volumes.csv" in opened.words()
+
+    opened.upload("design", second_design_csv=OTHER_DESIGN)
+    opened.upload("volumes", second_csv=OTHER_VOLUMES)
+    opened.do("study.new")
+    assert_same_table(opened, dige.read(OTHER_VOLUMES, OTHER_DESIGN))
+    assert opened.view.result.experiment.proteins.empty and "ids.csv" not in opened.words()
+
+
+def test_files_that_clash_with_the_open_study_leave_a_way_back_and_a_way_on(opened):
+    opened.do("data.design")
+    opened.do("design.gel.G02", False)
+    first = opened.view.result
+    for way in ("study.back", "study.new"):
+        opened.upload("volumes", second_csv=OTHER_VOLUMES)
+        opened.do("study.replace")
+        assert "does not match" in opened.errors and "dige." not in opened.errors
+        assert "nothing wrong" not in opened.words() and opened.view.state.outdated
+        opened.do(way)
+        if way == "study.back":
+            assert opened.view.result is first and not opened["design.gel.G02"]["attributes"]["checked"]
+    assert opened["design.confirm"] and not opened.errors
+
+
+def test_corrected_volumes_keep_the_edits_the_choices_and_the_identifications(opened):
+    opened.do("data.design")
+    opened.do("design.gel.G02", False)
+    opened.view.state.choose(adjuster="by")
+    opened.upload("proteins", ids_csv=PROTEINS)
+    opened.upload("volumes", corrected_csv=WIDE.iloc[:70].to_csv().encode())
+    opened.do("study.replace")
+    result = opened.view.result
+    assert result.experiment.matrix.shape == (70, 15) and result.pipeline.adjuster.name == "by"
+    assert list(result.experiment.proteins["spot"]) == ["3", "4"]
+
+
+def test_starting_anew_and_the_examples(opened):
+    assert not opened.find(id="example")
+    opened.do("study.close")
+    opened.do("study.new")
+    assert opened.view.result is None and "volumes.csv" not in opened.words()
+    offered = {option["attributes"]["value"] for option in opened["example"]["children"]}
+    assert offered == {"", "gel", *EXAMPLES, *LAB_DESIGNS}
+    opened.do("example", "small")
+    assert opened.view.result.experiment.groups == ("Control", "Sham", "Treated")
+    opened.upload("volumes", volumes_csv=VOLUMES, design_csv=DESIGN)  # an example is no loss
+    assert_same_table(opened, dige.read(VOLUMES, DESIGN))
+
+
+def test_a_columns_role_is_explained_and_can_be_changed(driver):
+    design = OTHER.design.rename(columns={"subject": "Code"})
+    driver.upload("volumes", volumes_csv=OTHER_VOLUMES, design_csv=design.to_csv().encode())
+    assert "A label." in driver.words()
+    driver.do("design.role.Code", "subject")
+    assert "one person or animal" in driver.words()
+    assert_same_table(driver, dige.read(OTHER_VOLUMES, OTHER_DESIGN))
+    driver.do("design.role.Code", "group")
+    assert driver.view.result.experiment.groups == ("P1", "P2", "P3", "P4")
+    assert driver.view.result.experiment.pool == "present"
+    driver.do("design.role.Code", "ignored")
+    assert "must hold the groups" in driver.errors
+    driver.do("design.role.group", "group")
+    driver.do("design.role.Code", "ignored")
+    assert list(driver.view.result.experiment.design) == ["gel", "dye", "group"]
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from(["group", "subject", "Mouse", "Lot"]), st.sampled_from(list(_ROLES))))
+)
+@settings_for_examples(max_examples=40, deadline=None, derandomize=True)
+def test_the_design_reads_every_role_as_it_was_assigned(assignments):
+    edits = DesignEdits(OTHER.design.assign(Mouse="m", Lot="l"), "Pool")
+    for column, role in assignments:
+        if column != edits.group_column:
+            edits.assign(column, role)
+    names = edits.names()
+    assert list(edits.design()) == list(names.values()) and len(set(names.values())) == len(names)
+    assert [role_by_name(name) for name in names.values()] == [edits.role(column) for column in names]
+    assert list(names.values()).count("group") == 1
+
+
+def test_a_change_of_labels_made_elsewhere_becomes_an_edit(opened):
+    before = opened.view.state.experiment
+    design = before.design
+    design.iloc[[1, 2], 2] = design.iloc[[2, 1], 2].to_numpy()
+    opened.view.state.experiment = before.with_design(design).with_notes("Relabelled.")
+    assert "volumes.csv" in opened.words()
+    opened.upload("proteins", ids_csv=PROTEINS)
+    exp = opened.view.result.experiment
+    assert exp.design.equals(design) and "Relabelled." in exp.notes
+    opened.do("design.reset")
+    exp = opened.view.result.experiment
+    assert exp.design.equals(before.design) and "Relabelled." not in exp.notes and len(exp.proteins) == 2
+
+
+def test_a_swap_is_announced_and_its_fix_keeps_the_files_and_can_be_undone(driver):
+    exp = dige.simulate(spots=400, gels=8, effect=2)
+    design = exp.design
+    design.iloc[[4, 5], 2] = design.iloc[[5, 4], 2].to_numpy()
+    driver.upload("volumes", volumes_csv=exp.values.to_csv().encode(), design_csv=design.to_csv().encode())
+    assert "'G02:Cy3' and 'G02:Cy5' (swapped)" in driver.words()
+    driver.do("DataView.to.Quality")
+    driver.do(next(node["id"] for node in driver.find(tag="button") if node["id"].startswith("samples.fix")))
+    driver.do("tab.Data")
+    assert list(driver.view.result.experiment.labels("group")) == list(exp.labels("group"))
+    assert "volumes.csv" in driver.words() and "Relabelled" in " ".join(driver.view.result.notes)
+    driver.do("tab.Quality")
+    driver.do("samples.undo")
+    driver.do("tab.Data")
+    assert "(swapped)" in driver.words() and not driver.find(id="design.reset")
+    assert "Relabelled" not in " ".join(driver.view.result.notes)
+
+
+@pytest.mark.parametrize("confirmed", [False, True])
+def test_files_and_edits_come_back_after_a_crash(driver, confirmed):
+    driver.upload("volumes", volumes_csv=VOLUMES, **({"design_csv": DESIGN} if confirmed else {}))
+    driver.open_all()
+    driver.do("design.1.dye", "Cy5")  # a fault, so that the state has none of the edits
+    driver.do("design.7", False)
+    work = driver.view._child(DataView)._unsaved()
+    again = Driver(DataView(driver.view.state.experiment))
+    with again.view.state.changes.lock:
+        again.view._resume(work)
+    again.settle()
+    assert again["design.1.dye"]["attributes"]["value"] == "Cy5" and "volumes.csv" in again.words()
+    assert not again["design.7"]["attributes"]["checked"] and bool(again.errors) == confirmed
+
+
+def test_identifications_and_the_picture_join_a_saved_analysis_without_a_new_run(driver):
+    gel = dige.example("gel")
+    saved = dige.analyze(gel.with_proteins(None).with_image(None), normalizer="log2", adjuster="by")
+    Image.fromarray(gel.image.pixels).save(picture := io.BytesIO(), "PNG")
+    driver.upload("volumes", analysis_dige=dige.save(saved))
+    before = driver.view.result
+    driver.upload("proteins", ids_csv=PROTEINS, master_png=picture.getvalue())
+    result = driver.view.result
+    assert result.normalized.matrix is before.normalized.matrix and result.pipeline == saved.pipeline
+    assert result.experiment.image.placement and "2 of 810 spots identified" in driver.words()
+    driver.upload("image", broken_png=b"not a picture")
+    assert "broken.png" in driver.errors and driver.view.result.experiment.image.name == "master.png"
+    driver.do("tab.Results")
+    driver.do("results.table.search", "enolase")
+    assert {row["id"] for row in driver.find(tag="tr") if row["id"]} == {
+        f"results.table.row.{n}" for n in (3, 4)
+    }
+    driver.do("tab.Data")
+    driver.do("proteins.remove")
+    assert driver.view.result.experiment.proteins.empty
+
+
+def test_identifications_that_land_on_the_volumes_can_be_refiled(opened):
+    opened.upload("volumes", ids_csv=PROTEINS)
+    opened.do("study.replace")
+    opened.do("study.refile")
+    assert len(opened.view.result.experiment.proteins) == 2 and "volumes.csv" in opened.words()
+
+
+def test_rows_of_quality_0_are_left_out_on_request(driver):
+    rows = EXP.values.stack().dropna().rename("Quantity").rename_axis(["SSP", "Gel Name"]).reset_index()
+    content = rows.assign(Quality=np.where(rows.index % 20, 80, 0)).to_csv(index=False).encode()
+    driver.upload("volumes", pdquest_csv=content, design_csv=EXP.design.to_csv().encode())
+    seen = driver.view.result.experiment.values.count().sum()
+    press(driver, "Leave them out")
+    assert driver.view.result.experiment.values.count().sum() == seen - len(rows[::20])
+    driver.do("data.keep_poor")
+    assert driver.view.result.experiment.values.count().sum() == seen
+
+
 @needs_real
 def test_real_files(driver):
     driver.upload("volumes", SameSpots_csv=(REAL / "samespots" / "SameSpots.csv").read_bytes())
     assert driver.view.result.values.shape == (54, 4)
     driver.upload("volumes", prostate_txt=(REAL / "prostate" / "prostate.txt").read_bytes())
-    driver.do("volumes.scale", "log2")
+    driver.do("study.new")
     driver.upload("design", design_csv=(REAL / "prostate" / "design.csv").read_bytes())
+    driver.do("volumes.scale", "log2")
     assert driver.view.result.values.shape == (300, 32) and driver.view.result.pipeline.normalizer is None

@@ -1,6 +1,7 @@
 """What each view shows, and what its controls do."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets import widgets
+from dige_widgets.engine.feasibility import refusals
 from dige_widgets.widgets.explorer import _TABS
 from driving import Driver
 from handmade import noise
@@ -17,6 +19,8 @@ KINDS = {
     "four groups": EXP,
     "dye swap": dige.simulate(spots=120, effect=2),
     "time course": dige.simulate("time_course", spots=60),
+    "course": dige.simulate("course", spots=60),
+    "age": dige.simulate("age", spots=60),
     "ratios": EXP.ratios(),
     "plain 2-DE": noise({"group": list("AAABBB")}, spots=40, missing=0.1),
     "no replicates": noise({"group": list("AB")}),
@@ -26,7 +30,13 @@ KINDS = {
 
 @pytest.fixture
 def driver():
-    return Driver(dige.Explorer(EXP))
+    return with_methods(EXP)
+
+
+def with_methods(data):
+    driver = Driver(dige.Explorer(data))
+    driver.do("methods")
+    return driver
 
 
 def first_cells(driver, table):
@@ -35,19 +45,26 @@ def first_cells(driver, table):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_tab_shows_charts_or_a_reason(kind, caplog):
-    driver = Driver(dige.Explorer(KINDS[kind]))
+    driver = with_methods(KINDS[kind])
     driver.view.selection = KINDS[kind].spots[:1]
+    shown = 0
     for tab in _TABS:
         driver.do(f"tab.{tab}")
         driver.open_all()
-        sentences = [drawn for drawn in driver.charts().values() if isinstance(drawn, str)]
+        charts = driver.charts().values()
+        sentences = [drawn for drawn in charts if isinstance(drawn, str)]
+        shown += len(charts) - len(sentences)
         assert "unexpected" not in " ".join([*sentences, driver.words()]), caplog.text
         if kind in ("four groups", "dye swap"):
             assert not sentences and not driver.errors
         ids = [node["id"] for node in driver.find() if node["id"]]
         assert len(ids) == len(set(ids))
+        if tab != "Export":  # which has the code to take away
+            assert not re.search(r"dige\.\w|[Pp]ass \w+=", " ".join([*sentences, driver.words()]))
+    assert shown >= 5
 
 
 @pytest.mark.parametrize("name", [name for name in widgets.__all__ if name.endswith("View")])
@@ -68,6 +85,8 @@ def test_every_method_has_a_form_or_is_greyed_out_with_the_pipelines_sentence(dr
             with pytest.raises(dige.DigeError) as caught:
                 dige.analyze(EXP, dige.recommend(EXP).pipeline, **{stage: name})
             assert option["title"] == str(caught.value)
+        else:
+            assert stage not in refusals(EXP, dige.recommend(EXP).pipeline.replace(**{stage: name}))
     assert any(option["attributes"]["disabled"] for option in driver["test"]["children"])
     driver.do("open.test")
     assert "Smyth" in driver.words()
@@ -88,9 +107,9 @@ def test_presets_contrasts_and_the_way_back(driver):
     assert "needs a 'time' column" in driver.errors
     driver.do("open.contrasts")
     driver.do("contrast.0.reverse")
-    for i in range(1, 6):
-        driver.do(f"contrast.{i}", False)
-    driver.do("contrast.0", False)
+    for _ in range(5):
+        driver.do("contrast.1.remove")
+    driver.do("contrast.0.remove")
     assert "At least one" in driver.errors
     driver.do("preset", "Recommended")
     assert driver.view.result.contrasts == ("Ctl - Ldopa",)
@@ -98,10 +117,12 @@ def test_presets_contrasts_and_the_way_back(driver):
 
 
 def test_a_choice_suggests_what_suits_it_and_changes_nothing_else():
-    driver = Driver(dige.Explorer(KINDS["dye swap"]))
+    driver = with_methods(KINDS["dye swap"])
     before = driver.view.result.pipeline.normalizer
     driver.do("model", "m3")
-    assert driver.view.result.pipeline.normalizer == before and "log2 as the normalizer" in driver.words()
+    assert (
+        driver.view.result.pipeline.normalizer == before and "'Log2 only' as the normalizer" in driver.words()
+    )
     driver.do("suggestion")
     assert driver.view.result.pipeline.normalizer.name == "log2" and not driver.find(id="suggestion")
 

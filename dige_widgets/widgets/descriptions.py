@@ -1,0 +1,44 @@
+"""What describes a study's spots beside their values: identifications, sets, the picture and its axes."""
+
+from ..data.experiment import Experiment
+from ..data.proteins import with_topic
+from ..errors import plural
+
+
+def summary(kind: str, exp: Experiment) -> str:
+    """What `exp` has of one kind, in a few words; '' if it has none."""
+    if kind == "proteins" and len(spots := exp.proteins["spot"].unique()):
+        return f"{len(spots):,} of {plural(len(exp.spots), 'spot')} identified"
+    if kind == "sets" and (sets := exp.sets.keys() - exp.picked_sets):
+        return plural(len(sets), "set")
+    if kind == "image" and exp.image:
+        return "The spots are laid on it" if exp.image.placement else "The spots' places are not known"
+    return ""
+
+
+def without(kind: str, exp: Experiment) -> Experiment:
+    """`exp` with nothing of one kind. Sets that the user made from a selection stay."""
+    if kind == "proteins":
+        return exp.with_proteins(None)
+    if kind == "image":
+        return exp.with_image(None)
+    picked = {name: spots for name, spots in exp.sets.items() if name in exp.picked_sets}
+    return with_topic(exp._replace(_sets=picked, _set_members={}), "sets", [])
+
+
+def copied(source: Experiment, exp: Experiment) -> Experiment:
+    """`exp` with the descriptions of `source`, which has the same spots, and with the notes on them."""
+    old, new = ([note for notes in one._topic_notes.values() for note in notes] for one in (exp, source))
+    return exp._described_as(exp._replace(notes=old), source._replace(notes=new))
+
+
+def carried(old: Experiment, new: Experiment) -> Experiment:
+    """`new`, a second reading of the study `old`, with all that the user had added to that."""
+    if len(old.proteins):
+        new = new.with_proteins(old.proteins)
+    if old.picked_sets:
+        new = new.with_sets({name: old.sets[name] for name in old.picked_sets}, picked=True)
+    if old.image:
+        gel = old.image.placement and old.image.placement.gel
+        new = new.with_image(old.image, gel=gel if gel in new.gels else None)
+    return old.calibration._renewed(new) if old.calibration and new.x is not None else new

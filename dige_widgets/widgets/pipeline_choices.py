@@ -1,0 +1,58 @@
+"""What the registry and the recommendation allow for a study, as the pipeline's menus need it."""
+
+from dataclasses import dataclass
+
+from ..data.contrasts import Question
+from ..data.experiment import Experiment
+from ..engine.feasibility import offers, refusals
+from ..engine.pipeline import Pipeline
+from ..engine.recommendation import Recommendation, presets, recommend
+from ..errors import DigeError
+from ..plugin.method_record import Method, Refusal
+from .state import State
+
+RECOMMENDED = "Recommended"
+
+
+@dataclass(frozen=True)
+class ReadyMade:
+    """The pipelines that can be chosen whole. They do not depend on the steps in use."""
+
+    best: Recommendation
+    #: By name, each pipeline, and why the design refuses it.
+    ready: dict[str, Pipeline]
+    unready: dict[str, str | None]
+
+
+@dataclass(frozen=True)
+class Choices(ReadyMade):
+    """What can follow from the steps in use, too."""
+
+    #: By stage and method, why it cannot be chosen.
+    refused: dict[str, dict[str, Refusal | None]]
+    #: What is recommended, given the stages that the user chose.
+    given: Recommendation
+
+
+def ready_made(exp: Experiment, contrasts: tuple[Question, ...] | None, methods: list[Method]) -> ReadyMade:
+    """`methods` is there for the view's memory, which thereby notices a newly registered one."""
+    try:
+        best = recommend(exp, contrasts=contrasts)
+    except DigeError:  # a question does not fit the design, which the run says
+        best = recommend(exp)
+    ready = {RECOMMENDED: best.pipeline}
+    unready: dict[str, str | None] = {}
+    for name, pipeline in (ready | presets(exp)).items():
+        unready[name] = next(iter(refusals(exp, pipeline.replace(contrasts=contrasts)).values()), None)
+        ready[name] = pipeline if unready[name] else pipeline.completed()
+    return ReadyMade(best, ready, unready)
+
+
+def choices_for(state: State, exp: Experiment, pipeline: Pipeline, whole: ReadyMade) -> Choices:
+    """What the menus offer while `pipeline` is in use."""
+    refused = offers(exp, pipeline)
+    # A recommended step comes with parameters that suit the design, so it is judged with those.
+    for stage, step in whole.best.pipeline.steps.items():
+        if getattr(pipeline.steps.get(stage), "name", None) != step.name:
+            refused[stage][step.name] = refusals(exp, pipeline.replace(**{stage: step})).get(stage)
+    return Choices(whole.best, whole.ready, whole.unready, refused, state.recommendation())
