@@ -17,6 +17,7 @@ from .normalization_view import NormalizationView
 from .patterns_view import PatternsView
 from .pipeline_view import PipelineView, run_fault, run_status
 from .planning_view import PlanningView
+from .proteins_view import ProteinsView
 from .quality_view import QualityView
 from .results_view import ResultsView
 from .robustness_view import RobustnessView
@@ -28,6 +29,7 @@ _STEPS: dict[str, type[View]] = {
     "Data": DataView,
     "Quality": QualityView,
     "Results": ResultsView,
+    "Proteins": ProteinsView,
     "Export": ExportView,
 }
 #: Other ways to look at a result.
