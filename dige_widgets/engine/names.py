@@ -47,7 +47,7 @@ def spot_names(exp: Experiment) -> pd.Series:
     annotated = map(as_text, words.iloc[:, 0].tolist()) if words.shape[1] else [""] * len(words)
     proteins = exp.proteins
     short = map(short_name, proteins["gene"], proteins["name"], proteins["accession"])
-    identified = {spot: _first_few(names) for spot, names in _by_spot(proteins["spot"], short).items()}
+    identified = {spot: first_few(names) for spot, names in _by_spot(proteins["spot"], short).items()}
     names = [identified.get(spot, own) for spot, own in zip(exp.spots.tolist(), annotated)]
     return pd.Series(names, exp.spots, dtype=object)
 
@@ -66,7 +66,8 @@ def _by_spot(spots: Iterable[str], cells: Iterable[str]) -> dict[str, list[str]]
     return listed
 
 
-def _first_few(names: list[str]) -> str:
+def first_few(names: list[str]) -> str:
+    """'ENO1 + ALB + 3 more'."""
     distinct = list(dict.fromkeys(names))
     more = [f"{len(distinct) - _NAMED} more"] if len(distinct) > _NAMED else []
     return " + ".join([*distinct[:_NAMED], *more])

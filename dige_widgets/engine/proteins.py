@@ -33,6 +33,7 @@ PROTEIN_COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("log2_fc", "fold_change", "p", "p_adj"), float),
     "opposite": bool,
     **dict.fromkeys(("forms_p", "forms_p_adj"), float),
+    "best_rank": int,
     "n_shared": int,
     "shared_with": object,
 }
@@ -61,6 +62,7 @@ def protein_table(result: Result) -> pd.DataFrame:
           Hochberg's, among all proteins and all unidentified spots.
         - `opposite`: whether some of its spots were called up and others down.
         - `forms_p`, `forms_p_adj`: the test of whether its spots change differently.
+        - `best_rank`: 1 if it is the best match in any of its spots.
         - `n_shared`: how many of its spots hold another protein too, and `shared_with`, those proteins.
     """
     proteins = identified_proteins(result.experiment)
@@ -109,13 +111,12 @@ def identified_proteins(exp: Experiment) -> pd.DataFrame:
                 "gene": next((entry.gene for entry in own if entry.gene), ""),
                 "spots": spots,
                 "n_spots": len(spots),
+                "best_rank": min(entry.rank for entry in own),
                 "n_shared": sum(map(bool, others)),
                 "shared_with": tuple(dict.fromkeys(other for listed in others for other in listed)),
             }
         )
-    return pd.DataFrame(
-        rows, columns=["accession", "name", "gene", "spots", "n_spots", "n_shared", "shared_with"]
-    )
+    return pd.DataFrame(rows, columns=None if rows else ["accession"])
 
 
 def _tested_spots(result: Result, contrast: str, proteins: list[Spots]) -> list[Spots]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.contrasts import Effect, Slope
-from .names import protein_names, spot_names
+from .names import first_few, protein_names, short_name, spot_names
 from .proteins import protein_accessions
 from .result import Result
 from .tables import TABLE_COLUMNS
@@ -183,7 +183,8 @@ def protein_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     }
     own = pd.DataFrame(columns)
     own = own.dropna(axis=1, how="all") if len(own) else own
-    return own.assign(Remarks=[_remarks(row, result.alpha) for row in rows.itertuples()])
+    names = short_names(rows)
+    return own.assign(Remarks=[_remarks(row, result.alpha, names) for row in rows.itertuples()])
 
 
 def protein_spot_rows(result: Result, accession: str, contrast: str | None) -> pd.DataFrame:
@@ -196,16 +197,22 @@ def protein_spot_rows(result: Result, accession: str, contrast: str | None) -> p
     return rows.rename(columns={"Protein": "Proteins in it"}).join(evidence, on="Spot")
 
 
-def _remarks(protein: Any, alpha: float) -> str:
+def short_names(proteins: pd.DataFrame) -> dict[str, str]:
+    """By accession, what these rows of `result.proteins` are called in the spots' labels."""
+    names = map(short_name, proteins["gene"], proteins["name"], proteins["accession"])
+    return dict(zip(proteins["accession"], names))
+
+
+def _remarks(protein: Any, alpha: float, names: dict[str, str]) -> str:
     remarks = []
     if protein.opposite:
         remarks.append("opposite directions")
     elif protein.forms_p_adj <= alpha:
         remarks.append("forms differ")
     if protein.n_shared:
-        remarks.append(
-            f"shares {'a spot' if protein.n_shared == 1 else 'spots'} with {', '.join(protein.shared_with)}"
-        )
+        others = first_few([names[other] for other in protein.shared_with])
+        remarks.append(f"shares {'a spot' if protein.n_shared == 1 else 'spots'} with {others}")
+        remarks += ["never the best match"] if protein.best_rank > 1 else []
     if not protein.n_tested:
         remarks.append("no spot was tested")
     return "; ".join(remarks)

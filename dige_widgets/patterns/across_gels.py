@@ -3,7 +3,7 @@
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.polynomial.polynomial import polyvander2d
+from numpy.polynomial.polynomial import polyvander, polyvander2d
 
 from ..data.experiment import Experiment
 from ..engine.result import Result
@@ -11,8 +11,8 @@ from ..engine.result import Result
 _BY_POOL = "The test compared within gels. To compare across them, each gel was set to its ratio to the pool."
 _BY_MEAN = "There is no pool, so each gel's own mean was taken off its two samples, which mirror each other."
 _LEFT_IN = "There is no pool to take the gels out, so the samples of one gel may look alike."
-#: A surface with 16 coefficients would follow the noise of fewer spots.
-_SPOTS_FOR_A_SURFACE = 160
+#: A surface with 19 coefficients would follow the noise of fewer spots.
+_SPOTS_FOR_A_SURFACE = 200
 
 #: By a result's `prepared`, which a change of test or adjuster leaves as it is.
 _on_pool: WeakKeyDictionary[Experiment, Experiment] = WeakKeyDictionary()
@@ -49,12 +49,14 @@ def across_gels(result: Result) -> tuple[Experiment, list[str]]:
 def _set_on_pool(exp: Experiment, raw: Experiment) -> Experiment:
     """`exp` with each spot's mean on each gel moved to its mean ratio to the pool in `raw`."""
     ratios = raw.ratios().values[exp.channels].to_numpy()
-    places, moved = exp.coordinates(), np.full(exp.matrix.shape, np.nan)
+    terms = _smooth_terms(raw)
+    moved = np.full(exp.matrix.shape, np.nan)
     for columns in exp.gels.values():
         own, ratio = exp.matrix[:, columns], ratios[:, columns]
         level = _row_means(np.where(np.isnan(own), np.nan, ratio))
-        # The ratios as read still have the dyes' bias in them. It is smooth over the gel, and biology is not.
-        level -= _surface(level, places)
+        # The ratios as read still have the dyes' bias in them. It is smooth over the gel and over
+        # intensity, and biology is not.
+        level -= _smooth_part(level, terms)
         moved[:, columns] = own + (level - _row_means(np.where(np.isnan(ratio), np.nan, own)))[:, None]
     usual = np.nan_to_num(_row_means(moved))
     for columns in exp.gels.values():
@@ -71,13 +73,17 @@ def _row_means(values: np.ndarray) -> np.ndarray:
     return np.nansum(values, axis=1) / np.where(counts > 0, counts, np.nan)
 
 
-def _surface(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The least-squares surface that is cubic in x and in y; the median where there are no places to go by."""
-    known, placed = np.isfinite(values), np.isfinite(places).all(axis=1)
-    surface = np.full(len(values), np.median(values[known]) if known.any() else 0.0)
-    if (known & placed).sum() >= _SPOTS_FOR_A_SURFACE:
-        centred = places[placed] - places[placed].mean(axis=0)
-        scaled = centred / np.maximum(np.abs(centred).max(axis=0), 1e-12)
-        terms = polyvander2d(scaled[:, 0], scaled[:, 1], [3, 3])
-        surface[placed] = terms @ np.linalg.lstsq(terms[known[placed]], values[known & placed])[0]
-    return surface
+def _smooth_terms(raw: Experiment) -> np.ndarray:
+    """Spots x terms of a surface that is cubic in x, in y and in intensity. An unknown place counts as the middle."""
+    axes = np.column_stack([raw.coordinates(), _row_means(raw.log2().matrix)])
+    centred = np.nan_to_num(axes - _row_means(axes.T))
+    x, y, intensity = (centred / np.maximum(np.abs(centred).max(axis=0), 1e-12)).T
+    return np.hstack([polyvander2d(x, y, [3, 3]), polyvander(intensity, 3)[:, 1:]])
+
+
+def _smooth_part(values: np.ndarray, terms: np.ndarray) -> np.ndarray | float:
+    """The least-squares fit of these terms; the median if there are few values."""
+    known = np.isfinite(values)
+    if known.sum() < _SPOTS_FOR_A_SURFACE:
+        return float(np.median(values[known])) if known.any() else 0.0
+    return terms @ np.linalg.lstsq(terms[known], values[known])[0]

@@ -8,7 +8,14 @@ import pandas as pd
 
 from .. import charts
 from .._utils.progress import Progress, interruptible
-from ..engine.readable import SPOT_FORMATS, has_change, protein_headline, protein_rows, protein_spot_rows
+from ..engine.readable import (
+    SPOT_FORMATS,
+    has_change,
+    protein_headline,
+    protein_rows,
+    protein_spot_rows,
+    short_names,
+)
 from ..engine.result import Result
 from ..errors import listing, plural
 from . import ui
@@ -81,13 +88,15 @@ class ProteinsView(ResultView):
         names = dict.fromkeys(filter(None, [protein["gene"], protein["name"], accession]))
         yield ui.heading(" · ".join(names))
         if protein["opposite"]:
+            other = ", or a change of another protein in a shared spot" if protein["n_shared"] else ""
             yield ui.caution(
                 f"Its spots move in opposite directions: {protein['up']} up and {protein['down']} down. That suggests "
-                "a shift between modified forms, and the joint change says little."
+                f"a shift between modified forms{other}. The joint change says little."
             )
         if protein["n_shared"]:
+            others = map(self._memory(short_names, result.proteins).get, protein["shared_with"])
             yield ui.hint(
-                f"It shares {plural(protein['n_shared'], 'spot')} with {listing(protein['shared_with'])}. "
+                f"It shares {plural(protein['n_shared'], 'spot')} with {listing(others)}. "
                 "The gel cannot tell which of a spot's proteins changed."
             )
         yield ui.chart("proteins.spots", charts.protein_spots, result, accession, contrast)
