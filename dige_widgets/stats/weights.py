@@ -15,6 +15,9 @@ from .nuisance import column_sizes
 _PRIOR_SPOTS = 10
 _TOLERANCE = 1e-5
 _ROUNDS = 50
+#: A very noisy channel among many makes the first step overshoot, and later steps come back by only 1 a round.
+#: limma has no such limit, and can run out of rounds.
+_LONGEST_STEP = 30
 #: The size of a spots x channels x channels array that is worked on at once.
 _CELLS_AT_ONCE = 2_000_000
 
@@ -59,7 +62,8 @@ def sample_weights(y: np.ndarray, design: np.ndarray, *, one_pass: bool = False)
 
 def _updated(parts: list["_Spots"], channels: int) -> np.ndarray:
     """Ritchie's gene-by-gene update: one scoring step for each spot, with the information so far."""
-    weights, information = np.ones(channels), _PRIOR_SPOTS * np.eye(channels)
+    weights = np.ones(channels)
+    information = _PRIOR_SPOTS * np.eye(channels)
     for part in parts:
         checkpoint()
         for spot in range(len(part.values)):
@@ -73,17 +77,21 @@ def _converged(parts: list["_Spots"], channels: int) -> np.ndarray:
     spots = sum(len(part.values) for part in parts)
     weights, last_gain = np.ones(channels), np.inf
     for _ in range(_ROUNDS):
-        score, information = _PRIOR_SPOTS * (weights - 1), _PRIOR_SPOTS * np.eye(channels)
+        score = _PRIOR_SPOTS * (weights - 1)
+        information = _PRIOR_SPOTS * np.eye(channels)
         for part in parts:
             checkpoint()
             part_score, part_information = part.score_and_information(weights)
-            score, information = score + part_score, information + part_information
+            score += part_score
+            information += part_information
         score -= score.mean()  # keeps the gammas' sum at zero
         change = np.linalg.solve(information, score)
-        gain = score @ change / (channels - 1) / (spots + _PRIOR_SPOTS)
+        gain = float(score @ change) / (channels - 1) / (spots + _PRIOR_SPOTS)
         if not gain < last_gain:  # the steps have begun to overshoot
             break
-        weights, last_gain = weights * np.exp(-change), gain
+        change /= max(np.abs(change).max() / _LONGEST_STEP, 1)
+        weights = weights * np.exp(-change)
+        last_gain = gain
         if gain < _TOLERANCE:
             break
     return weights
@@ -114,12 +122,13 @@ class _Spots:
         self._count = np.bincount(self._pattern, minlength=len(first))
 
     def _fit(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each pattern's I - H, with H the weighted hat matrix, and each spot's weighted residuals."""
+        """Each pattern's Q, whose QQ' is the weighted hat matrix, and each spot's weighted residuals."""
         root = np.sqrt(weights)
         x = self._basis * root[:, None]
-        inverse = np.linalg.inv(x.mT @ x + self._padding)
-        projection = self._seen[:, :, None] * np.eye(len(root)) - x @ inverse @ x.mT
-        return projection, np.einsum("scd,sd->sc", projection[self._pattern], self.values * root)
+        q = x @ np.linalg.inv(np.linalg.cholesky(x.mT @ x + self._padding)).mT
+        values, own_q = self.values * root, q[self._pattern]
+        fitted = own_q @ (own_q.mT @ values[:, :, None])
+        return q, values - fitted[:, :, 0]
 
     def score_of_one(self, spot: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One spot's part of the score, and 1 - leverage for each of its values."""
@@ -132,11 +141,24 @@ class _Spots:
 
     def score_and_information(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Twice the restricted log likelihood's slope in gamma, and twice its expected curvature."""
-        projection, residuals = self._fit(weights)
-        free = np.einsum("pcc->pc", projection)  # 1 - leverage: a squared residual's expected share
+        q, residuals = self._fit(weights)
+        leverage = np.einsum("pck,pck->pc", q, q)
+        free = self._seen - leverage  # a squared residual's expected share
         squares = np.square(residuals)
         s2 = squares.sum(axis=1) / self._df[self._pattern]
         score = (1 / s2) @ squares - self._count @ free
-        information = np.tensordot(self._count, np.square(projection), axes=1)
+        # The squares of the entries of I - H, summed over the spots.
+        information = np.diag(self._count @ (free - leverage)) + _squared_hats(q, self._count)
         lost_to_variances = (free.T * (self._count / np.maximum(self._df, 1))) @ free
         return score, information - lost_to_variances
+
+
+def _squared_hats(q: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The sum of the entrywise squares of the patterns' QQ', each taken `counts` times."""
+    _, channels, columns = q.shape
+    if columns**2 > 2 * channels:
+        return np.tensordot(counts, np.square(q @ q.mT), axes=1)
+    # With few columns, the products of their pairs are smaller than QQ', and give the sum in one matrix product.
+    rows = np.ascontiguousarray(q.mT) * counts[:, None, None] ** 0.25
+    pairs = (rows[:, :, None] * rows[:, None]).reshape(-1, channels)
+    return pairs.T @ pairs

@@ -73,6 +73,14 @@ def test_sample_weights_with_gaps_maximize_the_restricted_likelihood():
     assert stats.sample_weights(y, design) == pytest.approx(np.exp(gamma.mean() - gamma), rel=0.01)
 
 
+@pytest.mark.parametrize("channels", [6, 120])
+def test_a_very_noisy_channel_gets_the_weight_that_it_deserves(channels):
+    y = np.random.default_rng(0).normal(size=(1000, channels))
+    y[:, 0] *= 30
+    weights = stats.sample_weights(y, np.ones((channels, 1)))
+    assert np.sqrt(np.median(weights) / weights[0]) == pytest.approx(30, rel=0.1)
+
+
 @pytest.mark.parametrize("one_pass", [False, True])
 def test_without_enough_replicates_all_weights_are_one(one_pass):
     y = np.random.default_rng(0).normal(size=(50, 3))

@@ -8,14 +8,11 @@ import numpy as np
 import dige_widgets as dige
 from dige_widgets import needs, stats
 
-from ..citations import KULTIMA_2006
+from ..citations import KULTIMA_2006, SMYTH_2004
 from .common import CONFOUNDED, NO_VARIANCE, groups_meet, too_few
 from .moderated_model import GelModel, Terms
+from .options import Robust, Treat, Trend, Weights, beyond_threshold, evidence_of, option_notes, typical
 
-SMYTH_2004 = (
-    "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential expression in "
-    "microarray experiments. Stat Appl Genet Mol Biol 3:3."
-)
 TOO_LIBERAL = (
     "Caution, too liberal: with pool='channel' the pool counts as a third sample, although it has no biological variance. That "
     "understates the error: p-values are too small, and more calls are false than the stated rate. "
@@ -25,10 +22,6 @@ _GELS_LEFT_IN = (
     "Caution, too liberal: no pool has taken the gels out, so their channels correlate strongly ({:.2f}), and one "
     "correlation does not fit all spots. More calls may be false than the stated rate. gel='fixed' does not have "
     "this fault."
-)
-_NO_INTENSITY = (
-    "The values came as ratios, so the spots' intensities are unknown, and one prior variance served all spots "
-    "in place of a trend. Read the volumes to get the trend."
 )
 _COMPARISONS_IN_GELS = needs.Need(
     "gels with two groups on them, to compare within gels",
@@ -49,19 +42,6 @@ def _needs(parameters: Mapping[str, Any]) -> Iterator[needs.Need]:
             "Fill in its empty cells. Group, gel and dye are in the model already.",
             lambda exp, name=name: name not in ("group", "gel", "dye") and all(exp.samples().labels(name)),  # type: ignore[misc]
         )
-
-
-def _beyond_threshold(
-    fit: stats.LinearFit, moderated: stats.Moderated, treat: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The t statistic from the nearer end of the threshold, which is 0 inside it, and the p-value."""
-    se, threshold = np.sqrt(fit.unscaled * moderated.variance), np.log2(treat)
-    excess = fit.estimate - np.clip(fit.estimate, -threshold, threshold)
-    return excess / se, stats.treat_p_value(fit.estimate, se, moderated.df, threshold)
-
-
-def _evidence(p: np.ndarray) -> np.ndarray:
-    return -np.log10(np.maximum(p, 1e-300))
 
 
 def _batch(
@@ -88,8 +68,9 @@ def _batch(
         moderated = stats.moderate(fit, min_df, intensity=intensity, robust=robust)
         if treat is None:
             return dige.Scores(moderated.lods, moderated.t)
-        t, p = _beyond_threshold(fit, moderated, treat)
-        return dige.Scores(_evidence(p), t)
+        se = np.sqrt(fit.unscaled * moderated.variance)
+        t, p = beyond_threshold(fit.estimate, se, moderated.df, treat)
+        return dige.Scores(evidence_of(p), t)
 
     return scores
 
@@ -118,22 +99,6 @@ def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlati
     if terms.gel == "random" and correlation > 0.5 and model.data.pool == "absent" and groups_meet(exp):
         notes.append(_GELS_LEFT_IN.format(correlation))
     return notes
-
-
-def _weights_note(channels: Sequence[str], weights: np.ndarray) -> str:
-    if (weights == 1).all():
-        return "There are too few replicates to estimate sample weights, so all channels count alike."
-    lowest, highest = weights.argmin(), weights.argmax()
-    return (
-        f"Channels were weighted by their precision, from {weights[lowest]:.2g} ('{channels[lowest]}') "
-        f"to {weights[highest]:.2g} ('{channels[highest]}')."
-    )
-
-
-def _typical(prior: np.ndarray) -> float:
-    """The prior's one value, or the median of the tested spots' own."""
-    known = np.atleast_1d(prior)[~np.isnan(np.atleast_1d(prior))]
-    return float(np.median(known)) if len(known) else np.nan
 
 
 @dige.method(
@@ -166,15 +131,10 @@ def moderated_t(
         float | None,
         dige.Param("The correlation within gels; empty to estimate it.", low=-1, high=1, strict=True),
     ] = None,
-    trend: Annotated[bool, dige.Param("Expect a spot's variance to depend on its intensity.")] = False,
-    robust: Annotated[
-        bool, dige.Param("Keep a few very noisy spots from weakening the test of the others.")
-    ] = False,
-    treat: Annotated[
-        float | None,
-        dige.Param("Test for a fold change beyond this one, such as 1.2; empty for any change.", low=1),
-    ] = None,
-    weights: Annotated[bool, dige.Param("Let noisy samples count less.")] = False,
+    trend: Trend = False,
+    robust: Robust = False,
+    treat: Treat = None,
+    weights: Weights = False,
     by_cells: Annotated[
         tuple[str, ...],
         dige.Param(
@@ -223,29 +183,26 @@ def moderated_t(
     gel_correlation = model.correlation(correlation, min_df, channel_weights)
     fit = model.fitter(gel_correlation, channel_weights)(model.effects)
     moderated = stats.moderate(fit, min_df, intensity=exp.intensity if trend else None, robust=robust)
+    se = np.sqrt(fit.unscaled * moderated.variance)
     df = np.broadcast_to(moderated.df, fit.estimate.shape)
 
     notes = _design_notes(exp, model, terms, gel_correlation)
-    if trend and exp.intensity is None:
-        notes.append(_NO_INTENSITY)
-    if channel_weights is not None:
-        notes.append(_weights_note(list(model.data.channels), channel_weights))
+    notes += option_notes(model.data, trend, treat, channel_weights)
     if treat is None:
         t, p = moderated.t, stats.t_p_value(moderated.t, df)
     else:
-        t, p = _beyond_threshold(fit, moderated, treat)
-        notes.append(f"The p-values are for a change of more than {treat:g}-fold, up or down.")
-    summary = {"df_prior": _typical(moderated.df_prior), "s2_prior": _typical(moderated.s2_prior)}
+        t, p = beyond_threshold(fit.estimate, se, df, treat)
+    summary = {"df_prior": typical(moderated.df_prior), "s2_prior": typical(moderated.s2_prior)}
     if gel == "random" and model.shares_gels:
         summary["correlation"] = gel_correlation
     return dige.Estimates(
         p.T,
         log2_fc=fit.estimate.T,
-        se=np.sqrt(fit.unscaled * moderated.variance).T,
+        se=se.T,
         df=df.T,
         statistic=t.T,
         lods=moderated.lods.T if treat is None else None,
-        evidence=None if treat is None else _evidence(p).T,
+        evidence=None if treat is None else evidence_of(p).T,
         n=model.data.counts(contrasts),
         reason=_reasons(model, fit, contrasts, min_df),
         hold={
