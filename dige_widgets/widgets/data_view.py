@@ -95,7 +95,8 @@ class DataView(View):
         is_open = exp is not None and not study.waiting and study.held is None
         content = names(files)
         if exp and is_open and kind not in study.reading.problems:
-            content = ": ".join(filter(None, [content, descriptions.summary(kind, exp)]))
+            name = exp.image.name if kind == "image" and exp.image else content
+            content = ": ".join(filter(None, [name, descriptions.summary(kind, exp)]))
         # The open study's own two files are replaced, not removed.
         removable = not (is_open and kind in MEASURED) and (study.held is None or kind in study.held)
         remove = partial(study.remove, kind) if removable else None
@@ -106,11 +107,13 @@ class DataView(View):
 
     def _receive(self, zone: str, files: list[File]) -> None:
         self._values["browsing"] = None
-        self._study.receive(by_kind(zone, files))
+        given = by_kind(zone, files)
+        self._values["dropped"] = list(given)
+        self._study.receive(given)
 
     def _question(self, held: dict[str, list[File]]) -> Iterator[Any]:
         study, result = self._study, self.state.result
-        new = names([file for files in held.values() for file in files])
+        new = names([file for kind in (SAVED, *KINDS) for file in held.get(kind, ())])
         can_replace = bool(held) and SAVED not in held and "volumes" in study.files.files
         if SAVED in held:
             title, begin = f"Open {new} in place of this study?", "Open it"
@@ -119,17 +122,16 @@ class DataView(View):
         else:
             title, begin = "Start a new study?", "Start a new study"
         yield ui.headline(title)
-        yield ui.hint(
-            "That puts away the open study, with its files, edits and choices.",
-            can_replace
-            and " A corrected file takes the old one's place, and the other files and the methods stay.",
-            can_replace
-            and study.edits
-            and study.edits.edited
-            and " Edits to a design that has changed are lost.",
-        )
+        yield ui.hint("The open study is then closed, with its files, edits and choices.")
+        if can_replace:
+            edited = study.edits and study.edits.edited
+            yield ui.hint(
+                "A correction takes the old file's place, and all else stays",
+                ", but for your edits to the design if that has changed." if edited else ".",
+            )
         selection = self.state.selection
-        yield ui.row(
+        yield ui.node(
+            ".row.toolbar",
             ui.button("study.new", begin, partial(study.begin, held), "primary"),
             can_replace and ui.button("study.replace", "No, it corrects this one", partial(study.add, held)),
             ui.button("study.cancel", "Cancel", partial(setattr, study, "held", None)),
@@ -147,11 +149,11 @@ class DataView(View):
         study = self._study
         actions = {name: partial(self._set_value, name) for name in ("scale", "missing")}
         for kind, problem in study.reading.problems.items():
-            buttons = list(notices.offers(f"{kind}.problem", problem, actions if kind == "volumes" else {}))
+            buttons = notices.offers(f"{kind}.problem", problem, actions if kind == "volumes" else {})
             if kind in MEASURED and "proteins" in (setting.option for setting in settings_of(problem)):
                 refile = partial(study.refile, kind, "proteins")
                 buttons.append(ui.button("study.refile", "Use it as the identifications", refile, "small"))
-            yield ui.error(plain(problem), buttons)
+            yield ui.error(plain(problem), notices.ways(buttons))
 
     def _set_value(self, name: str, value: Any) -> None:
         self._study.set_values(self._study.files.values | {name: value})
@@ -209,6 +211,10 @@ class DataView(View):
         yield ui.node(".row.top", ui.headline(size), not study.fault and onward)
         yield ui.error(plain(study.fault)) if study.fault else self._findings(exp)
         yield self._poor_spots(exp)
+        # What was said of the identifications, sets or picture that have just arrived is not folded away.
+        for kind in self._values.get("dropped", ()):
+            if kind in study.files.files and kind not in study.reading.problems:
+                yield notices.note_list(exp._topic_notes.get(kind, ()))
         yield grid.meanings(exp), ui.row(undo) if (undo := grid.undo()) else None
         yield self._fold(
             "data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(study.fault)
@@ -249,7 +255,7 @@ class DataView(View):
             return
         actions = {"min_quality": partial(self._set_value, "min_quality")}
         for note in exp.notes if "volumes" in files.files else ():
-            if buttons := list(notices.offers("data.poor", note, actions)):
+            if buttons := notices.offers("data.poor", note, actions):
                 yield ui.caution(plain(note), buttons)
 
     def _other_studies(self) -> Iterator[ui.Node]:

@@ -12,7 +12,7 @@ def summary(kind: str, exp: Experiment) -> str:
     if kind == "sets" and (sets := exp.sets.keys() - exp.picked_sets):
         return plural(len(sets), "set")
     if kind == "image" and exp.image:
-        return "The spots are laid on it" if exp.image.placement else "The spots' places are not known"
+        return "fitted to the spots" if exp.image.placement else "not fitted to the spots: see Gel"
     return ""
 
 

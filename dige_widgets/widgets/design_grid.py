@@ -144,4 +144,7 @@ def _levels(exp: Experiment, column: str) -> str:
     levels, labels = exp.levels(column), exp.labels(column)[~exp.is_pool]
     if len(levels) > _MOST_LEVELS:
         return f"{plural(len(levels), 'value')}: {levels[0]}, {levels[1]} … {levels[-1]}"
-    return ", ".join(f"{level} ({(labels == level).sum()})" for level in levels) or "Nothing yet"
+    return (
+        ", ".join(f"{level}\N{NO-BREAK SPACE}({(labels == level).sum()})" for level in levels)
+        or "Nothing yet"
+    )

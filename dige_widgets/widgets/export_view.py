@@ -50,7 +50,9 @@ class ExportView(ResultView):
             "Data, choices, result and selection. Drop it under Data to go on.",
             lambda _: save(result, selection=spots),
         )
-        yield self._fold("export.figure", "The gel's figure for a paper", self._figure, open=True)
+        yield self._fold(
+            "export.figure", "The gel's figure for a paper", partial(self._figure, result), open=True
+        )
         yield self._fold("export.picking", "Pick list", self._child(PickingView)._draw, open=True)
         yield self._fold("export.code", "For Python and the command line", partial(self._code, result, spots))
 
@@ -58,8 +60,10 @@ class ExportView(ResultView):
         button = ui.download(f"export.{name}", label, name, make, disabled=self.state.analysis.running)
         return ui.node(".offer", button, ui.node("span.hint", ui.node("b", name), f" {about}"))
 
-    def _figure(self) -> Iterable[ui.Node]:
+    def _figure(self, result: Result) -> Iterable[ui.Node]:
         yield self._child(GelFigureView)._draw()
+        if result.experiment.x is not None and not result.experiment.calibration:
+            yield ui.row(self._link("Gel", "Calibrate pI and molecular weight under Gel"))
         yield ui.hint("Every other chart has SVG, PNG and PDF links under it.")
 
     def _code(self, result: Result, spots: list[str]) -> Iterable[ui.Node]:

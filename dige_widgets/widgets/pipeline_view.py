@@ -31,7 +31,7 @@ def run_status(state: State) -> ui.Node:
     """The run's progress, or else which study is open."""
     if state.analysis.running:
         return ui.node(".count", ui.status("analysis", state.analysis))
-    if (exp := state.experiment) is None:
+    if (exp := state.experiment) is None or state.data_error:
         return ui.node(".count")
     size = f"{plural(len(exp.spots), 'spot')}, {plural(len(exp.gels), 'gel')}"
     return ui.node(".count", f"{exp.name}: {size}" if exp.name else size)
@@ -41,7 +41,7 @@ def run_fault(state: State) -> ui.Node | None:
     """Why the last run gave nothing, with the ways on that take one click."""
     if (fault := state.analysis.error) is None:
         return None
-    buttons = list(notices.offers("fault", fault, notices.analysis_actions(state)))
+    buttons = notices.offers("fault", fault, notices.analysis_actions(state))
     if fault.stage in state.chosen_stages:
 
         def leave_to_recommendation() -> None:
@@ -52,7 +52,9 @@ def run_fault(state: State) -> ui.Node | None:
         buttons.append(ui.button("fault.recommended", label, leave_to_recommendation, "small"))
     elif not fault.stage:
         buttons.append(ui.button("rerun", "Run again", state.choose, "small"))
-    return ui.error(fault.stage and ui.node("b", f"{stage_title(fault.stage)}: "), plain(fault), buttons)
+    return ui.error(
+        fault.stage and ui.node("b", f"{stage_title(fault.stage)}: "), plain(fault), notices.ways(buttons)
+    )
 
 
 def _installed(stage: str, step: Step | None) -> Method | None:

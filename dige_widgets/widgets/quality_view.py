@@ -39,18 +39,21 @@ class QualityView(View):
         yield ui.row(self._link("Normalization", "See the dye and gel bias, before and after normalization"))
 
     def _likeness(self, exp: Experiment) -> Iterator[ui.Node]:
+        """The correlations are of the values as read: those of ratios lie near 0 however good the gels are."""
         result = self.state.result
-        data: Experiment | Result = exp
+        pca = ui.chart("quality.pca", charts.pca, exp)
         if result and result.experiment is exp:
-            which, choice = self._choice("quality.values", "Values", ["Normalized", "As read"])
-            data = result if which == "Normalized" else exp
+            which, choice = self._choice(
+                "quality.values", "Components of the values", ["Normalized", "As read"]
+            )
             yield choice
-        yield ui.columns(ui.chart(f"quality.{name}", _chart, name, data) for name in ("pca", "correlations"))
+            if which == "Normalized":
+                pca = ui.chart("quality.pca", _normalized_pca, result)
+        yield ui.columns(pca, ui.chart("quality.correlations", charts.correlations, exp))
 
 
-def _chart(name: str, data: Experiment | Result) -> Any:
-    """A chart of the values as they were read, or of a result's on one scale for all gels."""
-    return getattr(charts, name)(across_gels(data)[0] if isinstance(data, Result) else data)
+def _normalized_pca(result: Result) -> Any:
+    return charts.pca(across_gels(result)[0])
 
 
 def _gaps(exp: Experiment) -> Iterator[ui.Node]:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import charts
+from .._utils.progress import Progress
 from ..data.advice import settings_of
 from ..data.image import is_placed
-from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, spot_rows
+from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, spot_rows, with_names
 from ..engine.result import Result
 from ..errors import plural
 from ..plugin.params import Param
@@ -193,9 +195,11 @@ class ResultsView(ResultView):
         if len(result.contrasts) > 1:
             upset = partial(ui.chart, "results.upset_plot", charts.upset_plot, result, on_select=self._select)
             yield self._fold("results.shared", "Which spots the questions share", upset)
-        if len(result.absent):
-            title = f"Seen in one group and never in another ({result.absent['spot'].nunique():,})"
-            yield self._fold("results.absent", title, partial(self._absent, result))
+        if np.isnan(result.experiment.matrix).any():
+            title = "Seen in one group far more often than in another"
+            if count := result.absent["spot"].nunique():
+                title += f" ({count:,} never in the other)"
+            yield self._fold("results.presence", title, partial(self._presence, result))
         yield self._fold(
             "results.notes", f"Notes ({len(result.notes)})", partial(notices.note_list, result.notes)
         )
@@ -214,11 +218,32 @@ class ResultsView(ResultView):
         self._values["listed"] = None if listed == top else listed
         return self._values["listed"]
 
-    def _absent(self, result: Result) -> Iterator[ui.Node]:
+    def _presence(self, result: Result) -> Iterator[Any]:
         yield ui.hint(
-            "No test of values can find these. They may be switched off, or only unmatched: look at the images."
+            "A test of values cannot find these. They may be switched off, or only unmatched, and gels lose spots "
+            "by chance too: go by the adjusted p, and look at the gels."
         )
-        yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
+        rows, job = self._job("results.counting", partial(_presence_rows, result))
+        yield job
+        if rows is not None:
+            yield self._table("results.presence_table").draw(rows) if len(rows) else ui.hint("There is none.")
+        if len(result.absent):
+            yield ui.heading("Seen in one group and never in another")
+            yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
+
+
+def _presence_rows(result: Result, progress: Progress) -> pd.DataFrame:
+    progress("Counting", 0, 1)
+    table = result.presence
+    counts = table[["n_seen", "n_samples", "n_seen_reference", "n_reference"]].itertuples(index=False)
+    columns = {
+        "Spot": table["spot"],
+        "Contrast": table["contrast"],
+        "Seen in": ["{} of {}, against {} of {}".format(*row) for row in counts],
+        "p": table["p"],
+        "Adjusted p": table["p_adj"],
+    }
+    return with_names(result, pd.DataFrame(columns))
 
 
 def _model(result: Result) -> str:
