@@ -1,6 +1,7 @@
 """The gel's picture as a layer for charts whose axes are the data's x and y."""
 
 from base64 import b64encode
+from typing import Any
 
 import altair as alt
 import numpy as np
@@ -29,8 +30,13 @@ def picture_layer(exp: Experiment) -> tuple[alt.Chart, list[float], list[float]]
         cache["layer"] = (matrix, *_upright(exp.image, np.array(matrix)))
     _, address, (left, top), (right, bottom) = cache["layer"]
     corners = pd.DataFrame({"x": [left], "x2": [right], "y": [top], "y2": [bottom]})
-    layer = alt.Chart(inline(corners), mark={"type": "image", "url": address, "aspect": False, "aria": False})
-    return layer.encode(x="x:Q", x2="x2:Q", y="y:Q", y2="y2:Q"), [left, right], [top, bottom]
+    mark: Any = {"type": "image", "url": address, "aspect": False, "aria": False}
+    layer = alt.Chart(inline(corners), mark=mark)
+    return (
+        layer.encode(x=alt.X("x:Q"), x2=alt.X2("x2"), y=alt.Y("y:Q"), y2=alt.Y2("y2")),
+        [left, right],
+        [top, bottom],
+    )
 
 
 def _upright(image: GelImage, matrix: np.ndarray) -> tuple[str, list[float], list[float]]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import DigeError
+from .._utils import html
+from ..errors import DigeError, plural
 from ..stats.landmarks import mapped
 
 if TYPE_CHECKING:
@@ -43,6 +44,20 @@ class Placement:
     expected: float
     error: float | None
     landmarks: tuple[tuple[str, float, float, float, float], ...] = ()
+
+    def quality(self) -> str:
+        """Say how good the fit is.
+
+        Returns
+        -------
+        str
+            One sentence.
+        """
+        within = "" if self.error is None else f" (median distance {self.error:.1f} pixels)"
+        return (
+            f"Of {plural(self.spots, 'spot')} compared, {self.hits:,} lie on a visible spot{within}; "
+            f"chance would give {self.expected:,.0f}."
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +97,15 @@ class GelImage:
     def __repr__(self) -> str:
         state = "with" if self.placement else "without"
         return f"<GelImage {self.name!r}: {self.width:,} x {self.height:,} pixels, {state} the spots' places>"
+
+    def _repr_html_(self) -> str:
+        placement = self.placement
+        facts = {
+            "Size": f"{self.width:,} x {self.height:,} pixels",
+            "Spots": "dark on light" if self.dark_spots else "light on dark",
+            "Fit": placement.quality() if placement else "The spots' places on it are not known.",
+        }
+        return html.summary(f"The gel's picture '{self.name}'", facts=facts, notes=self.notes)
 
     @property
     def width(self) -> int:

@@ -96,9 +96,11 @@ def _peaks(image: GelImage) -> Peaks:
 
 def _positions(exp: Experiment, gel: str | None) -> np.ndarray:
     """The known positions, those of the most abundant spots first, as the picture is likeliest to show them."""
-    positions = exp.coordinates(gel)
+    # Tables often run from the top of the gel down, so spots of equal or unknown abundance are shuffled.
+    order = np.random.default_rng(0).permutation(len(exp.spots))
     if exp.intensity is not None:
-        positions = positions[np.argsort(-exp.intensity, kind="stable")]
+        order = order[np.argsort(-exp.intensity[order], kind="stable")]
+    positions = exp.coordinates(gel)[order]
     return positions[np.isfinite(positions).all(axis=1)]
 
 
@@ -124,7 +126,7 @@ def _by_search(exp: Experiment, image: GelImage, gel: str | None) -> tuple[Place
     placement = _placement(match, list(choices)[choice])
     return placement, (
         f"The picture '{image.name}' was fitted to the spots{_of_gel(placement)}: {_map_words(match.matrix)}. "
-        f"{_quality_words(placement)}"
+        f"{placement.quality()}"
     )
 
 
@@ -151,7 +153,7 @@ def _by_landmarks(
         sentences.append(
             f"The landmarks are off by up to {missed.max():.1f} pixels (spot '{list(marks)[missed.argmax()]}')."
         )
-    sentences.append(_quality_words(placement))
+    sentences.append(placement.quality())
     if not match.confirms:
         sentences.append("So the picture does not confirm the landmarks: check them, or add more.")
     return placement, " ".join(sentences)
@@ -201,11 +203,3 @@ def _map_words(matrix: np.ndarray) -> str:
     if turn := round(np.degrees(np.arctan2(abs(matrix[1, 0]), abs(matrix[0, 0]))), 1):
         words.append(f"turned by {turn:g}°")
     return ", ".join(words)
-
-
-def _quality_words(placement: Placement) -> str:
-    within = "" if placement.error is None else f" (median distance {placement.error:.1f} pixels)"
-    return (
-        f"Of {plural(placement.spots, 'spot')} compared, {placement.hits:,} lie on a visible spot{within}; "
-        f"chance would give {placement.expected:,.0f}."
-    )

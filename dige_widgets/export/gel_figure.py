@@ -8,7 +8,6 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..charts.base import CHANGED, DOWN, GREY, UP
 from ..engine.result import Result
 from ..errors import DigeError, listing, plural, require_known
 from ..gel.frame import Frame, Ruler, frame_of, rulers, short_names, spot_calls
@@ -26,13 +25,8 @@ _SIDE, _LEFT, _TOP, _RIGHT, _BOTTOM = 624, 44, 36, 12, 26
 _FONT, _LABEL_HEIGHT, _RADIUS = 9.4, 11, 5.5
 _DOTS_PER_INCH = 300
 _MOST_LABELS = 80
-#: Each call's colour and dashes. The dashes keep up and down apart in a grey print.
-_RINGS = {
-    "up": (UP, "none"),
-    "down": (DOWN, "3.5 1.4"),
-    "changed": (CHANGED, "none"),
-    "": ("#009E73", "1.4 1.4"),
-}
+#: Each call's ring. The dashes keep up and down apart in a grey print.
+_DASHES = {"up": "none", "down": "3.5 1.4", "changed": "none", "": "1.4 1.4"}
 _CONTRAST = Param(name="picture_contrast", kind="float", low=-CONTRAST_RANGE, high=CONTRAST_RANGE)
 
 
@@ -183,7 +177,7 @@ def _ground(frame: Frame, rows: pd.DataFrame, extent: np.ndarray, contrast: floa
     border = f'<rect {size} fill="none" stroke="black" stroke-width="0.7"/>'
     if frame.image is None:
         dots = rows[["x", "y"]].dropna().to_numpy()
-        return [*(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="1.5" fill="{GREY}"/>' for x, y in dots), border]
+        return [*(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="1.5" fill="grey"/>' for x, y in dots), border]
     shades, _ = shaded(frame.image, 3000, contrast, invert)
     address = f"data:image/jpeg;base64,{b64encode(jpeg(shades)).decode()}"
     return [f'<image {size} preserveAspectRatio="none" xlink:href="{address}"/>', border]
@@ -199,8 +193,15 @@ def _ruler(ruler: Ruler, zoom: float, extent: np.ndarray) -> list[str]:
     return [*marks, f'<g transform="rotate(-90)">{_text(-extent[1] / 2, -35, title)}</g>']
 
 
+def _colour(call: str) -> str:
+    # Imported late: the charts load Altair, which a command that only writes tables should not wait for.
+    from ..charts.spot_rows import CALLS, HIGHLIGHT
+
+    return CALLS[call] if call else HIGHLIGHT
+
+
 def _ring(x: float, y: float, call: str) -> str:
-    colour, dashes = _RINGS[call]
+    colour, dashes = _colour(call), _DASHES[call]
     circle = f'cx="{x:.1f}" cy="{y:.1f}" r="{_RADIUS}" fill="none"'
     # The white rim shows the ring on a dark spot too.
     return (
@@ -236,7 +237,7 @@ def _labels(ringed: pd.DataFrame, ink: np.ndarray, notes: list[str]) -> list[str
         rows[placed].itertuples(), boxes[placed], leaders[placed]
     ):
         parts += [
-            _line(leader, _RINGS[spot.call][0], 0.8),
+            _line(leader, _colour(spot.call), 0.8),
             f'<rect class="label" x="{left:.2f}" y="{top:.2f}" width="{right - left:.2f}" height="{_LABEL_HEIGHT}" '
             'rx="2" fill="white" fill-opacity="0.8"/>',
             _text((left + right) / 2, (top + bottom) / 2, spot.text, kind="label"),
@@ -247,7 +248,7 @@ def _labels(ringed: pd.DataFrame, ink: np.ndarray, notes: list[str]) -> list[str
 def _legend(ringed: pd.DataFrame, contrast: str, extent: np.ndarray) -> list[str]:
     y, x, parts = extent[1] + 14, 0.0, []
     counts = ringed["call"].value_counts()
-    entries = {call: f"{call or 'not changed'} ({counts[call]:,})" for call in _RINGS if call in counts}
+    entries = {call: f"{call or 'not changed'} ({counts[call]:,})" for call in _DASHES if call in counts}
     for call, text in entries.items():
         parts += [_ring(x + _RADIUS + 1, y, call), _text(x + 2 * _RADIUS + 5, y, text, "start", "legend")]
         x += 2 * _RADIUS + 16 + _FONT * text_width(text)

@@ -118,11 +118,7 @@ class Calibration:
         -------
         Calibration
         """
-        pi, mw = (
-            scale
-            and Scale(**scale | {name: tuple(map(float, scale[name])) for name in ("positions", "values")})
-            for scale in (fields["pi"], fields["mw"])
-        )
+        pi, mw = (_scale_from(fields[quantity]) for quantity in _NAMES)
         return cls(pi, mw, tuple(map(tuple, fields["landmarks"])), tuple(fields["notes"]))
 
 
@@ -200,6 +196,13 @@ def _landmark_table(calibration: Calibration) -> pd.DataFrame:
     return pd.DataFrame(list(calibration.landmarks), columns=["spot", "x", "y", "pi", "mw"])
 
 
+def _scale_from(fields: dict[str, Any] | None) -> Scale | None:
+    if fields is None:
+        return None
+    points: dict[str, Any] = {name: tuple(map(float, fields[name])) for name in ("positions", "values")}
+    return Scale(**fields | points | {"outvoted": tuple(fields["outvoted"])})
+
+
 def _transformed(quantity: str, values: np.ndarray) -> np.ndarray:
     return np.log10(values) if quantity == "mw" else values
 
@@ -240,15 +243,16 @@ def _scale(table: pd.DataFrame, quantity: str, axis: int, trusted: bool) -> Scal
     if len(names) < _FEWEST:
         joined = pd.Series(values).groupby(positions).mean()
         if joined.is_monotonic_increasing or joined.is_monotonic_decreasing:
-            return Scale(axis, tuple(joined.index), tuple(joined), logarithmic, len(names), len(names), None)
+            return Scale(axis, tuple(joined.index), tuple(joined), logarithmic, len(names), (), None)
     fit = fit_curve(positions, values, codes, _TOLERANCE[quantity])
-    if fit.used < 3 or (trusted and 2 * fit.used <= len(names)):
+    used, outvoted = len(fit.used), tuple(names.delete(fit.used))
+    if used < 3 or not np.ptp(fit.positions) or (trusted and used <= len(outvoted)):
         raise DigeError(
             f"There is no scale of {name}: {listing(names)} contradict each other, as it must only rise or only "
             f"fall along {along}. Correct them, or add more landmarks."
         )
     points = tuple(fit.positions.tolist()), tuple(fit.values.tolist())
-    return Scale(axis, *points, logarithmic, fit.used, len(names), fit.scatter)
+    return Scale(axis, *points, logarithmic, used, outvoted, fit.scatter)
 
 
 def _fit_note(exp: Experiment, scale: Scale, quantity: str, noun: str) -> str:
@@ -257,7 +261,9 @@ def _fit_note(exp: Experiment, scale: Scale, quantity: str, noun: str) -> str:
         note += f"a line that joins {plural(scale.used, noun)}; {_FEWEST} or more would show its error."
     else:
         scatter = f"{10**scale.scatter - 1:.0%}" if scale.logarithmic else f"{scale.scatter:.2f} pH units"
-        note += f"a curve that {scale.used:,} of {plural(scale.offered, noun)} agree on, with a scatter of {scatter}."
+        note += f"a curve that {plural(scale.used, noun)} agree on, with a scatter of {scatter}."
+    if scale.outvoted:
+        note += f" Outvoted: {listing(scale.outvoted, 4)}."
     positions = exp.coordinates()[:, scale.axis]
     if beyond := (~scale.covers(positions) & np.isfinite(positions)).sum():
         note += f" It is extrapolated for {plural(beyond, 'spot')}."

@@ -51,7 +51,10 @@ class Sheet:
         for _ in range(_PASSES):
             passes.append(_one_by_one(options, order))
             # Labels that fared badly choose first next time.
-            order = order[np.argsort(passes[-1][2][order] < _CONFUSION, kind="stable")]
+            fared_well = passes[-1][2][order] < _CONFUSION
+            if (np.sort(fared_well) == fared_well).all():
+                break
+            order = order[np.argsort(fared_well, kind="stable")]
         boxes, leaders, _ = min(passes, key=lambda tried: tried[2].sum())
         return boxes, leaders
 
@@ -90,9 +93,15 @@ def _one_by_one(
     """Each label in turn takes the cheapest of its options that is still free."""
     boxes, leaders = np.full((2, len(options), 4), np.nan)
     paid = np.full(len(options), _NO_ROOM)
+    # Only labels whose options reach each other need to be compared.
+    corners = [np.vstack([tried, lines]).reshape(-1, 2) for tried, lines, _ in options]
+    reach = np.array(
+        [[*at.min(axis=0, initial=np.inf), *at.max(axis=0, initial=0)] for at in corners]
+    ).reshape(-1, 4)
+    neighbours = _overlap(reach, reach)
     for label in order:
         tried, lines, costs = options[label]
-        placed = np.isfinite(boxes[:, 0])
+        placed = np.isfinite(boxes[:, 0]) & neighbours[label]
         taken = _overlap(tried, boxes[placed]).any(axis=1)
         taken |= _cuts(lines, boxes[placed]).any(axis=1) | _cuts(leaders[placed], tried).any(axis=0)
         if not taken.all():
@@ -104,16 +113,21 @@ def _one_by_one(
 
 def _overlap(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Boxes x others: whether they share any area."""
-    return ((boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])).all(axis=2)
+    left, top, right, bottom = boxes.T[:, :, None]
+    return (left < others[:, 2]) & (right > others[:, 0]) & (top < others[:, 3]) & (bottom > others[:, 1])
 
 
 def _cuts(lines: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     """Lines x boxes: whether the line passes through the box (Liang and Barsky's clipping)."""
-    start, step = lines[:, None, :2], lines[:, None, 2:] - lines[:, None, :2]
-    step = np.where(np.abs(step) < 1e-9, 1e-9, step)
-    first, second = (boxes[:, :2] - start) / step, (boxes[:, 2:] - start) / step
-    enters, leaves = np.minimum(first, second).max(axis=2), np.maximum(first, second).min(axis=2)
-    return np.maximum(enters, 0) < np.minimum(leaves, 1)
+    enters, leaves = np.zeros(1), np.ones(1)
+    for axis in (0, 1):
+        start = lines[:, [axis]]
+        step = lines[:, [axis + 2]] - start
+        step[np.abs(step) < 1e-9] = 1e-9
+        first, second = (boxes[:, axis] - start) / step, (boxes[:, axis + 2] - start) / step
+        enters = np.maximum(enters, np.minimum(first, second))
+        leaves = np.minimum(leaves, np.maximum(first, second))
+    return enters < leaves
 
 
 def _cross(lines: np.ndarray, others: np.ndarray) -> np.ndarray:

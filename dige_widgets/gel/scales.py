@@ -18,10 +18,12 @@ class Scale:
         Points of the curve, by rising position. Beyond them it goes on straight.
     logarithmic : bool
         Whether `values` are the log10 of the quantity, as for molecular weight.
-    used, offered : int
-        How many proteins or landmarks shaped the curve, and how many there were.
+    used : int
+        How many proteins or landmarks shaped the curve.
+    outvoted : tuple of str
+        The others, which lie far from it.
     scatter : float or None
-        Their standard deviation about the curve, in the units of `values`. None if it passes through them.
+        The standard deviation about the curve, in the units of `values`. None if it passes through them.
     """
 
     axis: int
@@ -29,7 +31,7 @@ class Scale:
     values: tuple[float, ...]
     logarithmic: bool
     used: int
-    offered: int
+    outvoted: tuple[str, ...]
     scatter: float | None
 
     def at(self, position: Any) -> np.ndarray:

@@ -81,7 +81,9 @@ def _table(landmarks: Any) -> pd.DataFrame:
     if isinstance(table.columns, pd.RangeIndex) and table.shape[1] in (3, 4):
         table.columns = ["spot", "pi", "mw"] if table.shape[1] == 3 else ["x", "y", "pi", "mw"]
     table = table.rename(columns=_column)
-    if not {"spot", "x", "y"} & set(table) and not isinstance(table.index, pd.RangeIndex):
+    if not {"spot", "x", "y"} & set(table) and (
+        table.index.name or not isinstance(table.index, pd.RangeIndex)
+    ):
         table = table.rename_axis("spot").reset_index()
     table = table.loc[:, table.columns.isin(list(_COLUMNS))]
     if table.columns.has_duplicates or not {"pi", "mw"} & set(table) or not {"spot", "x", "y"} & set(table):

@@ -22,7 +22,7 @@ _RADII = np.array([0.0015, 0.003, 0.006, 0.012])
 _POLISHING = np.array([0.008, 0.006, 0.006, 0.004, 0.004, 0.003])
 #: In powers of ten. On mismatched pictures the evidence stays below `CONVINCING` (benchmarks/picture.py).
 #: Beyond `_OVERWHELMING` the search stops.
-CONVINCING, _OVERWHELMING = 4.0, 25.0
+CONVINCING, _OVERWHELMING = 4.0, 15.0
 #: Chance is measured by moving the spots this many radii, in each of these directions.
 _STEPS = np.array([-6.5, -4.5, -2.5, 2.5, 4.5, 6.5])
 _DIRECTIONS = np.array([[1, 0], [0, 1], [0.7, 0.7]])
@@ -110,7 +110,7 @@ class Peaks:
     def search(self, spots: np.ndarray, earlier: np.ndarray | None = None) -> Match:
         """The best map that can be found, convincing or not. An `earlier` one is tried first."""
         best = self.polished(np.eye(2, 3) if earlier is None else earlier, spots)
-        maps = proposals(spots[:_MOST_SPOTS], self.points, self.extent)
+        maps = proposals(spots, self.points, self.extent)
         while best.evidence < _OVERWHELMING and (matrix := next(maps, None)) is not None:
             checkpoint()
             best = max(best, self.polished(matrix, spots), key=lambda match: match.evidence)

@@ -12,8 +12,19 @@ from scipy import fft, ndimage
 
 #: The least and the most of the picture's width or height that the spots may span.
 _SPANS = (0.15, 2.0)
-#: The rounds of the search: bins across the picture's longer side, and answers followed up on each axis.
-_ROUNDS = ((400, 4), (200, 12), (800, 8), (400, 30))
+#: The rounds of the search: bins across the picture's longer side, how many of the clearest peaks are used
+#: (faint ones are often noise), and how many answers are followed up on each axis.
+_ROUNDS = (
+    (400, 250, 2),
+    (700, 120, 2),
+    (700, 400, 3),
+    (400, 900, 2),
+    (200, 300, 2),
+    (700, 3000, 1),
+    (400, 350, 10),
+)
+#: The profiles hold this many spots, or as many as there are peaks.
+_IN_PROFILES = 1000
 #: Only this many spots vote.
 _VOTERS = 400
 #: Detail is what is left after subtracting the mean over this many bins.
@@ -21,7 +32,7 @@ _BROAD = 15
 
 
 def proposals(spots: np.ndarray, peaks: np.ndarray, extent: np.ndarray) -> Iterator[np.ndarray]:
-    """Maps as 2 x 3 matrices, roughly the likeliest first."""
+    """Maps as 2 x 3 matrices, roughly the likeliest first. Spots and peaks come the clearest first."""
     low, high = np.quantile(spots, [0.02, 0.98], axis=0)
     if (high <= low).any() or not len(peaks):
         return
@@ -29,10 +40,11 @@ def proposals(spots: np.ndarray, peaks: np.ndarray, extent: np.ndarray) -> Itera
     centred = (spots - middle) / (high - low)
     # A stray position, such as a code for "missing", would only stretch the profiles.
     centred = centred[(np.abs(centred) < 0.75).all(axis=1)]
-    for bins, count in _ROUNDS:
+    for bins, clearest, count in _ROUNDS:
         width = extent.max() / bins
-        binned, sides = peaks / width, extent / width
-        answers = [_along(centred[:, axis], binned[:, axis], sides[axis], count) for axis in (0, 1)]
+        binned, sides = peaks[:clearest] / width, extent / width
+        profiled = centred[: max(_IN_PROFILES, clearest)]
+        answers = [_along(profiled[:, axis], binned[:, axis], sides[axis], count) for axis in (0, 1)]
         for rank in range(count):
             for axis, other in ((1, 0), (0, 1)):
                 spans, centres = np.empty(2), np.empty(2)

@@ -14,7 +14,7 @@ _KNOTS = np.linspace(0, 1, 25)
 _PENALTIES = 10.0 ** np.arange(-2, 6.1, 0.5)
 _SUBSETS, _SHUFFLES = 400, 200
 #: Fewer standards than this get a straight line.
-_FOR_BENDS = 6
+_FOR_BENDS = 5
 #: The biweight's usual cut-off, in standard deviations.
 _BIWEIGHT = 4.685
 _MAD_TO_SD = 1.4826
@@ -26,8 +26,8 @@ class CurveFit:
 
     positions: np.ndarray
     values: np.ndarray
-    #: The standards that shaped it, and the standard deviation of the points near it.
-    used: int
+    #: The codes of the standards that shaped it, and the standard deviation of the points near it.
+    used: np.ndarray
     scatter: float
 
 
@@ -60,7 +60,7 @@ def fit_curve(positions: np.ndarray, values: np.ndarray, standards: np.ndarray, 
     knots = np.linspace(at[kept].min(), at[kept].max(), len(_KNOTS))
     curve = np.interp(knots, _KNOTS, curve)
     curve = isotonic_regression(curve, increasing=curve[-1] > curve[0]).x
-    return CurveFit(low + span * knots, curve, len(kept), scatter)
+    return CurveFit(low + span * knots, curve, standards[kept], scatter)
 
 
 def beats_chance(positions: np.ndarray, values: np.ndarray, standards: np.ndarray, tolerance: float) -> bool:
@@ -77,7 +77,8 @@ def beats_chance(positions: np.ndarray, values: np.ndarray, standards: np.ndarra
     rng = np.random.default_rng(0)
     orders = [values, *(rng.permutation(values) for _ in range(_SHUFFLES))]
     losses = np.array([_consensus(at, order, codes, tolerance, 1)[1] for order in orders])
-    return bool(np.mean(losses <= losses[0] + 1e-9) <= 0.05)
+    # A handful of standards has too few orders for one of them to be as rare as 1 in 100.
+    return bool(np.mean(losses <= losses[0] + 1e-9) <= (0.05 if len(values) < 10 else 0.01))
 
 
 def _consensus(

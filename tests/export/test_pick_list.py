@@ -81,3 +81,46 @@ def test_refusals(result, options, sentence):
 def test_no_coordinates():
     with pytest.raises(dige.DigeError, match="needs the spots' coordinates"):
         pick_list(placed([1], None, None), spots=[1])
+
+
+SPOTS = np.random.default_rng(0).uniform(100, 1900, (200, 2))
+SCATTERED = placed(range(1, 201), *SPOTS.T)
+
+
+def carried(truth, landmarks, noise=0.0):
+    """The distance of the picks from their true places, and the error that the notes state."""
+    clicked = truth + np.random.default_rng(1).normal(0, noise, truth.shape)
+    marks = {row + 1: clicked[row] for row in range(landmarks)}
+    picked = pick_list(SCATTERED, spots=range(1, 201), markers=MARKERS, landmarks=marks)
+    at = np.array(re.findall(rb"\t(\d+) , (\d+)", picked)[2:], dtype=float)
+    stated = float(re.search(r"residual error is ([\d.]+) pixels", " ".join(picked.notes))[1])
+    return np.linalg.norm(at - truth, axis=1)[landmarks:], stated, " ".join(picked.notes)
+
+
+def test_a_preparative_gel_that_is_turned_and_scaled():
+    missed, stated, notes = carried(SPOTS @ [[1.2, 0.05], [-0.05, 1.1]] + 200, 4)
+    assert missed.max() < 0.71 and stated == 0
+    assert "affine" in notes and "Outside the landmarks" in notes and "neighbour" not in notes
+
+
+@pytest.mark.parametrize(("bend", "kind"), [(0, "an affine map"), (40, "a smooth warp")])
+def test_the_stated_error_is_that_of_the_other_spots(bend, kind):
+    missed, stated, notes = carried(SPOTS + bend * np.sin(SPOTS[:, ::-1] / 600) + 50, 25, noise=2)
+    actual = np.sqrt(np.mean(missed**2))
+    assert kind in notes and actual < 5 and 0.7 * actual < stated < 2 * np.hypot(actual, 2)
+
+
+def test_the_stated_error_leaves_each_landmark_out():
+    target = SPOTS[:6] + np.random.default_rng(2).normal(0, 30, (6, 2))
+    plane = np.column_stack([SPOTS[:6], np.ones(6)])
+    others = [np.arange(6) != row for row in range(6)]
+    guesses = [plane[~rest][0] @ np.linalg.lstsq(plane[rest], target[rest])[0] for rest in others]
+    picked = pick_list(SCATTERED, spots=range(1, 99), landmarks=dict(enumerate(target, 1)))
+    assert f"is {np.sqrt(np.sum((guesses - target) ** 2) / 6):.1f} pixels" in picked.notes[-2]
+    assert "on a neighbour" in picked.notes[1]
+
+
+@pytest.mark.parametrize("marks", [{1: (1, 1), 2: (9, 5), 3: (4, 9)}, {i: (i, 2 * i) for i in range(1, 6)}])
+def test_too_few_landmarks_or_all_on_a_line(marks):
+    with pytest.raises(dige.DigeError, match="4 or more landmarks that do not lie on one line"):
+        pick_list(SCATTERED, spots=[9], landmarks=marks)
