@@ -35,7 +35,7 @@ class Description:
     Attributes
     ----------
     label, summary, citation : str
-        As in `dige.Method`.
+        As in `dige.Method`. The citation also has the sources of the options that were on.
     permutes : bool
         Whether it used the pipeline's permutations.
     """
@@ -96,7 +96,7 @@ def _described(stage: str, step: Step) -> Description:
         method = step.method(stage)
     except DigeError:
         return Description(step.name)
-    return Description(method.label, method.summary, method.citation, method.tally is not None)
+    return Description(method.label, method.summary, method._sources(step.params), method.tally is not None)
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:

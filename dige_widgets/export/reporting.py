@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._utils.progress import Progress
+from ..checks.samples import checked
 from ..data.image import is_placed
 from ..engine import readable
 from ..engine.names import method_labels
@@ -59,6 +60,7 @@ def report(
     title = title or (f"2D-DIGE analysis: {name}" if name else "2D-DIGE analysis")
     sections = {
         "Findings": _findings(result),
+        "Sample check": _samples(result),
         "Changed spots": _contrasts(result),
         "Proteins": _proteins(result),
         "Protein sets": _sets(result),
@@ -88,6 +90,17 @@ def _findings(result: Result) -> Iterator[Block]:
         yield [_chart("The changed spots that the contrasts share.", "upset_plot", result)]
     if notes:
         yield tag("h3", "Notes") + listed("ul", notes)
+
+
+def _samples(result: Result) -> Iterator[Block]:
+    found = checked(result.experiment)
+    if found.faults:
+        yield listed("ul", (fault.message for fault in found.faults))
+        yield [
+            _chart("The evidence. Nothing was relabelled or left out.", "sample_checks", result.experiment)
+        ]
+    elif found.measures:
+        yield tag("p", "The check found no swapped, noisy or duplicated sample.")
 
 
 def _contrasts(result: Result) -> Iterator[Block]:

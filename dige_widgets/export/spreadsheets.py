@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..checks.samples import check_samples
 from ..engine.result import Result
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
@@ -134,6 +135,7 @@ def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
         _CAUTIONS: pd.DataFrame({READ_FIRST: cautions}),
         "Proteins": result.proteins,
         "Notes": pd.DataFrame(_about(result), columns=["about", "text"]),
+        "Sample check": check_samples(exp),
         "Sets": result.sets,
         "Absent in a group": with_protein_names(result.absent, result),
         "Identifications": exp.proteins,
@@ -165,7 +167,7 @@ def _about(result: Result) -> list[tuple[str, str]]:
 def _write_sheet(book: Any, title: str, table: pd.DataFrame) -> list[str]:
     """Each cell is written by its type, so that Excel guesses nothing. Returns notes."""
     sheet, notes = book.add_worksheet(title), []
-    prose = title in ("Notes", _CAUTIONS)
+    prose = title in ("Notes", "Sample check", _CAUTIONS)
     for column, (name, cells) in enumerate(table.items()):
         numeric = pd.api.types.is_numeric_dtype(cells)
         longest = 9 if numeric else max((len(str(cell)) for cell in cells.iloc[:500]), default=0)

@@ -1,4 +1,5 @@
 import base64
+import io
 import re
 import xml.etree.ElementTree as ElementTree
 from dataclasses import replace
@@ -6,6 +7,7 @@ from html.parser import HTMLParser
 from importlib.metadata import version
 
 import altair as alt
+import pandas as pd
 import pytest
 
 import dige_widgets as dige
@@ -64,6 +66,16 @@ def test_proteins_the_gel_and_the_normalizers_tables(identified):
     assert f"Proteins were identified in {exp.proteins['spot'].nunique()} spots" in page.text
 
 
+@pytest.mark.slow
+def test_a_fault_at_the_bench_is_in_the_report_and_the_workbook():
+    result = dige.analyze(dige.simulate("rough", spots=400), normalizer="sc_quantile", test=None)
+    (message,) = dige.check_samples(result.experiment)["message"]
+    content = dige.export.report(result)
+    assert message in Page(content).text and "The evidence." in Page(content).text and not content.notes
+    sheet = pd.read_excel(io.BytesIO(dige.export.excel(result)), "Sample check", engine="calamine")
+    assert sheet["message"].tolist() == [message]
+
+
 def test_labels_stay_text_and_nothing_is_loaded(hostile):
     page = Page(dige.export.report(hostile, title=f"</title>{MARKUP}"))
     assert f"{MARKUP} - =1+1" in page.text and f"</title>{MARKUP}" in page.text
@@ -114,6 +126,16 @@ def test_a_summary_ends_with_one_stop(hostile, fresh_registry, summary, written)
     dige.register("normalizer", replace(dige.method(lambda exp: exp, name="mine"), summary=summary))
     paragraph, _ = methods_paragraph(dige.analyze(hostile.experiment, normalizer="mine"))
     assert f"(mine). {written}Spots were tested" in paragraph
+
+
+def test_an_option_is_cited_when_it_is_on(hostile):
+    plain, robust = (
+        methods_paragraph(dige.analyze(hostile.experiment, normalizer="log2", test=("moderated_t", options)))[
+            1
+        ]
+        for options in ({}, {"robust": True})
+    )
+    assert set(plain) < set(robust)
 
 
 def test_only_what_ran_is_cited(result, fresh_registry):

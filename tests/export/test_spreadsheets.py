@@ -21,8 +21,9 @@ def rows(content):
 
 
 def test_csv_keeps_every_digit(result):
-    read = pd.read_csv(io.BytesIO(export.csv(result)), dtype={"spot": str}, float_precision="round_trip")
-    read = read.fillna({"call": "", "reason": ""})
+    # Through text, since older pandas drops a number's last digit as it reads.
+    read = pd.read_csv(io.BytesIO(export.csv(result)), dtype=object).fillna({"call": "", "reason": ""})
+    read = read.astype(result.table.dtypes)
     pd.testing.assert_frame_equal(read, result.table, check_exact=True, check_dtype=False)
     assert (read["log2_fc"] < 0).any()
 

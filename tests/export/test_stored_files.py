@@ -14,7 +14,8 @@ STORED = Path(__file__).with_name("stored")
 def test_a_saved_analysis_of_version_1():
     loaded = dige.load(STORED / "analysis-v1.dige")
     exp = loaded.experiment
-    table = pd.read_csv(STORED / "results-v1.csv", dtype={"spot": str}, float_precision="round_trip")
+    table = pd.read_csv(STORED / "results-v1.csv", dtype=object)
+    table = table.astype(loaded.table.select_dtypes("number").dtypes)
     pd.testing.assert_frame_equal(
         loaded.table[table.columns],
         table.fillna({"call": "", "reason": ""}),
