@@ -1,12 +1,14 @@
 """What all charts share: inline data of any size, and the colours."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
 from ..data.experiment import Experiment
+from ._tables import set_aside
 
 #: Okabe and Ito's colours, which stay apart with colour blindness and on light and dark grounds.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#B8A800", "#8C6BB1")
@@ -20,7 +22,11 @@ def inline(frame: pd.DataFrame) -> alt.InlineData:
     Give the columns plain names of your own. Users' text belongs in cells, never in a field's name or in
     a Vega expression; nor in an encoding's or a tooltip's title, which Vega-Lite puts into one. The title of an
     axis or a legend is safe. Infinite numbers become empty.
+
+    In charts that are redrawn at every change, write `alt.X("x:Q")`: the bare "x:Q" costs Altair 4 ms.
     """
+    if (named := set_aside(frame)) is not None:
+        return named
     numbers = frame.select_dtypes("number").columns
     flags = frame.select_dtypes("bool").columns
     plain = frame.assign(
@@ -45,3 +51,10 @@ def group_colours(exp: Experiment) -> dict[str, str]:
 def colour_scale(by_label: dict[str, str]) -> alt.Scale:
     """A scale with just these colours, in this order."""
     return alt.Scale(domain=list(by_label), range=list(by_label.values()))
+
+
+def with_mark(chart: alt.Chart, mark: dict[str, Any]) -> alt.Chart:
+    """A copy with this mark. Altair's `properties` would check it against the schema, at every redraw."""
+    marked = chart.copy(deep=False)
+    marked.mark = mark
+    return marked

@@ -42,14 +42,16 @@ def point_labels(
     taken, placed = np.zeros((0, 2, *sizes.shape)), []
     for point, share in zip(points.itertuples(), shares):
         text = point.name if len(point.name) <= _LONGEST else point.name[: _LONGEST - 1] + "…"
+        near = avoided[np.abs(others[:, 1] - share[1]) * height < 2 * _LINE]
         for side, shift in _PLACES:
             left, right = sorted([side * _GAP, side * (_GAP + _LETTER * len(text))])
             low = share * sizes + [left, shift - _LINE / 2]
             high = share * sizes + [right, shift + _LINE / 2]
             outside = (low < [0, -_LINE]).any() or (high > sizes).any()
             on_name = ((low < taken[:, 1]) & (high > taken[:, 0])).all(axis=-1).any()
-            on_point = ((avoided > low - _RADIUS) & (avoided < high + _RADIUS)).all(axis=-1).any()
-            if not (outside or on_name or on_point):
+            if outside or on_name:
+                continue
+            if not ((near > low - _RADIUS) & (near < high + _RADIUS)).all(axis=-1).any():
                 taken = np.concatenate([taken, [[low, high]]])
                 placed.append((point.x, point.y, text, side, shift))
                 break
@@ -66,4 +68,4 @@ def point_labels(
         "dy": {"expr": "datum.shift"},
     }
     data = inline(pd.DataFrame(placed, columns=["x", "y", "text", "side", "shift"]))
-    return [alt.Chart(data, mark=mark).encode(x="x:Q", y="y:Q", text="text:N")]
+    return [alt.Chart(data, mark=mark).encode(x=alt.X("x:Q"), y=alt.Y("y:Q"), text=alt.Text("text:N"))]

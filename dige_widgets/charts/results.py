@@ -10,7 +10,7 @@ from ..data.image import shown_positions
 from ..engine.names import spot_names
 from ..engine.result import Result
 from ..errors import DigeError, plural
-from .base import GREY, inline
+from .base import GREY, inline, with_mark
 from .gel_picture import picture_layer
 from .point_labels import point_labels
 from .spot_rows import ChangeScale, call_colour, diamonds, drawn_rows, members, spot_tooltip, title
@@ -54,7 +54,7 @@ def volcano(result: Result, contrast: str | None = None, *, highlight: str | Non
         x = scale.axis("x", scale.reach([*across, least]))
         if least:
             ends = alt.Chart(inline(pd.DataFrame({"x": [-least, least]})), mark=_DASHED)
-            rules.append(ends.encode(x="x:Q"))
+            rules.append(ends.encode(x=alt.X("x:Q")))
             lines.append(
                 f"Upright lines: a call needs a {result.pipeline.min_fold:g}-fold change{' per unit' * scale.per_unit}"
             )
@@ -112,7 +112,7 @@ def _points(placed: alt.Chart, rows: pd.DataFrame, shape: str) -> alt.Chart:
         "size": {"expr": f"{_CALLED} ? {1.6 * size:.0f} : {size:.0f}"},
         "opacity": {"expr": f"{_CALLED} ? 0.9 : 0.45"},
     }
-    return placed.properties(mark=mark).encode(color=call_colour(rows))
+    return with_mark(placed, mark).encode(color=call_colour(rows))
 
 
 def _cutoffs(cutoffs: dict[str, float]) -> list[alt.Chart]:
@@ -120,7 +120,7 @@ def _cutoffs(cutoffs: dict[str, float]) -> list[alt.Chart]:
     if not cutoffs:
         return []
     lines = pd.DataFrame({"text": list(cutoffs), "y": list(cutoffs.values())}).sort_values("y")
-    chart = alt.Chart(inline(lines.assign(right=np.arange(len(lines)) % 2 == 1))).encode(y="y:Q")
+    chart = alt.Chart(inline(lines.assign(right=np.arange(len(lines)) % 2 == 1))).encode(y=alt.Y("y:Q"))
     label = {
         "type": "text",
         "baseline": "bottom",
@@ -130,8 +130,8 @@ def _cutoffs(cutoffs: dict[str, float]) -> list[alt.Chart]:
         "align": {"expr": "datum.right ? 'right' : 'left'"},
     }
     return [
-        chart.properties(mark=_DASHED),
-        chart.properties(mark=label).encode(text="text:N"),
+        with_mark(chart, _DASHED),
+        with_mark(chart, label).encode(text=alt.Text("text:N")),
     ]
 
 
@@ -202,4 +202,4 @@ def _rings(placed: alt.Chart, rows: pd.DataFrame) -> alt.Chart:
         "strokeWidth": {"expr": f"{_CALLED} ? 1.6 : 1"},
         "opacity": {"expr": f"{_CALLED} ? 1 : 0.4"},
     }
-    return placed.properties(mark=mark).encode(color=call_colour(rows))
+    return with_mark(placed, mark).encode(color=call_colour(rows))

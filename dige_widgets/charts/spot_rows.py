@@ -8,6 +8,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from .._utils.memo import remembered
 from ..engine.names import spot_labels
 from ..engine.readable import change_title, slope_column
 from ..engine.result import Result
@@ -67,6 +68,7 @@ def _fold_ticks(reach: float) -> dict[str, Any]:
     return {"values": sorted([0, *ticks, *(-tick for tick in ticks)]), "labelExpr": label}
 
 
+@remembered
 def drawn_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     """One contrast's rows in the order of the spots, with a `label`, a `call` in words, and `fold` as it is shown."""
     rows = result.rows(contrast).reset_index(drop=True)
@@ -81,13 +83,12 @@ def drawn_rows(result: Result, contrast: str | None) -> pd.DataFrame:
 
 def leading(rows: pd.DataFrame, spots: Sequence[str] | None, top: int) -> pd.DataFrame:
     """The rows of `spots`, or of the `top` tested spots, with the smallest p first."""
-    rows = rows.sort_values("p", kind="stable")
     if spots is not None:
         if unknown := set(map(str, spots)).difference(rows["spot"]):
             raise DigeError(f"There is no spot {listing(sorted(unknown))}. Use the ids in result.table.")
-        rows = rows[rows["spot"].isin(list(map(str, spots)))]
+        rows = rows[rows["spot"].isin(list(map(str, spots)))].sort_values("p", kind="stable")
     else:
-        rows = rows[rows["p"].notna()].head(top)
+        rows = rows.loc[rows["p"].dropna().sort_values(kind="stable").index[:top]]
     if rows.empty:
         raise DigeError("There is no tested spot to draw. The table's column 'reason' says why.")
     return rows
@@ -115,7 +116,8 @@ def diamonds(chart: alt.Chart) -> alt.Chart:
 
 def call_colour(rows: pd.DataFrame) -> alt.Color:
     """The colour of each `call`, with a legend of those that occur."""
-    shown = [call for call in CALLS if call in set(rows["call"].unique())]
+    present = set(rows["call"].unique())
+    shown = [call for call in CALLS if call in present]
     scale = {"domain": shown, "range": [CALLS[call] for call in shown]}
     return alt.Color("call:N", scale=scale, legend={"title": None, "orient": "bottom", "symbolOpacity": 1})
 

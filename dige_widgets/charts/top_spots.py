@@ -12,7 +12,7 @@ from ..engine.readable import interval_level
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from ..patterns.across_gels import across_gels
-from .base import GREY, inline
+from .base import GREY, inline, with_mark
 from .design_panel import design_columns, sample_descriptions
 from .heat import design_strips, shade
 from .spot_rows import (
@@ -71,11 +71,11 @@ def forest(
     )
     placed = listed.encode(x=scale.axis("log2_fc", reach))
     layers = [
-        alt.Chart(inline(pd.DataFrame({"none": [0]}))).mark_rule(color=GREY).encode(x="none:Q"),
-        listed.properties(mark={"type": "rule", "strokeWidth": 1.6}).encode(
-            x=scale.axis("low", reach), x2="high:Q", color=call_colour(rows)
+        alt.Chart(inline(pd.DataFrame({"none": [0]}))).mark_rule(color=GREY).encode(x=alt.X("none:Q")),
+        with_mark(listed, {"type": "rule", "strokeWidth": 1.6}).encode(
+            x=scale.axis("low", reach), x2=alt.X2("high"), color=call_colour(rows)
         ),
-        placed.properties(mark={"type": "circle", "size": 45, "opacity": 1}).encode(color=call_colour(rows)),
+        with_mark(placed, {"type": "circle", "size": 45, "opacity": 1}).encode(color=call_colour(rows)),
     ]
     lines = (
         _which(rows, spots),

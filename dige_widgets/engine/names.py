@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from .._utils.memo import remembered
 from ..data.accessions import gene_date
 from ..data.design import as_text
 from ..data.experiment import Experiment
@@ -38,6 +39,7 @@ def protein_names(exp: Experiment) -> pd.DataFrame:
     return names
 
 
+@remembered
 def spot_names(exp: Experiment) -> pd.Series:
     """For each spot, a short name such as 'ENO1', 'ENO1 + ALB' or 'ENO1 + ALB + 3 more'; '' if it has none.
 
@@ -52,6 +54,7 @@ def spot_names(exp: Experiment) -> pd.Series:
     return pd.Series(names, exp.spots, dtype=object)
 
 
+@remembered
 def spot_labels(exp: Experiment) -> pd.Series:
     """For each spot, its id and its name: '12 · ENO1 + ALB'."""
     names = spot_names(exp)
