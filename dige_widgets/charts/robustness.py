@@ -327,7 +327,7 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
     for measure, label, format in (
         ("found", "Found", "%"),
         ("false_share", "False calls", "%"),
-        ("bias", "Bias, log2", ".2~f"),
+        ("bias", "Bias, log2", "~g"),
     ):
         value, error = table[measure], 2 * table[f"{measure}_se"]
         low = value - error if measure == "bias" else (value - error).clip(lower=0)
@@ -345,7 +345,7 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
         )
         tooltip = [
             alt.Tooltip("pipeline:N", title="Pipeline"),
-            alt.Tooltip("value:Q", title=label, format=".3f" if measure == "bias" else ".1%"),
+            alt.Tooltip("value:Q", title=label, format=".3~g" if measure == "bias" else ".1%"),
         ]
         layers = [
             rows.mark_tick(color=GREY, size=_ROW + 2).encode(x="aim:Q"),

@@ -125,13 +125,14 @@ def _changes(result: Result, contrast: str | None, rows: pd.DataFrame) -> dict[s
 def spot_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     """A contrast's rows under plain headers, the strongest evidence first, without the columns that it lacks."""
     rows = result.rows(contrast).sort_values(["p_adj", "p"], kind="stable")
+    untested = rows["p"].isna()
     columns = {
         "Spot": rows["spot"],
         **_changes(result, contrast, rows),
         "p": rows["p"],
         "Adjusted p": rows["p_adj"],
         "Values": rows["n"],
-        "Call": rows["call"].mask(rows["p"].isna(), "not tested: " + rows["reason"].astype(str)),
+        "Call": rows["call"].mask(untested, "not tested: " + rows["reason"][untested].astype(str)),
     }
     own = with_names(result, pd.DataFrame(columns).dropna(axis=1, how="all"))
     annotations = rows.iloc[:, len(TABLE_COLUMNS) :]
@@ -162,7 +163,10 @@ def with_names(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
     # A label counts a spot's third and later proteins, so their genes stand here, where a search finds them.
     genes = (" (" + names["gene"] + ")").where(names["gene"].str.contains(";.*;"), "")
     names["name"] += genes
-    return named.assign(**{header: names[name].to_numpy()[place] for name, header in _IDENTIFICATION.items()})
+    for column, header in _IDENTIFICATION.items():
+        if names[column].ne("").any():
+            named[header] = names[column].to_numpy()[place]
+    return named
 
 
 def protein_rows(result: Result, contrast: str | None) -> pd.DataFrame:

@@ -1,10 +1,9 @@
 """A result's values on one scale for all gels."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from numpy.polynomial.polynomial import polyvander, polyvander2d
 
+from .._utils.memo import remembered
 from ..data.experiment import Experiment
 from ..engine.result import Result
 
@@ -13,9 +12,6 @@ _BY_MEAN = "There is no pool, so each gel's own mean was taken off its two sampl
 _LEFT_IN = "There is no pool to take the gels out, so the samples of one gel may look alike."
 #: A surface with 19 coefficients would follow the noise of fewer spots.
 _SPOTS_FOR_A_SURFACE = 200
-
-#: By a result's `prepared`, which a change of test or adjuster leaves as it is.
-_on_pool: WeakKeyDictionary[Experiment, Experiment] = WeakKeyDictionary()
 
 
 def across_gels(result: Result) -> tuple[Experiment, list[str]]:
@@ -35,9 +31,7 @@ def across_gels(result: Result) -> tuple[Experiment, list[str]]:
     if exp.pool == "subtracted":
         return exp, []
     if result.experiment.pool == "present":
-        if exp not in _on_pool:
-            _on_pool[exp] = _set_on_pool(exp, result.experiment)
-        return _on_pool[exp], [_BY_POOL]
+        return _set_on_pool(exp, result.experiment), [_BY_POOL]
     if exp.reading.facing:
         centred = exp.matrix.copy()
         for columns in exp.gels.values():
@@ -46,6 +40,7 @@ def across_gels(result: Result) -> tuple[Experiment, list[str]]:
     return exp, [_LEFT_IN] if len(exp.gels) < len(exp.channels) else []
 
 
+@remembered
 def _set_on_pool(exp: Experiment, raw: Experiment) -> Experiment:
     """`exp` with each spot's mean on each gel moved to its mean ratio to the pool in `raw`."""
     ratios = raw.ratios().values[exp.channels].to_numpy()

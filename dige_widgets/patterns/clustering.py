@@ -13,7 +13,6 @@ from ..data.design import as_text
 from ..data.notes import Caution
 from ..engine.result import Result
 from ..errors import DigeError, listing, plural
-from . import trees
 from .across_gels import across_gels
 
 #: The distances between more spots would take over half a gigabyte.
@@ -214,6 +213,10 @@ def _standardized(values: pd.DataFrame) -> pd.DataFrame:
 
 def _clustered(rows: pd.DataFrame, k: int | None) -> tuple[np.ndarray, pd.DataFrame]:
     """The tree of these rows, and each one's name, cluster and position."""
+    from . import (
+        trees,  # late, so that an Explorer does not wait for SciPy's clustering before its first chart
+    )
+
     apart = trees.distances(rows.to_numpy())
     tree = trees.ward_tree(apart)
     clusters = trees.cut(tree, k or trees.clearest_count(tree, apart))

@@ -11,6 +11,7 @@ from ..errors import plural
 from ..patterns.across_gels import across_gels
 from ..patterns.clustering import Clustering, cluster
 from . import ui
+from .notices import note_list
 from .view import ResultView
 
 _COUNTS = {"": "Automatic"} | {str(k): str(k) for k in range(2, 13)}
@@ -77,7 +78,7 @@ class PatternsView(ResultView):
         ]
         yield ui.row(ui.node("span", "Select:"), buttons)
         yield ui.chart("patterns.profiles", charts.cluster_profiles, clustering, self.state.contrast)
-        yield ui.notes(note for note in clustering.notes if note not in clustering.cautions)
+        yield note_list(note for note in clustering.notes if note not in clustering.cautions)
 
 
 def _clustering(result: Result, k: int | None, progress: Progress, **which: Any) -> Clustering:

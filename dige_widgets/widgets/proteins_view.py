@@ -20,6 +20,7 @@ from ..engine.result import Result
 from ..errors import listing, plural
 from . import ui
 from .gel_parts import gel
+from .notices import note_list
 from .view import ResultView
 
 _HELP = (
@@ -52,7 +53,7 @@ class ProteinsView(ResultView):
             return
         headline = ui.headline(self._memory(protein_headline, result, contrast))
         yield ui.node(".row.top", headline, self._contrast_list("proteins.contrast", result))
-        yield ui.notes(table.attrs["notes"])
+        yield note_list(table.attrs["notes"])
         rows = self._memory(protein_rows, result, contrast)
         proteins = self._memory(_of_contrast, table, contrast)
         protein = proteins.loc[self._chosen(proteins.loc[rows["Accession"], "spots"])]
@@ -69,6 +70,7 @@ class ProteinsView(ResultView):
         )
         yield ui.node("p.help", _HELP)
         yield self._protein(result, contrast, protein)
+        yield ui.row(self._link("Export", "Next: export", "primary"))
 
     def _chosen(self, spots: pd.Series) -> str:
         """The protein on show: the one last picked, unless spots of other proteins were selected since."""
