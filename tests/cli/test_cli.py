@@ -72,6 +72,25 @@ def test_a_written_pipeline_repeats_the_run(folder, no_figures, capsys):
     assert written(folder)["results.csv"] == first["results.csv"] and not capsys.readouterr().err
 
 
+def test_effects_and_slopes_in_the_order_typed(folder, no_figures):
+    exp = dige.simulate("factorial", spots=60)
+    exp.values.to_csv("volumes.csv")
+    exp.design.assign(age=range(len(exp.channels))).to_csv("design.csv")
+    asked = {
+        "--slope age --at genotype KO": dige.slope("age", at={"genotype": "KO"}),
+        "--contrast Treated Control": ("Treated", "Control"),
+        "--contrast Treated Control --between genotype KO WT": exp.question,
+        "--effect genotype KO WT --at group Control": dige.effect(
+            "genotype", "KO", "WT", at={"group": "Control"}
+        ),
+    }
+    assert main([*RUN, "--normalizer", "log2", "--test", "linear_model", *" ".join(asked).split()]) == 0
+    files = written(folder)
+    pipeline = dige.Pipeline.from_json(files["pipeline.json"])
+    assert pipeline.contrasts == tuple(asked.values())
+    assert files["results.csv"] == export.csv(dige.analyze(dige.read("volumes.csv", "design.csv"), pipeline))
+
+
 def test_cautions_come_first_and_labels_cannot_act_on_the_terminal(folder, no_figures, capsys):
     exp = dige.simulate("two_groups", spots=60, gels=4)
     exp.values.to_csv("volumes.csv")

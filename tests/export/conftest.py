@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
+from dige_widgets.data.contrasts import FTest
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -39,6 +40,20 @@ def hostile():
     )
     exp = exp.with_sets({MARKUP: exp.spots[:9], "=1+1": exp.spots[9:20]})
     return dige.analyze(exp, normalizer="log2", set_test="competitive", permutations=20)
+
+
+@pytest.fixture(scope="session")
+def questioned():
+    """Every kind of question, and a filter, in a design whose labels hold markup."""
+    exp = dige.simulate("factorial", spots=60, effect=2, changed=0.3, on_off=0.1)
+    exp = exp.with_design(exp.design.replace({"KO": MARKUP}).assign(age=range(len(exp.channels))))
+    contrasts = [
+        dige.effect("group", "Treated", "Control", between=("genotype", MARKUP, "WT")),
+        dige.effect("group", "Treated", "Control", at={"genotype": MARKUP}),
+        dige.slope("age"),
+        FTest(("genotype",)),
+    ]
+    return dige.analyze(exp, normalizer="sc_quantile", test="linear_model", contrasts=contrasts, min_fold=1.2)
 
 
 @pytest.fixture(scope="session")

@@ -92,6 +92,12 @@ def test_proteins_the_picture_and_the_calibration(identified, monkeypatch):
     assert dige.save(loaded) == saved
 
 
+def test_every_kind_of_question(questioned):
+    loaded = dige.load(dige.save(questioned))
+    assert_same(loaded, questioned)
+    assert list(map(loaded.question, loaded.contrasts)) == [*questioned.pipeline.contrasts[:3], None]
+
+
 def test_every_kind_of_source(result, tmp_path):
     path = tmp_path / "a.dige"
     content = dige.save(result, path)

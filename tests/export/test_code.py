@@ -51,3 +51,7 @@ def test_the_script_keeps_proteins_and_filters_and_says_that_it_lacks_the_pictur
     assert_repeated(again, result)
     pd.testing.assert_frame_equal(again.proteins, result.proteins)
     assert again.experiment.image is None and "picture is not in the script" in code.notes[0]
+
+
+def test_the_script_asks_every_kind_of_question(questioned):
+    assert_repeated(executed(dige.export.python(questioned))["result"], questioned)

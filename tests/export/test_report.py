@@ -76,6 +76,19 @@ def test_a_fault_at_the_bench_is_in_the_report_and_the_workbook():
     assert sheet["message"].tolist() == [message]
 
 
+@pytest.mark.slow
+def test_every_kind_of_question(questioned):
+    content = dige.export.report(questioned)
+    page = Page(content)
+    assert not content.notes and not any("onerror" in attributes for _, attributes in page.tags)
+    for text in (
+        "F test of genotype",
+        "log2 change per unit of age",
+        f"Here it is that in {MARKUP} over that in WT",
+    ):
+        assert text in page.text
+
+
 def test_labels_stay_text_and_nothing_is_loaded(hostile):
     page = Page(dige.export.report(hostile, title=f"</title>{MARKUP}"))
     assert f"{MARKUP} - =1+1" in page.text and f"</title>{MARKUP}" in page.text
