@@ -85,13 +85,15 @@ class DesignPanel:
         lanes = [0] * len(samples) if self.across == "group" and not self.further else in_order["line"]
         lane = pd.Series(pd.factorize(np.array(lanes))[0], in_order.index)
         count = lane.max() + 1
-        samples["lane"] = 0.8 * ((lane + 0.5) / count - 0.5)
+        # Lanes stay close together, or the groups would seem to have been sampled at different times.
+        room = 1.0 if count == 1 else 0.6
+        samples["lane"] = room * ((lane + 0.5) / count - 0.5)
         # Ordered by subject, so that the lines of subjects do not cross for nothing.
         by_cell = samples.assign(key=samples["subject"] * len(samples) + samples["sample"]).groupby("cell")[
             "key"
         ]
         place = (by_cell.rank(method="dense") - 0.5) / by_cell.transform("nunique") - 0.5
-        samples["offset"] = samples["lane"] + place * (0.3 if self.joined else 0.6) / count
+        samples["offset"] = samples["lane"] + place * (0.3 if self.joined else 0.6) * room / count
 
     def rows(self, values: np.ndarray, imputed: np.ndarray | None = None) -> pd.DataFrame:
         """The data of one panel, from a value for each channel. A sample counts once in its cell's mean."""

@@ -4,6 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..engine.readable import contrast_title
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from .base import GREY, PALETTE, inline
@@ -71,7 +72,7 @@ def p_histogram(result: Result, contrast: str | None = None) -> alt.LayerChart:
     return alt.LayerChart(
         layer=[bars, even.mark_rule(color=PALETTE[1], strokeDash=[4, 3], size=2).encode(y="top:Q")],
         title=title(
-            f"p-values: {name}",
+            f"p-values: {contrast_title(result, name)}",
             "Dashed: the height if nothing changed. Real changes give a peak at the left and a flat rest.",
         ),
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.image import shown_positions
 from ..engine.names import spot_names
+from ..engine.readable import contrast_title
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from .base import GREY, inline, with_mark
@@ -55,9 +56,8 @@ def volcano(result: Result, contrast: str | None = None, *, highlight: str | Non
         if least:
             ends = alt.Chart(inline(pd.DataFrame({"x": [-least, least]})), mark=_DASHED)
             rules.append(ends.encode(x=alt.X("x:Q")))
-            lines.append(
-                f"Upright lines: a call needs a {result.pipeline.min_fold:g}-fold change{' per unit' * scale.per_unit}"
-            )
+            unit = " per unit" if scale.per_unit else ""
+            lines.append(f"Upright lines: a call needs a {result.pipeline.min_fold:g}-fold change{unit}")
     else:
         across = result.experiment.log2().values.mean(axis=1).to_numpy()
         x = alt.X("x:Q", title="Mean log2 value, as read", scale={"zero": False})
@@ -71,7 +71,7 @@ def volcano(result: Result, contrast: str | None = None, *, highlight: str | Non
     return alt.LayerChart(
         data=inline(rows),
         layer=layers if highlight is None else [*layers, diamonds(placed)],
-        title=title(f"Volcano plot: {name}", *lines, highlight=highlight),
+        title=title(f"Volcano plot: {contrast_title(result, name)}", *lines, highlight=highlight),
         width=520,
         height=300,
     )
@@ -176,7 +176,7 @@ def gel_map(result: Result, contrast: str | None = None, *, highlight: str | Non
     return alt.LayerChart(
         data=inline(rows),
         layer=layers if highlight is None else [*layers, diamonds(placed)],
-        title=title(f"Gel map: {name}", lost, highlight=highlight),
+        title=title(f"Gel map: {contrast_title(result, name)}", lost, highlight=highlight),
         width=520,
         height=height,
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.names import spot_labels
+from ..engine.readable import contrast_title
 from ..engine.result import Result
 from ..errors import DigeError
 from .base import GREY, PALETTE, inline
@@ -44,7 +45,7 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     spots["column"] = pd.Series(belongs.ravel()).map({number: place for place, number in enumerate(order)})
     spots = spots.dropna().astype({"column": int})
     spots = spots.assign(low=spots.groupby("column").cumcount(), size=sizes[order][spots["column"]])
-    rows = [f"{name} ({count:,})" for name, count in zip(names, called.sum(axis=0))]
+    rows = [f"{contrast_title(result, name)} ({count:,})" for name, count in zip(names, called.sum(axis=0))]
     dots = pd.DataFrame(
         [
             (place, row, inside)

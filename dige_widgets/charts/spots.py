@@ -11,7 +11,7 @@ from ..data.design import as_text
 from ..data.experiment import Experiment
 from ..engine.names import short_name, spot_labels
 from ..engine.proteins import identified_proteins, protein_accessions
-from ..engine.readable import cell_text, fold_text
+from ..engine.readable import cell_text, contrast_title, fold_text
 from ..engine.result import Result
 from ..errors import DigeError, listing, plural, require_known
 from ..needs import TIME
@@ -141,7 +141,7 @@ def protein_spots(result: Result, accession: str, contrast: str | None = None) -
         alt.layer(*layers, data=inline(pd.concat(parts.values())))
         .properties(width=width, height=190)
         .facet(alt.Facet("panel:N", sort=list(parts), header=header), columns=800 // width)
-        .properties(title=title(f"The spots of {name}: {table['contrast'].iloc[0]}", *lines))
+        .properties(title=title(f"The spots of {name}: {contrast_title(result, contrast)}", *lines))
     )
 
 

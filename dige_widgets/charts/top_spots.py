@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data.contrasts import Slope
 from ..data.experiment import Experiment
-from ..engine.readable import interval_level
+from ..engine.readable import contrast_title, interval_level
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from ..patterns.across_gels import across_gels
@@ -172,7 +172,9 @@ def heat_map(
     return alt.LayerChart(
         data=inline(cells),
         layer=layers,
-        title=title(f"Heat map: {rows['contrast'].iloc[0]}", _which(rows, spots), key, highlight=highlight),
+        title=title(
+            f"Heat map: {contrast_title(result, contrast)}", _which(rows, spots), key, highlight=highlight
+        ),
         width=520,
         height=_ROW * max(len(rows), 4),
     ).resolve_scale(color="independent")

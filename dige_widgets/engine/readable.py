@@ -10,7 +10,7 @@ import pandas as pd
 from ..data.contrasts import Effect, Slope
 from .names import first_few, protein_names, short_name, spot_names
 from .proteins import protein_accessions
-from .result import Result
+from .result import Result, _f_test_title
 from .tables import TABLE_COLUMNS
 
 _ABSENT = {
@@ -72,6 +72,12 @@ def interval_level(result: Result, contrast: str) -> str:
 def contrast_shown(result: Result, contrast: str | None) -> str:
     """The name of this contrast, or of the first."""
     return contrast if contrast in result.contrasts else result.rows(contrast)["contrast"].iloc[0]
+
+
+def contrast_title(result: Result, contrast: str | None) -> str:
+    """The contrast's name; for an F test, its question in words, as in the headline."""
+    name = contrast_shown(result, contrast)
+    return name if result.question(name) else _f_test_title(name)
 
 
 def has_change(result: Result, contrast: str | None) -> bool:
@@ -228,7 +234,7 @@ def protein_headline(result: Result, contrast: str | None) -> str:
     rows = result.proteins[result.proteins["contrast"] == name]
     changed, differing = ((rows[column] <= result.alpha).sum() for column in ("p_adj", "forms_p_adj"))
     text = (
-        f"{name}: {changed:,} of {rows['p'].count():,} tested proteins changed at "
+        f"{contrast_title(result, name)}: {changed:,} of {rows['p'].count():,} tested proteins changed at "
         f"{result.alpha * 100:g}% false discovery rate."
     )
     if compared := rows["forms_p"].count():
@@ -239,6 +245,20 @@ def protein_headline(result: Result, contrast: str | None) -> str:
 def set_rows(result: Result) -> pd.DataFrame:
     """`result.sets` under plain headers, the smallest p first."""
     return result.sets.sort_values("p", kind="stable").dropna(axis=1, how="all").rename(columns=_SETS)
+
+
+def presence_rows(result: Result) -> pd.DataFrame:
+    """`result.presence` under plain headers, with the counts in words."""
+    table = result.presence
+    counts = table[["n_seen", "n_samples", "n_seen_reference", "n_reference"]].itertuples(index=False)
+    columns = {
+        "Spot": table["spot"],
+        "Contrast": table["contrast"],
+        "Seen in": ["{} of {}, against {} of {}".format(*row) for row in counts],
+        "p": table["p"],
+        "Adjusted p": table["p_adj"],
+    }
+    return with_names(result, pd.DataFrame(columns))
 
 
 def absent_rows(result: Result) -> pd.DataFrame:

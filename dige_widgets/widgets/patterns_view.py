@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import charts
 from .._utils.progress import Progress
+from ..engine.readable import contrast_title
 from ..engine.result import Result
 from ..errors import plural
 from ..patterns.across_gels import across_gels
@@ -49,7 +50,11 @@ class PatternsView(ResultView):
         choices: dict[str, tuple[str, dict[str, Any]]] = {}
         for contrast, count in counts.items():
             if count > 1:
-                where = f" in {contrast or 'any contrast'}" if len(counts) > 1 else ""
+                where = (
+                    f": {contrast_title(result, contrast) if contrast else 'any contrast'}"
+                    if len(counts) > 1
+                    else ""
+                )
                 choices[f"changed {contrast or ''}".strip()] = (
                     f"Changed{where} ({count:,})",
                     {"contrast": contrast},

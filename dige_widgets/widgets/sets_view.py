@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .. import charts
-from ..engine.readable import set_rows
+from ..engine.readable import contrast_title, set_rows
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from ..plugin.registry import registry
@@ -36,7 +36,7 @@ class SetsView(ResultView):
         if tested:
             found = (rows["Adjusted p"] <= 0.05).sum()
             count = plural(rows["p"].count(), "tested set")
-            text = f"{state.contrast}: {found:,} of {count} stand out at 5% false discovery rate."
+            text = f"{contrast_title(result, state.contrast)}: {found:,} of {count} stand out at 5% false discovery rate."
         yield ui.node(".row.top", ui.headline(text), self._contrast_list("sets.contrast", result))
         if tested and not result.experiment.proteins.empty:
             yield ui.hint("Each identified protein counts once, however many spots it lies in.")

@@ -106,8 +106,9 @@ def test_the_upset_plot_stacks_each_called_spot_under_its_combination():
     called = result.table[result.table["call"] != ""].groupby("spot")["contrast"].agg(list)
     marked = dots[dots["inside"] == 1].groupby("column")["row"].agg(list)
     assert sorted(stacks["spot"]) == sorted(called.index)
+    titles = called.map(lambda names: [readable.contrast_title(result, name) for name in names])
     for spot, column in zip(stacks["spot"], stacks["column"]):
-        assert [row.rpartition(" (")[0] for row in marked[column]] == called[spot]
+        assert [row.rpartition(" (")[0] for row in marked[column]] == titles[spot]
 
 
 def test_the_cluster_map_holds_the_values_in_the_order_of_both_trees():
