@@ -132,3 +132,42 @@ def test_the_seed_decides_the_rest():
 def test_bad_input_is_explained(samples, options, words):
     with pytest.raises(dige.DigeError, match=words):
         dige.gel_layout(samples, **options)
+
+
+@given(st.lists(st.integers(2, 7), min_size=2, max_size=3), st.integers(1, 3), st.integers(0, 99))
+def test_technical_replicates_get_other_gels_and_both_dyes(sizes, replicates, seed):
+    layout = dige.gel_layout(dict(zip("ABC", sizes)), replicates=replicates, seed=seed)
+    samples = samples_of(layout)
+    assert set(samples["sample"].value_counts()) == {replicates}
+    assert not samples.duplicated(["gel", "sample"]).any()
+    assert imbalance(layout, "sample") == replicates % 2 and imbalance(layout, "group") <= 1
+
+
+@given(st.lists(st.integers(4, 12), min_size=2, max_size=4), st.integers(2, 4), st.integers(0, 99))
+def test_batches_share_out_every_group_and_waste_no_gel(sizes, batches, seed):
+    layout = dige.gel_layout(dict(zip("ABCD", sizes)), batches=batches, seed=seed)
+    samples = samples_of(layout)
+    assert (samples.groupby("gel")["batch"].nunique() == 1).all() and samples["batch"].is_monotonic_increasing
+    assert layout["gel"].nunique() == (sum(sizes) + 1) // 2 and imbalance(layout, "group") <= 1
+    shares = pd.crosstab(samples["batch"], samples["group"])
+    assert len(shares) == batches and ((shares - shares.mean()).abs() < 2).all(axis=None)
+
+
+def test_a_subject_keeps_one_gel_and_one_batch_under_any_usual_name():
+    table = pd.DataFrame({"Patient ID": list("aabbccddeeffgghh"), "group": ["Before", "After"] * 8})
+    layout = dige.gel_layout(table, batches=2, contrasts=[dige.effect("group", "After", "Before")])
+    assert (samples_of(layout).groupby("Patient ID")[["gel", "batch"]].nunique() == 1).all(axis=None)
+    assert imbalance(layout, "group", "batch") == 0
+    assert dige.simulate(layout, spots=5).reading.structure == {"Patient ID": "subject", "batch": "batch"}
+
+
+def test_given_batches_get_their_own_gels_and_a_warning_if_they_are_the_groups():
+    table = pd.DataFrame({"group": list("AAABBBAB"), "Run": [2, 2, 10, 2, 10, 10, 1, 2]})
+    runs = samples_of(dige.gel_layout(table)).groupby("gel")["Run"].agg(set)
+    assert list(runs) == [{1}, {2}, {2}, {10}, {10}]
+    with pytest.warns(UserWarning, match="single group"):
+        dige.gel_layout(table.assign(Run=table["group"]))
+    with pytest.raises(dige.DigeError, match="column 'Run' already"):
+        dige.gel_layout(table, batches=2)
+    with pytest.raises(dige.DigeError, match="too few samples"):
+        dige.gel_layout({"A": 2, "B": 2}, batches=3)
