@@ -15,17 +15,17 @@ def named_design(name: str, gels: int | None, rng: np.random.Generator) -> pd.Da
     """The design of this name on `gels` gels, or on as many as it usually has."""
     if name in _OF_PAPERS:
         usual, lay_out = _OF_PAPERS[name]
-        return _with_pools(lay_out(gels or usual))
+        return with_pools(lay_out(gels or usual))
     if name not in _OF_LABS:
         raise DigeError(f"There is no design '{name}'. {choices_hint(name, [*_OF_PAPERS, *_OF_LABS])}")
     usual, fewest, collect = _OF_LABS[name]
     if gels and gels < fewest:
         raise DigeError(f"The design '{name}' needs at least {fewest} gels, not {gels}.")
     samples = collect(2 * (gels or usual), rng)
-    return _with_pools([samples[i] for i in rng.permutation(len(samples))])
+    return with_pools([samples[i] for i in rng.permutation(len(samples))])
 
 
-def _with_pools(samples: Sequence[Sample]) -> pd.DataFrame:
+def with_pools(samples: Sequence[Sample]) -> pd.DataFrame:
     """Put the samples on gels two by two, in Cy3 and Cy5, with a pool in Cy2."""
     rows = []
     for number, first in enumerate(range(0, len(samples), 2), 1):

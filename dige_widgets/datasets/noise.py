@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit
 
 #: Degrees of freedom of the spots' variances around the typical one.
@@ -125,6 +124,8 @@ def smooth(rng: np.random.Generator, points: np.ndarray, count: int) -> np.ndarr
 
 def unmatched(rng: np.random.Generator, level: np.ndarray, share: float, slope: float) -> np.ndarray:
     """Spots x gels: where a spot was not matched. Some spots and gels are harder to match than others."""
+    from scipy.optimize import brentq  # here, since the Explorer imports this module and may never call it
+
     draws = rng.random(level.shape)
     ease_of_gel = rng.normal(0, 0.3, level.shape[1])
     log_odds = rng.normal(size=(len(level), 1)) - ease_of_gel - 0.6 * slope * (level - level.mean())

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..data.contrasts import Slope
 from ..engine.analysis import analyze
@@ -31,8 +32,8 @@ class EnlargedPilot:
         Each stand-in's true squared standard error in the pilot, and the degrees of freedom of its own estimate.
     df_prior : float
         The degrees of freedom that moderation adds, whatever the size.
-    samples, gels : float
-        The pilot's size: its samples in each group, and its gels.
+    samples, gels
+        The pilot's size: the biological samples in a typical group, and its gels.
     each, notes
         As in `Pilot`.
     """
@@ -68,7 +69,9 @@ class EnlargedPilot:
         if isinstance(question, Slope):
             numbers = exp.reading.numbers(question.column)
             unit = float(np.ptp(numbers))
-            notes.append(f"A fold change is one over the pilot's range of {question.column}, {numbers.min():g} to {numbers.max():g}.")
+            notes.append(
+                f"A fold change is one over the pilot's range of {question.column}, {numbers.min():g} to {numbers.max():g}."
+            )
         picked = known.iloc[((np.arange(STAND_INS) + 0.5) * len(known) / STAND_INS).astype(int)]
         df = picked["df"].to_numpy().clip(1, 1e6)
         # The summary has a typical spot's prior, which may be more than another spot's whole.
@@ -85,7 +88,7 @@ class EnlargedPilot:
             variances=drawn_variances((unit * picked["se"].to_numpy()) ** 2, df),
             df=own_df,
             df_prior=df_prior,
-            samples=len(set(exp.reading.samples)) / len(set(exp.reading.cells)),
+            samples=float(pd.Series(exp.reading.samples).groupby(exp.reading.cells).nunique().median()),
             gels=len(exp.gels),
             each="each group" if len(factors) == 1 else f"each combination of {listing(factors)}",
             notes=notes + [ROUGH] * bool(np.median(own_df) < 4),
@@ -105,4 +108,6 @@ class EnlargedPilot:
         # Each group's mean costs one of its samples, however many it has.
         df = self.df * (samples - 1) / max(self.samples - 1, 1)
         variances = self.variances / growth
-        return Study(variances, df, self.df_prior, prior=np.median(variances), count=self.count, tested=self.tested)
+        return Study(
+            variances, df, self.df_prior, prior=np.median(variances), count=self.count, tested=self.tested
+        )

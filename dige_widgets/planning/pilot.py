@@ -143,7 +143,9 @@ class Pilot:
         fits_dye = self.df_prior > 0  # the moderated test fits each spot's dye bias
         df = n - 1 - fits_dye if self.paired else 2 * n - 2
         of_difference = 2 / np.maximum(n, 1)
-        return Study(self.variances * of_difference, df, self.df_prior, self.s2_prior * of_difference, self.count)
+        return Study(
+            self.variances * of_difference, df, self.df_prior, self.s2_prior * of_difference, self.count
+        )
 
 
 def drawn_variances(estimates: np.ndarray, df: np.ndarray) -> np.ndarray:

@@ -73,7 +73,9 @@ class Plan:
 
     def _repr_html_(self) -> str:
         cautions = [note for note in self.notes if isinstance(note, Caution)]
-        return html.summary(self.headline(), tables={".table": self.table}, notes=self.notes, cautions=cautions)
+        return html.summary(
+            self.headline(), tables={".table": self.table}, notes=self.notes, cautions=cautions
+        )
 
 
 def plan(
@@ -171,7 +173,9 @@ def _spots(pilot: Result, paired: bool | None, contrast: str | Question | None) 
     else:
         name = pilot.rows(contrast)["contrast"].iloc[0]
         if pilot.question(name) is None:
-            raise DigeError(f"'{name}' is an F test, which has no fold change to plan for. Choose a contrast that has.")
+            raise DigeError(
+                f"'{name}' is an F test, which has no fold change to plan for. Choose a contrast that has."
+            )
     is_pair = name is None or isinstance(pilot.question(name), tuple)
     if contrast is not None and paired is not None and not is_pair:
         raise DigeError(f"paired is for two plain groups, and cannot plan '{name}'. Leave it out.")

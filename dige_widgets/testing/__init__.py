@@ -33,12 +33,31 @@ def check(
 
     The method runs on simulated data, and must return the right shapes, cope with gaps, leave its input
     unchanged, give the same answer twice and raise no RuntimeWarning. Its p-values must be uniform where
-    there is no effect, and small where there is one. Nothing is registered.
+    there is no effect, and small where there is one. A test that declares `contrasts="any"` must estimate
+    effects and slopes rightly, and one that `allows_for` subjects, samples or batches must hold its level with
+    them. An adjuster may weigh spots by their ids or intensities. Nothing is registered.
 
-    kind: 'normalizer', 'model', 'imputer', 'test', 'adjuster' or 'set_test'.
-    method: a function, a `Method`, or the name of an installed one.
-    exp: an experiment whose design to simulate, in place of the five usual designs.
-    calibrated: False skips the error rates, for a method that is known not to hold them.
+    Parameters
+    ----------
+    kind : {'normalizer', 'model', 'imputer', 'test', 'adjuster', 'set_test'}
+        The method's stage.
+    method : callable, Method or str
+        A function, a `Method`, or the name of an installed one.
+    parameters : dict, optional
+        Values in place of its defaults.
+    exp : Experiment, optional
+        An experiment whose design to simulate, in place of the usual designs.
+    calibrated : bool
+        False skips the error rates, for a method that is known not to hold them.
+
+    Raises
+    ------
+    AssertionError
+        With a line for each fault.
+
+    Examples
+    --------
+    >>> dige.testing.check("test", "moderated_t", {"gel": "fixed"})
     """
     __tracebackhide__ = True
     if isinstance(method, str) and kind in STAGES:
@@ -50,7 +69,18 @@ def check(
 
 
 def check_plugin(plugin: object) -> None:
-    """`check` each method of a plugin's module, with its defaults, and that the plugin loads cleanly."""
+    """`check` each method of a plugin's module, with its defaults, and that the plugin loads cleanly.
+
+    Parameters
+    ----------
+    plugin : module or object
+        What holds the hook functions.
+
+    Raises
+    ------
+    AssertionError
+        With a line for each fault.
+    """
     __tracebackhide__ = True
     name, own = getattr(plugin, "__name__", type(plugin).__name__), Registry()
     own.add_plugin(name, plugin)

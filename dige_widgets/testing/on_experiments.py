@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.contrasts import contrast_name
+from ..data.contrasts import Question, contrast_name
 from ..data.experiment import Experiment
 from ..engine import stages
 from ..engine.feasibility import blamed, contrasts_of, input_for
 from ..engine.pipeline import Pipeline
 from ..errors import DigeError
-from ..plugin.records import Contrast, Estimates
+from ..plugin.records import Estimates
+from .on_designs import design_faults
 from .studies import EMPTY, GAPPY, LOWERED, RAISED, UNCHANGED, designs, study
 from .subject import Subject
 
@@ -43,6 +44,8 @@ def experiment_faults(subject: Subject, like: Experiment | None) -> Iterator[str
             else:
                 found[subject.failure(error)].append(name)
     yield from (f"{fault} (With {'; '.join(names)}.)" for fault, names in found.items())
+    if method.kind == "test" and like is None:
+        yield from design_faults(subject)
     if len(refusals) == len(studies):
         yield f"It could not be checked. {refusals[0]} Give check an experiment of a fitting design: exp=..."
 
@@ -102,13 +105,14 @@ def _test(subject: Subject, exp: Experiment) -> Iterator[str]:
 
 
 def _batch(
-    subject: Subject, exp: Experiment, contrasts: tuple[Contrast, ...], estimates: Estimates
+    subject: Subject, exp: Experiment, contrasts: tuple[Question, ...], estimates: Estimates
 ) -> Iterator[str]:
     """The fast form must give what the test itself gives under other labels."""
     method, parameters = subject.method, {**subject.parameters, **estimates.hold}
     gels = list(exp.gels.values())
     if method.batch is None or len({len(columns) for columns in gels}) > 1:
         return
+    # The labels as they are, and with those of the first two gels exchanged.
     orders = np.tile(np.arange(len(exp.channels)), (2, 1))
     orders[1, np.concatenate(gels)] = np.concatenate([gels[1], gels[0], *gels[2:]])
     with blamed(method):
@@ -116,7 +120,6 @@ def _batch(
         for i, order in enumerate(orders):
             slow = stages.estimate(method, parameters, exp.relabelled(order), contrasts)
             for name in ("evidence", "statistic"):
-                if not np.allclose(
-                    getattr(scores, name)[:, i].T, getattr(slow, name), 1e-4, 1e-4, equal_nan=True
-                ):
+                fast = getattr(scores, name)[:, i].T
+                if not np.allclose(fast, getattr(slow, name), 1e-4, 1e-4, equal_nan=True):
                     yield f"Its batch gives another {name} than the test itself."

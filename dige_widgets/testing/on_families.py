@@ -1,6 +1,7 @@
 """The contracts of the methods that take a family of p-values: adjusters and set tests."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,6 +9,7 @@ from scipy.special import ndtr
 from ..engine import stages
 from ..engine.feasibility import blamed
 from ..engine.permutation import Tally
+from ..errors import DigeError
 from ..plugin.records import Family, Null, Scores
 from .subject import Subject, exceeds
 
@@ -15,6 +17,7 @@ _PERMUTATIONS, _NULL_FAMILIES, _SETS, _SET_SIZE = 200, 200, 300, 10
 
 
 def family_faults(subject: Subject) -> Iterator[str]:
+    """Each way in which an adjuster or a set test breaks its contract."""
     check = _adjuster if subject.method.kind == "adjuster" else _set_test
     return check(subject, np.random.default_rng(0))
 
@@ -42,6 +45,9 @@ def _family(
                 raise ValueError("its tally does not add up over batches of permutations")
         null = Null(sums, _PERMUTATIONS, exhaustive=False)
     arrays = {"p": _p(z), "evidence": observed.evidence, "statistic": z, "log2_fc": z / 4}
+    # Drawn aside, so that methods which do not use them get the same p-values from `rng` as without them.
+    arrays["intensity"] = np.random.default_rng(len(z)).normal(17, 1.5, len(z))
+    arrays["spots"] = np.arange(1, len(z) + 1).astype(str).astype(object)
     for array in arrays.values():
         array.flags.writeable = False
     return Family(**arrays, contrast="B - A", permutations=_PERMUTATIONS, null=null)
@@ -55,8 +61,13 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
     family = _family(subject, rng, effects + rng.normal(size=len(effects)))
     answer = yield from subject.run(stages.adjust, family)
     called = answer.p_adj <= alpha
-    if (np.diff(answer.p_adj[np.argsort(family.p)]) < -1e-12).any():
+    if _is_weighted(subject, family, answer.p_adj):
+        in_order = (effects[called] > 0).sum() >= called.sum() / 2
+    else:
+        in_order = (np.diff(answer.p_adj[np.argsort(family.p)]) >= -1e-12).all()
+    if not in_order:
         yield "A smaller p-value gets a larger p_adj. Return p_adj in the order of family.p."
+    yield from _without_intensity(subject, family)
     if not called.any():
         yield "It calls no spot, though some changed by eight standard errors."
     elif answer.level is not None and not np.array_equal(called, family.p <= answer.level):
@@ -67,9 +78,28 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
     calls = np.array(
         [stages.adjust(subject.method, subject.parameters, null).p_adj <= alpha for null in nulls]
     )
-    errors, what = (calls, "spots") if "unadjusted" in answer.error_rate else (calls.any(axis=1), "studies")
+    if "unadjusted" in answer.error_rate:
+        errors, what = calls, "spots"
+    else:  # With no effect at all, the false discovery rate is the chance of any call.
+        errors, what = calls.any(axis=1), "studies"
     if exceeds(errors.mean(), alpha, errors.size):
         yield f"With no effect it makes false calls in {errors.mean():.0%} of {what}, at an alpha of {alpha:g}."
+
+
+def _is_weighted(subject: Subject, family: Family, p_adj: np.ndarray) -> bool:
+    """Whether an adjuster goes by the spots' ids or intensities, and so may rank them otherwise than by p."""
+    assert family.spots is not None and family.intensity is not None
+    others = replace(family, spots=family.spots[::-1], intensity=family.intensity[::-1])
+    return not np.allclose(stages.adjust(subject.method, subject.parameters, others).p_adj, p_adj)
+
+
+def _without_intensity(subject: Subject, family: Family) -> Iterator[str]:
+    """Data that was read as ratios has no intensities. A method may refuse it, but must not fail."""
+    try:
+        stages.adjust(subject.method, subject.parameters, replace(family, intensity=None))
+    except DigeError as error:
+        if error.__cause__ is not None:
+            yield f"{subject.failure(error)} (With family.intensity None, as for ratios.)"
 
 
 def _set_test(subject: Subject, rng: np.random.Generator) -> Iterator[str]:

@@ -7,12 +7,14 @@ import pandas as pd
 
 from ..data.experiment import Experiment
 from ..data.labels import ordered
+from ..datasets.designs import with_pools
 
 SPOTS = 600
 #: Rows that are raised and lowered in the last group, that have gaps, and that are empty.
 RAISED, LOWERED, GAPPY, EMPTY = slice(0, 10), slice(10, 20), slice(400, SPOTS), SPOTS - 1
 UNCHANGED = slice(LOWERED.stop, SPOTS)
-_EFFECT, _NOISE, _POOL_NOISE = 1.5, 0.25, 0.05
+#: The planted change, and the standard deviations of samples and pools, in log2 units.
+EFFECT, _NOISE, _POOL_NOISE = 1.5, 0.25, 0.05
 
 
 def _design(gels: list[list[str]], dyes: tuple[str, ...]) -> pd.DataFrame:
@@ -24,8 +26,15 @@ def _design(gels: list[list[str]], dyes: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows, index=[f"{row['gel']}:{row['dye']}" for row in rows])
 
 
+def pooled_design(samples: pd.DataFrame) -> pd.DataFrame:
+    """These samples on gels two by two, each with a pool."""
+    design = with_pools(samples.to_dict("records"))
+    return design.set_axis(design["gel"] + ":" + design["dye"])
+
+
 @cache
 def designs() -> dict[str, pd.DataFrame]:
+    """The designs that every method is tried on, by a name that fits into a sentence."""
     three, swaps = ("Cy2", "Cy3", "Cy5"), [["A", "B"], ["B", "A"]] * 4
     loop = [["A", "B"], ["B", "C"], ["C", "A"]] * 3
     times = [
@@ -40,18 +49,29 @@ def designs() -> dict[str, pd.DataFrame]:
     }
 
 
-def study(design: pd.DataFrame, pool: str | None = "Pool", seed: int = 0) -> Experiment:
-    """Raw volumes on this design. A third of the spots have gaps, the last three of them nearly only gaps."""
+def study(
+    design: pd.DataFrame, pool: str | None = "Pool", seed: int = 0, changed: np.ndarray | None = None
+) -> Experiment:
+    """Raw volumes on this design. A third of the spots have gaps, the last three of them nearly only gaps.
+
+    `changed` is each channel's share of the planted changes; by default the last group has them.
+    """
     rng = np.random.default_rng(seed)
-    shape, (gel, gels) = (SPOTS, len(design)), pd.factorize(design["gel"])
+    shape = (SPOTS, len(design))
+    gel, gels = pd.factorize(design["gel"])
     is_pool = (design["group"] == pool).to_numpy()
     last = (design["group"] == ordered(design["group"][~is_pool])[-1]).to_numpy()
-    values = rng.normal(17, 1.5, (SPOTS, 1)) + np.where(is_pool, _POOL_NOISE, _NOISE) * rng.normal(size=shape)
-    values[RAISED, last] += _EFFECT
-    values[LOWERED, last] -= _EFFECT
+    abundance = rng.normal(17, 1.5, (SPOTS, 1))
+    values = abundance + np.where(is_pool, _POOL_NOISE, _NOISE) * rng.normal(size=shape)
+    change = EFFECT * (last if changed is None else changed)
+    values[RAISED] += change
+    values[LOWERED] -= change
+
     gaps = (rng.random((SPOTS, len(gels))) < 0.12)[:, gel] | (rng.random(shape) < 0.02)
     gaps[: GAPPY.start] = False
-    gaps[EMPTY], gaps[EMPTY - 1], gaps[EMPTY - 2] = True, gel > 0, last
+    gaps[EMPTY] = True
+    gaps[EMPTY - 1] = gel > 0
+    gaps[EMPTY - 2] = last
     x, y = rng.uniform(0, 2000, (2, SPOTS))
     volumes = pd.DataFrame(np.where(gaps, np.nan, 2**values), range(1, SPOTS + 1), design.index)
     return Experiment(volumes, design, pool=pool, x=x, y=y)

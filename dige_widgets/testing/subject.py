@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Subject:
+    """A method with its parameters. Unless it is `calibrated`, its error rates are not checked."""
+
     method: Method
     parameters: Parameters
     calibrated: bool = True

@@ -60,7 +60,7 @@ def test_effects_at_a_level_count_only_its_samples_and_slopes_are_passed_over():
     values.loc["7", (exp.labels("group") == "Treated") & (exp.labels("time") == "24")] = np.nan
     exp = dige.Experiment(values, exp.design, annotations=exp.annotations.assign(p=1))
     asked = [dige.slope("time"), dige.effect("group", "Treated", "Control", at={"time": 24})]
-    table = presence_table(dige.analyze(exp, normalizer="log2", contrasts=asked))
+    table = presence_table(dige.analyze(exp, normalizer="log2", test="linear_model", contrasts=asked))
     assert table.iloc[:, :6].values.tolist() == [["7", "Treated - Control at time 24", 0, 5, 5, 5]]
     assert list(table.columns[-2:]) == ["protein", "p (file)"]
 

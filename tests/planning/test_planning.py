@@ -84,6 +84,62 @@ def test_the_plan_foretells_simulated_studies(test, adjuster, paired, gels):
         assert row["length"] == pytest.approx(np.mean(lengths), rel=0.06)
 
 
+def planted(exp, shares, fold_change):
+    """The first tenth of the spots change, by each channel's share of the fold change."""
+    signs = np.r_[[1, -1] * 50, np.zeros(900)]
+    return exp.with_values(exp.log2().matrix + np.outer(signs, np.nan_to_num(shares)) * np.log2(fold_change))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("design", "gels", "fold_change", "shares"),
+    [
+        ("paired", 16, 1.3, lambda exp: exp.labels("group") == "Post"),
+        ("repeats", 20, 1.4, lambda exp: exp.labels("group") == "Treated"),
+        (
+            "factorial",
+            20,
+            1.6,
+            lambda exp: (exp.labels("group") == "Treated") & (exp.labels("genotype") == "KO"),
+        ),
+        ("age", 20, 1.5, lambda exp: exp.reading.numbers("age") / 50),
+    ],
+    ids=["paired", "repeats", "factorial", "age"],
+)
+def test_a_pilots_own_design_is_planned_larger(design, gels, fold_change, shares):
+    def simulated(**options):
+        return dige.simulate(design, changed=0, intensity_bias=0, spatial_bias=0, dye_bias=0, **options)
+
+    steps = {"normalizer": "log2", "test": "linear_model", "contrasts": [simulated(spots=1).question]}
+    pilot = dige.analyze(simulated(), **steps)
+    # A slope's change is planned over the pilot's own range.
+    scale = np.ptp(shares(pilot.experiment.samples()).astype(float))
+    plan = dige.plan(pilot, fold_change=fold_change**scale, gels=[gels])
+    power = plan.table.query("fold_change == @plan.fold_change and gels == @gels")["power"].item()
+    studies = [simulated(gels=gels, seed=seed) for seed in range(1, 5)]
+    results = [dige.analyze(planted(exp, shares(exp), fold_change), **steps) for exp in studies]
+    assert 0.3 < power < 0.85
+    assert power == pytest.approx(np.mean([result.table["call"][:100] != "" for result in results]), abs=0.08)
+
+
+def test_the_contrast_to_plan_is_chosen_and_an_f_test_is_refused_by_name():
+    pilot = dige.analyze(dige.simulate("course", spots=200), normalizer="log2", test="linear_model")
+    within_subjects = dige.effect("time", 24, 0)
+    both = dige.analyze(pilot.experiment, pilot.pipeline, contrasts=[("Treated", "Control"), within_subjects])
+    assert "'Treated - Control at time 0'" in dige.plan(pilot, gels=15).notes[0]
+    assert "'time 24 - 0'" in dige.plan(both, contrast=within_subjects, gels=15).notes[0]
+    assert "each combination of 'group' and 'time'" in dige.plan(both, gels=15).headline()
+    with pytest.raises(dige.DigeError, match="'group:time' is an F test"):
+        dige.plan(pilot, contrast="group:time")
+    with pytest.raises(dige.DigeError, match="cannot plan 'time 24 - 0'"):
+        dige.plan(both, contrast=within_subjects, paired=True)
+
+
+def test_a_pilot_whose_test_ignored_technical_replicates_gets_a_caution():
+    plan = dige.plan(analysed(dige.simulate("repeats", spots=100), "student_t"), gels=8)
+    assert "no account of the column 'sample'" in plan.notes[0]
+
+
 def test_gels_needed_are_the_fewest_that_reach_the_power(pilot):
     needed = dige.plan(pilot, power=0.9).gels_needed
     table = dige.plan(pilot, power=0.9, gels=[needed - 1]).table.query("fold_change == 1.5")
@@ -100,9 +156,12 @@ def test_a_change_out_of_reach_says_so(pilot):
     assert plan.gels_needed is None and "larger change" in plan.headline()
 
 
-def test_imputed_values_do_not_flatter_the_plan():
+@pytest.mark.parametrize("test", ["split_plot", "linear_model"])
+def test_imputed_values_do_not_flatter_the_plan(test):
     exp = dige.simulate("time_course", spots=200)
-    plain, imputed = (dige.analyze(exp, normalizer="log2", imputer=imputer) for imputer in (None, "knn"))
+    plain, imputed = (
+        dige.analyze(exp, normalizer="log2", test=test, imputer=imputer) for imputer in (None, "knn")
+    )
     assert_close(dige.plan(imputed, gels=8).table, dige.plan(plain, gels=8).table, 0)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from statsmodels.stats.multitest import fdrcorrection_twostage
+from statsmodels.stats.multitest import fdrcorrection, fdrcorrection_twostage
 
 import dige_widgets as dige
 from dige_widgets.hookspecs import STAGES
@@ -21,9 +21,22 @@ def extras(fresh_registry, monkeypatch):
     return dige_extras
 
 
-def test_one_method_for_each_hook_and_each_keeps_its_contract(extras):
-    assert tuple(dige.methods().query("plugin == 'dige_extras'")["kind"]) == STAGES
+def test_a_method_for_each_hook_and_each_keeps_its_contract(extras):
+    assert tuple(dige.methods().query("plugin == 'dige_extras'")["kind"].unique()) == STAGES
     dige.testing.check_plugin(extras)
+
+
+def test_weighted_bh_favours_bright_spots_and_copes_with_ratios():
+    steps = {"test": "student_t", "adjuster": "weighted_bh", "contrasts": [("Dysk", "Ctl")]}
+    result = dige.analyze(EXP, normalizer="sc_quantile", **steps)
+    tested = result.table["p"].notna().to_numpy()
+    weights = 1 + 2 * stats.rankdata(result.prepared.intensity[tested]) / tested.sum()
+    expected = fdrcorrection(result.table["p"][tested] * weights.mean() / weights)[1]
+    np.testing.assert_allclose(result.table["p_adj"][tested], expected)
+    ratios = dige.Experiment(EXP.ratios().values, EXP.samples().design, scale="log2", standardized=True)
+    plain = dige.analyze(ratios, normalizer=None, **steps)
+    np.testing.assert_allclose(plain.table["p_adj"], dige.stats.fdr_adjust(plain.table["p"]))
+    assert any("weighted alike" in note for note in plain.notes)
 
 
 def test_total_volume_equalizes_the_shared_spots():

@@ -35,6 +35,22 @@ def student(change):
     return test
 
 
+def any_question(change):
+    """A test of effects and slopes whose answers to them are changed."""
+
+    def test(exp, contrasts):
+        estimates = registry().get("test", "linear_model")(exp, contrasts)
+        return estimates if isinstance(contrasts[0], tuple) else replace(estimates, **change(estimates))
+
+    return dige.method(test, contrasts="any", needs=[dige.needs.TWO_GROUPS])
+
+
+def weighted(p_adj):
+    return lambda family, alpha=0.05: dige.Adjustment(
+        p_adj(family.p * family.intensity.mean() / family.intensity)
+    )
+
+
 def wrong_batch(exp, contrasts):
     return lambda orders: dige.Scores(*np.ones((2, len(contrasts), len(orders), len(exp.spots))))
 
@@ -74,6 +90,14 @@ BROKEN = [
     ("test", student(lambda e: {"p": e.p.T}), "shape"),
     ("test", student(lambda e: {"log2_fc": -e.log2_fc}), "wrong sign"),
     ("test", dige.method(student(lambda e: {}), batch=wrong_batch), "batch gives another"),
+    ("test", any_question(lambda e: {"log2_fc": e.log2_fc * 10}), r"true one is 0.03. \(With dige.slope"),
+    ("test", dige.method(student(lambda e: {}), allows_for=["sample"]), "too small.*'sample' column"),
+    ("adjuster", weighted(lambda p: np.sort(fdr(p)).clip(max=1)), "Return p_adj in the order"),
+    (
+        "adjuster",
+        weighted(lambda p: fdr(p).clip(max=1)),
+        "^[^\n]*\n[^\n]*summary[^\n]*\n[^\n]*intensity None[^\n]*$",
+    ),
     ("adjuster", adjuster(lambda p: np.sort(fdr(p))), "order of family.p"),
     ("adjuster", adjuster(lambda p: fdr(p) / 4), "false calls"),
     ("adjuster", adjuster(lambda p: p * len(p)), "between 0 and 1"),

@@ -2,7 +2,7 @@
 
 import dige_widgets as dige
 
-from .inference import over_representation, rank_sum, two_stage_bh
+from .inference import over_representation, rank_sum, two_stage_bh, weighted_bh
 from .preparing import below_detection, median_polish, total_volume
 
 
@@ -28,7 +28,7 @@ def dige_protein_tests() -> list[dige.Method]:
 
 @dige.hookimpl
 def dige_adjusters() -> list[dige.Method]:
-    return [two_stage_bh]
+    return [two_stage_bh, weighted_bh]
 
 
 @dige.hookimpl

@@ -1,9 +1,10 @@
-"""A protein test, an adjuster and a set test."""
+"""A protein test, two adjusters and a set test."""
 
 from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 
 import dige_widgets as dige
 
@@ -60,6 +61,36 @@ def two_stage_bh(
     first = dige.stats.fdr_adjust(family.p) * (1 + alpha)
     unchanged = np.mean(first > alpha) or 1.0
     return dige.Adjustment(np.minimum(first * unchanged, 1), error_rate="false discovery rate")
+
+
+@dige.method(
+    label="Intensity-weighted FDR",
+    citation="Genovese CR, Roeder K, Wasserman L (2006). False discovery control with p-value weighting. "
+    "Biometrika 93:509-524.",
+)
+def weighted_bh(
+    family: dige.Family,
+    alpha: Annotated[float, dige.Param("The false discovery rate.", low=0, high=1, strict=True)] = 0.05,
+    favour: Annotated[
+        float, dige.Param("The brightest spot's weight over the faintest one's.", low=1, high=100)
+    ] = 3.0,
+) -> dige.Adjustment:
+    """Holds the false discovery rate, and spends more of it on bright spots, which are easier to identify.
+
+    Benjamini and Hochberg's procedure on each p-value divided by its weight. The weights rise with the rank of
+    a spot's intensity and have the mean 1. The rate holds as long as unchanged spots have uniform p-values at
+    every intensity, so use a test that allows for noisier faint spots.
+    """
+    if family.intensity is None:
+        weights = np.ones(len(family.p))
+        notes = ["The data has no intensities, so all spots were weighted alike."]
+    else:
+        ranks = pd.Series(family.intensity).rank(pct=True).fillna(0).to_numpy()
+        weights = 1 + (favour - 1) * ranks
+        notes = []
+    weighted = family.p / (weights / weights.mean())
+    p_adj = np.minimum(dige.stats.fdr_adjust(weighted), 1)
+    return dige.Adjustment(p_adj, error_rate="false discovery rate", notes=notes)
 
 
 @dige.method(label="Over-representation")
