@@ -33,9 +33,8 @@ def measure(normalizer, biases) -> pd.Series:
 def show(heading: str, rows: dict[str, pd.Series]) -> None:
     print(f"| {heading} | Dye | Intensity | Spatial | Noise | Size of changes |\n|---|--:|--:|--:|--:|--:|")
     for label, row in rows.items():
-        print(
-            f"| {label} | " + " | ".join(f"{value:.1f}" for value in row.iloc[:4]) + f" | {row['kept']:.0f} |"
-        )
+        scores = " | ".join(f"{value:.1f}" for value in row.iloc[:4])
+        print(f"| {label} | {scores} | {row['kept']:.0f} |")
     print()
 
 

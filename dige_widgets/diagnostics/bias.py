@@ -20,24 +20,35 @@ _MEASURED: WeakKeyDictionary[Experiment, WeakKeyDictionary[Experiment, pd.DataFr
 
 @dataclass(frozen=True)
 class Pair:
-    """A sample, and what it would equal at most spots if there were no bias. Arrays have a value per spot."""
+    """A sample, and what it would equal at most spots if there were no bias. Arrays have a value per spot.
+
+    Attributes
+    ----------
+    name, reference_name : str
+        What the two sides are called on the gel.
+    values, reference : numpy.ndarray
+        The sample's log2 values, and those it is compared with.
+    intensity : numpy.ndarray
+        The mean of the two before normalization, in log2; NaN if the data were read as ratios.
+    brightness : numpy.ndarray
+        Orders the spots by brightness before normalization, those with negative volumes too.
+    """
 
     name: str
     reference_name: str
-    #: The sample's log2 values, and those it is compared with.
     values: np.ndarray
     reference: np.ndarray
-    #: The mean of the two before normalization, in log2; NaN if the data were read as ratios.
     intensity: np.ndarray
-    #: Orders the spots by brightness before normalization, those with negative volumes too.
     brightness: np.ndarray
 
     @property
     def m(self) -> np.ndarray:
+        """The log2 ratio."""
         return self.values - self.reference
 
     @property
     def label(self) -> str:
+        """'Cy5 / Cy3'."""
         return f"{self.name} / {self.reference_name}"
 
 
@@ -49,17 +60,22 @@ class Pairs:
     """
 
     def __init__(self, raw: Experiment, exp: Experiment) -> None:
-        self._raw, self._exp = raw, exp.log2()
+        self._raw = raw
+        self._exp = exp.log2()
         self._logged = raw.log2().matrix
-        self._gels, self._dyes = raw.gels, raw.labels("dye")
-        self._live = np.isfinite(raw.matrix).any(axis=0)
+        self._gels = raw.gels
+        self._dyes = raw.labels("dye")
+        self._has_values = np.isfinite(raw.matrix).any(axis=0)
+        # In the raw data's columns, with NaN for a pool that the normalizer removed.
         at = exp.channels.get_indexer(raw.channels)
         self._values = np.where(at >= 0, self._exp.matrix[:, at], np.nan)
 
     def on(self, gel: str) -> list[Pair]:
-        columns, is_pool = self._gels[gel], self._raw.is_pool
-        columns = columns[self._live[columns]]
-        samples, pool = columns[~is_pool[columns]], columns[is_pool[columns]]
+        """The comparisons of one gel."""
+        is_pool = self._raw.is_pool
+        columns = self._gels[gel][self._has_values[self._gels[gel]]]
+        samples = columns[~is_pool[columns]]
+        pool = columns[is_pool[columns]]
         if len(samples) != 1:
             return [
                 self._pair(second, [first], self._dyes[first]) for first, second in combinations(samples, 2)
@@ -74,8 +90,10 @@ class Pairs:
             return matrix[:, column], mean_of_seen(matrix[:, others])
 
         values, reference = sides(self._values)
-        intensity, brightness = (np.add(*sides(matrix)) / 2 for matrix in (self._logged, self._raw.matrix))
+        intensity = np.mean(sides(self._logged), axis=0)
+        brightness = np.mean(sides(self._raw.matrix), axis=0)
         if name == "pool" and self._exp.pool == "subtracted":
+            # The values are ratios already. Adding the pool back lets a chart draw sample against pool.
             reference = np.nan_to_num(sides(self._logged)[1])
             values = values + reference
         if self._raw.pool == "subtracted":
@@ -86,28 +104,48 @@ class Pairs:
 
 
 def bias_scores(data: Result | Experiment) -> pd.DataFrame:
-    """A row per gel: by how many percent each kind of bias typically distorts a spot's ratio. Lower is better.
-
-    A result is scored after its normalizer and model; `result.experiment` gives the scores before them.
-
-    dye: how far the median ratio is from 1.
-    intensity: how much the ratio drifts from faint to bright spots.
-    spatial: how much it depends on the place on the gel. Noise that a smoother has spread to neighbouring spots
-        counts too, and any shrinking of the ratios is undone first, so overfitting raises this score.
-    noise: the whole scatter of the ratios, for comparison. `charts.bias_plot` shows what it alone would score.
+    """By how many percent each kind of bias typically distorts a spot's ratio, gel by gel. Lower is better.
 
     The ratios are between a gel's samples (the worst pair, if there are three), or of a lone sample to its pool or
-    to the other gels. A score is NaN if the data lacks coordinates, intensities or enough spots.
+    to the other gels.
+
+    Parameters
+    ----------
+    data : Result or Experiment
+        A result is scored after its normalizer and model; `result.experiment` gives the scores before them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each gel. A score is NaN if the data lacks coordinates, intensities or enough spots.
+
+        - `dye`: how far the median ratio is from 1.
+        - `intensity`: how much the ratio drifts from faint to bright spots.
+        - `spatial`: how much it depends on the place on the gel. Noise that a smoother has spread to
+          neighbouring spots counts too, and any shrinking of the ratios is undone first, so overfitting raises
+          this score.
+        - `noise`: the whole scatter of the ratios, for comparison. `charts.bias_plot` shows what it alone would
+          score.
+
+    Examples
+    --------
+    >>> result = dige.analyze(dige.example("dye_swap"))
+    >>> before, after = dige.bias_scores(result.experiment), dige.bias_scores(result)
     """
     if not isinstance(data, Result | Experiment):
         raise DigeError(f"bias_scores takes a result or an experiment, not {type(data).__name__}.")
     if isinstance(data, Experiment):
         return _in_percent(_sizes(data, data))
-    before, after = (_sizes(data.experiment, exp) for exp in (data.experiment, data.normalized))
-    # Shrinking the ratios shrinks their covariance, yet removes no bias. Gels may trade spread among themselves.
-    kept = (after["own"] / before["own"].where(before["own"] > 1e-9)).clip(lower=1e-12).dropna()
+    before = _sizes(data.experiment, data.experiment)
+    after = _sizes(data.experiment, data.normalized)
+    # Shrinking the ratios shrinks their covariance, yet removes no bias, so the shrinkage is divided out.
+    # Gels may trade spread among themselves, so it is the geometric mean over all of them.
+    kept = after["own"] / before["own"].where(before["own"] > 1e-9)
+    kept = kept.clip(lower=1e-12).dropna()
     share = min(1.0, float(np.exp(np.log(kept).mean()))) if len(kept) else 1.0
-    return _in_percent(after.assign(spatial=after["spatial"] / share if share > 1e-6 else before["noise"]))
+    # A normalizer that flattens everything has taken all the noise for bias.
+    spatial = after["spatial"] / share if share > 1e-6 else before["noise"]
+    return _in_percent(after.assign(spatial=spatial))
 
 
 def chance_scores(result: Result) -> pd.Series:
@@ -132,11 +170,11 @@ def _measure(raw: Experiment, exp: Experiment) -> pd.DataFrame:
         points = raw.coordinates(gel)
         for pair in pairs.on(gel):
             if (seen := np.isfinite(pair.m)).any():
-                sizes[row] = np.fmax(
-                    sizes[row], measure_bias(pair.m[seen], pair.intensity[seen], points[seen])
-                )
+                bias = measure_bias(pair.m[seen], pair.intensity[seen], points[seen])
+                sizes[row] = np.fmax(sizes[row], bias)
     return pd.DataFrame(sizes, gels, list(Bias._fields))
 
 
 def _in_percent(sizes: pd.DataFrame) -> pd.DataFrame:
+    """From log2 units. The clip keeps absurd values from overflowing."""
     return 100 * (2 ** sizes[list(SCORES)].clip(upper=1000) - 1)

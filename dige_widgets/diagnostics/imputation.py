@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._utils import html
 from .._utils.progress import Progress, reporting
 from .._utils.threads import limited_threads
 from ..data.experiment import Experiment
@@ -35,17 +36,30 @@ _OPTIONS = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evaluation:
-    """Made by `dige.evaluate_imputation`; `dige.charts.imputation_errors` draws it."""
+    """What `dige.evaluate_imputation` gives. `dige.charts.imputation_errors` draws it.
 
-    #: A row per setting: the varied parameters; `rmse`, the filled values' error in log2 units;
-    #: `error_over_sd`, that error over the known values' standard deviation; `error_over_mean`, Jung's
-    #: Eq. 4.9, NaN where the mean is zero; and `unfilled`, the share of the hidden values that stayed open.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each setting: the varied parameters; `rmse`, the filled values' error in log2 units;
+        `error_over_sd`, that error over the known values' standard deviation; `error_over_mean`, Eq. 4.9 of Jung
+        et al. (2005), NaN where the mean is zero; and `unfilled`, the share of the hidden values that stayed open.
+    imputer : str
+        The imputer's name.
+    varied : tuple of str
+        The parameters that were varied.
+    hidden : int
+        How many values were hidden.
+    baseline : float
+        The `error_over_sd` of filling each gap with the mean of the spot's other values.
+    notes : list of str
+        The imputer's own notes.
+    """
+
     table: pd.DataFrame
     imputer: str
     varied: tuple[str, ...]
-    #: How many values were hidden.
     hidden: int
-    #: The `error_over_sd` of filling each gap with the mean of the spot's other values.
     baseline: float
     notes: list[str]
 
@@ -56,7 +70,13 @@ class Evaluation:
         return next(iter(ranked[list(self.varied)].to_dict("records")), {})
 
     def headline(self) -> str:
-        """The best setting, and how it compares with a spot's own mean."""
+        """Sum the check up.
+
+        Returns
+        -------
+        str
+            The best setting, and how it compares with a spot's own mean.
+        """
         start = f"{self.imputer}, with {plural(self.hidden, 'known value')} hidden: "
         if self.table["rmse"].isna().all():
             return f"{start}none could be filled. Hide a smaller share, or try other parameters."
@@ -69,6 +89,9 @@ class Evaluation:
 
     def __repr__(self) -> str:
         return "\n".join([self.headline(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return html.summary(self.headline(), tables={".table": self.table}, notes=self.notes)
 
 
 def evaluate_imputation(
@@ -83,13 +106,36 @@ def evaluate_imputation(
 ) -> Evaluation:
     """Hide a share of the known values, fill them under each setting, and measure the error.
 
-    data: a result, whose normalized values are used, or an experiment, which gets the recommended
-        normalizer. Errors are those of the ratios where there is a pool.
-    imputer: a name or `(name, {parameters})`; by default the result's, or else the first installed.
-    vary: the values to try, by parameter. By default the imputer's first three parameters that are numbers,
+    Parameters
+    ----------
+    data : Result or Experiment
+        A result's normalized values are used; an experiment gets the recommended normalizer. Errors are those
+        of the ratios where there is a pool.
+    imputer : str or tuple, optional
+        A name or `(name, {parameters})`; by default the result's, or else the first installed.
+    vary : dict, optional
+        The values to try, by parameter. By default the imputer's first three parameters that are numbers,
         choices or switches. The others keep their values.
-    whole_gels: hide a spot in all channels of a gel at once, as failed matching does. False hides single
-        values, as Jung did.
+    share : float
+        The share of the values to hide.
+    whole_gels : bool
+        Hide a spot in all channels of a gel at once, as failed matching does. False hides single values, as
+        Jung et al. (2005) did.
+    seed : int
+        Decides which values are hidden.
+    progress : bool or callable
+        As in `dige.analyze`.
+
+    Returns
+    -------
+    Evaluation
+        The error of each setting, and the best one.
+
+    Examples
+    --------
+    >>> exp = dige.example("time_course")
+    >>> evaluation = dige.evaluate_imputation(exp, "knn", vary={"k": [5, 10, 20]})
+    >>> result = dige.analyze(exp, imputer=("knn", evaluation.best))
     """
     if not isinstance(data, Experiment | Result):
         raise DigeError(
@@ -102,12 +148,7 @@ def evaluate_imputation(
     step = _step(imputer or (data.pipeline.imputer if isinstance(data, Result) else None))
     method = step.method("imputer")
     grid = _grid(method, method.parameters(step.params), vary)
-    # Numbers change fastest, so that a `batch` can share its work among them.
-    slow_first = sorted(grid, key=lambda name: not all(isinstance(value, str) for value in grid[name]))
-    settings = [
-        method.parameters({**step.params, **dict(zip(slow_first, values))})
-        for values in product(*(grid[name] for name in slow_first))
-    ]
+    settings = _settings(method, step.params, grid)
     if isinstance(data, Experiment):
         normalizer = recommend(data, imputer=step, test=None).pipeline.normalizer
         data = Runner(data).run(Pipeline(normalizer=normalizer))
@@ -119,11 +160,13 @@ def evaluate_imputation(
         raise DigeError(
             f"A share of {share:g} hides no value of so small an experiment. Hide a larger share."
         )
-    rows, notes = [], dict[str, None]()
+    rows = []
+    notes: dict[str, None] = {}
     with limited_threads(), reporting(progress) as report:
         report("Checking the imputer", 0, len(settings))
         for setting, filled in zip(settings, _filled(method, holed, settings)):
-            rows.append([*(setting[name] for name in grid), *_errors(filled.ratios().matrix, truth, hidden)])
+            varied = [setting[name] for name in grid]
+            rows.append([*varied, *_errors(filled.ratios().matrix, truth, hidden)])
             notes |= dict.fromkeys(note for note in filled.notes if note not in holed.notes)
             report("Checking the imputer", len(rows), len(settings))
     own_mean = np.broadcast_to(mean_of_seen(left)[:, None], left.shape)
@@ -168,7 +211,15 @@ def _grid(method: Method, base: Parameters, vary: Mapping[str, Iterable[Any]] | 
     return grid
 
 
+def _settings(method: Method, given: Parameters, grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the grid. Numbers change fastest, so that a `batch` can share its work among them."""
+    words_first = sorted(grid, key=lambda name: not all(isinstance(value, str) for value in grid[name]))
+    combinations = product(*(grid[name] for name in words_first))
+    return [method.parameters({**given, **dict(zip(words_first, values))}) for values in combinations]
+
+
 def _tried(param: Param, current: Any) -> list[Any]:
+    """The values of one parameter that are tried by default."""
     if param.kind in ("choice", "bool"):
         return list(param.choices or (False, True))
     if param.kind not in ("int", "float") or current is None:
@@ -176,9 +227,10 @@ def _tried(param: Param, current: Any) -> list[Any]:
     values = {current}
     for multiple in _LADDER:
         value = multiple * (param.default or current or 1)
+        rounded = max(round(value), 1) if param.kind == "int" else float(f"{value:.6g}")
         try:
-            values.add(param.checked(max(round(value), 1) if param.kind == "int" else float(f"{value:.6g}")))
-        except ValueError:
+            values.add(param.checked(rounded))
+        except ValueError:  # outside the parameter's range
             continue
     return sorted(values)
 
@@ -187,7 +239,8 @@ def _hidden(exp: Experiment, share: float, whole_gels: bool, seed: int) -> np.nd
     """Spots x channels, drawn in the order of their names so that the file's order does not matter."""
     spot = pd.factorize(exp.spots, sort=True)[0]
     unit = pd.factorize(exp.labels("gel") if whole_gels else exp.channels, sort=True)[0]
-    drawn = np.random.default_rng(seed).random((len(spot), unit.max() + 1))[np.ix_(spot, unit)] < share
+    draws = np.random.default_rng(seed).random((len(spot), unit.max() + 1))
+    drawn = draws[np.ix_(spot, unit)] < share
     return drawn if whole_gels else drawn & ~exp.is_pool
 
 
@@ -205,11 +258,14 @@ def _filled(method: Method, exp: Experiment, settings: list[dict[str, Any]]) -> 
 
 
 def _errors(filled: np.ndarray, truth: np.ndarray, hidden: np.ndarray) -> tuple[float, ...]:
-    """The figures named in `MEASURES`."""
-    known, errors = truth[np.isfinite(truth)], (filled - truth)[hidden]
+    """The numbers named in `MEASURES`."""
+    known = truth[np.isfinite(truth)]
+    errors = (filled - truth)[hidden]
     done = np.isfinite(errors)
     mean = abs(known.mean()) if abs(known.mean()) > 1e-9 * known.std() else np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
         rmse = np.sqrt(np.sum(errors[done] ** 2) / done.sum())
-        over_all_cells = rmse * np.sqrt(done.sum() / (len(known) - (~done).sum()))
+        # Eq. 4.9 of Jung et al. (2005) averages over the whole matrix, in which unhidden cells have no error.
+        cells = len(known) - (~done).sum()
+        over_all_cells = rmse * np.sqrt(done.sum() / cells)
         return rmse, rmse / known.std(), over_all_cells / mean, 1 - done.mean()

@@ -17,28 +17,41 @@ from ..errors import DigeError, plural
 from ..plugin.model_fit import ModelFit
 from ..plugin.registry import registry
 
-_FIGURES = ["n_params", "loglik", "aic", "bic", "loglik_reml", "n_obs", "delta_aic"]
+_FIT = ["n_params", "loglik", "aic", "bic", "loglik_reml", "n_obs", "delta_aic"]
 _TEST = ["against", "lr", "lr_df", "lr_p"]
 
 
 def compare_models(
     exp: Experiment, models: Iterable[Any] | Mapping[str, Any] | None = None, *, normalizer: Any = None
 ) -> pd.DataFrame:
-    """A row per model. The lowest `aic` or `bic` marks the best.
+    """Fit normalization models to the same values, and compare them. The lowest `aic` or `bic` marks the best.
 
-    models: by default every installed one; else steps as in `analyze`, in a list or by the labels to give them.
-    normalizer: a step to run first; by default the values are only logged.
+    Parameters
+    ----------
+    exp : Experiment
+        The data.
+    models : list or dict, optional
+        Steps as in `analyze`, in a list or by the labels to give them; by default every installed model.
+    normalizer : str or tuple, optional
+        A step to run first; by default the values are only logged.
 
-    `loglik`, `aic` and `bic` are from ML. `lr`, `lr_df` and `lr_p` are the likelihood-ratio test `against` the
-    largest model that is nested in the row's, and `p_vs_...` has the p-value of every nested pair. A model that
-    cannot be fitted has its reason in `note`, and no figures.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each model. `loglik`, `aic` and `bic` are from ML. `lr`, `lr_df` and `lr_p` are the
+        likelihood-ratio test `against` the largest model that is nested in the row's, and `p_vs_...` has the
+        p-value of every nested pair. A model that cannot be fitted has its reason in `note`, and no numbers.
+
+    Examples
+    --------
+    >>> best = dige.compare_models(dige.example("dye_swap"))["aic"].idxmin()
     """
     steps = _labelled(models)
     exp = Runner(exp).run(Pipeline(normalizer=normalizer)).normalized
     notes: dict[str, list[str]] = {label: [] for label in steps}
     with limited_threads():
         fits = _fit_alike(exp, steps, notes)
-    rows = {label: _figures(fit) for label, fit in fits.items()}
+    rows = {label: _fit_row(fit) for label, fit in fits.items()}
     pairs: dict[str, dict[str, float]] = {label: {} for label in fits}
     for label, fit in fits.items():
         nested = [other for other in fits if _nested(fits[other], fit)]
@@ -50,7 +63,7 @@ def compare_models(
             rows[label] |= dict(zip(_TEST, (closest, *tests[closest])))
         notes[label] += _remarks(fit, {other: fits[other] for other in nested})
     table = pd.DataFrame([rows.get(label, {}) for label in steps], pd.Index(list(steps), name="model"))
-    table = table.reindex(columns=[*_FIGURES, *_TEST])
+    table = table.reindex(columns=[*_FIT, *_TEST])
     table["delta_aic"] = table["aic"] - table["aic"].min()
     table["against"] = table["against"].astype(object).fillna("")
     for other, p_values in pairs.items():
@@ -60,6 +73,7 @@ def compare_models(
 
 
 def _labelled(models: Any) -> dict[str, Step]:
+    """The models as complete steps, by the labels of their rows."""
     if models is None:
         return {method.name: Step(method.name) for method in registry().methods("model")}
     if isinstance(models, Mapping):
@@ -67,7 +81,8 @@ def _labelled(models: Any) -> dict[str, Step]:
     else:
         single = isinstance(models, str) or not isinstance(models, Iterable)
         listed = [models] if single else list(models)
-        listed = [listed] if len(listed) == 2 and isinstance(listed[1], Mapping) else listed
+        if len(listed) == 2 and isinstance(listed[1], Mapping):  # one model, as (name, {parameters})
+            listed = [listed]
         steps = {str(Pipeline(model=step)): Step.of("model", step) for step in listed}
     if not steps or None in steps.values():
         raise DigeError("Name the models to compare, each as a name or (name, {parameters}).", "model")
@@ -113,10 +128,13 @@ def _used(fit: ModelFit) -> np.ndarray:
     return np.isfinite(fit.residuals.matrix)
 
 
-def _figures(fit: ModelFit) -> dict[str, Any]:
-    k, n = np.nan if fit.n_params is None else fit.n_params, _used(fit).sum()
-    aic, bic = (penalty * k - 2 * fit.loglik for penalty in (2, np.log(max(n, 1))))
-    return dict(zip(_FIGURES, (k, fit.loglik, aic, bic, fit.loglik_reml, n)))
+def _fit_row(fit: ModelFit) -> dict[str, Any]:
+    """A model's numbers, with the criteria of Akaike (1974) and Schwarz (1978)."""
+    k = np.nan if fit.n_params is None else fit.n_params
+    n = _used(fit).sum()
+    aic = 2 * k - 2 * fit.loglik
+    bic = np.log(max(n, 1)) * k - 2 * fit.loglik
+    return dict(zip(_FIT, (k, fit.loglik, aic, bic, fit.loglik_reml, n)))
 
 
 def _nested(small: ModelFit, large: ModelFit) -> bool:
@@ -134,18 +152,21 @@ def _nested(small: ModelFit, large: ModelFit) -> bool:
 
 
 def _by_reml(small: ModelFit, large: ModelFit) -> bool:
+    """REML likelihoods can be compared only between models with the same fixed terms."""
     return small.fixed == large.fixed and bool(np.isfinite(small.loglik_reml + large.loglik_reml))
 
 
 def _test(small: ModelFit, large: ModelFit) -> tuple[float, int, float]:
     """Twice the gain in log likelihood, its degrees of freedom, and its p-value."""
     gain = large.loglik_reml - small.loglik_reml if _by_reml(small, large) else large.loglik - small.loglik
-    lr, df = 2 * gain if gain > 1e-7 else 0.0, (large.n_params or 0) - (small.n_params or 0)
+    # A smaller gain is the optimizer's rounding.
+    lr = 2 * gain if gain > 1e-7 else 0.0
+    df = (large.n_params or 0) - (small.n_params or 0)
     p = chdtrc(df, lr)
-    if (
-        large.random > small.random and lr
-    ):  # half of the time, a variance that is truly zero is estimated as zero
-        p = (p + (chdtrc(df - 1, lr) if df > 1 else 0)) / 2
+    if large.random > small.random and lr:
+        # Half of the time, a variance that is truly zero is estimated as zero (Self and Liang 1987).
+        with_one_fewer = chdtrc(df - 1, lr) if df > 1 else 0
+        p = (p + with_one_fewer) / 2
     return lr, df, float(p)
 
 

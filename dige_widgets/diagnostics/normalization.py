@@ -1,5 +1,6 @@
 """The numbers behind the normalization charts, each before and after, as long tables."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ _MOST_POINTS = 4000
 
 
 def stages(result: Result) -> dict[str, Experiment]:
+    """The log2 values before and after the normalizer and the model."""
     if not isinstance(result, Result):
         raise DigeError(
             f"This chart takes a result, not {type(result).__name__}. Make one with dige.analyze(...)."
@@ -28,6 +30,7 @@ def stages(result: Result) -> dict[str, Experiment]:
 
 
 def chosen_gel(result: Result, gel: object) -> str:
+    """The name of the gel that was asked for, by default the first."""
     gels = stages(result)["Before"].gels
     name = next(iter(gels)) if gel is None else as_text(gel)
     require_known("gel", name, gels)
@@ -35,6 +38,7 @@ def chosen_gel(result: Result, gel: object) -> str:
 
 
 def require_intensities(result: Result) -> None:
+    """Refuse data that was read as ratios."""
     if stages(result)["Before"].pool == "subtracted":
         raise DigeError(
             "This chart needs the spots' intensities, and the data were read as ratios. Read the volumes."
@@ -67,25 +71,25 @@ def ratios(result: Result, gel: str) -> pd.DataFrame:
 
 def deviations(result: Result, gel: str) -> pd.DataFrame:
     """A row per stage, dye and spot: `m`, the distance from the mean of the gel's dyes, and that mean before, `a`."""
-    before, frames = stages(result)["Before"], []
+    before = stages(result)["Before"]
     live = [column for column in before.gels[gel] if np.isfinite(before.matrix[:, column]).any()]
     if len(live) < 2:
         raise DigeError(
             f"Gel '{gel}' has no two channels to compare. Use the MA plot, which compares it with other gels."
         )
     dyes = dict(zip(before.channels[live], before.labels("dye")[live]))
+    intensity = before.matrix[:, live].mean(axis=1)
+    frames = []
     for stage, exp in stages(result).items():
         values = exp.values.filter(items=dyes)
         if exp.pool == "subtracted":  # the pool's ratio to itself
             values = values.reindex(columns=list(dyes), fill_value=0.0)
-        centred = values.sub(values.mean(axis=1, skipna=False), axis=0) if values.shape[1] > 1 else {}
+        if values.shape[1] < 2:
+            continue
+        centred = values.sub(values.mean(axis=1, skipna=False), axis=0)
         for channel in centred:
-            figures = {
-                "spot": exp.spots,
-                "m": centred[channel].to_numpy(),
-                "a": before.matrix[:, live].mean(axis=1),
-            }
-            frames.append(pd.DataFrame(figures).assign(stage=stage, row=dyes[channel]).dropna(subset="m"))
+            points = pd.DataFrame({"spot": exp.spots, "m": centred[channel].to_numpy(), "a": intensity})
+            frames.append(points.assign(stage=stage, row=dyes[channel]).dropna(subset="m"))
     return _joined(frames, f"on gel '{gel}'")
 
 
@@ -137,8 +141,10 @@ def spreads(result: Result, gel: str | None) -> tuple[pd.DataFrame, pd.DataFrame
         frames.append(pd.DataFrame({"stage": stage, "a": rank, "m": np.abs(pair.m) / np.sqrt(2)}).dropna())
     points = _joined(frames, "on any gel" if gel is None else f"on gel '{gel}'").sort_values(["stage", "a"])
     level = points.groupby(["stage", np.ceil(points["a"] / 5).rename("part")]).median().reset_index()
+    # The median of absolute normal numbers is this share of their standard deviation.
     level["m"] /= ndtri(0.75)
-    return points.iloc[:: -(-len(points) // (2 * _MOST_POINTS))], level.drop(columns="part")
+    stride = math.ceil(len(points) / (len(STAGES) * _MOST_POINTS))
+    return points.iloc[::stride], level.drop(columns="part")
 
 
 @limited_threads()
@@ -151,31 +157,44 @@ def residuals(result: Result, of: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         raise DigeError(
             "No spot has residuals, as that takes replicates with some noise. Add samples or gels."
         )
-    histograms, quantiles = [], []
-    for stage, values in found.items():
-        sd, reach = values.std(), np.quantile(np.abs(values), 0.999)
-        counts, edges = np.histogram(values, 50, (-reach, reach))
-        middle = (edges[1:] + edges[:-1]) / 2
-        normal = np.exp(-(((middle - values.mean()) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
-        figures = {"low": edges[:-1], "high": edges[1:], "middle": middle, "count": counts}
-        histograms.append(
-            pd.DataFrame(figures).assign(stage=stage, normal=normal * len(values) * np.diff(edges))
-        )
-        z = ndtri((np.arange(len(values)) + 0.5) / len(values))
-        shown = np.unique(np.searchsorted(z, np.linspace(z[0], z[-1], 200)).clip(max=len(z) - 1))
-        q1, q3 = np.quantile(values, [0.25, 0.75])
-        line = (q1 + q3) / 2 + (q3 - q1) / (2 * ndtri(0.75)) * z[shown]
-        quantiles.append(
-            pd.DataFrame({"stage": stage, "z": z[shown], "value": np.sort(values)[shown], "line": line})
-        )
+    histograms = [_histogram(values).assign(stage=stage) for stage, values in found.items()]
+    quantiles = [_normal_quantiles(values).assign(stage=stage) for stage, values in found.items()]
     return pd.concat(histograms), pd.concat(quantiles)
 
 
+def _histogram(values: np.ndarray) -> pd.DataFrame:
+    """Fifty bins with their `count`, and the count that `normal` values would give."""
+    reach = np.quantile(np.abs(values), 0.999)
+    counts, edges = np.histogram(values, 50, (-reach, reach))
+    middle = (edges[1:] + edges[:-1]) / 2
+    z = (middle - values.mean()) / values.std()
+    density = np.exp(-(z**2) / 2) / (values.std() * np.sqrt(2 * np.pi))
+    normal = density * len(values) * np.diff(edges)
+    return pd.DataFrame(
+        {"low": edges[:-1], "high": edges[1:], "middle": middle, "count": counts, "normal": normal}
+    )
+
+
+def _normal_quantiles(values: np.ndarray) -> pd.DataFrame:
+    """The points of a Q-Q plot, and the `line` through its quartiles."""
+    z = ndtri((np.arange(len(values)) + 0.5) / len(values))
+    # Points evenly spaced in z keep the tails, where a departure shows, and thin the middle.
+    shown = np.searchsorted(z, np.linspace(z[0], z[-1], 200))
+    shown = np.unique(shown.clip(max=len(z) - 1))
+    q1, q3 = np.quantile(values, [0.25, 0.75])
+    sd = (q3 - q1) / (2 * ndtri(0.75))
+    line = (q1 + q3) / 2 + sd * z[shown]
+    return pd.DataFrame({"z": z[shown], "value": np.sort(values)[shown], "line": line})
+
+
 def _residuals(exp: Experiment, of: str) -> np.ndarray:
+    """What the model left, or else what each spot's own means of groups and gels leave."""
     if of == "model":
         values = exp.samples().matrix.ravel()
         return values - mean_of_seen(values, axis=0)
-    shared = len(exp.samples().gels) < len(exp.samples().channels)
-    exp = exp.samples() if shared else exp.ratios()
-    groups, gels = (pd.factorize(exp.labels(column))[0] for column in ("group", "gel"))
-    return spot_residuals(exp.matrix, groups, gels * shared)
+    share_gels = len(exp.samples().gels) < len(exp.samples().channels)
+    exp = exp.samples() if share_gels else exp.ratios()
+    groups = pd.factorize(exp.labels("group"))[0]
+    # A mean for a gel with one sample would leave nothing of it.
+    gels = pd.factorize(exp.labels("gel"))[0] if share_gels else np.zeros_like(groups)
+    return spot_residuals(exp.matrix, groups, gels)

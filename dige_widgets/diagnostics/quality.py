@@ -1,4 +1,4 @@
-"""Figures on the data as it was read: its gaps, and how alike its channels are."""
+"""Numbers on the data as it was read: its gaps, and how alike its channels are."""
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,9 @@ def channel_correlations(exp: Experiment) -> pd.DataFrame:
     values = exp.log2().values
     seen = values.notna().to_numpy(dtype=float)
     centred = (values - values.mean()).fillna(0).to_numpy()
-    count, sums = seen.T @ seen, centred.T @ seen
+    # With gaps as zeros, these products sum over just the spots that both channels have.
+    count = seen.T @ seen
+    sums = centred.T @ seen
     with np.errstate(divide="ignore", invalid="ignore"):
         spread = (centred**2).T @ seen - sums**2 / count
         r = (centred.T @ centred - sums * sums.T / count) / np.sqrt(spread * spread.T)
@@ -59,8 +61,12 @@ def principal_components(exp: Experiment) -> tuple[pd.DataFrame, np.ndarray]:
     values -= values.median()
     seen = values.notna().to_numpy(dtype=float)
     centred = values.sub(values.mean(axis=1), axis=0).fillna(0).to_numpy()
-    variances, axes = np.linalg.eigh(centred.T @ centred / np.maximum(seen.T @ seen, 1))
-    variances, axes = variances[::-1].clip(min=0), axes[:, :-3:-1]
+    covariances = centred.T @ centred / np.maximum(seen.T @ seen, 1)
+    variances, axes = np.linalg.eigh(covariances)
+    # Largest first. Covariances over different spots can give slightly negative variances.
+    variances = variances[::-1].clip(min=0)
+    axes = axes[:, ::-1][:, :2]
+    # An axis has no direction of its own, so its largest entry is made positive, for the same picture each time.
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])
     scores = pd.DataFrame(axes * np.sqrt(variances[:2]), index=values.columns, columns=["pc1", "pc2"])
     return scores, variances[:2] / (variances.sum() or 1)
