@@ -34,8 +34,6 @@ _TOLERANCE = 1e-9
 #: The consensus comes from at most this many values: more would change it by less than it matters.
 _CONSENSUS_VALUES = 24_000
 _LARGEST_RATIO = 1e4
-#: MINQUE can be negative. No error is taken to be below this share of the spot's pooled residual variance.
-_LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -322,4 +320,6 @@ class _Fit:
         along = np.linalg.solve(information, h[:, :, None])[:, :, 0]
         df = 1 / (1 / self.d + np.abs(np.einsum("pk,pk->p", h, along)))
         s2 = self.pooled + np.einsum("sk,sk->s", along[self.pattern], self.score)
-        return np.maximum(s2, _LEAST_SHARE * self.pooled), df[self.pattern]
+        # In an unbalanced design MINQUE can fall below zero, which no floor mends without bending the variances'
+        # distribution. Such a spot falls back on the consensus.
+        return np.where(s2 > 1e-9 * self.pooled, s2, self.pooled), df[self.pattern]

@@ -1,0 +1,64 @@
+"""Tells the spots that did not change from the rest, by the peak that their fold changes make.
+
+The fold changes are taken as a mixture (Efron 2004, J Am Stat Assoc 99:96): unchanged spots scatter around one
+centre by their standard errors, and the others lie above or below it, in shares that need not be equal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+#: True changes, in typical standard errors. Smaller ones could not be told from a shift of the centre.
+_SIZES = np.array([2.2, 3.2, 4.6, 7, 11, 18, 30])
+_CHANGES = np.concatenate([[0], _SIZES, -_SIZES])
+#: Each size stands for those around it.
+_SPREAD = 0.2
+#: The tails are those of a t distribution, since the standard errors are estimates.
+_DF = 15
+_ROUNDS = 40
+#: The share of further spots that count as unchanged from the start, which keeps chance from posing as change.
+_BENEFIT = 0.02
+
+
+class Peak(NamedTuple):
+    #: The fold change of an unchanged spot.
+    centre: float
+    #: Each spot's probability of being unchanged; 1 where it has no fold change.
+    unchanged: np.ndarray
+    #: The shares of spots that went up and down.
+    up: float
+    down: float
+
+
+def highest_point(changes: np.ndarray, se: np.ndarray) -> float:
+    """Where the precise fold changes lie closest together."""
+    places = np.quantile(changes, np.linspace(0.03, 0.97, 48))
+    z = (changes - places[:, None]) / se
+    return float(places[np.argmax((np.exp(-0.5 * z * z) / se).sum(axis=1))])
+
+
+def find_peak(changes: np.ndarray, se: np.ndarray) -> Peak:
+    """Fit the mixture by expectation and maximization, from the highest point."""
+    known = np.isfinite(changes) & (se > 0)
+    unchanged = np.ones(len(changes))
+    changes, se = changes[known], se[known]
+    offsets = _CHANGES[:, None] * np.median(se)
+    precision = 1 / (se * se + (_SPREAD * offsets) ** 2)
+    height = np.sqrt(precision)
+    shares = np.where(_CHANGES == 0, 0.8, 0.2 / (len(_CHANGES) - 1))
+    centre = highest_point(changes, se)
+    for _ in range(_ROUNDS):
+        distance = changes - centre - offsets
+        closeness = 1 / (1 + distance * distance * precision / _DF)
+        density = closeness * closeness
+        density *= density
+        density *= density  # the power (_DF + 1) / 2
+        membership = shares[:, None] * height * density + 1e-300
+        membership /= membership.sum(axis=0)
+        earlier, shares = shares, (membership.mean(axis=1) + _BENEFIT * (_CHANGES == 0)) / (1 + _BENEFIT)
+        pull = membership[0] * closeness[0] * precision[0]
+        centre = pull @ changes / pull.sum()
+        if np.abs(shares - earlier).max() < 3e-4:
+            break
+    unchanged[known] = membership[0]
+    return Peak(float(centre), unchanged, float(shares[_CHANGES > 0].sum()), float(shares[_CHANGES < 0].sum()))

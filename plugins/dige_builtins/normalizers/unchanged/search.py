@@ -1,0 +1,86 @@
+"""Finds the spots that none of a design's factors changed."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+import dige_widgets as dige
+
+from ...protein_tests.any_design import linear_model
+from .mixture import Peak, find_peak
+
+#: With fewer fold changes than this, a peak cannot be told from chance.
+_FEWEST_SPOTS = 50
+#: A peak with a smaller share of the spots is too narrow a footing for a surface, and may be the wrong one.
+_LEAST_PEAK = 0.4
+#: Beyond this share of changes in one direction, a note says what was assumed.
+_LOPSIDED = 0.1
+
+
+class Found(NamedTuple):
+    #: Each spot's probability of being unchanged.
+    unchanged: np.ndarray
+    notes: list[str]
+
+
+def _comparisons(exp: dige.Experiment) -> Iterator[dige.Effect]:
+    """Each level against its factor's first, overall and at each level of another factor."""
+    factors = [name for name in exp.reading.factors if len(exp.levels(name)) > 1]
+    for factor in factors:
+        first, *others = exp.levels(factor)
+        yield from (dige.effect(factor, level, first) for level in others)
+    for other in factors[1:]:
+        first, *others = exp.levels(factors[0])
+        for place in exp.levels(other):
+            yield from (dige.effect(factors[0], level, first, at={other: place}) for level in others)
+
+
+def search(exp: dige.Experiment) -> Found:
+    """From the fold changes of an experiment that is roughly normalized."""
+    unchanged, comparisons = np.ones(len(exp.spots)), list(_comparisons(exp))
+    if not comparisons or len(exp.spots) < _FEWEST_SPOTS:
+        return Found(unchanged, [])
+    estimates = linear_model(exp, comparisons, trend=True)
+    doubtful, lopsided = [], []
+    for comparison, changes, se in zip(comparisons, estimates.log2_fc.T, estimates.se.T):
+        dige.checkpoint()
+        if np.isfinite(se).sum() < _FEWEST_SPOTS:
+            continue
+        peak = find_peak(changes, se)
+        if _is_doubtful(peak):
+            doubtful.append((comparison, peak))
+        elif abs(peak.up - peak.down) > _LOPSIDED:
+            lopsided.append((comparison, peak))
+        # Where nearly all spots differ, those that differ least have to serve.
+        while 1 - peak.up - peak.down < _LEAST_PEAK:
+            se = 1.5 * se
+            peak = find_peak(changes, se)
+        unchanged = np.minimum(unchanged, peak.unchanged)
+    return Found(unchanged, _notes(doubtful, lopsided))
+
+
+def _is_doubtful(peak: Peak) -> bool:
+    """Whether the peak is small, or the spots on one side of it could as well be the unchanged ones."""
+    share = 1 - peak.up - peak.down
+    return share < _LEAST_PEAK or share < 1.4 * abs(peak.up - peak.down)
+
+
+def _notes(doubtful: list[tuple[dige.Effect, Peak]], lopsided: list[tuple[dige.Effect, Peak]]) -> list[str]:
+    if doubtful:
+        return [
+            f"Caution: so many spots differ {_shares(*doubtful[0])} that the unchanged ones cannot be told for sure. "
+            "All fold changes may be shifted together, so check the directions against a protein that you know "
+            "to be constant."
+        ]
+    if lopsided:
+        return [
+            f"Most changes go one way {_shares(*lopsided[0])}. The channels were matched on the other spots, "
+            "whose fold changes form the highest peak."
+        ]
+    return []
+
+
+def _shares(comparison: dige.Effect, peak: Peak) -> str:
+    at = "".join(f" at {column} {level}" for column, level in comparison.at)
+    return f"between '{comparison.level}' and '{comparison.reference}'{at} (about {peak.up:.0%} up, {peak.down:.0%} down)"
