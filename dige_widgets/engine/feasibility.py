@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from .._utils.memo import remembered
 from ..data.contrasts import Question, as_pair, contrast_name
 from ..data.experiment import Experiment
 from ..data.questions import checked_question, default_questions, level_pairs
@@ -32,20 +33,24 @@ def blamed(method: Method) -> Iterator[None]:
         ) from error
 
 
+# Judging every installed method asks for these a hundred times, after every change in the Explorer.
+_logged, _ratios, _samples = map(remembered, (Experiment.log2, Experiment.ratios, Experiment.samples))
+
+
 def input_for(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
     """Methods get log2 values, but for a normalizer that asks for raw volumes."""
     raw = method.kind == "normalizer" and VOLUMES in method.needs_for(parameters)
-    return exp if raw else exp.log2()
+    return exp if raw else _logged(exp)
 
 
 def outline(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
     """An experiment with the channels and the state, but not the values, that a step will give."""
-    exp = exp.log2()
+    exp = _logged(exp)
     if method.kind == "model":
-        samples = exp.samples()
+        samples = _samples(exp)
         return samples._replace(variances=np.ones(len(samples.channels)))
     effect = method.pool_effect(parameters) if method.kind == "normalizer" else "keep"
-    return {"keep": exp.log2, "subtract": exp.ratios, "drop": exp.samples}[effect]()
+    return {"keep": _logged, "subtract": _ratios, "drop": _samples}[effect](exp)
 
 
 def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Refusal | None:
@@ -87,7 +92,7 @@ def passed_on(
         method = step.method(stage)
         with blamed(method):
             exp = outline(method, method.parameters(step.params), exp)
-    return exp.log2(), reason
+    return _logged(exp), reason
 
 
 def _walk(
