@@ -26,6 +26,7 @@ from .plugin.registry import methods, register
 
 if TYPE_CHECKING:
     from . import charts, export, io, testing, widgets
+    from .checks.samples import check_samples
     from .datasets.simulation import example, simulate
     from .diagnostics.bias import bias_scores
     from .diagnostics.imputation import evaluate_imputation
@@ -96,6 +97,7 @@ __all__ = [
     "calibrate",
     "charts",
     "check_design",
+    "check_samples",
     "checkpoint",
     "cluster",
     "compare",

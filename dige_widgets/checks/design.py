@@ -1,85 +1,45 @@
 """Says in plain words what a design cannot show, and which channels look wrong."""
 
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
 from ..data.experiment import Experiment
-from ..data.notes import Caution
+from ..data.questions import checked_question
 from ..errors import listing
+from .confounding import batches, dyes, gels, replicates, stray_text, unanswerable
+from .finding import Finding as Finding
 
 
-@dataclass(frozen=True)
-class Finding:
-    """'problem' limits what the results can mean; 'caution' is worth a look."""
+def check_design(exp: Experiment, contrasts: Sequence[Any] | None = None) -> list[Finding]:
+    """Find what a design cannot show, before the analysis.
 
-    level: Literal["problem", "caution"]
-    text: str
-    channels: tuple[str, ...] = ()
+    `dige.analyze` runs this too, and repeats its findings in `result.cautions`.
 
-    @property
-    def note(self) -> str:
-        """The finding as one of a result's notes: a problem can change the conclusion."""
-        return Caution(self.text) if self.level == "problem" else self.text
+    Parameters
+    ----------
+    exp : Experiment
+        The study.
+    contrasts : list, optional
+        Pairs of groups, effects and slopes, to check that the design can answer them.
 
+    Returns
+    -------
+    list of Finding
+        Confounding, levels without replicates, unanswerable questions and odd channels; empty if all is well.
 
-def check_design(exp: Experiment) -> list[Finding]:
-    """Everything that is worth knowing before the analysis; empty if nothing is."""
-    checks = (_replicates, _dyes, _connections, _pools, _empty_channels, _odd_channels)
-    return [finding for check in checks for finding in check(exp)]
-
-
-def linked(exp: Experiment, column: str) -> list[list[str]]:
-    """The groups, in clusters that share labels of `column` directly or through other groups."""
-    groups, labels = exp.labels("group"), exp.labels(column)
-    shared = np.array([np.bincount(pd.factorize(labels)[0], groups == group) for group in exp.groups])
-    count, cluster = connected_components(shared @ shared.T, directed=False)
-    return [[group for group, at in zip(exp.groups, cluster) if at == i] for i in range(count)]
-
-
-def _replicates(exp: Experiment) -> Iterator[Finding]:
-    sizes = Counter(exp.samples().labels("group"))
-    if len(sizes) == 1 and len(exp.levels("time")) < 2:
-        yield Finding(
-            "problem", f"All samples are in the group {listing(sizes)}, so there is nothing to compare."
-        )
-    if single := [group for group in exp.groups if sizes[group] == 1]:
-        yield Finding(
-            "problem",
-            f"There are no replicates of {listing(single)}. With one sample, a group's difference cannot "
-            "be told from that of one individual.",
-        )
-
-
-def _dyes(exp: Experiment) -> Iterator[Finding]:
-    if len(clusters := linked(exp, "dye")) > 1:
-        samples = exp.samples()
-        dyes, groups = samples.labels("dye"), samples.labels("group")
-        parts = [
-            f"{listing(c)} only with {' and '.join(sorted(set(dyes[np.isin(groups, c)])))}" for c in clusters
-        ]
-        yield Finding(
-            "problem",
-            f"Dye is confounded with group: {'; '.join(parts)}. A protein that binds one dye better looks "
-            "changed, and no method can tell the two apart. Swap the dyes on half of the gels.",
-        )
-
-
-def _connections(exp: Experiment) -> Iterator[Finding]:
-    if len(exp.gels) == len(exp.samples().channels) or len(clusters := linked(exp, "gel")) == 1:
-        return
-    apart = f"No gel connects {' with '.join(listing(cluster) for cluster in clusters)}"
-    if exp.pool == "absent":
-        yield Finding(
-            "problem", f"{apart}, and there is no pool: gel-to-gel variation enters their comparison."
-        )
-    else:
-        yield Finding("caution", f"{apart}: they are compared through the pool alone, which is less precise.")
+    Examples
+    --------
+    >>> [finding.level for finding in dige.check_design(dige.example("two_groups"))]
+    ['problem']
+    """
+    checks = (replicates, dyes, batches, gels, stray_text, _pools, _empty_channels, _odd_channels)
+    findings = [finding for check in checks for finding in check(exp)]
+    questions = [
+        checked_question(exp, tuple(one) if isinstance(one, list) else one) for one in contrasts or ()
+    ]
+    return findings + list(unanswerable(exp, questions))
 
 
 def _pools(exp: Experiment) -> Iterator[Finding]:
@@ -119,11 +79,7 @@ def _odd_channels(exp: Experiment) -> Iterator[Finding]:
                 f"{'brighter' if shift > 0 else 'fainter'}. Check its scan and its unit.",
                 (channel,),
             )
-    seen = np.isfinite(values)
-    own, typical = (np.where(seen, side, 0) for side in (values, _medians(values - level)[:, None]))
-    own, typical = (seen * (side - side.sum(axis=0) / seen.sum(axis=0)) for side in (own, typical))
-    sizes = np.linalg.norm(own, axis=0) * np.linalg.norm(typical, axis=0)
-    likenesses = (own * typical).sum(axis=0) / np.maximum(sizes, 1e-300)
+    likenesses = _correlations(values, _medians(values - level))
     usual = np.median(likenesses)
     for channel, likeness in zip(channels, likenesses):
         # Ratios have no common profile to be like, so their usual likeness is low.
@@ -134,6 +90,19 @@ def _odd_channels(exp: Experiment) -> Iterator[Finding]:
                 f"channel, where others reach {usual:.2f}. Check its spot matching, or leave it out.",
                 (channel,),
             )
+
+
+def _correlations(values: np.ndarray, profile: np.ndarray) -> np.ndarray:
+    """Each column's correlation with `profile`, over the spots that the column has."""
+    seen = np.isfinite(values)
+
+    def centred(array: np.ndarray) -> np.ndarray:
+        known = np.where(seen, array, 0)
+        return seen * (known - known.sum(axis=0) / seen.sum(axis=0))
+
+    own, typical = centred(values), centred(profile[:, None])
+    sizes = np.linalg.norm(own, axis=0) * np.linalg.norm(typical, axis=0)
+    return (own * typical).sum(axis=0) / np.maximum(sizes, 1e-300)
 
 
 def _medians(rows: np.ndarray) -> np.ndarray:

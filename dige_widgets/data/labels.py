@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterable
 
-from .contrasts import contrast_name as contrast_name
-
 _CONTROL = re.compile(
     r"(controls?|ctl|ctrl|con|wt|wild ?type|untreated|vehicle|mock|sham|placebo|healthy|health|normal"
     r"|baseline|before|pre)( .*)?"

@@ -90,6 +90,12 @@ class DesignReading:
         """
         return self._named.get(role)
 
+    def _find(self, name: str) -> str | None:
+        by_case = {column.casefold(): column for column in self._design}
+        if name in self._design:
+            return name
+        return by_case.get(name.casefold()) or self._named.get(role_of(name) or "")
+
     def resolve(self, name: str) -> str:
         """The design's own spelling of a column.
 
@@ -108,10 +114,7 @@ class DesignReading:
         DigeError
             If the design has no such column.
         """
-        if name in self._design:
-            return name
-        by_case = {column.casefold(): column for column in self._design}
-        if found := by_case.get(name.casefold()) or self._named.get(role_of(name) or ""):
+        if found := self._find(name):
             return found
         raise DigeError(f"The design has no column '{name}'. {choices_hint(name, self._design)}")
 
@@ -159,10 +162,16 @@ class DesignReading:
         return joint_codes(np.where(labelled, codes, -1 - otherwise))
 
     @cached_property
-    def _course(self) -> tuple[str, ...]:
-        """The time column, if it makes the study a time course."""
+    def _is_course(self) -> bool:
+        """Whether every sample has a time, and some group has several. Before and after as groups is no course."""
         time = self.column("time")
-        return (time,) if time and len(self._levels(time)) > 1 and not self._blank(time).any() else ()
+        if time is None or self._blank(time).any():
+            return False
+        return self._count(self.codes(["group", time])) > len(self._levels("group"))
+
+    def _count(self, codes: np.ndarray) -> int:
+        """How many distinct codes the samples have."""
+        return len(set(codes[~self._is_pool]))
 
     @cached_property
     def samples(self) -> np.ndarray:
@@ -175,7 +184,7 @@ class DesignReading:
     def subjects(self) -> np.ndarray:
         """An integer for each channel's subject. A sample without one, or a pool, is a subject by itself."""
         # In a time course, one label in two groups is two subjects that were numbered alike.
-        return self._units("subject", [self._labels("group")] if self._course else [], self.samples)
+        return self._units("subject", [self._labels("group")] if self._is_course else [], self.samples)
 
     @cached_property
     def batches(self) -> np.ndarray:
@@ -188,7 +197,11 @@ class DesignReading:
     @cached_property
     def factors(self) -> tuple[str, ...]:
         """The columns whose combinations the study compares: 'group', then any time and second factors."""
-        factors = ["group", *self._course]
+        factors = ["group"]
+        time = self.column("time")
+        # With one sample for each group and time, a model of their combinations would leave no error.
+        if time and self._is_course and self._count(self.codes(["group", time])) < self._count(self.samples):
+            factors.append(time)
         for column in self._design.columns.difference(["gel", "dye", "group"], sort=False):
             named = role_of(column) is not None or is_counter(column)
             if not named and len(factors) < _MOST_FACTORS and self._is_crossed(column, factors):
@@ -227,15 +240,13 @@ class DesignReading:
 
         A `sample` column without technical replicates is not among them, nor is a single batch.
         """
-        channels, samples, subjects, batches = (
-            len(set(codes[~self._is_pool]))
-            for codes in (np.arange(len(self._design)), self.samples, self.subjects, self.batches)
-        )
+        channels = int((~self._is_pool).sum())
+        samples, subjects, batches = map(self._count, (self.samples, self.subjects, self.batches))
         matters = {
             "subject": subjects < samples,
             "sample": samples < channels,
             "batch": 1 < batches < channels,
-            "time": bool(self._course),
+            "time": self.column("time") in self.factors,
             "factor": True,
         }
         return {column: role for column, role in self.roles.items() if matters.get(role)}

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._utils.progress import Progress
 from ..data.contrasts import contrast_name
+from ..data.notes import Caution
 from ..errors import listing, plural
 from ..plugin.method_record import Method, Parameters
 from ..plugin.records import Adjustment, Estimates, Family
@@ -36,7 +37,7 @@ def conclude(
     for column, name in enumerate(estimates.effects or ()):
         rows = np.isfinite(estimates.p[:, column])
         if not rows.any():
-            notes.append(f"No spot could be tested for {name}; the column 'reason' says why.")
+            notes.append(Caution(f"No spot could be tested for {name}; the column 'reason' says why."))
             continue
         progress("Adjusting", 0, 1)
         family = _family(result, estimates, rows, column, intensity)

@@ -11,7 +11,7 @@ from ..data.experiment import Experiment
 from ..data.questions import checked_question, default_questions, level_pairs
 from ..errors import DigeError
 from ..hookspecs import STAGES
-from ..needs import SETS, VOLUMES
+from ..needs import SETS, TWO_GROUPS, VOLUMES
 from ..plugin.method_record import Method, Parameters, Refusal
 from ..plugin.registry import registry
 from .pipeline import Pipeline, Step
@@ -62,7 +62,7 @@ def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Ref
     except DigeError as error:
         return Refusal(str(error))
     if stage == "test":
-        return _beyond_pairs(method, pipeline) or reason
+        return _beyond_pairs(method, pipeline) or reason or _nothing_asked(method, exp, pipeline)
     if stage == "set_test" and not reason:
         if not pipeline.test:
             return method._lacks("a protein test", "Choose one, or leave the set test out.")
@@ -80,6 +80,12 @@ def _beyond_pairs(method: Method, pipeline: Pipeline) -> Refusal | None:
                 f"'{contrast_name(question)}'. Choose the test {' or '.join(able)}, or leave that contrast out.",
                 "compares pairs of groups only",
             )
+    return None
+
+
+def _nothing_asked(method: Method, exp: Experiment, pipeline: Pipeline) -> Refusal | None:
+    if method.contrasts == "any" and pipeline.contrasts is None and not default_questions(exp):
+        return method._lacks(TWO_GROUPS.what, TWO_GROUPS.advice)
     return None
 
 

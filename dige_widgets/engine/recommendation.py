@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._utils import html
-from ..checks.design import linked
+from ..checks.confounding import linked
 from ..config import settings
+from ..data.contrasts import as_pair, columns_of
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
-from ..needs import SETS, SHARED_GELS, SUBJECTS, TIME
-from .feasibility import blamed, passed_on, refusals
+from ..needs import SETS, SHARED_GELS
+from ..stats import column_quantiles
+from .feasibility import passed_on, refusals
 from .pipeline import SETTINGS, Pipeline, Step
 
 
@@ -26,6 +28,16 @@ class _Unnamed(Enum):
 
 
 RECOMMENDED = _Unnamed.RECOMMENDED
+#: The normalizer for values that need one.
+CENTRING = "unchanged_spots"
+_ENOUGH_DF = 4
+_CAUSES = {
+    "subject": "subjects gave several samples",
+    "sample": "samples were run more than once",
+    "batch": "the samples were run in batches",
+    "time": "the samples were taken over time",
+    "factor": "{} is crossed with the groups",
+}
 #: A step, and why it suits the design.
 _Candidate = tuple[Any, str]
 
@@ -40,10 +52,13 @@ class Recommendation:
         Every step with every parameter.
     reason : str
         Why it suits the design, in a sentence; empty if every stage was named.
+    model : str
+        Which test it chose and why, in a plain sentence; empty if the test was named.
     """
 
     pipeline: Pipeline
     reason: str
+    model: str = ""
 
     def _repr_html_(self) -> str:
         return html.summary(str(self.pipeline), facts={"Why": self.reason})
@@ -74,16 +89,21 @@ def recommend(exp: Experiment, **named: Any) -> Recommendation:
             where = "" if name in named else " in c.DigeWidgets.defaults"
             raise DigeError(f"'{name}'{where} is not a stage. {choices_hint(name, STAGES)}")
     pipeline = Pipeline(permutations=settings().permutations).replace(**named)
-    reaching, reasons = exp, []
+    reaching, reasons = exp, {}
     for stage in STAGES:
         if stage not in named and (pipeline.test or stage not in ("adjuster", "set_test")):
             candidates = _candidates(stage, exp, reaching, pipeline)
             pipeline, why = _least_refused(stage, candidates, reaching, pipeline)
-            reasons += [why] if why else []
+            reasons |= {stage: why} if why else {}
         if stage in ("normalizer", "model"):
             reaching, _ = passed_on(stage, pipeline.steps.get(stage), reaching, pipeline)
-    reason = f"Recommended for this design: {'; '.join(reasons)}." if reasons else ""
-    return Recommendation(pipeline.completed(), reason)
+    steps = pipeline.steps
+    clauses = [
+        f"{steps[stage].name if stage in steps else f'no {stage}'}, {why}" for stage, why in reasons.items()
+    ]
+    reason = f"Recommended for this design: {'; '.join(clauses)}." if clauses else ""
+    model = f"The test is {reasons['test']}." if "test" in reasons and pipeline.test else ""
+    return Recommendation(pipeline.completed(), reason, model)
 
 
 def _least_refused(
@@ -105,66 +125,73 @@ def _candidates(
 ) -> Iterator[_Candidate]:
     """Steps for a stage, the best first."""
     if stage in settings().defaults:
-        step = Step.of(stage, settings().defaults[stage])
-        yield step, f"{step.name if step else 'no ' + stage}, the default in this site's configuration"
+        yield Step.of(stage, settings().defaults[stage]), "the default in this site's configuration"
     if stage == "normalizer":
         yield from _normalizers(exp, pipeline)
     elif stage == "test":
-        yield from _tests(exp, reaching)
+        yield from _tests(reaching, pipeline)
     elif stage == "adjuster":
-        yield "bh", "bh, which holds the false discovery rate"
+        yield "bh", "which holds the false discovery rate"
     else:
         yield None, ""
 
 
 def _normalizers(exp: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
     if pipeline.model:
-        yield "log2", "log2 alone, because the model does the normalizing"
-        return
-    if _already_normalized(exp):
-        yield None, "no normalizer, because the values look already normalized"
-        return
-    within = exp.reading.facing and not TIME.met(exp) and not pipeline.imputer
-    if within and (not pipeline.test or _within_gels(exp, pipeline.test) or exp.pool == "absent"):
-        why = "loess2d_scale, which takes spatial and intensity bias out of each gel's Cy5/Cy3 ratios"
-        yield ("loess2d_scale", {"intensity": True}), why
-        yield "loess_scale", "loess_scale, because without coordinates only intensity bias can be taken out"
-    yield "sc_2d_quantile", "sc_2d_quantile, which takes out spatial bias and makes all channels comparable"
-    lacking = "coordinates" if SHARED_GELS.met(exp) else "a second channel on each gel"
-    yield "sc_quantile", f"sc_quantile, because without {lacking} spatial bias cannot be taken out"
+        yield "log2", "because the model does the normalizing"
+    elif looks_normalized(exp):
+        yield None, "because the values look already normalized"
+    else:
+        bias = "intensity and spatial" if exp.x is not None else "intensity"
+        yield CENTRING, f"which takes out each channel's {bias} bias as the unchanged spots show it"
 
 
-def _tests(exp: Experiment, reaching: Experiment) -> Iterator[_Candidate]:
-    if TIME.met(exp):
-        if SUBJECTS.met(exp) and len(exp.levels("subject")) < (~exp.is_pool).sum():
-            why = "split_plot, because the same subjects are followed over time"
-            yield ("split_plot", {"incomplete": True, "moderated": True}), why
-        if len(exp.groups) > 1:
-            yield ("anova", {"second_factor": "time"}), "anova of group and time, as no subject is followed"
-        yield ("anova", {"factor": "time"}), "anova of time, because there is one group"
-    if exp.reading.facing:
-        why = "moderated_t within gels, because the two groups face each other on every gel"
-        yield ("moderated_t", {"gel": "fixed"}), why
+def _tests(reaching: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
+    reading = reaching.reading
+    beyond_pairs = any(as_pair(question) is None for question in pipeline.contrasts or ())
     # Residuals of a model with the pool as its covariate are as free of the gel as ratios are.
-    elif reaching.pool == "absent" and reaching.variances is None and len(linked(exp, "gel")) == 1:
-        yield (
-            ("moderated_t", {"gel": "fixed"}),
-            "moderated_t within gels, because no pool ties the gels together",
-        )
-    yield "moderated_t", "moderated_t, which moderates each spot's variance with those of all the others"
+    gels_left_in = reaching.pool == "absent" and (reaching.variances is None or reading.facing)
+    within_gels = gels_left_in and SHARED_GELS.met(reaching) and len(linked(reaching, "gel")) == 1
+    # Each of these is estimated from the residuals, and makes false calls where there are very few.
+    replicated = _residual_df(reaching, within_gels) >= _ENOUGH_DF
+    options = {"trend": reaching.intensity is not None, "robust": replicated}
+    if within_gels and not reading.structure and not beyond_pairs:
+        why = "a moderated comparison within gels, because no pool ties the gels together"
+        yield ("moderated_t", {"gel": "fixed", **options}), why
+    yield ("linear_model", {**options, "weights": replicated}), _model_in_words(reaching, pipeline)
 
 
-def _within_gels(exp: Experiment, test: Step) -> bool:
-    method = test.method("test")
-    with blamed(method):
-        return method._compares_within_gels(exp, method.parameters(test.params))
+def _residual_df(exp: Experiment, within_gels: bool) -> int:
+    """Roughly what the samples' channels leave for the error, after the factors, the dyes and any gels."""
+    samples = exp.samples()
+    cells, dyes = len(set(samples.reading.cells)), len(set(samples.labels("dye")))
+    return len(samples.channels) - cells - (dyes - 1) - (len(samples.gels) - 1) * within_gels
 
 
-def _already_normalized(exp: Experiment) -> bool:
+def _model_in_words(exp: Experiment, pipeline: Pipeline) -> str:
+    reading = exp.reading
+    asked = [column for question in pipeline.contrasts or () for column in columns_of(question)]
+    compared = [name for name in reading.factors if len(exp.levels(name)) > 1]
+    compared += [reading._find(name) or name for name in asked]
+    words = f"a moderated linear model of {_joined(compared) or 'group'}"
+    blocks = [name for name, role in reading.structure.items() if role in ("subject", "sample", "batch")]
+    if blocks:
+        words += f" that allows for {_joined(blocks)}"
+    causes = [_CAUSES[role].format(column) for column, role in reading.structure.items()]
+    return f"{words}, because {_joined(causes) or 'the samples are independent'}"
+
+
+def _joined(words: list[str]) -> str:
+    *others, last = list(dict.fromkeys(words)) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def looks_normalized(exp: Experiment) -> bool:
     """Ratios are, and so are logged values that lie around zero or whose channels all have one median."""
     if exp.scale == "volume" or exp.pool == "subtracted":
         return exp.pool == "subtracted"
-    medians = exp.values.median().dropna().to_numpy()
+    medians = column_quantiles(exp.matrix, 0.5)
+    medians = medians[np.isfinite(medians)]
     return not len(medians) or bool(abs(np.median(medians)) < 1 or np.ptp(medians) < 0.02)
 
 

@@ -15,6 +15,7 @@ from ..errors import DigeError, plural, require_known
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
 from .pipeline import Pipeline
+from .presence import presence_table
 from .tables import SET_COLUMNS, TABLE_COLUMNS, absent_table, annotated
 
 
@@ -98,6 +99,11 @@ class Result:
     def absent(self) -> pd.DataFrame:
         """Spots seen in one group and never in another, which no test of values can find."""
         return absent_table(self.experiment)
+
+    @cached_property
+    def presence(self) -> pd.DataFrame:
+        """Spots seen in one group far more often than in the other: the counts, an exact `p`, and `p_adj`."""
+        return presence_table(self)
 
     @cached_property
     def proteins(self) -> pd.DataFrame:

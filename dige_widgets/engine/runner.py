@@ -10,7 +10,9 @@ import numpy as np
 
 from .._utils.progress import Progress, interruptible, silent
 from .._utils.threads import limited_threads
+from ..checks.confounding import unanswerable
 from ..checks.design import check_design
+from ..checks.samples import checked, sample_cautions
 from ..config import settings
 from ..data.experiment import Experiment
 from ..errors import DigeError
@@ -18,6 +20,7 @@ from . import stages
 from .conclusion import Chosen, conclude
 from .feasibility import contrasts_of, require
 from .filters import rare_spots, without_spots
+from .group_shift import shift_cautions
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
 from .result import Result
@@ -31,15 +34,19 @@ def _key(previous: Hashable, chosen: Chosen) -> Hashable:
 
 
 class Runner:
-    """Changing a step recomputes only what follows it. Safe to share between threads."""
+    """Changing a step recomputes only what follows it. Safe to share between threads.
 
-    def __init__(self, exp: Experiment, keep: int = 16) -> None:
+    `checks=False` leaves out the cautions on the data, for a rerun of which only the numbers are used.
+    """
+
+    def __init__(self, exp: Experiment, keep: int = 16, checks: bool = True) -> None:
         if not isinstance(exp, Experiment):
             raise DigeError(
                 f"An experiment is needed, not {type(exp).__name__}. Make one with dige.read(...)."
             )
         self.experiment = exp
         self._keep = keep
+        self._checks = checks
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -59,12 +66,33 @@ class Runner:
         pipeline = pipeline.completed()
         require(self.experiment, pipeline)
         workers = settings().workers(n_jobs)
-        chosen = {stage: (step.method(stage), step.params) for stage, step in pipeline.steps.items()}
         with limited_threads(), interruptible(progress) as progress:
-            key, result = self._prepare(pipeline, chosen, progress)
-            if "test" in chosen:
-                result = self._test(key, _within_limit(result, chosen), chosen, workers, progress)
-        return result
+            result = self._steps(pipeline, workers, progress)
+            if not self._checks:
+                return result
+            found = self._findings(pipeline)
+            if result.contrasts:
+                found += shift_cautions(
+                    result, lambda other: self._steps(other.completed(), workers, progress)
+                )
+        return replace(result, notes=[*result.notes, *found])
+
+    def _steps(self, pipeline: Pipeline, workers: int, progress: Progress) -> Result:
+        chosen = {stage: (step.method(stage), step.params) for stage, step in pipeline.steps.items()}
+        key, result = self._prepare(pipeline, chosen, progress)
+        if "test" not in chosen:
+            return result
+        return self._test(key, _within_limit(result, chosen), chosen, workers, progress)
+
+    def _findings(self, pipeline: Pipeline) -> list[str]:
+        """The design check and the sample check. Where both name a channel, the sample check says more."""
+        exp = self.experiment
+        findings = self._cached("findings", check_design, exp)
+        if pipeline.test:
+            findings = [*findings, *unanswerable(exp, contrasts_of(exp, pipeline))]
+        faulty = {channel for fault in checked(exp).faults for channel in fault.channels}
+        notes = [one.text if faulty.intersection(one.channels) else one._note for one in findings]
+        return notes + sample_cautions(exp)
 
     def _prepare(
         self, pipeline: Pipeline, chosen: dict[str, Chosen], progress: Progress
@@ -86,15 +114,13 @@ class Runner:
             fit = run("model", stages.fit_model, exp)
             exp = fit.residuals
         prepared = run("imputer", stages.impute, exp) if "imputer" in chosen else exp
-        findings = self._cached("findings", check_design, self.experiment)
-        notes = [*prepared.notes, *(finding.note for finding in findings)]
         return key, Result(
             experiment=self.experiment,
             pipeline=pipeline,
             normalized=exp,
             prepared=prepared,
             model=fit,
-            notes=notes,
+            notes=list(prepared.notes),
         )
 
     def _test(

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..data.contrasts import Question, columns_of
+from ..data.advice import Advice, Setting
+from ..data.contrasts import Question, columns_of, effect, slope
 from ..data.experiment import Experiment
-from ..errors import listing
+from ..data.labels import quantities
+from ..data.notes import Caution
 from ..plugin.method_record import Method, Parameters
 from ..plugin.registry import registry
 from .feasibility import blamed
@@ -27,7 +29,8 @@ def structure_notes(
     if ignored:
         harms = "; and it ".join(_HARM[role].format(column) for column, role in ignored.items())
         unsure = "unless its author says otherwise, " if test.allows_for is None else ""
-        yield f"Caution: {unsure}{test.label} {harms}. {_way_out(exp, test)}"
+        yield Caution(f"Caution: {unsure}{test.label} {harms}. ", _way_out(exp, test), ".")
+    yield from _renumbered(exp)
     used = {*test.columns(parameters), *(column for question in contrasts for column in columns_of(question))}
     for column, role in exp.reading.roles.items():
         if (
@@ -38,11 +41,27 @@ def structure_notes(
             yield note
 
 
-def _way_out(exp: Experiment, test: Method) -> str:
-    able = [other for other in registry().methods("test") if not other._ignored(exp, other.parameters())]
-    if not able or test.name in (other.name for other in able):
-        return "Choose a test, or options, that allow for this."
-    return f"The test {able[0].label} ({able[0].name}) allows for this."
+def _way_out(exp: Experiment, test: Method) -> str | Setting:
+    able = [other.name for other in registry().methods("test") if not other._ignored(exp, other.parameters())]
+    if not able or test.name in able:
+        return "Choose a test, or options, that allow for this"
+    return Setting("test", (able[0],), python=f"pass test={able[0]!r}, which allows for this")
+
+
+def _renumbered(exp: Experiment) -> Iterator[str]:
+    """Where one label was taken to stand for several subjects or samples."""
+    samples = exp.samples()
+    reading = samples.reading
+    advice = {"subject": "", "sample": " If they come from one person or animal, call the column 'subject'."}
+    for role, codes in (("subject", reading.subjects), ("sample", reading.samples)):
+        if column := reading.column(role):
+            labelled = ~reading._blank(column)
+            if len(set(codes[labelled])) > len(set(samples.labels(column)[labelled])):
+                where = "groups" if role == "subject" else "groups, times or subjects"
+                yield (
+                    f"{role.capitalize()}s with the same label in different {where} were taken as different "
+                    f"{role}s.{advice[role]}"
+                )
 
 
 def _unused(exp: Experiment, column: str, role: str) -> str | None:
@@ -51,17 +70,16 @@ def _unused(exp: Experiment, column: str, role: str) -> str | None:
     if len(levels) < 2 or role in ("gel", "dye", "group", "subject", "sample"):
         return None
     lead = f"The design's column '{column}' was not used"
-    if role == "time":
+    if role == "time" and exp.reading._blank(column).any():
         return f"{lead}, because some samples have no time. Fill it in to analyse a time course."
     if role == "batch":
         return f"{lead}, because no two samples share a batch."
     if len(set(samples.codes([column, "group"]))) == len(levels) == len(exp.groups):
         return f"{lead}: it says the same as the groups."
-    if exp.reading.is_number(column):
-        return f"{lead}. To test it and allow for it, add the contrast dige.slope({column!r})."
-    if len(levels) == len(set(samples.samples)) or len(levels) == len(samples.samples):
+    question: Question = effect(column, levels[1], levels[0])
+    if exp.reading.is_number(column) or (role == "time" and quantities(levels)):
+        question = slope(column)
+    elif len(levels) in (len(set(samples.samples)), len(samples.samples)):
         return f"{lead}: it differs for every sample, as a name does."
-    return (
-        f"{lead}; it holds {listing(levels, 4)}. To test it and allow for it, add a contrast such as "
-        f"dige.effect({column!r}, {levels[1]!r}, {levels[0]!r})."
-    )
+    ask = Setting("contrasts", (question,), python=f"add the contrast {question!r}")
+    return Advice(f"{lead}. To test it and allow for it, ", ask, ".")

@@ -76,9 +76,10 @@ def run_all(
     notes: list[str],
     n_jobs: int | None,
     progress: Progress,
+    checks: bool = True,
 ) -> Iterator[tuple[str, Result]]:
     """Each pipeline's result, with common steps computed once. One that fails is added to `notes`."""
-    runner = Runner(exp, keep=32)
+    runner = Runner(exp, keep=32, checks=checks)
     for done, (name, pipeline) in enumerate(pipelines.items()):
         try:
             yield name, runner.run(pipeline, n_jobs, inner(progress, "Pipelines", done, len(pipelines)))

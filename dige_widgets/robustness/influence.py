@@ -60,7 +60,8 @@ class Influence:
 
 
 def _effect(table: pd.DataFrame) -> pd.Series:
-    return table["log2_fc"] if table["log2_fc"].notna().any() else -ndtri(table["p"].clip(SMALLEST_P) / 2)
+    """The log2 fold change; for an F test, which has none, the p-value's normal score."""
+    return table["log2_fc"].fillna(-ndtri(table["p"].clip(SMALLEST_P) / 2))
 
 
 def leave_one_out(
@@ -82,7 +83,7 @@ def leave_one_out(
     with reporting(progress) as report:
         for done, gel in enumerate(exp.gels):
             try:
-                rerun = Runner(exp.without(gels=[gel])).run(
+                rerun = Runner(exp.without(gels=[gel]), checks=False).run(
                     pipeline, n_jobs, inner(report, "Gels", done, len(exp.gels))
                 )
             except Cancelled:

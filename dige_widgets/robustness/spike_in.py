@@ -9,11 +9,16 @@ import pandas as pd
 
 from .._utils import html
 from .._utils.progress import Progress, reporting
+from ..data.contrasts import FTest, Question
 from ..data.experiment import Experiment
+from ..data.questions import default_questions
+from ..engine.feasibility import contrasts_of
+from ..engine.pipeline import Pipeline
+from ..engine.runner import Runner
 from ..errors import DigeError, plural
 from ..plugin.params import Param
 from .candidates import Pipelines, candidates, inner, run_all
-from .null_data import Background
+from .null_data import GroupNull, QuestionNull
 from .scoring import score
 
 _SETTINGS = (
@@ -22,6 +27,7 @@ _SETTINGS = (
     Param(name="repeats", kind="int", low=2),
     Param(name="seed", kind="int", low=0),
 )
+_TOO_LITTLE = "A trial needs two or more groups, and at least 20 spots with replicates in all of them."
 _REPORTED = ("found", "false_share", "bias")
 
 
@@ -50,6 +56,20 @@ class Trial:
         return html.summary(self.headline(), tables={".table": self.table}, notes=self.notes)
 
 
+def _planted_questions(exp: Experiment, contrasts: Any) -> tuple[Question, ...]:
+    """The contrasts that have a size to plant; by default the pairs of groups, which every test can answer."""
+    Runner(exp)  # refuses what is not an experiment
+    asked = contrasts_of(exp, Pipeline(contrasts=contrasts)) or default_questions(exp)
+    sized = tuple(question for question in asked if not isinstance(question, FTest))
+    if not sized:
+        raise DigeError(
+            "A trial plants fold changes, and an F test has none. Name a pair or an effect."
+            if asked
+            else _TOO_LITTLE
+        )
+    return sized
+
+
 def trial(
     exp: Experiment,
     pipelines: Pipelines | None = None,
@@ -57,7 +77,7 @@ def trial(
     fold_change: float = 1.8,
     share: float = 0.1,
     repeats: int = 8,
-    contrasts: Sequence[Sequence[str]] | None = None,
+    contrasts: Sequence[Sequence[str] | Question] | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
     progress: Progress | bool = True,
@@ -73,18 +93,19 @@ def trial(
         fold_change, share, repeats, seed = map(Param.checked, _SETTINGS, (fold_change, share, repeats, seed))
     except ValueError as error:
         raise DigeError(f"In a trial, {error}.") from None
-    named, notes = candidates(exp, pipelines, choices, contrasts, crossed=False)
+    questions = _planted_questions(exp, contrasts)
+    plain = not exp.reading.structure and all(isinstance(question, tuple) for question in questions)
+    named, notes = candidates(exp, pipelines, choices, contrasts if plain else questions, crossed=False)
     named = {name: pipeline.replace(set_test=None) for name, pipeline in named.items()}
-    if len(exp.groups) < 2 or (background := Background(exp)).usable.sum() < 20:
-        raise DigeError(
-            "A trial needs two or more groups, and at least 20 spots with replicates in all of them."
-        )
+    null = GroupNull(exp) if plain else QuestionNull(exp, questions)
+    if null.usable.sum() < 20:
+        raise DigeError(_TOO_LITTLE)
     rows, rng = [], np.random.default_rng(seed)
     with reporting(progress) as report:
         for done in range(repeats):
-            planted, truth = background.draw(rng, np.log2(fold_change), share)
+            planted, truth = null.draw(rng, np.log2(fold_change), share)
             for name, result in run_all(
-                planted, named, notes, n_jobs, inner(report, "Rounds", done, repeats)
+                planted, named, notes, n_jobs, inner(report, "Rounds", done, repeats), checks=False
             ):
                 rows.append({"pipeline": name, "alpha": result.alpha, **score(result, truth)})
     if not rows:
@@ -95,13 +116,11 @@ def trial(
         table[measure], table[f"{measure}_se"] = rounds[measure].mean(), rounds[measure].sem()
     table["holds"] = table["false_share"] <= table["alpha"] + 2 * table["false_share_se"]
     table = table.sort_values(["holds", "found"], ascending=False, kind="stable").reset_index()
-    if left := int((~background.usable).sum()):
-        notes.append(
-            f"Not scored, because their own group effects could not be taken out: {plural(left, 'spot')}."
-        )
+    if left := int((~null.usable).sum()):
+        notes.append(f"Not scored, because their own effects could not be taken out: {plural(left, 'spot')}.")
     method = (
         f"In each of {repeats} rounds, {share:.0%} of the spots were changed {fold_change:g}-fold. The errors are "
         "those of the rounds: all share this experiment's residuals and gaps. Chance differences between groups "
         "are drawn as normal noise that is equal in all groups, so a method's gain from outliers is understated."
     )
-    return Trial(table, list(dict.fromkeys([method, *background.notes, *notes])))
+    return Trial(table, list(dict.fromkeys([method, *null.notes, *notes])))

@@ -1,23 +1,30 @@
 """Which rearrangements of the labels a design allows.
 
 An arrangement gives each channel the design row whose labels it takes. Values, gels, dyes and pools stay
-where they are, and samples of one subject stay samples of one subject. Everything is built from gels and
+where they are; a subject's samples and a sample's runs stay together, and nothing leaves its batch.
+ Everything is built from gels and
 dyes sorted by name, so the order of a file's rows does not change what a seed draws.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from ...checks.confounding import linked
+from ...data.contrasts import FTest, Question, columns_of
+from ...data.design import PHYSICAL
 from ...data.experiment import Experiment
-from ...errors import DigeError
+from ...errors import DigeError, listing
 
 #: Each is a table of channels whose rows may trade places.
 Shuffles = list[np.ndarray]
+#: With this many arrangements, a scheme is as good as one with more.
+_PLENTY = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,37 +73,79 @@ def label_codes(exp: Experiment, columns: Iterable[str]) -> np.ndarray:
     return exp.reading.codes(columns)
 
 
-def scheme_for(exp: Experiment) -> Scheme:
-    """The most cautious scheme that changes which channels belong to which group."""
-    subjects, groups = exp.reading.subjects, label_codes(exp, ["group"])
-    gels = [columns for _, columns in sorted(exp.gels.items())]
-    together = ", keeping each subject's samples together" if len(set(subjects)) < len(subjects) else ""
-    whole = _gel_shuffles(exp, gels, subjects)
-    single = len(exp.gels) == len(exp.samples().channels)
-    options = [
-        (
-            whole,
-            ("The samples' labels were permuted" if single else "Whole gels were permuted") + together + ".",
-        ),
-        (
-            _within_gel_shuffles(exp, gels, subjects) + whole,
-            f"The gels are all alike, so labels were swapped within gels{together}. Dye is confounded with "
-            "group, and these permutations cannot tell a dye effect from a change.",
-        ),
-        (
-            _subject_shuffles(exp, gels, subjects),
-            "Subjects link the gels so that none can move alone. Whole subjects were permuted without regard "
-            "to gel and dye, which is valid only if normalization has removed both.",
-        ),
+def permuted_columns(exp: Experiment, contrasts: Sequence[Question], named: Iterable[str]) -> list[str]:
+    """The columns by which two arrangements can differ for a test with these contrasts and named columns."""
+    reading = exp.reading
+    asked = [column for question in contrasts for column in columns_of(question)]
+    columns = {*reading.factors, *filter(None, [reading.column("time")]), *asked, *named}
+    return sorted(name for name in columns if reading.roles.get(name) not in (None, "subject", "sample"))
+
+
+def scheme_for(exp: Experiment, contrasts: Sequence[Question] = ()) -> Scheme:
+    """The most cautious scheme that changes which channels have which labels, in each column that is asked about."""
+    options = [Scheme(shuffles, len(exp.channels), words) for shuffles, words in _options(exp)]
+    asked = {column for question in contrasts for column in _compared(question)}
+    asked = asked or {name for name in ("group",) if len(exp.groups) > 1}
+    usable = [
+        scheme for scheme in options if scheme.shuffles and all(_moves(exp, scheme, name) for name in asked)
     ]
-    for shuffles, description in options:
-        if any((groups[rows] != groups[rows[0]]).any() for rows in shuffles) or (
-            shuffles and len(exp.groups) == 1
-        ):
-            return Scheme(shuffles, len(groups), description)
-    raise DigeError(
-        "This design has no rearrangement of its labels that keeps gels and subjects whole, so it cannot be "
-        "permuted. Choose an adjuster and a set test that use no permutations."
+    if not usable:
+        stuck = [name for name in sorted(asked) if not any(_moves(exp, scheme, name) for scheme in options)]
+        raise DigeError(
+            f"This design has no rearrangement of its labels{f' in {listing(stuck)}' * bool(stuck)} that keeps "
+            f"gels, subjects and samples whole{_within_batches(exp)}, so it cannot be permuted. Choose an adjuster "
+            "and a set test that use no permutations."
+        )
+    if {"sample", "batch"}.isdisjoint(exp.reading.structure.values()) or exp.pool == "absent":
+        return usable[0]
+    # Reruns and batches leave few gels alike. The pool takes the gels out, so a freer scheme may serve.
+    labels = label_codes(exp, sorted(asked))
+    counts = [
+        len(few) if (few := scheme.distinct(labels, _PLENTY)) is not None else _PLENTY for scheme in usable
+    ]
+    return usable[int(np.argmax(counts))]
+
+
+def _compared(question: Question) -> tuple[str, ...]:
+    """The columns whose labels must move for a question to be permuted."""
+    return columns_of(question) if isinstance(question, FTest) else columns_of(question)[:1]
+
+
+def _moves(exp: Experiment, scheme: Scheme, column: str) -> bool:
+    labels = label_codes(exp, [column])
+    return column not in PHYSICAL and any((labels[rows] != labels[rows[0]]).any() for rows in scheme.shuffles)
+
+
+def _within_batches(exp: Experiment) -> str:
+    return " within each batch" if "batch" in exp.reading.structure.values() else ""
+
+
+def _options(exp: Experiment) -> Iterator[tuple[Shuffles, str]]:
+    units = _Units(exp)
+    roles, batches = exp.reading.structure.values(), _within_batches(exp)
+    together = ", keeping each subject's samples together" if "subject" in roles else ""
+    together += ", keeping each sample's runs together" if "sample" in roles else ""
+    whole = units.gel_shuffles()
+    single = len(exp.gels) == len(exp.samples().channels)
+    yield (
+        whole,
+        f"The samples' labels were permuted{batches}{together}."
+        if single
+        else f"Whole gels were permuted{batches}{together}.",
+    )
+    dyes = " Dye is confounded with group, and these permutations cannot tell a dye effect from a change."
+    if len(linked(exp, "dye")) > 1:
+        words = f"The gels are all alike, so labels were swapped within gels{batches}{together}.{dyes}"
+    else:
+        words = f"Labels were swapped within gels{batches}{together}, without regard to dye."
+    yield units.within_gel_shuffles() + whole, words
+    kind = "subjects" if "subject" in roles else "samples"
+    yield (
+        units.subject_shuffles(),
+        (
+            f"Too few gels can move alone, so whole {kind} were permuted{batches} without regard to gel and dye, "
+            "which is valid only if normalization has removed both."
+        ),
     )
 
 
@@ -108,44 +157,67 @@ def _alike(items: Iterable[tuple[Hashable, Sequence[int] | np.ndarray]]) -> Shuf
     return [np.array(rows) for rows in classes.values() if len(rows) > 1]
 
 
-def _gel_shuffles(exp: Experiment, gels: list[np.ndarray], subjects: np.ndarray) -> Shuffles:
-    """Gels with the same subjects in the same dyes trade places, and so do like clusters of linked gels."""
-    dyes = exp.labels("dye")
-    carries = np.array([np.bincount(subjects[columns], minlength=subjects.max() + 1) for columns in gels])
-    _, cluster = connected_components(carries @ carries.T, directed=False)
-    shuffles, clusters = [], []
-    for number in dict.fromkeys(cluster):
-        members = [columns for columns, at in zip(gels, cluster) if at == number]
-        local = {subject: i for i, subject in enumerate(pd.unique(subjects[np.concatenate(members)]))}
-        layouts = [
-            tuple(
-                (dyes[c] if len(on) > 1 else "", exp.is_pool[c], -1 if exp.is_pool[c] else local[subjects[c]])
-                for c in on
-            )
-            for on in members
-        ]
-        shuffles += _alike(zip(layouts, members))
-        clusters.append((tuple(layouts), np.concatenate(members)))
-    return shuffles + _alike(clusters)
+class _Units:
+    """The channels by gel, subject and sample. Two of a kind may trade places if they are built alike."""
 
+    def __init__(self, exp: Experiment) -> None:
+        reading = exp.reading
+        self._gels = [columns for _, columns in sorted(exp.gels.items())]
+        self._gel, self._dye, self._is_pool = exp.labels("gel"), exp.labels("dye"), exp.is_pool
+        self._subject, self._sample = reading.subjects, reading.samples
+        batched = "batch" in reading.structure.values()
+        self._batch = reading.batches if batched else np.zeros(len(exp.channels), int)
+        # A sample with one run is like any other of its subject; one with reruns must stay what it is.
+        self._rerun = np.where(np.bincount(self._sample)[self._sample] > 1, self._sample, -1)
 
-def _by_subject(exp: Experiment, gels: list[np.ndarray], subjects: np.ndarray) -> list[list[int]]:
-    channels = defaultdict(list)
-    for column in np.concatenate(gels):
-        if not exp.is_pool[column]:
-            channels[subjects[column]].append(column)
-    return list(channels.values())
+    def gel_shuffles(self) -> Shuffles:
+        """Gels with the same subjects in the same dyes trade places, and so do like clusters of linked gels."""
+        size = self._subject.max() + 1
+        carries = np.array([np.bincount(self._subject[columns], minlength=size) for columns in self._gels])
+        _, cluster = connected_components(carries @ carries.T, directed=False)
+        shuffles, clusters = [], []
+        for number in dict.fromkeys(cluster):
+            members = [columns for columns, at in zip(self._gels, cluster) if at == number]
+            channels = np.concatenate(members)
+            layouts = self._layouts(members, channels)
+            shuffles += _alike(zip(layouts, members))
+            clusters.append((tuple(layouts), channels))
+        return shuffles + _alike(clusters)
 
+    def _layouts(self, gels: list[np.ndarray], channels: np.ndarray) -> list[Hashable]:
+        """Each gel's channels, with subjects and samples numbered as they first occur in this cluster."""
+        subjects = {subject: i for i, subject in enumerate(pd.unique(self._subject[channels]))}
+        reruns = {sample: i for i, sample in enumerate(pd.unique(self._rerun[channels]))} | {-1: -1}
 
-def _within_gel_shuffles(exp: Experiment, gels: list[np.ndarray], subjects: np.ndarray) -> Shuffles:
-    """A subject's samples on one gel trade places, and so do subjects that are on just the same gels."""
-    gel, rows = exp.labels("gel"), _by_subject(exp, gels, subjects)
-    own = _alike(((subjects[column], gel[column]), [column]) for row in rows for column in row)
-    return own + _alike((tuple(gel[row]), row) for row in rows)
+        def described(channel: int, alone: bool) -> Hashable:
+            dye = "" if alone else self._dye[channel]
+            if self._is_pool[channel]:
+                return (dye, "pool")
+            return (dye, subjects[self._subject[channel]], reruns[self._rerun[channel]], self._batch[channel])
 
+        return [tuple(described(channel, len(on) == 1) for channel in on) for on in gels]
 
-def _subject_shuffles(exp: Experiment, gels: list[np.ndarray], subjects: np.ndarray) -> Shuffles:
-    """A subject's samples trade places, and so do subjects with as many samples."""
-    rows = _by_subject(exp, gels, subjects)
-    own = _alike((subjects[column], [column]) for row in rows for column in row)
-    return own + _alike((len(row), row) for row in rows)
+    def within_gel_shuffles(self) -> Shuffles:
+        """A subject's samples on one gel trade places, and so do subjects that are on just the same gels."""
+        return self._nested_shuffles(lambda channel: (self._gel[channel], self._batch[channel]))
+
+    def subject_shuffles(self) -> Shuffles:
+        """A subject's samples trade places, and so do subjects with as many samples."""
+        return self._nested_shuffles(lambda channel: self._batch[channel])
+
+    def _nested_shuffles(self, place: Callable[[int], Any]) -> Shuffles:
+        """Samples within subjects, then subjects, where their channels have the same `place` one by one."""
+        subjects: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for channel in np.concatenate(self._gels):
+            if not self._is_pool[channel]:
+                subjects[self._subject[channel]][self._sample[channel]].append(channel)
+
+        def shape(runs: list[int]) -> tuple[Any, ...]:
+            return tuple(map(place, runs))
+
+        samples, whole = [], []
+        for subject, own in subjects.items():
+            ordered = sorted((sorted(runs, key=place) for runs in own.values()), key=shape)
+            samples += [((subject, shape(runs)), runs) for runs in ordered]
+            whole.append((tuple(map(shape, ordered)), [channel for runs in ordered for channel in runs]))
+        return _alike(samples) + _alike(whole)

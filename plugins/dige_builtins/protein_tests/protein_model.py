@@ -92,7 +92,6 @@ def _batch(
     needs=_needs,
     batch=_batch,
     allows_for=(),
-    within_gels=lambda exp, given: given["gel"] == "fixed",
 )
 def protein_model(
     exp: dige.Experiment,

@@ -119,16 +119,13 @@ def split_plot(
     - `moderated=True`: the variances between and within subjects are each moderated as in `moderated_t`.
     """
     data = exp.ratios()
-    notes, shared = list(data.notes), len(_samples(exp, "group", "subject")) > len(_samples(exp, "subject"))
-    if shared:
-        notes.append("Subjects with the same label in different groups were taken as different subjects.")
     lacking = _TOO_FEW if incomplete else _UNFILLED if exp.imputed.any() else _INCOMPLETE
     return f_tests.estimates(
         exp,
         _fitter(exp, incomplete, moderated),
         ["group", "time", "group:time"] if len(exp.groups) > 1 else ["time"],
         reason=np.where(np.isfinite(data.matrix).all(axis=1), NO_VARIANCE, lacking),
-        notes=notes,
+        notes=data.notes,
     )
 
 

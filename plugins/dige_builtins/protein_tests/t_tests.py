@@ -230,7 +230,6 @@ class _Pairs:
     allows_for=lambda exp, given: (
         ["subject"] if _unit(exp, given["by"]) == "subject" or _pairs_are_gels(exp) else []
     ),
-    within_gels=lambda exp, given: _unit(exp, given["by"]) == "gel",
     alternative=lambda exp: exp.reading.facing or _has_pairs(exp, "subject"),
 )
 def paired_t(

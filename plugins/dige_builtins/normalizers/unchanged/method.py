@@ -9,6 +9,10 @@ from ..common import levelled, sparse_channels
 from .search import search
 from .smoother import FEWEST_SPOTS, Smoother
 
+_EILERS_1996 = (
+    "Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat Sci 11:89-121."
+)
+
 
 class _Corrector:
     """Takes the smooth bias out of an experiment's channels, for any weights of the spots."""
@@ -16,13 +20,14 @@ class _Corrector:
     def __init__(self, exp: dige.Experiment) -> None:
         self._exp, self.notes = exp, list[str]()
         self._sparse = sparse_channels(exp.matrix)
-        self.levelled = exp.matrix.copy()
-        full = self.levelled[:, ~self._sparse]
-        if full.size:
-            self.levelled = levelled(exp.matrix, levelled(full, full))
+        full = exp.matrix[:, ~self._sparse]
+        #: Each channel shifted to the others' level; twice, since gaps bend their mean while they still differ.
+        self.levelled = levelled(exp.matrix, levelled(full, full)) if full.size else exp.matrix
         # Ratios have had their gel taken out already, so each stands alone.
         gels = {name: [i] for i, name in enumerate(exp.channels)} if exp.pool == "subtracted" else exp.gels
-        self._gels = {gel: on for gel, columns in gels.items() if (on := [i for i in columns if not self._sparse[i]])}
+        self._gels = {
+            gel: on for gel, columns in gels.items() if (on := [i for i in columns if not self._sparse[i]])
+        }
         self._intensity = exp.intensity
         for name in exp.channels[self._sparse & np.isfinite(exp.matrix).any(axis=0)]:
             self.notes.append(
@@ -73,17 +78,37 @@ class _Corrector:
             values[np.ix_(rows, columns)] -= smoother.trend((own - usual)[rows, None], weights[rows])
 
 
-@dige.method(label="Smooth fit on unchanged spots")
+@dige.method(label="Smooth fit on unchanged spots", citation=_EILERS_1996)
 def unchanged_spots(exp: dige.Experiment) -> dige.Experiment:
-    """Removes each channel's bias over intensity and place, as the spots that did not change show it."""
+    """Removes each channel's bias over intensity and place, as the spots that did not change show it.
+
+    On each gel, a smooth curve over intensity plus a smooth surface over the gel is fitted to each channel minus
+    the mean of the gel's channels, and subtracted. The gels are then levelled with one another by a curve; a gel
+    with one channel gets the surface there. The pool is normalized with the rest and kept, so any test can follow.
+    Curve and surface are penalized splines, as smooth as cross-validation finds best. Without coordinates there is
+    no surface.
+
+    Two things set it apart from the papers' normalizers:
+
+    - **Changed spots have no say.** After a first fit, `linear_model` gives the fold changes between the levels
+      of the design's factors. They are taken as a mixture of a peak of unchanged spots and of changes up and down,
+      in any shares. In the second fit, each spot weighs by its probability of being unchanged, over its variance.
+      So when many spots go up, the others are not pushed down. If the peak holds under 40% of the spots, or not
+      clearly more than the changes to one side, a caution says that the unchanged spots cannot be told for sure.
+    - **No spot has a say about itself.** Its correction is that of the fit without it, so a change keeps its size.
+
+    It assumes that the unchanged spots are the largest lot with one fold change. It looks at the labels, so
+    correct a swapped label before it, not after. Under 50 spots, all count as unchanged; under 40, channels are
+    only shifted.
+    """
     corrector = _Corrector(exp)
-    first = exp.with_values(corrector.corrected(_steadiness(exp.with_values(corrector.levelled))))
+    first = exp.with_values(corrector.corrected(_precision(exp.with_values(corrector.levelled))))
     found = search(first)
-    values = corrector.corrected(_steadiness(first) * found.unchanged)
+    values = corrector.corrected(_precision(first) * found.unchanged)
     return exp.with_values(values, *corrector.notes, *found.notes)
 
 
-def _steadiness(exp: dige.Experiment) -> np.ndarray:
+def _precision(exp: dige.Experiment) -> np.ndarray:
     """Each spot's inverse variance over the samples, drawn towards the typical one as if by four more values."""
     values = exp.ratios().matrix
     if exp.pool == "absent" and len(exp.gels) < len(exp.channels):
@@ -92,5 +117,7 @@ def _steadiness(exp: dige.Experiment) -> np.ndarray:
             values[:, columns] -= mean_of_seen(values[:, columns])[:, None]
     df = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0)
     squares = np.nansum(np.square(values - mean_of_seen(values)[:, None]), axis=1)
-    typical = np.nan_to_num(column_quantiles(np.where(df > 0, squares / np.maximum(df, 1), np.nan)[:, None], 0.5))
+    typical = np.nan_to_num(
+        column_quantiles(np.where(df > 0, squares / np.maximum(df, 1), np.nan)[:, None], 0.5)
+    )
     return (df + 4) / (squares + 4 * max(float(typical[0]), 1e-12))

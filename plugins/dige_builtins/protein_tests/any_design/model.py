@@ -16,6 +16,8 @@ from .terms import Question, Terms
 #: Ratios of one gel share the pool's noise, which is less than a sample's own. A gel variance up to this many
 #: times the error's is taken to be the same in all spots: estimating it in each costs more power than it mends.
 _SLIGHT_GEL = 1.0
+#: With fewer residuals a spot, weights follow chance, and the test makes too many false calls.
+_FEWEST_DF_FOR_WEIGHTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Noise:
 
     #: Channels x columns for the dyes and the batches.
     nuisance: np.ndarray
+    nuisance_roles: list[str]
     #: By name, an integer for each channel; the blocks' variances over the error's; whether all spots share each.
     blocks: dict[str, np.ndarray]
     ratios: np.ndarray
@@ -73,15 +76,32 @@ class StudyModel:
         nuisance = np.zeros((len(self.data.channels), 0))
         if (batch := self._uses("batch")) and batch not in self.terms.parts:
             nuisance = self._batches(batch, blocks, notes)
+        roles = ["batch"] * bool(nuisance.size)
         if dye and "dye" not in self.terms.parts:
             level = np.ones((len(nuisance), 1))
             dyes, dye_notes = dye_terms(self.data, np.hstack([level, nuisance]), self.terms.columns)
-            nuisance, notes = np.hstack([nuisance, dyes]), notes + dye_notes
+            nuisance = np.hstack([nuisance, dyes])
+            notes += dye_notes
+            roles += ["dye"] * bool(dyes.size)
         x = np.hstack([self.terms.columns, nuisance])
         weights = self._weights(x, blocks) if weigh else None
         ratios = stats.block_ratios(self.data.matrix, x, list(blocks.values()), weights)
         shared = [name == "gel" and ratio < _SLIGHT_GEL for name, ratio in zip(blocks, ratios)]
-        return Noise(nuisance, blocks, ratios, shared, weights, notes)
+        return Noise(nuisance, roles, blocks, ratios, shared, weights, notes)
+
+    def in_words(self, noise: Noise) -> str:
+        """A sentence for a paper's methods."""
+        terms, reading = self.terms, self.data.reading
+        crossed = [name for name in terms.cells.factors if len(self.data.levels(name)) > 1]
+        fixed = [" × ".join(crossed)] * bool(crossed)
+        for name, part in terms.parts.items():
+            if name in terms.numbers:
+                fixed.append(f"a slope over {name}" + "".join(f" for each {by}" for by in part.factors))
+            elif part is not terms.cells:
+                fixed.append(name)
+        fixed += [reading.column(role) or role for role in noise.nuisance_roles]
+        random = f", and the random effects {', '.join(noise.blocks)}" if noise.blocks else ""
+        return f"The model of each spot had the fixed effects {', '.join(fixed)}{random}."
 
     def _blocks(self) -> dict[str, np.ndarray]:
         """Each way in which channels belong together, once, if it groups some channels and not all."""
@@ -129,4 +149,7 @@ class StudyModel:
         """From what is left within subjects and samples, whose own levels are no fault of a channel."""
         fixed = [codes for name, codes in blocks.items() if name != "gel" or self.data.pool == "absent"]
         levels = [np.eye(codes.max() + 1)[codes] for codes in fixed]
-        return stats.sample_weights(self.data.matrix, np.hstack([x, *levels]))
+        design = np.hstack([x, *levels])
+        if len(design) - np.linalg.matrix_rank(design) < _FEWEST_DF_FOR_WEIGHTS:
+            return np.ones(len(design))
+        return stats.sample_weights(self.data.matrix, design)

@@ -1,0 +1,79 @@
+"""Values that look already normalized can still have a whole group shifted. The data cannot say whether that is real."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ..data.advice import Setting
+from ..data.notes import Caution
+from ..plugin.registry import registry
+from .pipeline import Pipeline
+from .recommendation import CENTRING, looks_normalized
+from .result import Result
+
+#: A shift of the median spot matters from this many standard errors, and from fewer if it is this large in log2.
+_CLEAR, _NOTICEABLE, _LARGE = 1.5, 0.4, 0.1
+#: The two readings differ if this share of their calls, and this many, are not the same in both.
+_SHARE, _COUNT = 0.35, 10
+#: With fewer spots, most of them may well have been picked for changing.
+_FEWEST_SPOTS = 100
+
+
+def shift_cautions(result: Result, run: Callable[[Pipeline], Result]) -> list[str]:
+    """A caution with both readings, if the values as given and the centred ones lead to different conclusions."""
+    exp, pipeline = result.experiment, result.pipeline
+    if pipeline.model or len(exp.spots) < _FEWEST_SPOTS or not looks_normalized(exp):
+        return []
+    if not registry().has("normalizer", CENTRING):
+        return []
+    # Both readings use an adjuster that draws no permutations, so that they come at once.
+    adjuster = pipeline.adjuster
+    if adjuster and adjuster.method("adjuster").tally:
+        adjuster = ("bh", {"alpha": result.alpha})
+    plain = pipeline.replace(adjuster=adjuster, set_test=None)
+    given = result if plain == pipeline and not pipeline.normalizer else run(plain.replace(normalizer=None))
+    shifted = [name for name in given.contrasts if _is_shifted(given.rows(name))]
+    if not shifted:
+        return []
+    centred = run(plain.replace(normalizer=pipeline.normalizer or CENTRING))
+    differences = {name: _difference(given.rows(name), centred.rows(name)) for name in shifted}
+    name = max(differences, key=differences.__getitem__)
+    return [_caution(name, given, centred)] if differences[name] else []
+
+
+def _is_shifted(rows: pd.DataFrame) -> bool:
+    tested = rows.dropna(subset="log2_fc")
+    if tested.empty:
+        return False
+    shift, se = abs(tested["log2_fc"].median()), tested["se"].fillna(0).median()
+    return shift > min(_CLEAR * se, max(_NOTICEABLE * se, _LARGE)) if se else shift > _LARGE
+
+
+def _difference(given: pd.DataFrame, centred: pd.DataFrame) -> int:
+    """How many calls are not the same in both readings; 0 if they are too few to matter."""
+    first, second = given["call"].to_numpy(), centred["call"].to_numpy()
+    differing, called = int((first != second).sum()), int(((first != "") | (second != "")).sum())
+    return differing if differing >= max(_COUNT, _SHARE * called) else 0
+
+
+def _caution(name: str, given: Result, centred: Result) -> Caution:
+    before, after = given.rows(name), centred.rows(name)
+    shift = (before["log2_fc"] - after["log2_fc"]).median()
+    other = centred.pipeline.normalizer.name
+    both_called = (before["call"] != "") & (after["call"] != "")
+    turned = int((both_called & (np.sign(before["log2_fc"]) != np.sign(after["log2_fc"]))).sum())
+    reversal = f", and {turned:,} calls point the other way" if turned else ""
+    return Caution(
+        f"Caution: the values look already normalized, yet in {name} all spots are shifted together by "
+        f"{shift:+.2f} log2. As given, {_calls(before)}; after centring, {_calls(after)}{reversal}. "
+        "If the shift can come from loading or labelling, ",
+        Setting("normalizer", (other,)),
+        ". If most proteins really changed, as a known constant protein would show, ",
+        Setting("normalizer", (None,)),
+        ".",
+    )
+
+
+def _calls(rows: pd.DataFrame) -> str:
+    return f"{(rows['call'] == 'up').sum():,} spots are up and {(rows['call'] == 'down').sum():,} down"

@@ -1,0 +1,168 @@
+"""Fits a study's model under any labelling of the channels, and moderates its tests."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+import dige_widgets as dige
+from dige_widgets import stats
+
+from ..common import CONFOUNDED, NO_VARIANCE
+from ..options import beyond_threshold, evidence_of, typical
+from .model import Noise, StudyModel
+from .terms import Question
+
+#: An error with fewer degrees of freedom is not known at all. It is below one to allow for rounding and slight imbalance.
+_FEWEST_DF = 0.9
+_NO_SAMPLES = "The design lacks the samples that this question compares."
+_ALIASED = "The design cannot tell this question from another term of the model."
+_TOO_FEW = "Too few independent samples have this spot to estimate the error."
+
+
+def _known(df: np.ndarray) -> np.ndarray:
+    return np.where(df >= _FEWEST_DF, df, np.nan)
+
+
+class Tests(NamedTuple):
+    """Each is questions x labellings x spots, NaN where untested."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+    df: np.ndarray
+    statistic: np.ndarray
+    evidence: np.ndarray
+
+
+class Tester:
+    """Fits and tests the model under any labelling of the channels."""
+
+    def __init__(
+        self,
+        exp: dige.Experiment,
+        questions: Sequence[Question],
+        *,
+        factors: Sequence[str],
+        covariates: Sequence[str],
+        ignore: Sequence[str],
+        dye: bool,
+        trend: bool,
+        robust: bool,
+        treat: float | None,
+        weights: bool,
+        noise: Noise | None = None,
+        priors: np.ndarray | None = None,
+    ) -> None:
+        self.model = model = StudyModel(exp, questions, factors, covariates, ignore)
+        self.noise = noise = noise or model.noise(dye, weights)
+        self._treat, self._robust, self._priors = treat, robust, priors
+        self._intensity = exp.intensity if trend else None
+        self._is_f = [isinstance(question, dige.FTest) for question in questions]
+        self._samples = np.flatnonzero(~exp.is_pool)
+        self._terms = np.zeros((len(exp.channels), model.terms.columns.shape[1]))
+        self._terms[self._samples] = model.terms.columns
+        # A question that the design lacks the samples for gets a row of zeros, which no spot can estimate.
+        self._hypotheses = [
+            np.pad(rows, ((0, int(not len(rows))), (0, noise.nuisance.shape[1]))) for rows in model.hypotheses
+        ]
+        self._blocks = stats.BlockModel(
+            model.data.matrix,
+            list(noise.blocks.values()),
+            noise.ratios.tolist(),
+            weights=noise.weights,
+            shared=noise.shared,
+        )
+
+    def fit(self, orders: np.ndarray) -> stats.BlockFit:
+        """`orders` is one labelling or several: for each channel, the design row whose labels it takes."""
+        terms = self._terms[orders[..., self._samples]]
+        if orders.ndim == 2 and all(self.noise.shared) and all(len(rows) == 1 for rows in self._hypotheses):
+            return self._fit_with_shared_gel(terms)
+        nuisance = np.broadcast_to(self.noise.nuisance, (*terms.shape[:-1], self.noise.nuisance.shape[1]))
+        return self._blocks.fit(np.concatenate([terms, nuisance], axis=-1), self._hypotheses)
+
+    @cached_property
+    def _gel_model(self) -> stats.LinearModel:
+        noise, ratio = self.noise, self.noise.ratios.sum()
+        nuisance = np.column_stack([np.ones(len(self._samples)), noise.nuisance])
+        gels = noise.blocks.get("gel")
+        return stats.LinearModel(
+            self.model.data.matrix,
+            nuisance,
+            weights=noise.weights,
+            blocks=gels,
+            correlation=ratio / (1 + ratio),
+        )
+
+    def _fit_with_shared_gel(self, terms: np.ndarray) -> stats.BlockFit:
+        """The same fit, many times faster for a batch, where no spot has variance components of its own."""
+        # The first cell's mean is the level, which is among the nuisance here.
+        contrasts = np.vstack(self._hypotheses)[:, 1 : terms.shape[2]]
+        fit = self._gel_model.fit(terms[:, :, 1:], contrasts)
+        # That model's unit of variance is the error's and the gel's together.
+        unit = 1 + self.noise.ratios.sum()
+        unscaled = np.where(fit.unscaled > 0, fit.unscaled * unit, np.nan)
+        df = np.where(np.isnan(unscaled), np.nan, np.where(fit.df > 0, fit.df, np.nan))
+        return stats.BlockFit(fit.estimate, unscaled, fit.estimate**2 / unscaled, fit.rss / unit / df, df)
+
+    def priors(self, fit: stats.BlockFit) -> np.ndarray:
+        """Questions x 2 x spots: the prior's degrees of freedom and variance. Permutations keep those observed.
+
+        Each question has its own prior, since the errors between and within subjects differ.
+        """
+        if self._priors is None:
+            self._priors = np.full((len(fit.s2), 2, fit.s2.shape[1]), np.nan)
+            for place, (s2, df) in enumerate(zip(fit.s2, _known(fit.df))):
+                if (s2[np.isfinite(df)] > 0).any():
+                    prior = stats.squeeze_variances(s2, df, intensity=self._intensity, robust=self._robust)[
+                        1:
+                    ]
+                    # Under other labels, a spot that is untested here may have an error.
+                    self._priors[place] = [np.where(np.isnan(part), typical(part), part) for part in prior]
+        return self._priors
+
+    def tests(self, fit: stats.BlockFit) -> Tests:
+        each = [self._test(fit, place, *prior) for place, prior in enumerate(self.priors(fit))]
+        return Tests(*np.stack(each, axis=1))
+
+    def _test(
+        self, fit: stats.BlockFit, place: int, df_prior: np.ndarray, s2_prior: np.ndarray
+    ) -> np.ndarray:
+        own_df = _known(fit.df[place])
+        # Smyth's posterior, written so that infinite prior degrees of freedom give the prior variance.
+        variance = s2_prior + (fit.s2[place] - s2_prior) * (own_df / (own_df + df_prior))
+        variance = np.where(variance > 0, variance, np.nan)
+        # The prior cannot know more than all spots together do.
+        df = np.minimum(own_df + df_prior, np.nansum(own_df, axis=-1, keepdims=True))
+        estimate, se = fit.estimate[place], np.sqrt(fit.unscaled[place] * variance)
+        if self._is_f[place]:
+            statistic = fit.mean_square[place] / variance
+            evidence = evidence_of(fdtrc(len(self._hypotheses[place]), df, statistic))
+            estimate = se = np.full(df.shape, np.nan)
+        elif self._treat is not None:
+            statistic, p = beyond_threshold(estimate, se, df, self._treat)
+            evidence = evidence_of(p)
+        else:
+            statistic = estimate / se
+            evidence = stats.t_evidence(statistic, df)
+        return np.array([estimate, se, df, statistic, evidence])
+
+    def p_values(self, tests: Tests) -> np.ndarray:
+        """The evidence of a plain t is an approximation, for ranking; that of the others is their p-value."""
+        plain = np.array([not is_f and self._treat is None for is_f in self._is_f])
+        return np.where(plain[:, None], stats.t_p_value(tests.statistic, tests.df), 10**-tests.evidence)
+
+    def reasons(self, fit: stats.BlockFit) -> np.ndarray:
+        """Questions x spots: why each would be untested."""
+        model, seen = self.model, np.isfinite(self.model.data.matrix)
+        reasons = np.where(fit.df >= _FEWEST_DF, NO_VARIANCE, _TOO_FEW).astype(object)
+        reasons[np.isnan(fit.mean_square)] = CONFOUNDED
+        answerable = model.answerable(self.noise.nuisance)
+        for place, rows in enumerate(model.hypotheses):
+            for name, channels in model.terms.compared_cells(rows):
+                reasons[place, ~seen[:, channels].any(axis=1)] = f"No value in {name}."
+            if not answerable[place]:
+                reasons[place] = _ALIASED if len(rows) else _NO_SAMPLES
+        return reasons
