@@ -171,7 +171,7 @@ class DataView(View):
                     "study.new", "Start a new study with the new files", partial(study.begin, others), "small"
                 ),
             )
-        if study.draft:
+        if study.draft and (study.reading.proposal is not None or study.files.design is not None):
             yield ui.headline("Which group does each channel hold?")
             yield ui.hint(
                 "Drop a design file above, or correct this guess from the names in the file. Call the internal "

@@ -1,5 +1,7 @@
 """What describes a study's spots beside their values: identifications, sets, the picture and its axes."""
 
+from collections.abc import Collection
+
 from ..data.experiment import Experiment
 from ..data.proteins import with_topic
 from ..errors import plural
@@ -16,14 +18,11 @@ def summary(kind: str, exp: Experiment) -> str:
     return ""
 
 
-def without(kind: str, exp: Experiment) -> Experiment:
-    """`exp` with nothing of one kind. Sets that the user made from a selection stay."""
-    if kind == "proteins":
-        return exp.with_proteins(None)
-    if kind == "image":
-        return exp.with_image(None)
-    picked = {name: spots for name, spots in exp.sets.items() if name in exp.picked_sets}
-    return with_topic(exp._replace(_sets=picked, _set_members={}), "sets", [])
+def only_sets(exp: Experiment, names: Collection[str]) -> Experiment:
+    """`exp` without its other sets, and without the notes on those."""
+    sets = {name: spots for name, spots in exp.sets.items() if name in names}
+    members = {name: own for name, own in exp._set_members.items() if name in names}
+    return with_topic(exp._replace(_sets=sets, _set_members=members), "sets", [])
 
 
 def copied(source: Experiment, exp: Experiment) -> Experiment:
@@ -36,8 +35,8 @@ def carried(old: Experiment, new: Experiment) -> Experiment:
     """`new`, a second reading of the study `old`, with all that the user had added to that."""
     if len(old.proteins):
         new = new.with_proteins(old.proteins)
-    if old.picked_sets:
-        new = new.with_sets({name: old.sets[name] for name in old.picked_sets}, picked=True)
+    sets = {name: tuple(spot for spot in spots if spot in new.spots) for name, spots in old.sets.items()}
+    new = new._replace(_sets=sets, _set_members=old._set_members, picked_sets=old.picked_sets)
     if old.image:
         gel = old.image.placement and old.image.placement.gel
         new = new.with_image(old.image, gel=gel if gel in new.gels else None)

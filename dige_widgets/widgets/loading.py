@@ -59,20 +59,24 @@ class Files:
         The arguments of `read` that are about the values, such as `scale`.
     design : pandas.DataFrame or None
         A design that the user confirmed in the grid, in place of a file.
+    own_sets : list of str
+        The sets that the study had before a file of sets was given. That file's come and go beside them.
     """
 
     files: dict[str, list[File]] = field(default_factory=dict)
     options: dict[str, dict[str, Any]] = field(default_factory=dict)
     values: dict[str, Any] = field(default_factory=dict)
     design: pd.DataFrame | None = None
+    own_sets: list[str] = field(default_factory=list)
 
     def with_files(self, given: dict[str, list[File]]) -> "Files":
         """New files start from no assumptions. An empty list removes its kind."""
-        return Files(
-            {kind: files for kind, files in (self.files | given).items() if files},
-            self.options | {kind: {} for kind in given},
-            {} if "volumes" in given else self.values,
-            None if "design" in given else self.design,
+        return replace(
+            self,
+            files={kind: files for kind, files in (self.files | given).items() if files},
+            options=self.options | {kind: {} for kind in given},
+            values={} if "volumes" in given else self.values,
+            design=None if "design" in given else self.design,
         )
 
     def with_option(self, kind: str, name: str, value: Any) -> "Files":
@@ -137,15 +141,17 @@ class Files:
         for kind in (kind for kind in DESCRIBING if kind in kinds):
             progress("Reading", 0, 1)
             try:
-                exp = self._with(kind, exp) if kind in self.files else descriptions.without(kind, exp)
+                exp = self._with(kind, exp)
             except DigeError as error:
                 problems[kind] = str(error)
         return Reading(previews, exp, problems=problems)
 
     def _with(self, kind: str, exp: Experiment) -> Experiment:
-        source, options = self._source(kind), self.options[kind]
+        """`exp` with what the file of this kind says, or with nothing of the kind if the file was removed."""
+        source = self._source(kind) if kind in self.files else None
         if kind == "proteins":
-            return exp.with_proteins(io.read_proteins(source, **options))
-        if kind == "sets":
-            return io.read_sets(source, descriptions.without("sets", exp), **options)
-        return exp.with_image(io.read_image(source))
+            return exp.with_proteins(source and io.read_proteins(source, **self.options[kind]))
+        if kind == "image":
+            return exp.with_image(source and io.read_image(source))
+        exp = descriptions.only_sets(exp, {*self.own_sets, *exp.picked_sets})
+        return io.read_sets(source, exp, **self.options[kind]) if source else exp

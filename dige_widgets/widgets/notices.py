@@ -14,7 +14,7 @@ from .wording import offer_label, plain
 
 #: By option, what gives it a value.
 Actions = Mapping[str, Callable[[Any], object]]
-#: A caution that is longer shows its first sentence, and the rest on request.
+#: A caution that is longer shows its first sentences, and the rest on request.
 _SHORT = 230
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z'])")
 
@@ -23,7 +23,8 @@ def analysis_actions(state: State) -> Actions:
     """The ways out that change the pipeline."""
 
     def choose(stage: str, step: Any) -> None:
-        state.choose(**{stage: step})
+        best = getattr(state.recommendation(keep_chosen=False).pipeline, stage)
+        state.choose(**{stage: best if best and best.name == step else step})  # with the options that suit
 
     return {stage: partial(choose, stage) for stage in STAGES} | {"contrasts": partial(ask, state)}
 
@@ -46,15 +47,19 @@ def ways(buttons: list[ui.Node]) -> ui.Node | None:
 
 def caution(id: str, message: str, actions: Actions, values: dict[str, Any]) -> ui.Node:
     """`values` are the view's own, and keep whether the user has asked for more."""
-    text, whole = plain(message), values.get(id, False)
-    first, *rest = _SENTENCE_END.split(text, maxsplit=1)
-    if len(text) <= _SHORT or not rest:
-        return ui.caution(text, ways(offers(id, message, actions)))
+    text, buttons = plain(message), offers(id, message, actions)
+    # The sentence ends that leave it short, or else the first.
+    ends = [found.start() for found in _SENTENCE_END.finditer(text)]
+    cut = max((end for end in ends if end <= _SHORT), default=next(iter(ends), None))
+    # A choice between readings cannot be made from a part of it.
+    if len(text) <= _SHORT or cut is None or len(buttons) > 1:
+        return ui.caution(text, ways(buttons))
+    whole = values.get(id, False)
     toggle = partial(values.__setitem__, id, not whole)
     more = ui.button(
         f"{id}.more", "Less" if whole else "More", toggle, "link", aria_expanded=str(whole).lower()
     )
-    return ui.caution(text if whole else first, more, ways(offers(id, message, actions)))
+    return ui.caution(text if whole else text[:cut], more, ways(buttons))
 
 
 def note_list(notes: Iterable[str]) -> ui.Node | None:

@@ -34,12 +34,17 @@ class Choices(ReadyMade):
     given: Recommendation
 
 
+def best_for(exp: Experiment, contrasts: tuple[Question, ...] | None) -> Recommendation:
+    """What is recommended for these questions if the user chooses no step."""
+    try:
+        return recommend(exp, contrasts=contrasts)
+    except DigeError:  # a question does not fit the design, which the run says
+        return recommend(exp)
+
+
 def ready_made(exp: Experiment, contrasts: tuple[Question, ...] | None, methods: list[Method]) -> ReadyMade:
     """`methods` is there for the view's memory, which thereby notices a newly registered one."""
-    try:
-        best = recommend(exp, contrasts=contrasts)
-    except DigeError:  # a question does not fit the design, which the run says
-        best = recommend(exp)
+    best = best_for(exp, contrasts)
     ready = {RECOMMENDED: best.pipeline}
     unready: dict[str, str | None] = {}
     for name, pipeline in (ready | presets(exp)).items():

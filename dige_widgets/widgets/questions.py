@@ -109,7 +109,7 @@ class Questions:
         id = f"{self._id}.{at}"
         return ui.node(
             "li",
-            ui.node("span", ui.node("b", name), " · ", ui.node("span.hint", sentence(questions[at]))),
+            ui.node("span", sentence(questions[at])),
             opposite
             and ui.button(
                 f"{id}.reverse", "Reverse", partial(put, opposite), "link", aria_label=f"Reverse {name}"

@@ -11,12 +11,13 @@ from .. import charts
 from .._utils.progress import Progress
 from ..data.advice import settings_of
 from ..data.image import is_placed
-from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, spot_rows, with_names
+from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, presence_rows, spot_rows
 from ..engine.result import Result
 from ..errors import plural
 from ..plugin.params import Param
 from . import forms, notices, ui
 from .gel_parts import gel
+from .pipeline_choices import best_for
 from .questions import Questions
 from .view import ResultView
 from .wording import method_label, plain
@@ -51,7 +52,7 @@ class ResultsView(ResultView):
         contrast = self.state.contrast or result.contrasts[0]
         rows = self._memory(spot_rows, result, contrast)
         yield ui.headline(self._memory(Result.headline, result, contrast))
-        yield ui.hint(self._memory(_model, result))
+        yield self._model(result)
         yield self._notices(result)
         yield self._controls(result)
         yield self._overview(result, contrast, rows)
@@ -60,6 +61,18 @@ class ResultsView(ResultView):
         yield ranked and self._spot(result, contrast, ranked)
         yield self._details(result, contrast, rows, ranked)
         yield ui.node(".row.toolbar.onward", self._link("Proteins", "Next: the proteins", "primary"))
+
+    def _model(self, result: Result) -> ui.Node:
+        """The recommendation's own sentence while its test is in use, and the steps unless all are its own."""
+        used = result.pipeline
+        best = self._memory(best_for, result.experiment, used.contrasts)
+        if used.replace(set_test=None).steps == best.pipeline.replace(set_test=None).steps:
+            return ui.hint(best.model)
+        steps = " → ".join(method_label(stage, step) for stage, step in used.steps.items())
+        back = ui.button(
+            "results.recommended", "Use the recommended ones", self.state.use_recommendation, "link"
+        )
+        return ui.hint(used.test == best.pipeline.test and f"{best.model} ", f"Methods: {steps}.", back)
 
     def _notices(self, result: Result) -> Iterator[ui.Node]:
         """The cautions, and the notes that suggest another question."""
@@ -234,20 +247,7 @@ class ResultsView(ResultView):
 
 def _presence_rows(result: Result, progress: Progress) -> pd.DataFrame:
     progress("Counting", 0, 1)
-    table = result.presence
-    counts = table[["n_seen", "n_samples", "n_seen_reference", "n_reference"]].itertuples(index=False)
-    columns = {
-        "Spot": table["spot"],
-        "Contrast": table["contrast"],
-        "Seen in": ["{} of {}, against {} of {}".format(*row) for row in counts],
-        "p": table["p"],
-        "Adjusted p": table["p_adj"],
-    }
-    return with_names(result, pd.DataFrame(columns))
-
-
-def _model(result: Result) -> str:
-    return " → ".join(method_label(stage, step) for stage, step in result.pipeline.steps.items())
+    return presence_rows(result)
 
 
 def _ranked(rows: pd.DataFrame, selection: tuple[str, ...]) -> tuple[str, ...]:

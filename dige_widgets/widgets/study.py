@@ -35,7 +35,7 @@ class Study:
     edits : DesignEdits or None
         The user's edits to the open study's design.
     draft : DesignEdits or None
-        A guessed design that waits to be confirmed.
+        A guessed design that waits to be confirmed. It outlasts a design file that fails.
     fault : str or None
         Why `edits` cannot be used.
     held : dict or None
@@ -141,7 +141,11 @@ class Study:
     def add(self, given: dict[str, list[File]]) -> None:
         """Read these files as a part of the study, in place of any of their kind."""
         self.held = None
-        self._read(self.files.with_files(given), given)
+        files = self.files.with_files(given)
+        if "sets" not in self.files.files:
+            own = self._base.sets if self._base and given.get("sets") and not self._anew else ()
+            files = replace(files, own_sets=list(own))
+        self._read(files, given)
 
     def begin(self, given: dict[str, list[File]]) -> None:
         """Start another study with these files; with none, from nothing."""
@@ -152,7 +156,7 @@ class Study:
             self.show(None)
         else:
             # With no study open, the files that are there already were meant for this one.
-            kept = self.files if self._state.experiment is None else Files()
+            kept = replace(self.files, design=None) if self._state.experiment is None else Files()
             self._anew, self.draft = True, None
             self._read(kept.with_files(given), given)
 
@@ -274,14 +278,12 @@ class Study:
         self.reading = replace(reading, previews=kept | reading.previews)
         exp, proposal = reading.experiment, reading.proposal
         resumed, self._resumed = self._resumed, {}
-        if proposal is not None:
-            if not (self.draft and self.draft.original.equals(proposal)):
-                self.draft = DesignEdits(proposal, "Pool")
-                self.draft.restore(resumed.get("draft"))
-        elif exp or self.files.design is None:
-            self.draft = None
+        if proposal is not None and not (self.draft and self.draft.original.equals(proposal)):
+            self.draft = DesignEdits(proposal, "Pool")
+            self.draft.restore(resumed.get("draft"))
         if exp is None:
             return
+        self.draft = None
         measured, anew = self.waiting, self._anew
         # A file that failed is tried again with the next, which may be what it lacked.
         self._base, self._fresh, self._before, self._anew = exp, set(reading.problems), None, False

@@ -322,6 +322,25 @@ def test_identifications_and_the_picture_join_a_saved_analysis_without_a_new_run
     assert driver.view.result.experiment.proteins.empty
 
 
+def test_a_file_of_sets_replaces_the_last_file_and_no_other_sets():
+    driver = Driver(DataView(EXP.with_sets({"own": ["1", "2"]})))
+    for name in ("first", "second"):
+        driver.upload("sets", sets_csv=f"set,spot\n{name},3\n{name},4\n".encode())
+        assert list(driver.view.state.experiment.sets) == ["own", name]
+    for left in (["own"], []):
+        driver.do("sets.remove")
+        assert list(driver.view.state.experiment.sets) == left
+
+
+def test_a_design_file_that_fails_does_not_cost_the_grid(driver):
+    driver.upload("volumes", volumes_csv=VOLUMES)
+    driver.do("design.1.group", "Typed")
+    driver.upload("design", design_csv=b"channel,group\nnone,A\n")
+    assert driver.errors and not driver.find(id="design.confirm")
+    driver.do("design.remove")
+    assert driver["design.1.group"]["attributes"]["value"] == "Typed"
+
+
 def test_identifications_that_land_on_the_volumes_can_be_refiled(opened):
     opened.upload("volumes", ids_csv=PROTEINS)
     opened.do("study.replace")

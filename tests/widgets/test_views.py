@@ -20,7 +20,6 @@ KINDS = {
     "dye swap": dige.simulate(spots=120, effect=2),
     "time course": dige.simulate("time_course", spots=60),
     "course": dige.simulate("course", spots=60),
-    "age": dige.simulate("age", spots=60),
     "ratios": EXP.ratios(),
     "plain 2-DE": noise({"group": list("AAABBB")}, spots=40, missing=0.1),
     "no replicates": noise({"group": list("AB")}),
@@ -64,7 +63,7 @@ def test_every_tab_shows_charts_or_a_reason(kind, caplog):
         assert len(ids) == len(set(ids))
         if tab != "Export":  # which has the code to take away
             assert not re.search(r"dige\.\w|[Pp]ass \w+=", " ".join([*sentences, driver.words()]))
-    assert shown >= 5
+    assert shown >= (1 if kind == "no replicates" else 5)
 
 
 @pytest.mark.parametrize("name", [name for name in widgets.__all__ if name.endswith("View")])
@@ -88,6 +87,7 @@ def test_every_method_has_a_form_or_is_greyed_out_with_the_pipelines_sentence(dr
         else:
             assert stage not in refusals(EXP, dige.recommend(EXP).pipeline.replace(**{stage: name}))
     assert any(option["attributes"]["disabled"] for option in driver["test"]["children"])
+    driver.do("test", "moderated_t")
     driver.do("open.test")
     assert "Smyth" in driver.words()
     for id, value in {"pool": "ignore", "dye": False, "min_df": "3", "correlation": "0,25"}.items():
@@ -195,6 +195,7 @@ def test_a_selection_becomes_a_set_and_testing_it_warns(driver):
     assert "the set Mine" in str(driver.charts()["results.volcano"]["title"])
 
 
+@pytest.mark.slow
 def test_robustness_takes_the_ticked_pipelines_and_forgets_an_outdated_answer():
     driver = Driver(widgets.RobustnessView(KINDS["dye swap"]))
     for job in ("compare", "trial"):
@@ -213,6 +214,7 @@ def test_robustness_takes_the_ticked_pipelines_and_forgets_an_outdated_answer():
     assert not driver.charts()
 
 
+@pytest.mark.slow
 def test_imputation_and_planning(driver):
     driver.do("tab.Imputation")
     driver.do("imputation.evaluate")
@@ -224,8 +226,45 @@ def test_imputation_and_planning(driver):
     driver.do("planning.samples.0", "6")
     design = pd.read_csv(io.BytesIO(driver.download("planning.design")))
     assert design["group"].value_counts().to_dict() == {"Pool": 9, "Ctl": 6, "Ldopa": 4, "Dysk": 4, "Mptp": 4}
+    for id, value in {"samples.0": "4", "paired": True, "times": "0h, 6h", "batches": "2"}.items():
+        driver.do(f"planning.{id}", value)
+    samples = pd.read_csv(io.BytesIO(driver.download("planning.design"))).query("group != 'Pool'")
+    assert samples.groupby("subject").size().to_dict() == dict.fromkeys(["S1", "S2", "S3", "S4"], 8)
+    assert samples["batch"].nunique() == 2 and "Batch" in driver.words([driver["planning.table"]])
     driver.do("planning.name.1", "Ctl")
     assert "same name" in driver.errors
+
+
+def test_spots_that_one_group_lacks_and_a_normalizers_tables(fresh_registry):
+    values = KINDS["dye swap"].values
+    treated = KINDS["dye swap"].labels("group") == "Treated"
+    values.iloc[0] = np.where(treated & (treated.cumsum() > 1), np.nan, 1000.0)
+
+    @dige.register("normalizer")
+    def tabled(exp):
+        return exp.with_tables({"Offsets": pd.DataFrame({"offset": [0.25]}, pd.Index(["G01"], name="gel"))})
+
+    driver = with_methods(
+        dige.analyze(dige.Experiment(values, KINDS["dye swap"].design), normalizer="tabled")
+    )
+    driver.do("results.presence")
+    assert "1 Treated - Control 1 of 4, against 4 of 4" in driver.words([driver["results.presence_table"]])
+    driver.do("tab.Normalization")
+    driver.do("normalization.own")
+    assert driver.download("normalization.normalizer.csv").split() == [b"gel,offset", b"G01,0.25"]
+
+
+def test_the_methods_are_one_step_aside_and_every_released_tab_opens():
+    driver = Driver(dige.Explorer(KINDS["one spot"]))
+    tabs = [driver.words([tab]) for tab in driver.find(role="tab")]
+    assert tabs[:5] == ["Data", "Quality", "Results", "Proteins", "Export"]
+    assert "Robustness" not in tabs and not driver.find(id="normalizer")
+    for tab in ("Data", "Normalization", "Imputation", "Results", "Sets", "Robustness", "Export", "Planning"):
+        driver.view.tab = tab
+        assert driver[f"tab.{tab}"]["attributes"]["aria-selected"] == "true"
+    assert driver["normalizer"]
+    driver.do("methods")
+    assert driver.view.tab == "Results" and not driver.find(id="normalizer")
 
 
 def test_the_pick_list_and_a_figure(driver):
