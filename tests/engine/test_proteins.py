@@ -163,7 +163,7 @@ def test_any_experiment_gives_a_row_for_each_protein_and_contrast(name):
 @pytest.mark.parametrize("design", ["dye_swap", "paired", "repeats"])
 def test_the_p_values_hold_for_correlated_spots_with_gaps(design):
     exp, question, _ = correlated(design, [3] * 400, 0.8, spots=1200, whole=0, single=0)
-    table = dige.analyze(exp, normalizer="sc_quantile", test="linear_model", contrasts=[question]).proteins
+    table = dige.analyze(exp, normalizer="sc_quantile", contrasts=[question]).proteins
     # With 400 proteins, a rate of 5% has a standard error of 1.1 points.
     assert 0.02 < (table["p"] < 0.05).mean() < 0.08
     assert 0.015 < (table["forms_p"] < 0.05).mean() < 0.08
