@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import charts
 from .._utils.progress import Progress
+from ..checks.samples import checked
 from ..data.advice import settings_of
 from ..data.image import is_placed
 from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, presence_rows, spot_rows
@@ -82,6 +83,8 @@ class ResultsView(ResultView):
                 yield notices.caution(f"results.note.{i}", note, actions, self._values)
             elif any(setting.option == "contrasts" for setting in settings_of(note)):
                 yield ui.hint(plain(note), notices.offers(f"results.note.{i}", note, actions))
+        if checked(result.experiment).faults:
+            yield ui.row(self._link("Quality", "See the evidence on the samples, and fix them"))
 
     def _controls(self, result: Result) -> Iterator[ui.Node]:
         state, asking = self.state, self._values.get("results.questions", False)
@@ -131,7 +134,6 @@ class ResultsView(ResultView):
         if not rows["Call"].isin(["up", "down", "changed"]).any():
             yield ui.hint(
                 "That does not show that nothing changed. The table has the nearest spots.",
-                self._link("Quality", "Is a sample wrong?"),
                 self._link("Normalization", "Is bias left?"),
                 self._link("Planning", "How many gels would it take?"),
             )
