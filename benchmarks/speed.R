@@ -1,11 +1,11 @@
-# R's side of speed.py: Rscript speed.R WORK FOLDER prints the seconds that the work takes.
+# R's side of speed.py: Rscript speed.R WORK FOLDER prints the CPU seconds that the work takes.
 suppressMessages({ library(limma); library(nlme) })
 arguments <- commandArgs(TRUE)
 table_of <- function(name) read.csv(file.path(arguments[2], name), row.names = 1, check.names = FALSE)
 y <- as.matrix(table_of("values.csv"))
 design <- table_of("design.csv")
 place <- table_of("places.csv")
-seconds <- function(work) suppressWarnings(system.time(work))[["elapsed"]]
+seconds <- function(work) sum(suppressWarnings(system.time(work))[c("user.self", "sys.self")])
 
 linear_model <- function(groups) model.matrix(~ 0 + factor(groups) + I(design$dye == "Cy5"))
 moderated <- function(groups, correlation) {

@@ -3,7 +3,8 @@
     python benchmarks/speed.py [r] [default] [knn] [compare] [large] [scale]
 
 Without arguments it runs the first four, in about two minutes. R needs limma, nlme and statmod, and `default` needs
-../shared/studies. Each measurement has a process of its own, so that its peak memory is its own.
+../shared/studies. Each measurement has a process of its own, so that its peak memory is its own. Work on one
+core is timed in CPU seconds, which other programs disturb less; work on several, by the clock.
 """
 
 import multiprocessing
@@ -48,21 +49,33 @@ WORK: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
 }
 
 
-def seconds_of(work: Callable[[], Any], budget: float = 2.0) -> float:
+def cpu_seconds() -> float:
+    """Of this process and its finished children. On one core it is the time waited, less other programs' share."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def seconds_of(
+    work: Callable[[], Any], budget: float = 2.0, clock: Callable[[], float] = cpu_seconds
+) -> float:
     """The median of as many runs as start within `budget` seconds."""
     times: list[float] = []
     while not times or sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return statistics.median(times)
 
 
-def ours(study: dict[str, Any], steps: dict[str, Any], budget: float = 2.0) -> tuple[float, float]:
+def ours(study: dict[str, Any], steps: dict[str, Any], cores: int = 1) -> tuple[float, float]:
     """The seconds of `analyze` after a small run that does the imports, and the process's peak memory in MB."""
     dige.analyze(dige.simulate(**study | {"spots": 100}), **steps | {"permutations": 20}, progress=False)
-    seconds = seconds_of(partial(dige.analyze, dige.simulate(**study), **steps, progress=False), budget)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    work = partial(dige.analyze, dige.simulate(**study), **steps, n_jobs=cores, progress=False)
+    return seconds_of(work, clock=cpu_seconds if cores == 1 else time.perf_counter), peak_mb()
 
 
 def moderated_t_alone(study: dict[str, Any]) -> tuple[float, float]:
@@ -71,7 +84,7 @@ def moderated_t_alone(study: dict[str, Any]) -> tuple[float, float]:
     pairs = [(later, earlier) for i, earlier in enumerate(exp.groups) for later in exp.groups[i + 1 :]]
     with threadpool_limits(1):
         seconds = seconds_of(partial(moderated_t, exp, pairs, pool="channel"))
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return seconds, peak_mb()
 
 
 def apart(function: Callable[..., Any], *args: Any) -> Any:
@@ -104,10 +117,10 @@ def beside_r(factor: int = 1) -> None:
     for name, (study, steps, aim) in WORK.items():
         study = study | {"spots": factor * study["spots"]}
         r = theirs(name, dige.simulate(**study))
-        rows = [(f"`{name}`", 1, partial(ours, study, steps | {"n_jobs": 1}))]
+        rows = [(f"`{name}`", 1, partial(ours, study, steps))]
         if name == "permutations":
             cores = min(joblib.cpu_count(), 8)
-            rows.append((f"`{name}`", cores, partial(ours, study, steps | {"n_jobs": cores}, 5)))
+            rows.append((f"`{name}`", cores, partial(ours, study, steps, cores)))
         if name == "moderated_t":
             rows.append((f"`{name}`, the test alone", 1, partial(moderated_t_alone, study)))
         for label, cores, measure in rows:
@@ -151,8 +164,8 @@ def at_scale(only: str | None = None) -> None:
         study = {"design": "time_course" if name == "split_plot" else "dye_swap", "gels": 60, "sets": 100}
         late = stage in ("adjuster", "set_test")
         steps = {"normalizer": None, "test": "student_t" if late else None, "permutations": 1000, stage: name}
-        small, _ = apart(ours, study | {"spots": 2500}, steps, 1)
-        large, peak = apart(ours, study | {"spots": 10_000}, steps, 1)
+        small, _ = apart(ours, study | {"spots": 2500}, steps)
+        large, peak = apart(ours, study | {"spots": 10_000}, steps)
         print(f"| `{name}` | {small:.2f} | {large:.2f} | {large / small:.1f} | {peak:.0f} |", flush=True)
 
 
