@@ -45,7 +45,8 @@ def find_encoding(
     start = content[:4000]
     if not encoding and start.count(0) > len(start) / 5:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    text = _decoded(content, encoding or "utf-8")
+    # A large file is mostly plain ASCII, which is UTF-8 as it stands. Then only its start need be looked at.
+    text = _decoded(start if encoding is None and content.isascii() else content, encoding or "utf-8")
     shown = (start.decode("latin-1") if text is None and not encoding else text or "")[:4000]
     if re.search(r"[\x01-\x08]", shown) or shown.count("\x00") > len(shown) / 5:
         raise DigeError(

@@ -5,15 +5,17 @@ import pandas as pd
 
 from ..data.advice import Advice, column_for
 from ..data.design import as_text
+from ..data.roles import role_of
 from ..errors import DigeError, listing
 from .layout import distinct_names
 from .matching import Match, by_gel, by_name, checked
-from .names import DYES, as_dye, key, parse_image, role_rank, usual_spellings
-from .numbers import Kind, is_gap, kind_of
+from .names import DYES, as_dye, key, parse_image, role_rank
+from .numbers import Kind, kind_of
 from .pool import is_sure_pool_name
 from .table import Table
 from .volumes import Volumes
 
+_OF_THE_STUDY = ("time", "subject", "batch")
 _CANONICAL = ("channel", "gel", "dye", "group", "time", "subject")
 
 
@@ -26,32 +28,63 @@ def design_rows(table: Table) -> tuple[pd.DataFrame, bool]:
         if "gel" not in table.roles:
             raise table.lacks("gel")
     else:
-        for role in ("gel", "group", "channel"):
-            table.find(role)
-        if "group" not in table.roles:
-            raise table.lacks("group")
-        if "gel" in table.roles and "dye" in table.roles and "channel" not in table.roles:
-            table.fill_down(table.roles["gel"])
+        _find_channel_columns(table)
     table.find("time")
     table.find("subject")
     columns = {role: at for role, at in table.roles.items() if role in _CANONICAL}
+    of_a_dye = {at for own in per_dye.values() for at in own.values()}
+    others = [at for at in range(len(table.names)) if at not in {*columns.values(), *of_a_dye}]
     if "channel" in columns and role_rank(table.names[columns["channel"]], "channel") != 0:
-        columns[table.names[columns["channel"]]] = columns["channel"]  # 'Sample' is worth keeping as it is
-    others = [at for at in table.others() if not any(at in own.values() for own in per_dye.values())]
-    names = [f"{name} (file)" if name in _CANONICAL else name for name in (table.names[at] for at in others)]
-    columns |= dict(zip(distinct_names(names), others))
+        others.insert(0, columns["channel"])  # 'Sample' is worth keeping as it is
+    columns |= _further_columns(table, others)
     if not per_dye:
         return _frame(table, columns), False
     rows = pd.concat([_frame(table, columns | own).assign(dye=dye) for dye, own in per_dye.items()])
     return rows.reset_index(drop=True), True
 
 
+def _find_channel_columns(table: Table) -> None:
+    """The columns of a design with a row per channel that say which channel it is, and its group."""
+    table.find("gel")
+    if table.find("group") is None:
+        raise table.lacks("group")
+    has_both = "gel" in table.roles and "dye" in table.roles
+    # Beside a gel and a dye, 'Sample' is the biological sample. Without them, it may have to name the channel.
+    samples = [at for at in table.others() if has_both and role_of(table.names[at]) == "sample"]
+    table.find("channel", but=samples)
+    if has_both and "channel" not in table.roles:
+        table.fill_down(table.roles["gel"])
+
+
+def _further_columns(table: Table, columns: list[int]) -> dict[str, int]:
+    """The other columns, under their own names. A name gives its column a role, so `columns=` changes the name."""
+    mapped = table.options.columns
+    given = {
+        at: role
+        for role in ("sample", "batch")
+        if mapped.get(role)
+        for at in table.named(mapped[role] or "")[:1]
+    }
+    names = []
+    for at in columns:
+        name, role = table.names[at], role_of(table.names[at])
+        if at in given:
+            name = role = given[at]
+        elif name in _CANONICAL or (role and (mapped.get(role, "") is None or role in given.values())):
+            name, role = f"{name} (file)", None
+        if role and at not in table.roles.values():
+            table.roles.setdefault(role, at)
+        names.append(name)
+    return dict(zip(distinct_names(names), columns))
+
+
 def _dye_columns(table: Table) -> dict[str, dict[str, int]]:
     """For each dye, its columns: 'Cy3' or 'Cy3 group' holds the group, 'Cy3 subject' the subject."""
     found = {dye: {"group": at} for dye in DYES if (at := table.find(dye)) is not None}
+    spellings: dict[str, str] = {}
     for at in table.others():
         gel, dye, rest = parse_image(table.names[at])
-        what = gel or rest
+        what = spellings.setdefault(key(gel or rest), gel or rest)
         if dye and what and table.options.columns.get(dye, "") is not None:
             roles = [role for role in ("group", "time", "subject") if role_rank(what, role) is not None]
             own = found.setdefault(dye, {})
@@ -70,7 +103,7 @@ def _frame(table: Table, columns: dict[str, int]) -> pd.DataFrame:
         if name == "time" and table.column(at).only_numbers:
             table.numbers([at])  # refuses a time such as 1,500 that could be read in two ways
         text = name in (*_CANONICAL, "") and name != "time"
-        frame[name] = table.labels(at, ids=name == "gel") if text else table.typed(at)
+        frame[name] = table.labels(at, ids=name == "gel") if text else _further_cells(table, at, name)
         for row, cell in enumerate(frame[name] if name in _CANONICAL else ()):
             if kind_of(cell) == Kind.ERROR and name not in ("time", "subject"):
                 raise DigeError(
@@ -79,6 +112,22 @@ def _frame(table: Table, columns: dict[str, int]) -> pd.DataFrame:
     if "dye" in frame:
         frame["dye"] = np.array([as_dye(dye) for dye in frame["dye"]], dtype=object)
     return pd.DataFrame(frame)
+
+
+def _further_cells(table: Table, at: int, name: str) -> np.ndarray:
+    """Numbers if a column plainly holds numbers. Otherwise its cells as typed, so that a stray one can be named."""
+    cells, labels = table.typed(at), table.labels(at)
+    if role_of(name) in ("subject", "sample", "batch"):
+        # The samples 1.1 and 1.10 are two, which as numbers they would not be.
+        known = table.column(at).kinds >= Kind.PLAIN
+        return cells if len(set(cells[known])) == len(set(labels[known])) else labels
+    if cells.dtype == object and table.column(at).mostly_numbers:
+        for text in labels[table.column(at).kinds == Kind.UNSURE_COMMA][:1]:
+            table.notes.append(
+                f"{table.label}: '{text}' in the column '{table.names[at]}' counts as {text.replace(',', '.')}. "
+                "If the comma separates thousands, remove it."
+            )
+    return cells
 
 
 def read_design(tables: list[Table], volumes: Volumes, assume_pool: bool, notes: list[str]) -> pd.DataFrame:
@@ -102,7 +151,7 @@ def read_design(tables: list[Table], volumes: Volumes, assume_pool: bool, notes:
             f"Not in the design, and so not analysed: {listing(left_out)}."
             + (" If Cy2 is the pool, add its rows." if (channels["dye"][left_out] == "Cy2").all() else "")
         )
-    if own := [name for name in ("group", "time", "subject") if name in volumes.samples]:
+    if own := [name for name in volumes.samples if name == "group" or role_of(name) in _OF_THE_STUDY]:
         notes.append(f"The design was used in place of the volume file's own {listing(own)}.")
     return design
 
@@ -128,6 +177,10 @@ def _best_match(rows: pd.DataFrame, channels: pd.DataFrame, table: Table, per_ge
     if rows.empty:
         raise DigeError(f"{table.label} gives no sample a group. Fill in its Cy3 and Cy5 columns.")
     matches = [by_name(rows["channel"], channels)] if "channel" in rows else []
+    if "channel" not in rows and "sample" in table.roles and not per_gel:
+        # The images may be named after their samples, and then a name is surer than a gel and a dye.
+        by_sample = by_name(table.labels(table.roles["sample"]).tolist(), channels)
+        matches += [by_sample] if by_sample.score and len(table.rows) == len(rows) else []
     if not (matches and table.options.columns.get("channel")):
         if "gel" in rows and "dye" in rows:
             matches.append(by_gel(rows["gel"], rows["dye"], channels))
@@ -179,46 +232,3 @@ def _fill_from_names(design: pd.DataFrame, channels: pd.DataFrame, notes: list[s
         notes.append(
             f"The design's dye was used for {listing(design.index[differs])}, whose name says another."
         )
-
-
-def tidy_labels(design: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """One spelling for each gel, group, time and subject."""
-    design = design.copy()
-    for name in design.columns.intersection(["gel", "group", "time", "subject"]):
-        if name == "time" and pd.api.types.is_numeric_dtype(design[name]):
-            continue
-        design[name] = [as_text(cell) for cell in design[name]]
-        for label, usual in usual_spellings(design[name]).items():
-            # 'AA' and 'Aa' are genotypes; 'Control' and 'control' are a slip.
-            letters = {letter for letter in label.casefold() if letter.isalpha()}
-            if name == "gel" and design.duplicated(["gel", "dye"]).sum() != (
-                design.assign(gel=design["gel"].replace(label, usual)).duplicated(["gel", "dye"]).sum()
-            ):
-                continue
-            same_case = label.replace(" ", "").rstrip(".") == usual.replace(" ", "").rstrip(".")
-            if name in ("gel", "time") or len(letters) > 2 or same_case:
-                design[name] = design[name].replace(label, usual)
-                notes.append(f"The {name} '{label}' was read as '{usual}'. If they differ, rename one.")
-            else:
-                notes.append(
-                    f"'{label}' and '{usual}' were kept as different {name}s. If they are one, spell them alike."
-                )
-    return design
-
-
-def without_gaps(design: pd.DataFrame, pool: str | None, notes: list[str]) -> pd.DataFrame:
-    """The pool has no time or subject, and 'NA' is neither."""
-    design = design.copy()
-    is_pool = design["group"] == pool
-    for label in filter(is_gap, dict.fromkeys(design["group"][~is_pool])):
-        notes.append(
-            f"'{label}' was read as a group's name. If it marks an unused image, remove it from the design."
-        )
-    for name in design.columns.intersection(["time", "subject"]):
-        gap = design[name].map(lambda cell: kind_of(as_text(cell)) <= Kind.ERROR).astype(bool)
-        written = gap & ~is_pool & (design[name].map(as_text) != "")
-        if written.any():
-            notes.append(f"The {name} {listing(design[name][written].unique())} was read as not given.")
-        numeric = pd.api.types.is_numeric_dtype(design[name])
-        design[name] = design[name].mask(gap | is_pool, np.nan if numeric else "")
-    return design

@@ -16,10 +16,11 @@ _SUMMARY = re.compile(
     r"|std\.? ?dev\.?|standard deviation|sem|cv|min|max|minimum|maximum|count|n|number of spots)"
     r"(?P<more> .*)?:?"
 )
+_COMMENT = re.compile(r"#+\s*[^\W\d]|//")
 _UNIT = re.compile(
     r"(?i)[-–—%]|[\[(][^\d]*[\])]|units?|px|pixels?|[cm]m|a\.? ?u\.?|ppm|counts?|k?da|od|h|min|[kmµ]?g|years?"
 )
-_OF_A_COLUMN = ("gel", "dye", "group", "time", "subject")
+_OF_A_COLUMN = ("gel", "dye", "group", "time", "subject", "batch")
 
 
 def labelled_rows(top: np.ndarray) -> dict[str, int]:
@@ -82,7 +83,7 @@ def data_rows(
     filled = filled[body]
     first, alone = cells[body, filled.argmax(axis=1)], filled.sum(axis=1) == 1
     extra = np.zeros(len(body), bool)
-    extra[alone] = [bool(re.match(r"#+\s*[^\W\d]|//", str(cell))) for cell in first[alone]]
+    extra[alone] = [bool(_COMMENT.match(str(cell))) for cell in first[alone]]
     numbered = is_number(first[0]) and bool(filled[0, np.argmax(filled.any(axis=0))])
     if kind != "sets":
         extra |= _summaries(first, filled, numbered, kind)
@@ -97,6 +98,11 @@ def data_rows(
             f"({listing((str(cell)[:40] for cell in dict.fromkeys(first[extra])), 3)})."
         )
     return body[~extra]
+
+
+def may_be_extra(first_cell: str) -> bool:
+    """Whether `data_rows` could skip a row inside a table for starting with this cell."""
+    return bool(_SUMMARY.fullmatch(first_cell) or _COMMENT.match(first_cell))
 
 
 def _summaries(first: np.ndarray, filled: np.ndarray, numbered: bool, kind: str) -> np.ndarray:
@@ -122,4 +128,5 @@ def _summaries(first: np.ndarray, filled: np.ndarray, numbered: bool, kind: str)
 
 
 def rows_text(rows: np.ndarray) -> str:
+    """'row 5 (and 2 more)' for rows counted from 0."""
     return f"row {rows[0] + 1}" + (f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else "")

@@ -38,7 +38,7 @@ def guess_kind(source: Any) -> str | None:
 
 
 def _kind_of_file(source: Source) -> str | None:
-    file = _start_of(source)
+    file = start_of(source)
     if isinstance(file.content, bytes) and is_image(file.content):
         return "image"
     try:
@@ -60,7 +60,7 @@ def _kind_of_sheet(file: Source, sheet: str | None) -> str | None:
     return None
 
 
-def _start_of(source: Source) -> Source:
+def start_of(source: Source) -> Source:
     """The first whole lines of a text file; any other source as it is."""
     content = source.content
     if not isinstance(content, bytes) or source.is_workbook or len(content) <= _START:
@@ -100,7 +100,7 @@ def refuse_identifications(sources: Iterable[Source], given_as: Options) -> None
         if source.is_workbook and given_as.sheet is None:
             found = _kind_of_file(source) == "proteins"
         else:
-            found = _identifies(_start_of(source), options)
+            found = _identifies(start_of(source), options)
         if found:
             raise DigeError(
                 Advice(

@@ -14,6 +14,9 @@ from .options import Options
 from .stacked_header import is_remark, stacked_header
 from .table import Table
 
+#: The header is looked for among so many rows.
+HEADER_ROWS = 120
+
 
 def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Table:
     """`has_header` says that the first row is known to be the header, as in a DataFrame."""
@@ -21,7 +24,7 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
     used = np.flatnonzero(filled.any(axis=1) | (has_header & (np.arange(len(filled)) == 0)))
     if not filled.any():
         raise DigeError(f"{grid.label} is empty. Check that it is the right file, and export it again.")
-    top = grid.cells[used[:120]]
+    top = grid.cells[used[:HEADER_ROWS]]
     described = _described_header(top, has_header) if options.kind == "volumes" else None
     if described:
         at, header, labelled = described

@@ -211,7 +211,8 @@ def _with_spots(table: Table, rows: pd.DataFrame, at: int) -> pd.DataFrame:
             table.notes.append(f"{table.label}: {what} in {_rows_text(table, which)} ({texts}).")
 
     protein = rows["accession"].mask(rows["accession"] == "", rows["name"])
-    is_protein = named & ((rows["accession"] != "") | measured)
+    is_header = (written != "") & written.map(table.names[at].__contains__)  # again, on a further page
+    is_protein = named & ((rows["accession"] != "") | measured) & ~is_header
     note(~has_spot & is_protein, "left out a protein that has no spot", protein)
     note(~has_spot & ~is_protein & (written != ""), "skipped a heading or a remark", written)
     note(

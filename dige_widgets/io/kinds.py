@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from .names import DYES, is_statistic, parse_image, role_rank
+from .names import DYES, is_statistic, parse_image
 from .options import options_for
 from .protein_columns import ProteinColumns
 from .protein_headers import is_about_the_search
 from .table import Table
+from .transposed import spot_columns
 
 #: Fewer columns of numbers than this are no study's channels.
 _FEWEST_CHANNELS = 4
@@ -17,19 +18,13 @@ def kind_of_table(table: Table) -> str | None:
     numeric = sum(table.column(at).mostly_numbers for at in range(len(table.names)))
     if holds_proteins(table):
         return "proteins"
-    if _has(table, "volume") and numeric:
+    if (table.has("volume") and numeric) or spot_columns(table):
         return "volumes"
-    if _has(table, "group", *DYES) and not _has(table, "spot") and 2 * numeric <= len(table.names):
+    if table.has("group", *DYES) and not table.has("spot") and 2 * numeric <= len(table.names):
         return "design"
-    if _has(table, "set") and _has(table, "member") and numeric < 2:
+    if table.has("set") and table.has("member") and numeric < 2:
         return "sets"
     return "volumes" if numeric >= 2 else None
-
-
-def _has(table: Table, *roles: str) -> bool:
-    mapped = [name for role in roles if (name := table.options.columns.get(role))]
-    usual = (role_rank(name, role) is not None for name in table.names for role in roles)
-    return any(usual) or any(map(table.named, mapped))
 
 
 def holds_proteins(table: Table) -> bool:
@@ -39,9 +34,9 @@ def holds_proteins(table: Table) -> bool:
     options = table.options if table.options.kind == "proteins" else options_for("proteins")
     trial = replace(table, options=options, roles={})
     columns = ProteinColumns(trial)
-    if not columns.names_proteins or (_has(table, "gel", "dye", "channel") and _has(table, "volume", "dye")):
+    if not columns.names_proteins or (table.has("gel", "dye", "channel") and table.has("volume", "dye")):
         return False
-    if not columns.measures and ("spot" not in columns.labels or _has(table, "set")):
+    if not columns.measures and ("spot" not in columns.labels or table.has("set")):
         return False
     unexplained = [
         name

@@ -91,11 +91,13 @@ class Long(Layout):
         gel, dye = table.find("gel"), table.roles.get("dye")
         if dye is None and not by_dye:
             image = gel if table.find("channel") is None else table.roles["channel"]
-            codes, images = self._labels(image, "image")
-            units = describe_images(images, [True] * len(images))
+            codes, names = self._labels(image, "image")
+            units = describe_images(names, [True] * len(names))
             if gel is not None and gel != image:
-                codes, units = _pairs(codes, images, *self._labels(gel, "gel"), "image", "gel")
-                units["dye"] = [parse_image(name).dye for name in units["image"]]
+                codes, units = _pairs(codes, names, *self._labels(gel, "gel"), "image", "gel")
+                images = [parse_image(name) for name in units["image"]]
+                units["dye"] = [image.dye for image in images]
+                units["hint"] = [image.rest or image.gel for image in images]
                 if units["image"].duplicated().any():
                     units["image"] = units["gel"] + ":" + units["image"]
             return codes, units
@@ -106,6 +108,7 @@ class Long(Layout):
         parsed = [parse_image(name) for name in units["gel"]]
         if all(image.gel and image.dye == dye for image, dye in zip(parsed, units["dye"])):
             units["image"], units["gel"] = units["gel"], [image.gel for image in parsed]
+            units["hint"] = [image.rest for image in parsed]
         return codes, units
 
     def _labels(self, at: int | None, what: str) -> tuple[np.ndarray, list[str]]:
@@ -127,9 +130,11 @@ class Long(Layout):
 
     def _refuse_repeats(self) -> None:
         table = self.table
-        cell = pd.Index(self._unit * len(self._spots) + self._spot)
-        if cell.has_duplicates:
-            again = np.flatnonzero(cell.duplicated())
+        cell = self._unit * len(self._spots) + self._spot
+        seen = np.zeros(cell.max() + 1, bool)
+        seen[cell] = True
+        if seen.sum() < len(cell):
+            again = np.flatnonzero(pd.Index(cell).duplicated())
             first = np.argmax(cell == cell[again[0]])
             channel = self.channels.index[self.channels["unit"] == self._unit[first]][0]
             raise DigeError(
@@ -199,9 +204,11 @@ class Long(Layout):
         shape = (len(self._spots), self.channels["unit"].max() + 1)
 
         def spread(rows: np.ndarray, layer: np.ndarray | int) -> pd.DataFrame:
+            """Spots x channels, from the rows' numbers. `layer` says which of their columns a channel is in."""
             cube = np.full((*shape, rows.shape[1]), np.nan)
             cube[self._spot, self._unit] = rows
-            return pd.DataFrame(cube[:, chosen["unit"].to_numpy(), layer], self._spots, list(channels))
+            matrix = cube[:, chosen["unit"].to_numpy(), layer]
+            return pd.DataFrame(matrix, self._spots, list(channels), copy=False)
 
         volumes = self.table.numbers(columns)
         self._apply_quality(volumes, chosen["unit"].to_numpy())
@@ -237,16 +244,16 @@ class Long(Layout):
 def _sorted(codes: np.ndarray, labels: list[str]) -> tuple[np.ndarray, list[str]]:
     """The codes anew, with each label once and in natural order, so that the rows' order does not matter."""
     ordered = sorted(set(labels), key=natural)
-    return pd.Index(ordered).get_indexer(labels)[codes], ordered
+    return pd.Index(ordered).get_indexer(labels).astype(np.int32)[codes], ordered
 
 
 def _pairs(
     left: np.ndarray, lefts: list[str], right: np.ndarray, rights: list[str], *names: str
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Each row's code among the pairs of labels that occur, and those pairs."""
-    codes, found = pd.factorize(left * len(rights) + right)
+    codes, found = pd.factorize(left.astype(np.int64) * len(rights) + right)
     pairs = [(lefts[code // len(rights)], rights[code % len(rights)]) for code in found]
-    return codes, pd.DataFrame(pairs, columns=list(names), dtype=object).assign(hint="")
+    return codes.astype(np.int32), pd.DataFrame(pairs, columns=list(names), dtype=object).assign(hint="")
 
 
 def _one_each(owner: np.ndarray, codes: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,16 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..data.proteins import COLUMNS as PROTEIN_COLUMNS
+from ..data.roles import role_of
 
 DYES = ("Cy2", "Cy3", "Cy5")
 _OF_A_SAMPLE = ("group", "time", "subject")
 #: What `columns=` can map, for each kind of file.
 ROLES = {
     "volumes": ("spot", "gel", "dye", "channel", "volume", "quality", "x", "y", *_OF_A_SAMPLE, *DYES),
-    "design": ("channel", "gel", "dye", *_OF_A_SAMPLE, *DYES),
+    "design": ("channel", "gel", "dye", *_OF_A_SAMPLE, "sample", "batch", *DYES),
     "sets": ("set", "member", "key"),
     "proteins": PROTEIN_COLUMNS,
 }
@@ -66,6 +67,7 @@ _DYE = re.compile(r"(?:(?<![A-Za-z])[cC]|C)[yY](?i:dye)?[\s_.-]?([235])(?!\d)")
 _EXTENSION = re.compile(r"(?i)\.(gel|tiff?|img|gsc|mel|png|1sc)$")
 _GEL = re.compile(r"(?i)(?<![a-z])(?:gel|slide)[\s_.#-]*\d+(?:[.-]\d+)*[a-z]?(?![a-z])")
 _FILLER = re.compile(r"(?i)(?<![a-z])(raw|spot|volumes?|vol|quantity|intensity|abundance)(?![a-z])")
+_DIGITS = re.compile(r"([0-9]{1,30})")
 _EDGES = " _.:,;-/|()[]"
 
 
@@ -78,8 +80,9 @@ def key(name: str) -> str:
 
 def natural(name: str) -> tuple[list[object], str]:
     """A sort key that puts 'G2' before 'G10'."""
-    parts = re.split(r"([0-9]{1,30})", name.casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+    parts: list[Any] = _DIGITS.split(name.casefold())
+    parts[1::2] = map(int, parts[1::2])
+    return parts, name
 
 
 _RANKS = {
@@ -90,6 +93,8 @@ _RANKS = {
 
 def role_rank(name: str, role: str) -> float | None:
     """How far down the role's usual names `name` is; None if it is none of them. A unit is ignored."""
+    if role in ("sample", "batch"):  # the design's reading knows these names, and they stay as they are
+        return float(key(name) != role) if role_of(name) == role else None
     ranks = _RANKS.get(role, {})
     if key(name) in ranks:
         return ranks[key(name)]

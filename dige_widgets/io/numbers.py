@@ -159,7 +159,8 @@ class Cells:
     @cached_property
     def counts(self) -> np.ndarray:
         """How many rows there are of each `Kind`."""
-        return np.bincount(self.kinds, minlength=len(Kind))
+        rows = np.bincount(self.codes, minlength=len(self.distinct))
+        return np.bincount(self._judged[0], rows, minlength=len(Kind)).astype(int)
 
     @property
     def filled(self) -> np.ndarray:

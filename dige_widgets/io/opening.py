@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..data.advice import Advice, Setting, setting
 from ..errors import DigeError, choices_hint, listing
+from . import bulk
 from .delimited import text_grid
 from .grid import Grid, frame_grid
 from .header import find_table
@@ -17,10 +18,9 @@ from .names import key
 from .options import Options
 from .sources import Source
 from .table import Table
+from .transposed import spot_columns
 from .volumes import is_long
 from .workbook import Workbook
-
-_START = 1_000_000
 
 
 def open_tables(sources: list[Source], options: Options) -> list[Table]:
@@ -32,9 +32,7 @@ def _open(source: Source, options: Options) -> list[Table]:
     if isinstance(source.content, pd.DataFrame):
         table = _table_in(frame_grid(source.label, source.content), options, has_header=True)
     elif not source.is_workbook:
-        if options.kind == "volumes" and len(source.content) > _START:
-            _check_start(source.label, source.content, options)
-        table = _table_in(text_grid(source.label, source.content, options), options)
+        table = _text_table(source.label, source.content, options)
     else:
         book = Workbook(source.label, source.content)
         if isinstance(options.sheet, list | tuple) and options.sheet:
@@ -45,6 +43,14 @@ def _open(source: Source, options: Options) -> list[Table]:
             table = _sheet(book, _sheet_name(book, options.sheet), options)
     table.stem, table.stem_is_given = source.stem, source.stem_is_given
     return [table]
+
+
+def _text_table(label: str, content: bytes, options: Options) -> Table:
+    if options.kind == "volumes" and len(content) > bulk.HEAD:
+        _check_start(label, content, options)
+        if table := bulk.bulk_table(label, content, options):
+            return table
+    return _table_in(text_grid(label, content, options), options)
 
 
 def _table_in(grid: Grid, options: Options, has_header: bool = False) -> Table:
@@ -58,10 +64,12 @@ def _table_in(grid: Grid, options: Options, has_header: bool = False) -> Table:
 
 def _check_start(label: str, content: bytes, options: Options) -> None:
     """Refuse a wide file with too many spots or channels from its first lines, without reading the rest."""
-    start = content[: content.rfind(b"\n", 0, _START) + 1]
+    start = bulk.head_of(content)
+    if len(start) == len(content):
+        return
     try:
         table = find_table(text_grid(label, start, options), options)
-        if is_long(table, one_of_several=True):
+        if is_long(table, one_of_several=True) or spot_columns(table):
             return
     except DigeError:
         return  # the whole file will show whether it is a fault

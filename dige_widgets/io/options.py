@@ -48,6 +48,8 @@ class Options:
             for role in (*ROLES[self.kind], *DYES)
             if any(role_rank(name, role) is not None for name in names)
         }
+        if len(names) < len(cells):
+            roles -= {"x", "y"}  # in a table with a column per spot, these are rows
         dyes = roles.intersection(DYES)  # a single dye is a cell of the dye column
         return len(mapped | (roles - dyes if len(dyes) == 1 else roles))
 

@@ -20,11 +20,18 @@ _POSSIBLE = re.compile(r"standard|std|is|ips|istd|reference|ref|mix")
 _TELLING = re.compile(r"(?i)pool|standard|(?<![a-z])(std|mix|ref)")
 
 
+def suggests_pool(label: str) -> bool:
+    """Whether a name has a word that makes it the pool's where it is on Cy2, as 'Mix of all' has."""
+    return bool(_TELLING.search(label))
+
+
 def is_sure_pool_name(label: str) -> bool:
+    """Whether a name means the pool and nothing else."""
     return bool(_SURE.fullmatch(key(label)))
 
 
 def is_pool_name(label: str) -> bool:
+    """Whether a name is a usual one for the pool, though a real group may have it too."""
     return is_sure_pool_name(label) or bool(_POSSIBLE.fullmatch(key(label)))
 
 
@@ -90,7 +97,7 @@ def _recognized(design: pd.DataFrame, notes: list[str]) -> pd.Series:
     possible = keys.map(is_pool_name).astype(bool) & ~sure
     names = set(design["group"][on_cy2])
     alone = len(names) == 1 and not design["group"][~on_cy2].isin(names).any()
-    if alone and not sure.any() and _TELLING.search(names.pop()):
+    if alone and not sure.any() and suggests_pool(names.pop()):
         return on_cy2
     if (on_cy2 & (keys == "")).any() or sure.any():
         only_cy2 = ~keys.isin(keys[~on_cy2])

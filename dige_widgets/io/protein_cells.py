@@ -11,7 +11,7 @@ from .numbers import Kind, is_number, kind_of
 from .protein_headers import FOOTNOTE_MARKS
 
 _SPOT_WORD = re.compile(r"(?i)(?<![a-z])(spots?|ssp|no|nr)(?![a-z])[ .:#]+|#")
-_SPOT_ID = re.compile(r"[^\W\d]{0,6}[_.-]?\d+(?:[_.-]?[^\W_]{1,4})?['′]*|[A-Z]{1,2}|[a-z]")
+_SPOT_ID = re.compile(r"[^\W\d]{0,6}[_.-]?\d+(?:[_.-]?[^\W_]{1,4})?['′]*|[A-Za-z]")
 _LONGEST_RANGE = 30
 _NO_PROTEIN = re.compile(
     r"(?i)\W*(no(t|ne)?[ -]*(significant(ly)? |confident |protein |be |yet )*"

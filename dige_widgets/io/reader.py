@@ -14,8 +14,9 @@ from ..data.advice import DRAFT_DESIGN, Advice
 from ..data.design import as_text
 from ..data.experiment import SCALES, Experiment
 from ..errors import DigeError, choices_hint
-from .design_file import read_design, tidy_labels, without_gaps
-from .guessing import naming_identifications, refuse_identifications
+from .design_file import read_design
+from .design_labels import tidy_labels, without_gaps
+from .guessing import naming_identifications, refuse_identifications, start_of
 from .identifications import read_identifications
 from .images import read_image
 from .names import ROLES, natural
@@ -117,6 +118,7 @@ def read(
         for kind in sources.keys() - {"proteins"}:
             mistaken.enter_context(naming_identifications(sources[kind], options[kind]))
         tables = {kind: open_tables(found, options[kind]) for kind, found in sources.items()}
+        sources["volumes"][:] = map(start_of, sources["volumes"])  # frees the memory of a large file
         check_mapped([table for found in tables.values() for table in found])
         data = Volumes(tables["volumes"])
         exp = _experiment(data, tables.get("design", []), scale, standardized, pool)
@@ -169,7 +171,7 @@ def _experiment(
         standardized = True
         notes.append("The pool is 0 throughout, so the values were taken as already divided by it.")
     return Experiment(
-        pd.DataFrame(matrix, values.matrix.index, values.matrix.columns),
+        pd.DataFrame(matrix, values.matrix.index, values.matrix.columns, copy=False),
         plan,
         scale=scale,
         pool=label,

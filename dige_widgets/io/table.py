@@ -14,9 +14,9 @@ from .names import DYES, as_dye, key, role_rank
 from .numbers import NO_VALUE, Cells, Kind, is_number, kind_of
 from .options import Options
 
-_OTHER = {".": ",", ",": "."}
-_SURE = {".": Kind.POINT, ",": Kind.COMMA}
-_UNSURE = {".": Kind.UNSURE_POINT, ",": Kind.UNSURE_COMMA}
+OTHER_MARK = {".": ",", ",": "."}
+SURE = {".": Kind.POINT, ",": Kind.COMMA}
+UNSURE = {".": Kind.UNSURE_POINT, ",": Kind.UNSURE_COMMA}
 _UNCALCULATED = "a formula that was saved without its result. Open the workbook in Excel and save it again."
 
 
@@ -88,12 +88,20 @@ class Table:
         exact = [at for at, other in enumerate(self.names) if other == name]
         return exact or [at for at, other in enumerate(self.names) if key(other) == key(name)]
 
+    def has(self, *roles: str) -> bool:
+        """Whether `find` would find a column for one of these roles."""
+        mapped = self.options.columns
+        if any(self.named(name) for role in roles if (name := mapped.get(role)) is not None):
+            return True
+        wanted = [role for role in roles if mapped.get(role, "") is not None]
+        return any(role_rank(name, role) is not None for name in self.names for role in wanted)
+
     def others(self) -> list[int]:
         """The columns that have no role."""
         return [at for at in range(len(self.names)) if at not in self.roles.values()]
 
-    def find(self, role: str) -> int | None:
-        """The column that `columns=` maps to this role, or else the one with its most usual name."""
+    def find(self, role: str, but: Sequence[int] = ()) -> int | None:
+        """The column that `columns=` maps to this role, or else the one with its most usual name, `but` for some."""
         if role in self.roles:
             return self.roles[role]
         mapped = self.options.columns
@@ -102,7 +110,7 @@ class Table:
         found = self.named(name) if (name := mapped.get(role)) is not None else []
         if not found:
             taken = {at for name in mapped.values() if name is not None for at in self.named(name)}
-            ranks = {at: role_rank(self.names[at], role) for at in self.others() if at not in taken}
+            ranks = {at: role_rank(self.names[at], role) for at in self.others() if at not in {*taken, *but}}
             ranked = sorted(
                 (rank, self.names[at] != role, at) for at, rank in ranks.items() if rank is not None
             )
@@ -198,8 +206,8 @@ class Table:
         self._refuse_text(columns)
         self._refuse_some_percent(columns)
         decimal = self.options.decimal or self._decimal(columns)
-        other = _OTHER[decimal]
-        if wrong := self._first(columns, _SURE[other]):
+        other = OTHER_MARK[decimal]
+        if wrong := self._first(columns, SURE[other]):
             raise DigeError(
                 Advice(
                     f"{self.where(*wrong)} holds '{self.cell(*wrong)}', but the decimal mark "
@@ -234,8 +242,8 @@ class Table:
         column = self.column(at)
         is_id = (re.fullmatch(r"0\d+|\d{16,}", cell) for cell in column.distinct if isinstance(cell, str))
         if column.only_numbers and not column.is_percent and not any(is_id):
-            marks = self.options.decimal or self._marks([at]) or self._marks_elsewhere([at])
-            if len(marks) == 1 and not column.counts[_SURE[_OTHER[marks]]]:
+            marks = self.options.decimal or self.marks([at]) or self._marks_elsewhere([at])
+            if len(marks) == 1 and not column.counts[SURE[OTHER_MARK[marks]]]:
                 values = column.values(marks)
                 whole = (np.abs(values) < 2**53).all() and (values == values.round()).all()
                 return values.astype(np.int64) if whole else values
@@ -288,38 +296,38 @@ class Table:
     def usual_decimal(self) -> str:
         """The decimal mark that was given, or else that most numbers prove, or else the point."""
         numeric = [at for at in range(len(self.names)) if self.column(at).mostly_numbers]
-        return self.options.decimal or self._marks(numeric)[:1] or "."
+        return self.options.decimal or self.marks(numeric)[:1] or "."
 
-    def _marks(self, columns: Sequence[int]) -> str:
+    def marks(self, columns: Sequence[int]) -> str:
         """The decimal marks that these columns prove, the commoner first."""
-        counts = {mark: self._count(columns, kind) for mark, kind in _SURE.items()}
+        counts = {mark: self._count(columns, kind) for mark, kind in SURE.items()}
         return "".join(sorted(filter(counts.get, counts), key=lambda mark: -counts[mark]))
 
     def _marks_elsewhere(self, columns: Sequence[int]) -> str:
         """For columns that prove no mark: the marks of the table's other numbers."""
-        if not any(self._count(columns, kind) for kind in _UNSURE.values()):
+        if not any(self._count(columns, kind) for kind in UNSURE.values()):
             return "."
         labels = {at for role, at in self.roles.items() if role not in ("x", "y", "volume", "time", *DYES)}
         numeric = [at for at in range(len(self.names)) if at not in labels and self.column(at).only_numbers]
         usual = self.point_is_usual and not self._count(columns, Kind.UNSURE_COMMA)
-        return self._marks(numeric) or ("." if usual else "")
+        return self.marks(numeric) or ("." if usual else "")
 
     def _decimal(self, columns: Sequence[int]) -> str:
-        if marks := self._marks(columns):
+        if marks := self.marks(columns):
             return marks[0]
-        unsure = [mark for mark, kind in _UNSURE.items() if self._count(columns, kind)]
+        unsure = [mark for mark, kind in UNSURE.items() if self._count(columns, kind)]
         if self.options.logged and len(unsure) == 1 and self.roles.get("x") not in columns:
             return unsure[0]
         marks = self._marks_elsewhere(columns)
         place = self._first(columns, Kind.UNSURE_COMMA) or self._first(columns, Kind.UNSURE_POINT)
         if place and len(marks) != 1:
             raise self._doubt(place)
-        if place and self._count(columns, _UNSURE[marks]) and not (self.point_is_usual and marks == "."):
+        if place and self._count(columns, UNSURE[marks]) and not (self.point_is_usual and marks == "."):
             self.notes.append(
                 Advice(
                     f"{self.label}: '{marks}' was taken as the decimal mark, as in its other columns. "
                     "If it separates thousands, ",
-                    setting("decimal", _OTHER[marks]),
+                    setting("decimal", OTHER_MARK[marks]),
                     ".",
                 )
             )
@@ -327,7 +335,7 @@ class Table:
 
     def _check_thousands(self, columns: Sequence[int], values: np.ndarray, decimal: str) -> None:
         """A stray 1,234 among small numbers with points is more likely a slip than a thousand."""
-        kind = _UNSURE[_OTHER[decimal]]
+        kind = UNSURE[OTHER_MARK[decimal]]
         if not (place := self._first(columns, kind)):
             return
         grouped = np.column_stack([self.column(at).kinds == kind for at in columns])

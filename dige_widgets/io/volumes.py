@@ -1,6 +1,5 @@
 """The volumes of an experiment, from one table or from one for each gel."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,53 +7,32 @@ import pandas as pd
 
 from ..data.advice import Advice, column_for, setting
 from ..errors import DigeError, listing, plural
+from .draft import draft_design
 from .layout import Layout, Values
 from .limits import check_limit
 from .long import Long, dye_columns
-from .names import DYES, natural, parse_image, role_rank
-from .pool import is_pool_name
+from .names import DYES, natural, parse_image
 from .table import Table
+from .transposed import Transposed, spot_columns
 from .wide import Wide
 
 
 def layout_of(table: Table, one_of_several: bool = False) -> Layout:
-    _refuse_transposed(table)
+    """The table, read in the layout that it has."""
+    if spots := spot_columns(table):
+        return Transposed(table, spots)
     return Long(table) if is_long(table, one_of_several) else Wide(table)
-
-
-def _refuse_transposed(table: Table) -> None:
-    spots = [name for name in table.names if re.fullmatch(r"(?i)(spot|ssp|x)?[\W_]*\d+", name)]
-    if len(spots) <= max(len(table.rows), len(table.names) / 2):
-        return
-    of_samples = any(
-        role_rank(name, role) is not None for name in table.names for role in ("channel", "gel", "group")
-    )
-    if of_samples or (spots[0][0] in "sS" and role_rank(table.names[0], "spot") is None):
-        raise DigeError(
-            f"{table.label} has a column for each spot ({listing(spots, 3)}), where a row for each is needed. "
-            "Transpose it: in Excel, copy it and use Paste Special; in pandas, use .T."
-        )
 
 
 def is_long(table: Table, one_of_several: bool) -> bool:
     """Whether columns say which image a row is from, or the file is one gel or image of several."""
-
-    def has(*roles: str) -> bool:
-        return any(
-            (name is not None and bool(table.named(name)))
-            or (mapped.get(role, "") is not None and any(role_rank(n, role) is not None for n in table.names))
-            for role in roles
-            for name in [mapped.get(role)]
-        )
-
-    mapped = table.options.columns
     images = sum(bool(image.gel) for image in map(parse_image, table.names))
-    if table.described or (images >= 2 and not any(map(mapped.get, ("volume", *DYES)))):
+    if table.described or (images >= 2 and not any(map(table.options.columns.get, ("volume", *DYES)))):
         return False
     return (
-        (has("volume") and (one_of_several or has("gel", "dye", "channel")))
-        or (has("gel") and has("dye"))
-        or ((one_of_several or has("gel")) and bool(dye_columns(table)))
+        (table.has("volume") and (one_of_several or table.has("gel", "dye", "channel")))
+        or (table.has("gel") and table.has("dye"))
+        or ((one_of_several or table.has("gel")) and bool(dye_columns(table)))
     )
 
 
@@ -165,14 +143,4 @@ class Volumes:
                 f"{self.label} has no column of volumes, only {listing(self.layouts[0].table.names, 20)}. "
                 "Check that it is the table of spot volumes, with commas, semicolons or tabs between its cells."
             )
-        design = likely[["gel", "dye"]].rename_axis("channel")
-        unclear = (design["gel"] == "") | design.duplicated(keep=False)
-        design = design.assign(gel=design["gel"].mask(unclear, design.index.to_series()))
-        hints = pd.Series(
-            [re.sub(r"(?i)[\s_.-]*(rep|r)?[\s_.-]*\d+$", "", h) for h in likely["hint"]], likely.index
-        )
-        pooled = hints.map(is_pool_name) | ((hints == "") & (likely["dye"] == "Cy2"))
-        if not 1 < hints[~pooled].nunique() < (~pooled).sum():
-            hints[:], pooled = "", pooled | (likely["dye"] == "Cy2")
-        design["group"] = hints.mask(pooled, "Pool")
-        return design.assign(**self.samples.loc[likely.index])
+        return draft_design(likely, self.samples.loc[likely.index])

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
+from dige_widgets.io import preview
 from lab_files import (
     BY_GEL,
     DESIGN,
     GROUPS,
+    IMAGES,
     SAMPLES,
     VOLUMES,
     assert_is_study,
@@ -155,3 +157,66 @@ def test_groups_in_names_are_proposed_and_never_assumed():
     assert "propose_design" in refusal(table)
     assert_is_study(dige.read(table, csv(dige.propose_design(table), index=True)))
     assert list(dige.propose_design(wide())["group"]) == ["Pool", "", ""] * 4
+
+
+def drafted(pattern, samples):
+    columns = [pattern.format(gel=gel, dye=dye, sample=sample) for (gel, dye), sample in zip(IMAGES, samples)]
+    return list(dige.propose_design(wide().set_axis(["spot", *columns], axis=1))["group"])
+
+
+def test_a_draft_takes_cy2_for_the_pool_unless_its_name_shows_a_sample():
+    patients = [f"Patient{i}" for i in range(12)]
+    assert drafted("Gel{gel} {dye} {sample}", patients) == [""] * 12
+    assert (
+        drafted("{sample}_{dye}", [f"{'ABC'[i % 3]}ko_{i}" for i in range(12)]) == ["Ako", "Bko", "Cko"] * 4
+    )
+    assert (
+        drafted("Gel{gel} {dye} {sample}", ["Control", "Low", "High"] * 4) == ["Control", "Low", "High"] * 4
+    )
+    for pool in ("", "Pool", "IS", "Mix of all", "520nm"):
+        samples = [pool if i % 3 == 0 else name for i, name in enumerate(patients)]
+        assert drafted("Gel{gel} {dye} {sample}", samples) == ["Pool", "", ""] * 4
+    assert drafted("Gel{gel} {dye} Liver", patients) == ["Pool", "", ""] * 4
+    assert "Pool" not in set(dige.propose_design(long().assign(Sample=np.repeat(patients, 30)))["group"])
+
+
+RUNS = ["", "1.1", "2", "-", "2", "1.1", "NA", "1.10", "3", "", "3", "1.10"]
+
+
+@pytest.mark.parametrize("name", ["sample", "Sample ID", "SAMPLE", "Biological replicate"])
+def test_beside_gel_and_dye_a_sample_is_the_biological_one(name):
+    design = csv(DESIGN.assign(**{name: RUNS}))
+    assert_is_study(exp := dige.read(long(), design))
+    assert exp.reading.column("sample") == name
+    assert list(exp.reading.samples[SAMPLES]) == list(exp.reading.samples[[1, 2, 2, 1, 7, 8, 8, 7]])
+    assert len(set(exp.reading.samples[SAMPLES])) == 4
+    assert preview(design, kind="design").roles[name] == "sample"
+
+
+def test_a_sample_column_still_names_the_channels():
+    for design in (DESIGN, DESIGN[["group"]]):
+        exp = dige.read(wide("S{i}"), csv(design.assign(Sample=names("S{i}")).iloc[::-1]), pool=None)
+        assert list(exp.design["group"]) == GROUPS and "sample" not in exp.reading.structure.values()
+
+
+def test_further_columns_arrive_whole():
+    ages = ["pool", "35,5", ">77", *["", "40,25", "50"] * 3]
+    design = DESIGN.assign(Run=["", "first", "", "", "First", "first", *["late"] * 6], age=ages, dose="5%")
+    exp = dige.read(wide(), csv(design, sep=";"))
+    assert list(exp.design["Run"].iloc[SAMPLES]) == ["first"] * 4 + ["late"] * 4
+    assert exp.reading.column("batch") == "Run" and set(exp.design["dose"]) == {"5%"}
+    with pytest.raises(dige.DigeError, match=r"'Gel1 Cy5' holds '>77'"):
+        exp.reading.numbers("age")
+    assert list(exp.without(channels=["Gel1 Cy5"]).reading.numbers("age")[[1, 3]]) == [35.5, 40.25]
+
+
+def test_columns_gives_and_takes_the_roles_of_further_columns():
+    design = DESIGN.assign(Day=[1] * 6 + [2] * 6, Run="a")
+    assert dige.read(wide(), design, columns={"batch": "Day"}).reading.structure == {"batch": "batch"}
+    exp = dige.read(wide(), design, columns={"time": None, "batch": None})
+    assert exp.reading.column("time") is None and exp.reading.column("batch") is None
+
+
+def test_a_row_per_gel_may_name_each_dye_s_sample():
+    design = BY_GEL.assign(**{"Cy3 sample": list("abab"), "Cy5 Sample": list("baba")})
+    assert list(dige.read(wide(), design).design["sample"]) == ["", "a", "b", "", "b", "a"] * 2

@@ -25,6 +25,7 @@ from lab_files import (
     one_gel,
     refusal,
     rows_of,
+    rows_of,
     text,
     wide,
     xlsx,
@@ -181,6 +182,80 @@ def test_pdquest_columns():
     assert_is_study(dige.read(csv(table), csv(DESIGN.assign(**{"Gel Name": names("scan {i}")}))))
 
 
+def test_volumes_of_quality_0_are_named_and_can_be_left_out():
+    quality = np.full(VOLUMES.shape, 80)
+    quality[[2, 5], 4], quality[0, 0] = 0, 30
+    file = csv(long().assign(Quality=quality.T.ravel()))
+    assert_is_study(exp := dige.read(file, DESIGN))
+    assert noted(exp, "2 of 360 rows with a volume have a 'Quality' of 0") and noted(exp, "min_quality=1")
+    for least in (1, 50):
+        exp = dige.read(file, DESIGN, min_quality=least)
+        np.testing.assert_array_equal(exp.matrix, np.where(quality < least, np.nan, VOLUMES))
+        assert noted(exp, f"below {least}, and counted as missing")
+    assert not noted(dige.read(file, DESIGN.drop(4)), "Quality")
+    assert "no column of qualities" in refusal(wide(), DESIGN, min_quality=1)
+    assert "must be a number" in refusal(file, DESIGN, min_quality="good")
+
+
+BY_SPOT = pd.DataFrame(VOLUMES.T, columns=SPOTS)
+TURNED = {
+    "with gel and dye": csv(DESIGN[["gel", "dye"]].join(BY_SPOT)),
+    "named rows": csv(BY_SPOT.set_axis(names()).rename_axis("Sample"), index=True),
+    "no corner": csv(wide(x=PLACES, y=PLACES).set_index("spot").T, index=True),
+    "turned in a spreadsheet": xlsx(a=[list(row) for row in zip(*rows_of(wide(protein="Actin")))]),
+    "frame": wide().set_index("spot").T,
+    "title and decimal commas": csv("Liver\n\n" + text(DESIGN.join(BY_SPOT), sep=";", decimal=",")),
+}
+
+
+@pytest.mark.parametrize("how", TURNED)
+def test_a_column_per_spot(how):
+    assert_is_study(exp := dige.read(TURNED[how], DESIGN))
+    assert noted(exp, "a column for each spot") and preview(TURNED[how]).layout == "column per spot"
+
+
+def test_rows_of_channels_may_carry_their_design():
+    table = DESIGN.assign(sample=list("-ab-cd-ab-cd"), age=range(40, 52)).join(BY_SPOT)
+    assert_is_study(exp := dige.read(csv(table.assign(sample=list("-ab-ba-cd-dc")))))
+    assert list(exp.design["age"]) == list(range(40, 52)) and exp.reading.structure["sample"] == "sample"
+    plain = dige.read(csv(DESIGN[["group"]].join(BY_SPOT.add_prefix("Spot ")).iloc[SAMPLES]))
+    assert (plain.spots[0], plain.channels[2], len(plain.gels)) == ("Spot 101", "Treated 2", 8)
+    np.testing.assert_array_equal(dige.read(TURNED["no corner"], DESIGN).coordinates()[:, 0], PLACES)
+
+
+def test_faults_in_a_column_per_spot_are_placed_as_in_the_file():
+    table = DESIGN.join(BY_SPOT).astype(object)
+    assert "row 14 repeats the channel 'Gel1:Cy2'" in refusal(csv(pd.concat([table, table.head(1)])))
+    assert "repeats the spot '101'" in refusal(csv(text(table).replace(",102,", ",101,")))
+    table.loc[4, 103] = "sat."
+    assert "row 6 ('Gel2:Cy3'), column '103' holds 'sat.'" in refusal(csv(table))
+
+
+SHARES = np.round(100 * VOLUMES / VOLUMES.sum(axis=0), 3) + 1
+
+
+@pytest.mark.parametrize(("sign", "mark"), [("%", "."), (" %", ",")])
+def test_values_with_percent_signs(sign, mark):
+    written = np.char.add(np.char.replace(np.char.mod("%.3f", SHARES), ".", mark), sign)
+    by_spot = DESIGN.join(pd.DataFrame(written.T, columns=SPOTS))
+    for table in (
+        wide("Gel{gel} {dye} %Vol", written),
+        long(written).rename(columns={"volume": "%Vol"}),
+        by_spot,
+    ):
+        exp = dige.read(csv(table, sep=";"), DESIGN)
+        np.testing.assert_allclose(exp.matrix, SHARES)
+        assert exp.scale == "volume" and noted(exp, "percent signs")
+
+
+def test_percent_signs_on_some_values_are_refused():
+    table = wide(values=np.char.mod("%.3f%%", SHARES), coverage="21%")
+    assert dige.read(table, DESIGN).annotations["coverage"].iloc[0] == "21%"
+    assert "those of 'Gel1 Cy3' have none" in refusal(table.assign(**{"Gel1 Cy3": SHARES[:, 1]}), DESIGN)
+    table.loc[3, "Gel2 Cy3"] = "0.02"
+    assert "(spot '104'), column 'Gel2 Cy3' holds '0.02', where" in refusal(csv(table), DESIGN)
+
+
 def test_positions_of_each_gel():
     places = {f"Gel{gel} {axis}": PLACES + gel * (axis == "X") for gel in GELS for axis in "XY"}
     rows = long().assign(x=np.tile(PLACES, 12) + np.repeat(GELS, 90), y=np.tile(PLACES, 12))
@@ -190,7 +265,7 @@ def test_positions_of_each_gel():
         assert exp.annotations.empty
 
 
-def test_repeats_and_transposed_tables_are_refused():
+def test_repeats_are_refused():
     assert "spot '101' in rows 2 and 32" in refusal(csv(pd.concat([wide(), wide().head(1)])), DESIGN)
     assert "'101' of 'Gel1:Cy2' in rows 2 and 362" in refusal(
         csv(pd.concat([long(), long().head(1)])), DESIGN
@@ -198,7 +273,6 @@ def test_repeats_and_transposed_tables_are_refused():
     assert "repeats the column 'Gel1 Cy3'" in refusal(
         csv(text(wide()).replace("Gel1 Cy5", "Gel1 Cy3")), DESIGN
     )
-    assert "Transpose" in refusal(csv(DESIGN.join(pd.DataFrame(VOLUMES.T, columns=SPOTS))))
 
 
 @pytest.mark.parametrize(
