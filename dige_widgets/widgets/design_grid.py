@@ -7,7 +7,7 @@ from .. import export
 from ..charts.base import colours
 from ..data.design import PHYSICAL
 from ..data.experiment import Experiment
-from ..data.labels import ordered
+from ..data.labels import number_in, ordered
 from ..errors import plural
 from . import ui
 from .design_edits import IGNORED, OTHER, DesignEdits
@@ -140,11 +140,12 @@ class DesignGrid:
 
 
 def _levels(exp: Experiment, column: str) -> str:
-    """A column's labels with the number of channels of each, or their range where there are many."""
+    """A column's labels with the number of channels of each, or in short where there are many."""
     levels, labels = exp.levels(column), exp.labels(column)[~exp.is_pool]
-    if len(levels) > _MOST_LEVELS:
-        return f"{plural(len(levels), 'value')}: {levels[0]}, {levels[1]} … {levels[-1]}"
-    return (
-        ", ".join(f"{level}\N{NO-BREAK SPACE}({(labels == level).sum()})" for level in levels)
-        or "Nothing yet"
-    )
+    if len(levels) <= _MOST_LEVELS:
+        counted = [f"{level}\N{NO-BREAK SPACE}({(labels == level).sum()})" for level in levels]
+        return ", ".join(counted) or "Nothing yet"
+    if exp.reading.is_number(column):
+        numbers = [number for number in map(number_in, levels) if number is not None]
+        return f"{plural(len(levels), 'value')}, {min(numbers):g} to {max(numbers):g}"
+    return f"{plural(len(levels), 'label')}, such as {levels[0]}"

@@ -16,6 +16,7 @@ from .wording import offer_label, plain
 Actions = Mapping[str, Callable[[Any], object]]
 #: A caution that is longer shows its first sentences, and the rest on request.
 _SHORT = 230
+_LEAD = re.compile(r"^Caution: *")
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z'])")
 
 
@@ -47,19 +48,20 @@ def ways(buttons: list[ui.Node]) -> ui.Node | None:
 
 def caution(id: str, message: str, actions: Actions, values: dict[str, Any]) -> ui.Node:
     """`values` are the view's own, and keep whether the user has asked for more."""
-    text, buttons = plain(message), offers(id, message, actions)
+    text, buttons = _LEAD.sub("", plain(message)), offers(id, message, actions)
+    lead = ui.node("b", "Caution: ")
     # The sentence ends that leave it short, or else the first.
     ends = [found.start() for found in _SENTENCE_END.finditer(text)]
     cut = max((end for end in ends if end <= _SHORT), default=next(iter(ends), None))
     # A choice between readings cannot be made from a part of it.
     if len(text) <= _SHORT or cut is None or len(buttons) > 1:
-        return ui.caution(text, ways(buttons))
+        return ui.caution(lead, text, ways(buttons))
     whole = values.get(id, False)
     toggle = partial(values.__setitem__, id, not whole)
     more = ui.button(
         f"{id}.more", "Less" if whole else "More", toggle, "link", aria_expanded=str(whole).lower()
     )
-    return ui.caution(text if whole else text[:cut], more, ways(buttons))
+    return ui.caution(lead, text if whole else text[:cut], more, ways(buttons))
 
 
 def note_list(notes: Iterable[str]) -> ui.Node | None:

@@ -1,15 +1,16 @@
 """The pipeline: a picker and a form for each stage, the questions, and ready-made pipelines."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from ..data.experiment import Experiment
+from ..engine.names import method_labels
 from ..engine.pipeline import Pipeline, Step
 from ..engine.recommendation import Recommendation
 from ..errors import plural
 from ..hookspecs import STAGES
-from ..plugin.method_record import Method
+from ..plugin.method_record import Method, Refusal
 from ..plugin.params import Param
 from ..plugin.registry import registry
 from . import forms, notices, ui
@@ -61,6 +62,27 @@ def _installed(stage: str, step: Step | None) -> Method | None:
     return registry().get(stage, step.name) if step and registry().has(stage, step.name) else None
 
 
+def _options(stage: str, best: Step | None, refused: Mapping[str, Refusal | None]) -> dict[str, str]:
+    """A stage's methods, each with a word on why it is recommended or refused."""
+    options = {"": "None"}
+    for method in registry().methods(stage):
+        options[method.name] = f"{method.label} ({method.name})"
+        if reason := refused.get(method.name):
+            options[method.name] += f": {reason.brief}"
+        elif best and best.name == method.name:
+            options[method.name] += ": recommended"
+    return options
+
+
+def _changed_parameters(step: Step, method: Method | None) -> str:
+    """Those that differ from the defaults. One that is switched on needs no value."""
+    defaults = method.parameters() if method else {}
+    changed = {name: value for name, value in step.params.items() if defaults.get(name, ...) != value}
+    return ", ".join(
+        name if value is True else f"{name}: {forms.shown(value)}" for name, value in changed.items()
+    )
+
+
 class PipelineView(View):
     """Choose and tune the method of each stage. The arguments are those of every view."""
 
@@ -99,45 +121,30 @@ class PipelineView(View):
         )
 
     def _picker(self, stage: str, pipeline: Pipeline, choices: Choices) -> ui.Node:
-        step, best, refused = (
-            pipeline.steps.get(stage),
-            choices.best.pipeline.steps.get(stage),
-            choices.refused[stage],
-        )
-        options = {"": "None"}
-        for method in registry().methods(stage):
-            remark = "recommended" if best and best.name == method.name else ""
-            if reason := refused.get(method.name):
-                remark = reason.brief
-            options[method.name] = f"{method.label} ({method.name})" + (f": {remark}" if remark else "")
-        chosen, shown, changed = _installed(stage, step), "None", ""
+        step, best = pipeline.steps.get(stage), choices.best.pipeline.steps.get(stage)
+        refused, method, title = choices.refused[stage], _installed(stage, step), stage_title(stage)
+        options = _options(stage, best, refused)
         if step:
             options.setdefault(step.name, f"{step.name}: not installed")
-            shown, defaults = (chosen.label, chosen.parameters()) if chosen else (step.name, {})
-            changed = ", ".join(
-                f"{k}: {forms.shown(v)}" for k, v in step.params.items() if defaults.get(k, ...) != v
-            )
         picker = ui.select(
             stage, options, step.name if step else "", partial(self._pick, stage, best), refused
         )
-        picker.attributes |= {"aria-label": stage_title(stage), "title": chosen and chosen.summary}
-        faulty = getattr(self.state.analysis.error, "stage", None) == stage
-        look = ".faulty" if faulty else "" if step else ".off"
-        return ui.node(
-            ".stage",
-            ui.node(
-                ".stage-name",
-                ui.node("span.label", stage_title(stage)),
-                self._opener(stage, "options", f"{stage_title(stage)} options"),
-            ),
-            ui.node(
-                ".picker", ui.node(f"span.face{look}", shown, changed and ui.node("small", changed)), picker
-            ),
+        picker.attributes |= {"aria-label": title, "title": method and method.summary}
+        look = "" if step else ".off"
+        if getattr(self.state.analysis.error, "stage", None) == stage:
+            look = ".faulty"
+        changed = step and _changed_parameters(step, method)
+        face = ui.node(f"span.face{look}", method_label(stage, step), changed and ui.node("small", changed))
+        name = ui.node(
+            ".stage-name", ui.node("span.label", title), self._opener(stage, "options", f"{title} options")
         )
+        return ui.node(".stage", name, ui.node(".picker", face, picker))
 
     def _pick(self, stage: str, best: Step | None, name: str) -> None:
         """A new method starts from its defaults, or as recommended. The error rate stays."""
-        step = best if best and best.name == name else Step(name).completed(stage) if name else None
+        step = Step(name).completed(stage) if name else None
+        if best and best.name == name:
+            step = best
         old = getattr(self.state.pipeline, stage)
         if stage == "adjuster" and step and old and "alpha" in old.params:
             step = Step(name, {**step.params, "alpha": old.params["alpha"]}, step.plugin)
@@ -187,7 +194,7 @@ class PipelineView(View):
         yield ui.node("p", choices.best.reason)
         for name, pipeline in choices.ready.items():
             why = choices.unready[name]
-            yield ui.hint(ui.node("b", name), f": {pipeline}", why and f". {why}")
+            yield ui.hint(ui.node("b", name), f": {method_labels(pipeline)}", why and f". {plain(why)}")
 
     def _stage_panel(
         self, stage: str, exp: Experiment, pipeline: Pipeline, choices: Choices

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import charts, export
 from ..data.experiment import Experiment
 from ..engine.alternatives import alternatives
+from ..engine.names import method_labels
 from ..engine.pipeline import Pipeline
-from ..engine.readable import fold_text
+from ..engine.readable import fold_text, slope_column, with_names
 from ..engine.result import Result
 from ..plugin.params import Param
 from ..robustness.comparison import Comparison, compare
@@ -22,8 +24,9 @@ from .view import ResultView
 
 _FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.8)
 _ROUNDS = Param(name="repeats", kind="int", low=2, high=1000, default=8)
+_ENDS = {"min": "Lowest", "median": "Median", "max": "Highest"}
 _FORMATS: dict[str, Callable[[float], str]] = dict.fromkeys(
-    ("Lowest fold change", "Median", "Highest", "Fold change"), fold_text
+    ["Fold change", *(f"{word} fold change" for word in _ENDS.values())], fold_text
 )
 _FORMATS |= dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their error"), "{:.1%}".format)
 
@@ -65,7 +68,9 @@ class RobustnessView(ResultView):
             yield ui.node(
                 ".ticks",
                 (
-                    ui.checkbox(f"{id}.{name}", name, name not in dropped, partial(tick, [name]))
+                    ui.checkbox(
+                        f"{id}.{name}", method_labels(name), name not in dropped, partial(tick, [name])
+                    )
                     for name in known
                 ),
             )
@@ -88,8 +93,9 @@ class RobustnessView(ResultView):
         )
         yield ui.headline(comparison.headline(contrast)), notices.note_list(comparison.notes)
         names = [name for name, other in comparison.results.items() if contrast in other.contrasts]
-        first, firsts = self._choice("compare.first", "Left", names)
-        second, seconds = self._choice("compare.second", "Right", names, names[:2][-1])
+        labels = {name: method_labels(name) for name in names}
+        first, firsts = self._choice("compare.first", "Left", labels)
+        second, seconds = self._choice("compare.second", "Right", labels, names[:2][-1])
         linked = partial(ui.chart, on_select=self._select)
         yield ui.row(firsts, seconds)
         yield linked("compare.two_volcanoes", charts.two_volcanoes, comparison, first, second, contrast)
@@ -98,7 +104,7 @@ class RobustnessView(ResultView):
             linked("compare.agreement_plot", charts.agreement_plot, comparison, contrast),
         )
         yield self._table("compare.table").draw(
-            self._memory(_agreement, comparison, contrast),
+            self._memory(_agreement, result, comparison, contrast),
             formats=_FORMATS,
             chosen=set(self.state.selection),
             pick=self._select,
@@ -117,7 +123,7 @@ class RobustnessView(ResultView):
             contrast = self.state.contrast
             yield ui.headline(influence.headline(contrast)), notices.note_list(influence.notes)
             yield ui.chart("influence.influence_plot", charts.influence_plot, influence, contrast)
-            if len(rows := self._memory(_fragile, influence, contrast)):
+            if len(rows := self._memory(_fragile, result, influence, contrast)):
                 yield self._table("influence.table").draw(
                     rows, formats=_FORMATS, chosen=set(self.state.selection), pick=self._select
                 )
@@ -163,32 +169,36 @@ def _renamed(rows: pd.DataFrame, **headers: str) -> pd.DataFrame:
     return rows[list(headers)].rename(columns=headers)
 
 
-def _agreement(comparison: Comparison, contrast: str) -> pd.DataFrame:
+def _changes(result: Result, contrast: str, rows: pd.DataFrame, **headers: str) -> pd.DataFrame:
+    """Columns of fold changes under their headers, or as log2 per unit where the contrast is a slope."""
+    changes = _renamed(rows, **headers)
+    if contrast not in result.contrasts or slope_column(result, contrast) is None:
+        return changes
+    slopes = [header.lower().replace("fold change", "slope").capitalize() for header in changes]
+    return changes.apply(np.log2).set_axis(slopes, axis=1)
+
+
+def _agreement(result: Result, comparison: Comparison, contrast: str) -> pd.DataFrame:
     spots = comparison.spots
     rows = spots[spots["contrast"] == contrast].sort_values("share", ascending=False, kind="stable")
-    changes = {
-        "fold_change_min": "Lowest fold change",
-        "fold_change_median": "Median",
-        "fold_change_max": "Highest",
-    }
-    return _renamed(
-        rows, spot="Spot", share="Share", called_by="Called by", tested_by="Tested by", **changes
-    ).dropna(axis=1, how="all")
+    counts = _renamed(rows, spot="Spot", share="Share", called_by="Called by", tested_by="Tested by")
+    headers = {f"fold_change_{end}": f"{word} fold change" for end, word in _ENDS.items()}
+    return with_names(
+        result, counts.join(_changes(result, contrast, rows, **headers)).dropna(axis=1, how="all")
+    )
 
 
-def _fragile(influence: Influence, contrast: str) -> pd.DataFrame:
+def _fragile(result: Result, influence: Influence, contrast: str) -> pd.DataFrame:
     spots = influence.spots
     rows = spots[(spots["contrast"] == contrast) & (spots["lost_by"] > 0)].sort_values(
         "lost_by", kind="stable"
     )
-    return _renamed(
-        rows,
-        spot="Spot",
-        fold_change="Fold change",
-        p_adj="Adjusted p",
-        worst_p_adj="At worst",
-        gels="Lost without gel",
-    )
+    parts = [
+        _renamed(rows, spot="Spot"),
+        _changes(result, contrast, rows, fold_change="Fold change").dropna(axis=1, how="all"),
+        _renamed(rows, p_adj="Adjusted p", worst_p_adj="At worst", gels="Lost without gel"),
+    ]
+    return with_names(result, pd.concat(parts, axis=1))
 
 
 def _scores(done: Trial) -> pd.DataFrame:
@@ -198,4 +208,10 @@ def _scores(done: Trial) -> pd.DataFrame:
         "false_share": "False calls",
         "false_share_se": "Their error",
     }
-    return _renamed(done.table, pipeline="Pipeline", **shares, bias="Bias, log2", holds="Keeps its rate")
+    return _renamed(
+        done.table.assign(pipeline=done.table["pipeline"].map(method_labels)),
+        pipeline="Pipeline",
+        **shares,
+        bias="Bias, log2",
+        holds="Keeps its rate",
+    )

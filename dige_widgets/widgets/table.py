@@ -13,6 +13,8 @@ from . import ui
 from .memory import Memory
 
 Formats = Mapping[str, Callable[[Any], str]]
+#: A table with more columns than this scrolls sideways, and only its cells of more letters than this wrap.
+_WIDE, _LONG = 10, 32
 
 
 def plain_table(headers: Iterable[str], rows: Iterable[ui.Node]) -> ui.Node:
@@ -47,9 +49,8 @@ class Table:
         writers = [(formats or {}).get(name, cell_text) for name in frame.columns]
         body = []
         for cells in shown.itertuples(index=False, name=None):
-            line = ui.node(
-                "tr", (ui.node(f"td{kind}", write(cell)) for kind, write, cell in zip(kinds, writers, cells))
-            )
+            texts = [write(cell) for write, cell in zip(writers, cells)]
+            line = ui.node("tr", map(_cell, kinds, texts))
             if pick:
                 line.id, line.action = f"{self.id}.row.{cells[0]}", partial(_picked, pick, cells[0])
                 line.attributes = {"tabindex": 0, "aria-selected": str(cells[0] in chosen).lower()}
@@ -60,7 +61,7 @@ class Table:
         )
         paged = len(frame) > self._rows or self._query or tools
         return ui.node(
-            ".grid",
+            ".grid.wide" if frame.shape[1] > _WIDE else ".grid",
             paged and self._toolbar(start, len(shown), len(found), tools),
             ui.node(".scroll", table),
             id=self.id,
@@ -68,7 +69,8 @@ class Table:
 
     def _header(self, name: str, kind: str) -> ui.Node:
         def sort() -> None:
-            self._sort, self._rising, self.page = name, not self._rising if self._sort == name else True, 0
+            self._rising = self._sort != name or not self._rising
+            self._sort, self.page = name, 0
 
         order = ("ascending" if self._rising else "descending") if self._sort == name else None
         return ui.node(
@@ -105,6 +107,10 @@ class Table:
             turn("Previous", -1, start > 0),
             turn("Next", 1, start + shown < total),
         )
+
+
+def _cell(kind: str, text: str) -> ui.Node:
+    return ui.node(f"td{kind}{'.long' if len(text) > _LONG else ''}", text)
 
 
 def _picked(pick: Callable[[dict[str, Any]], None], key: str, add: bool) -> None:

@@ -98,6 +98,7 @@ def test_robustness_and_planning_take_a_slope():
     for job in ("compare", "influence", "trial"):
         driver.do(f"{job}.run")
     assert not driver.errors and [type(spec) for spec in driver.charts().values()] == [dict] * 6
+    assert "Median slope" in driver.words() and "Median fold change" not in driver.words()
     driver.do("tab.Planning")
     assert not driver.errors and isinstance(driver.charts()["planning.power_plot"], dict)
 
@@ -125,10 +126,10 @@ def test_the_thresholds():
 
 
 def test_a_long_caution_is_short_until_asked():
-    note = "Caution: something is odd. " + "There is much to say of it. " * 12 + "That is all."
-    driver = Driver(dige.Explorer(dige.simulate(spots=60).with_notes(note)))
+    note = "Something is odd. " + "There is much to say of it. " * 12 + "That is all."
+    driver = Driver(dige.Explorer(dige.simulate(spots=60).with_notes(f"Caution: {note}")))
     (caution,) = driver.find(class_="dige-caution")
-    text, more = caution["children"]
+    _, text, more = caution["children"]
     assert note.startswith(text) and text.endswith("it.") and len(text) < len(note) * 0.7
     driver.do(more["id"])
     assert note in driver.words()
