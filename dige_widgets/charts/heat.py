@@ -1,5 +1,6 @@
 """What the heat maps share: their shades, and the strips of the design's colours above them."""
 
+from math import ceil
 from typing import Any
 
 import altair as alt
@@ -26,7 +27,7 @@ def shade(reach: float, title: str) -> alt.Fill:
         "clamp": True,
         "interpolate": "lab",
     }
-    legend = {"title": title, "orient": "bottom", "gradientLength": 130, "tickCount": 3}
+    legend = {"title": title, "orient": "bottom", "gradientLength": 100, "tickCount": 3}
     return alt.Fill("value:Q", scale=scale, legend=legend)
 
 
@@ -60,9 +61,9 @@ def design_strips(
                 }
                 scale = colour_scale(own | ({"": GREY} if "" in cells else {}))
                 used += len(levels)
-            colour = alt.Color(
-                "level:N", scale=scale, legend=legend | {"columns": 2 if len(levels) < 9 else 4}
-            )
+            # Upright legends are narrow enough for several to stand under a small chart.
+            stacked = {"direction": "vertical", "columns": ceil(len(levels) / 4), "labelLimit": 110}
+            colour = alt.Color("level:N", scale=scale, legend=legend | stacked)
         top = -STRIP * (len(columns) - number)
         strip = alt.Chart(inline(samples.assign(level=cells))).mark_rect(y=top, y2=top + STRIP - 3)
         strips.append(strip.encode(color=colour, tooltip=tooltip, **across))

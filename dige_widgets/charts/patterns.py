@@ -69,7 +69,7 @@ def cluster_map(clustering: Clustering) -> alt.LayerChart:
     heat = alt.Chart().mark_rect(x2Offset=0.5, y2Offset=0.5)
     strips = STRIP * len(columns)
     layers = [
-        heat.encode(**across, **down, fill=shade(2, "SDs from the spot's mean"), tooltip=tooltip),
+        heat.encode(**across, **down, fill=shade(2, "SDs from the mean"), tooltip=tooltip),
         *design_strips(exp, samples, columns, **across),
         *_cluster_strip(spots, down),
         _tree(clustering.spot_tree, everyone, "y", "x", -_CLUSTER_STRIP - 2, _SPOT_TREE),

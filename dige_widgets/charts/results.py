@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from ..data.experiment import Experiment
 from ..data.image import shown_positions
 from ..engine.names import spot_names
 from ..engine.readable import contrast_title
@@ -93,7 +94,7 @@ def _evidence(result: Result, rows: pd.DataFrame) -> tuple[pd.Series, str, dict[
 def _names(result: Result, rows: pd.DataFrame, x: alt.X) -> list[alt.Chart]:
     """The layer that names the called spots with the most evidence."""
     called = rows[rows["call"] != "not changed"].dropna(subset=["x", "y"])[::-1]
-    called = called.assign(name=spot_names(result.experiment).to_numpy()[called.index])
+    called = called.assign(name=_telling_names(result.experiment)[called.index])
     named = (called["name"] != "").to_numpy()
     if not named.any():
         return []
@@ -101,6 +102,16 @@ def _names(result: Result, rows: pd.DataFrame, x: alt.X) -> list[alt.Chart]:
     bottom, top = min(rows["y"].min(), 0), rows["y"].max()
     shares = (called[["x", "y"]].to_numpy() - [left, top]) / [right - left or 1, bottom - top or 1]
     return point_labels(called[named][:40], shares[named][:40], shares, [400, 520, 760], 284)
+
+
+def _telling_names(exp: Experiment) -> np.ndarray:
+    """The spots' names that are worth their room: those of identified proteins, or else a varied annotation."""
+    names, identified = spot_names(exp), exp.proteins["spot"]
+    if len(identified):
+        return names.where(exp.spots.isin(identified), "").to_numpy()
+    # A column of a few repeated words, such as 'yes' or 'Unassigned', names nothing.
+    given = names[names != ""]
+    return names.to_numpy() if given.nunique() > len(given) / 10 else np.full(len(names), "")
 
 
 def _points(placed: alt.Chart, rows: pd.DataFrame, shape: str) -> alt.Chart:

@@ -159,7 +159,7 @@ def heat_map(
         alt.Tooltip("about:N", title="Sample"),
         alt.Tooltip("value:Q", title="log2", format=".2f"),
     ]
-    fill = shade(reach, "log2 around the spot's mean")
+    fill = shade(reach, "log2 from the mean")
     layers = [
         alt.Chart(mark="rect").encode(x=x, y=y, fill=fill, tooltip=tooltip),
         alt.Chart().mark_circle(size=10, color="#333333").transform_filter("datum.imputed").encode(x=x, y=y),

@@ -36,6 +36,10 @@ class ProteinsView(ResultView):
     """
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
+        yield from self._proteins(result)
+        yield ui.row(self._link("Export", "Next: export", "primary"))
+
+    def _proteins(self, result: Result) -> Iterator[Any]:
         contrast = self.state.contrast
         if result.experiment.proteins.empty:
             yield ui.hint(
@@ -47,7 +51,7 @@ class ProteinsView(ResultView):
         if contrast is None:
             yield ui.hint("Choose a test to find the proteins that changed.")
             return
-        table, status = self._job("proteins.work", partial(_proteins, result))
+        table, status = self._job("proteins.work", partial(_tested, result))
         if table is None:
             yield status
             return
@@ -70,7 +74,6 @@ class ProteinsView(ResultView):
         )
         yield ui.node("p.help", _HELP)
         yield self._protein(result, contrast, protein)
-        yield ui.row(self._link("Export", "Next: export", "primary"))
 
     def _chosen(self, spots: pd.Series) -> str:
         """The protein on show: the one last picked, unless spots of other proteins were selected since."""
@@ -117,7 +120,7 @@ class ProteinsView(ResultView):
         )
 
 
-def _proteins(result: Result, progress: Progress) -> pd.DataFrame:
+def _tested(result: Result, progress: Progress) -> pd.DataFrame:
     with interruptible(progress) as report:
         report("Testing the proteins", 0, 1)
         return result.proteins

@@ -93,6 +93,13 @@ def test_the_volcano_has_the_lines_of_min_fold_and_the_leading_names():
     assert len(named) > 3 and list(named["text"]) == [label.split(" · ")[1] for label in named["label"]]
 
 
+def test_an_annotation_labels_the_volcano_only_if_it_tells_spots_apart():
+    study = analysed("paired").experiment
+    for words, layers in ((["yes", "no"] * 60, 3), ([f"name {i}" for i in range(120)], 4)):
+        exp = dige.Experiment(study.values, study.design, annotations=pd.DataFrame({"remark": words}))
+        assert len(charts.volcano(dige.analyze(exp, normalizer="sc_quantile")).layer) == layers
+
+
 def test_names_that_would_cover_each_other_are_left_out():
     points = pd.DataFrame({"x": 0, "y": 0, "name": list("ABCDEFGH")})
     shares = np.full((8, 2), 0.5)
