@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.image import GelImage
-from ..stats.peaks import block_means
+from ..stats.reducing import block_means
 
-#: The default contrast makes the pixel at this quantile about half dark.
-_HALF_DARK = 0.95
+#: By default, the pixels at these quantiles get no darker than about these shades. The second keeps the
+#: ground light on a gel with few spots.
+_QUANTILES, _DARKEST = (0.95, 0.5), np.array([0.6, 0.1])
+_STEEPEST = 300
 #: Contrast goes this many doublings either way from the default.
 CONTRAST_RANGE = 4
 
@@ -33,9 +35,10 @@ def window(image: GelImage) -> Window:
         step = max(1, max(image.width, image.height) // 500)
         sign = -1 if image.dark_spots else 1
         sample = sign * image.pixels[::step, ::step].astype(np.float32)
-        ground, strong, top = np.quantile(sample, [0.02, _HALF_DARK, 1]).tolist()
+        ground, top, *typical = np.quantile(sample, [0.02, 1, *_QUANTILES]).tolist()
         top = top if top > ground else ground + 1
-        gain = 0.6 / np.clip((strong - ground) / (top - ground), 0.002, 1)
+        levels = (np.array(typical) - ground) / (top - ground)
+        gain = (_DARKEST / np.maximum(levels, _DARKEST / _STEEPEST)).min()
         image._cache["window"] = Window(sign * ground, sign * top, float(gain))
     return image._cache["window"]
 

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from .reducing import block_means
+
 #: Pictures are searched at this many pixels a side or fewer. A gel's smallest spots still span several.
 _WORKING_SIDE = 1000
 #: The spot sizes looked for: standard deviations in pixels of the reduced picture.
@@ -12,16 +14,7 @@ _ABOVE_NOISE = 3.0
 _MOST_PEAKS = 3000
 
 
-def block_means(pixels: np.ndarray, factor: int) -> np.ndarray:
-    """The picture `factor` times smaller. Rows and columns that do not fill a block are left out."""
-    height, width = (side // factor for side in pixels.shape[:2])
-    whole = pixels[: height * factor, : width * factor]
-    # Rows first and then strided columns is several times quicker than one mean over two axes.
-    rows = whole.reshape(height, factor, *whole.shape[1:]).sum(axis=1, dtype=np.float32)
-    return np.sum([rows[:, start::factor] for start in range(factor)], axis=0) / factor**2
-
-
-def reduced_grey(pixels: np.ndarray, side: int) -> tuple[np.ndarray, int]:
+def _reduced_grey(pixels: np.ndarray, side: int) -> tuple[np.ndarray, int]:
     """One value a pixel and at most about `side` pixels a side, with the factor of the reduction."""
     height, width = pixels.shape[:2]
     factor = min(-(-max(height, width) // side), height, width)
@@ -31,7 +24,7 @@ def reduced_grey(pixels: np.ndarray, side: int) -> tuple[np.ndarray, int]:
 
 def has_dark_spots(pixels: np.ndarray) -> bool:
     """Whether the spots are low values on a high ground."""
-    grey, _ = reduced_grey(pixels, 400)
+    grey, _ = _reduced_grey(pixels, 400)
     # Spots are rare and lie on one side of the local median. An edge, such as a frame's, leaves the median
     # where it is, and so casts no vote.
     sparse = grey[::2, ::2]
@@ -42,7 +35,7 @@ def has_dark_spots(pixels: np.ndarray) -> bool:
 
 def find_peaks(pixels: np.ndarray, dark: bool) -> np.ndarray:
     """Peaks x 2: the x and y of the spots' centres in pixels, the clearest first."""
-    grey, factor = reduced_grey(pixels, _WORKING_SIDE)
+    grey, factor = _reduced_grey(pixels, _WORKING_SIDE)
     if min(grey.shape) < 8:
         return np.empty((0, 2))
     grey = -grey if dark else grey

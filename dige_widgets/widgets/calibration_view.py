@@ -39,6 +39,8 @@ class CalibrationView(ResultPart):
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         exp = result.experiment
+        if self._spots_moved(exp):
+            self._prepare()
         if exp.calibration:
             yield ui.notes(exp.calibration.notes)
         else:

@@ -33,6 +33,16 @@ class ResultPart(ResultView):
         if self.state.result:
             yield from self._result_parts(self.state.result)
 
+    def _spots_moved(self, exp: Experiment) -> bool:
+        """Whether these are other spots or positions than last time, so that landmarks no longer hold."""
+        before, self._values["positions"] = self._values.get("positions", exp), exp
+        if before.x is exp.x:
+            return False
+        return not (
+            before.spots.equals(exp.spots)
+            and np.allclose(before.coordinates(), exp.coordinates(), equal_nan=True)
+        )
+
 
 def gel(
     id: str,
@@ -73,7 +83,7 @@ def gel(
         "members": list(exp.sets.get(highlight or "", ())),
         "large": large,
         "colours": {"up": UP, "down": DOWN, "changed": CHANGED},
-        "marking": marker and {"spot": marker.spot, "marks": marker.marks, "provisional": provisional},
+        "marking": marker and {"spot": marker.spot, "marks": marker.marks},
     }
     sources = {"spots": partial(_spots_json, result, contrast, provisional)}
     if image:

@@ -31,6 +31,8 @@ class PickingView(ResultPart):
         exp = result.experiment
         if exp.x is None:
             raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
+        if self._spots_moved(exp):
+            self._prepare()
         selected = tuple(spot for spot in self.state.selection if spot in exp.spots)
         changed = self._memory(_changed, result)
         options = {"selected": f"The {plural(len(selected), 'selected spot')}"} if selected else {}
@@ -63,6 +65,11 @@ class PickingView(ResultPart):
             ui.download("export.pick_list", "Download the pick list", "picklist.txt", make, disabled=running)
         )
 
+    def _take_picture(self, upload: Upload) -> None:
+        if self._upload:
+            self._prepare()  # the landmarks were pixels of the earlier picture
+        self._upload = upload
+
     def _markers(self) -> Any:
         at = [self._values.get(f"export.{axis}{i}") for i in (1, 2) for axis in "xy"]
         if 0 < at.count(None) < 4:
@@ -75,9 +82,7 @@ class PickingView(ResultPart):
             f"Mark {FEWEST_LANDMARKS} or more spots all around those to be picked, on the preparative gel's picture "
             "or by their pixels. Use the scan that the picker will use, at its full size."
         )
-        yield picture_drop(
-            "picking.picture", "The preparative gel's picture", partial(setattr, self, "_upload")
-        )
+        yield picture_drop("picking.picture", "The preparative gel's picture", self._take_picture)
         if self._upload:
             image, reading = self._job("picking.read", partial(_fitted, self._upstream(result), self._upload))
             yield reading

@@ -114,7 +114,7 @@ def test_the_limit_is_refused_from_the_header(kind, side):
 )
 @pytest.mark.parametrize("share", [0.01, 0.6])
 def test_a_file_cut_short_is_refused(content, share):
-    with pytest.raises(dige.DigeError, match="'gel.x' is damaged"):
+    with pytest.raises(dige.DigeError, match=r"'gel\.x' is damaged"):
         read_image(Upload("gel.x", content[: int(share * len(content))]))
 
 
@@ -130,7 +130,7 @@ def test_a_damaged_header_gives_a_picture_or_a_sentence(kind, at, byte):
 
 @pytest.mark.parametrize("content", [b"", b"spot,x\n1,2\n", b"%PDF-1.4"])
 def test_other_files_are_named(content):
-    with pytest.raises(dige.DigeError, match="'a.png' is not a PNG, JPEG or TIFF"):
+    with pytest.raises(dige.DigeError, match=r"'a\.png' is not a PNG, JPEG or TIFF"):
         read_image(Upload("a.png", content))
 
 

@@ -120,3 +120,7 @@ def test_a_pick_list_for_a_preparative_gel():
     spot, place, _ = view.download("export.pick_list").decode().splitlines()[2].split("\t")
     assert np.abs(np.array(place.split(","), float) - PIXELS[int(spot) - 1]).max() < 0.7
     assert view.view.result.experiment.image is None
+    view.view.state.experiment = SIMULATED._replace(x=SIMULATED.x + 50)
+    view.settle()
+    view.do("export.pick_list")
+    assert "4 or more landmarks" in view.errors

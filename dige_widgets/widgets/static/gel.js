@@ -138,9 +138,9 @@ function label(context, text, [x, y], gap, taken, camera) {
 
 function describe(spot, frame) {
   const change = spot.change === null ? "" : `${frame.change} ${Number(spot.change.toPrecision(3))}`.replace(/-(?=\d)/, "−");
-  const test = [change, spot.p !== null && `adjusted p ${Number(spot.p.toPrecision(2))}`].filter(Boolean).join(", ");
+  const test = spot.p !== null && `Adjusted p ${Number(spot.p.toPrecision(2))}`;
   const seen = [spot.observed_pi && `pI ${spot.observed_pi.toFixed(1)}`, spot.observed_mw && `${Math.round(spot.observed_mw / 1000)} kDa`];
-  const lines = [`Spot ${spot.id}${spot.call && `, ${spot.call}`}`, spot.proteins, test, seen.filter(Boolean).join(", ")];
+  const lines = [`Spot ${spot.id}${spot.call && `, ${spot.call}`}`, spot.proteins, change, test, seen.filter(Boolean).join(", ")];
   return lines.filter(Boolean).join("\n");
 }
 
@@ -440,7 +440,7 @@ export default class Gel {
     this.request = 0;
     const { frame, camera, canvas, drag } = this;
     if (!frame || !canvas.clientWidth) return;
-    const tallest = this.props.large ? clamp(innerHeight - 300, 380, 760) : 340;
+    const tallest = this.props.large ? clamp(innerHeight - 400, 420, 760) : 340;
     canvas.style.height = `${Math.round(clamp((canvas.clientWidth * frame.height) / frame.width, 200, tallest))}px`;
     const context = camera.begin();
     if (this.fitted) this.fit();
@@ -491,7 +491,7 @@ export default class Gel {
     outline(context, ...selected.map((spot) => square(at(spot), radius + 2.5)));
 
     const named = new Set([...focus, ...selected.slice(0, 30), ...(props.large && !props.marking ? changed.slice(0, 60) : [])]);
-    for (const [x, y] of [...named].map(at)) taken.push([x - radius, y - radius, x + radius, y + radius]);
+    for (const [x, y] of [...named, ...changed].map(at)) taken.push([x - radius, y - radius, x + radius, y + radius]);
     for (const spot of named) {
       const text = focus.length || !spot.name ? spot.id : `${spot.id} ${spot.name}`;
       label(context, text, at(spot), radius + (this.selection.has(spot.id) ? 3 : 1), taken, camera);
