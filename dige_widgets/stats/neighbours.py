@@ -16,7 +16,7 @@ _TILE = 24
 #: Weights that are found between two chances to cancel.
 _BLOCK = 1_000_000
 #: Weights that are worked on at once, so as to stay in the CPU's cache.
-_CACHED = 30_000
+_CACHED = 60_000
 
 
 class _Block(NamedTuple):

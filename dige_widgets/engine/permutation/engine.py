@@ -16,12 +16,13 @@ import numpy as np
 
 from ..._utils.progress import Progress
 from ..._utils.threads import limited_threads
+from ...data.contrasts import Question
 from ...data.experiment import Experiment
 from ...plugin.method_record import Method, Parameters
-from ...plugin.records import Contrast, Estimates, Null, Scores
+from ...plugin.records import Estimates, Null, Scores
 from ..feasibility import blamed
 from ..stages import estimate
-from .schemes import Scheme, label_codes, scheme_for
+from .schemes import Scheme, _compared, label_codes, permuted_columns, scheme_for
 
 #: Permutations drawn from one seed, which is also the task of a test that has no batched form.
 _BLOCK = 16
@@ -43,7 +44,7 @@ class Tested:
     method: Method
     parameters: Parameters
     exp: Experiment
-    contrasts: tuple[Contrast, ...]
+    contrasts: tuple[Question, ...]
     estimates: Estimates
 
     def scorer(self, batched: bool = True) -> Scorer:
@@ -155,9 +156,9 @@ def permute(
 ) -> dict[str, Pass]:
     """Sum each tally over `count` permutations, or over every arrangement if there are no more than that."""
     exp = tested.exp
-    scheme = scheme_for(exp)
-    columns = {"group", "time", *tested.method.columns(tested.parameters)} - {"subject"}
-    every = scheme.distinct(label_codes(exp, sorted(columns.intersection(exp.design))), count)
+    scheme = scheme_for(exp, tested.contrasts)
+    columns = permuted_columns(exp, tested.contrasts, tested.method.columns(tested.parameters))
+    every = scheme.distinct(label_codes(exp, columns), count)
     arrangements = range(count) if every is None else every
     job = _Job(tested, tallies, scheme, seed)
     size = _BATCHED_TASK if tested.method.batch else _BLOCK
@@ -168,7 +169,9 @@ def permute(
     notes = [scheme.description + " The data was normalized once, and the test redone each time."]
     if every is not None:
         notes.append(f"The design has only {total:,} distinct arrangements, so each was used once.")
-    if len(exp.groups) > 1 and (few := scheme.distinct(label_codes(exp, ["group"]), _FEW)) is not None:
+    about_groups = len(exp.groups) > 1 and any("group" in _compared(asked) for asked in tested.contrasts)
+    few = scheme.distinct(label_codes(exp, ["group"]), _FEW) if about_groups else None
+    if few is not None:
         notes.append(_smallest_p(exp, few))
     elif every is not None:
         notes.append(f"The smallest possible permutation p-value is 1/{total:,} = {1 / total:.2g}.")

@@ -107,7 +107,6 @@ def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlati
     needs=_needs,
     batch=_batch,
     allows_for=(),
-    within_gels=lambda exp, given: given["gel"] == "fixed",
 )
 def moderated_t(
     exp: dige.Experiment,
