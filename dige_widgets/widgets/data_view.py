@@ -10,7 +10,7 @@ from ..checks.samples import checked
 from ..data.advice import settings_of
 from ..data.experiment import Experiment
 from ..datasets.simulation import example
-from ..errors import listing, plural
+from ..errors import Cancelled, listing, plural
 from ..export.archive import save
 from . import descriptions, notices, ui
 from .design_edits import DesignEdits
@@ -71,6 +71,8 @@ class DataView(View):
             enter, give = partial(setattr, self, "_folder"), partial(self._receive, kind)
             yield ui.node(".panel", folder_list(kind, self._root, self._folder, enter, give))
         yield ui.status("reading", self._reader)
+        if isinstance(self._reader.error, Cancelled):
+            yield ui.row(ui.button("reading.again", "Read again", study.retry, "small"))
         if study.held is not None:
             yield ui.node(
                 ".panel.question", self._question(study.held), role="group", aria_label="Another study"
@@ -95,8 +97,9 @@ class DataView(View):
         is_open = exp is not None and not study.waiting and study.held is None
         content = names(files)
         if exp and is_open and kind not in study.reading.problems:
-            name = exp.image.name if kind == "image" and exp.image else content
-            content = ": ".join(filter(None, [name, descriptions.summary(kind, exp)]))
+            if kind == "image":  # it can be changed under Gel too
+                content = exp.image.name if exp.image else ""
+            content = ": ".join(filter(None, [content, descriptions.summary(kind, exp)]))
         # The open study's own two files are replaced, not removed.
         removable = not (is_open and kind in MEASURED) and (study.held is None or kind in study.held)
         remove = partial(study.remove, kind) if removable else None
@@ -133,7 +136,8 @@ class DataView(View):
         yield ui.node(
             ".row.toolbar",
             ui.button("study.new", begin, partial(study.begin, held), "primary"),
-            can_replace and ui.button("study.replace", "No, it corrects this one", partial(study.add, held)),
+            can_replace
+            and ui.button("study.replace", "No, it corrects this one", partial(study.correct, held)),
             ui.button("study.cancel", "Cancel", partial(setattr, study, "held", None)),
             result
             and ui.download(
@@ -147,7 +151,7 @@ class DataView(View):
 
     def _problems(self) -> Iterator[Any]:
         study = self._study
-        actions = {name: partial(self._set_value, name) for name in ("scale", "missing")}
+        actions = {name: partial(self._set_value, name) for name in ("scale", "missing", "min_quality")}
         for kind, problem in study.reading.problems.items():
             buttons = notices.offers(f"{kind}.problem", problem, actions if kind == "volumes" else {})
             if kind in MEASURED and "proteins" in (setting.option for setting in settings_of(problem)):
@@ -215,7 +219,7 @@ class DataView(View):
         for kind in self._values.get("dropped", ()):
             if kind in study.files.files and kind not in study.reading.problems:
                 yield notices.note_list(exp._topic_notes.get(kind, ()))
-        yield grid.meanings(exp), ui.row(undo) if (undo := grid.undo()) else None
+        yield grid.meanings(exp), grid.undo()
         yield self._fold(
             "data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(study.fault)
         )
@@ -246,17 +250,14 @@ class DataView(View):
     def _poor_spots(self, exp: Experiment) -> Iterator[ui.Node]:
         """The offer to leave out what the image software itself marks as bad, and the way back."""
         files = self._study.files
-        if "min_quality" in files.values:
-            others = {name: value for name, value in files.values.items() if name != "min_quality"}
-            back = ui.button(
-                "data.keep_poor", "Use them again", partial(self._study.set_values, others), "small"
-            )
+        set_least = partial(self._set_value, "min_quality")
+        if files.values.get("min_quality"):
+            back = ui.button("data.keep_poor", "Use them again", partial(set_least, None), "small")
             yield ui.hint("The rows with Quality 0 are left out.", back)
             return
-        actions = {"min_quality": partial(self._set_value, "min_quality")}
         for note in exp.notes if "volumes" in files.files else ():
-            if buttons := notices.offers("data.poor", note, actions):
-                yield ui.caution(plain(note), buttons)
+            if buttons := notices.offers("data.poor", note, {"min_quality": set_least}):
+                yield ui.caution(plain(note), notices.ways(buttons))
 
     def _other_studies(self) -> Iterator[ui.Node]:
         study = self._study

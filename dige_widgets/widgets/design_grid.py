@@ -77,8 +77,10 @@ class DesignGrid:
     def undo(self) -> ui.Node | None:
         if not self._edits.edited:
             return None
-        return ui.button(
-            "design.reset", "Undo all edits to the design", self._action(self._edits.reset), "small"
+        return ui.row(
+            ui.button(
+                "design.reset", "Undo all edits to the design", self._action(self._edits.reset), "small"
+            )
         )
 
     def _groups(self) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from .wording import offer_label, plain
 Actions = Mapping[str, Callable[[Any], object]]
 #: A caution that is longer shows its first sentences, and the rest on request.
 _SHORT = 230
-_LEAD = re.compile(r"^Caution: *")
+_LEAD = re.compile(r"^Caution[:,.] *")
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z'])")
 
 

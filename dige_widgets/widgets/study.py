@@ -63,6 +63,8 @@ class Study:
         self._anew = False
         #: Edits from before a crash, until the files that they belong to have been read.
         self._resumed: dict[str, Any] = {}
+        #: The saved analysis that was last opened, with the files that came with it.
+        self._opening: dict[str, list[File]] = {}
 
     @property
     def waiting(self) -> bool:
@@ -112,7 +114,9 @@ class Study:
         """Take files by kind. Those that could cost the user's work are held until the user decides."""
         self.follow()
         if self.held is not None:
-            self.held = {kind: files for kind, files in (self.held | given).items() if files}
+            self.held |= given
+        elif self._opening and self.reader.running and MEASURED.isdisjoint(given):
+            self.begin(self._opening | given)  # they are meant for the analysis that is being opened
         elif given.keys().isdisjoint({"volumes", SAVED}) and ("design" not in given or self._lacks_design):
             self.add(given)
         elif self._would_lose(given):
@@ -140,17 +144,20 @@ class Study:
 
     def add(self, given: dict[str, list[File]]) -> None:
         """Read these files as a part of the study, in place of any of their kind."""
-        self.held = None
+        self._read(self._with(given), given)
+
+    def _with(self, given: dict[str, list[File]]) -> Files:
         files = self.files.with_files(given)
-        if "sets" not in self.files.files:
-            own = self._base.sets if self._base and given.get("sets") and not self._anew else ()
-            files = replace(files, own_sets=list(own))
-        self._read(files, given)
+        if "sets" in self.files.files:
+            return files
+        own = self._base.sets if self._base and given.get("sets") and not self._anew else ()
+        return replace(files, own_sets=list(own))
 
     def begin(self, given: dict[str, list[File]]) -> None:
         """Start another study with these files; with none, from nothing."""
         self.held = None
         if SAVED in given:
+            self._opening = given
             self.reader.start(lambda _: load(given[SAVED][0]), partial(self._open, given))
         elif not given:
             self.show(None)
@@ -173,6 +180,18 @@ class Study:
         self.files, self.reading = self._before
         self._fresh, self._before, self._anew, self.draft = set(), None, False, None
         self._state.data_error = self._fault_error()
+
+    def correct(self, given: dict[str, list[File]]) -> None:
+        """Read corrected files in place of the open study's. What was said of the values still holds."""
+        self.held = None
+        self._read(replace(self._with(given), values=self.files.values), given)
+
+    def retry(self) -> None:
+        """Read what a cancelled reading left unread."""
+        if self._opening:
+            self.begin(self._opening)
+        else:
+            self._read(self.files, ())
 
     def remove(self, kind: str) -> None:
         """Do without one kind of file."""
@@ -260,6 +279,7 @@ class Study:
             self.add(others)
 
     def _read(self, files: Files, changed: Iterable[str]) -> None:
+        self._opening = {}
         self._fresh.update(changed)
         if not MEASURED.isdisjoint(self._fresh):
             self._fresh |= MEASURED  # the one is not read without the other

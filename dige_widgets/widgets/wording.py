@@ -41,7 +41,7 @@ _PHRASES = {
     "proteins": "drop it on Identifications",
     "image": "drop it on Picture of the gel",
     "standardized": "tick 'Already divided by the pool'",
-    "min_quality": "leave them out under Data",
+    "absent": "see the list at the foot of Results",
     "contrasts": "ask for it under Questions",
     "min_fold": "set the least fold change under Results",
     "min_present": "set the share of samples under Results",
@@ -64,6 +64,8 @@ def _phrase(setting: Setting) -> str:
         if values == (None,):
             return "mark it as 'annotation' under Reading options"
         return f"mark {f'{values[0]!r} as ' if values else ''}the {roles} column under Reading options"
+    if option == "min_quality":
+        return "use all rows" if values == (None,) else "press 'Leave them out' under Data"
     if option == "pool":
         return f"choose '{values[0]}' as the pool under Edit the design"
     if option in STAGES:
@@ -86,10 +88,11 @@ def offer_label(option: str, value: Any) -> str:
         return f"Read as {SCALES[value].lower()}"
     if option == "missing":
         return f"Take {value} as missing"
-    return "Leave them out"
+    return "Leave them out" if value else "Use all rows"  # for min_quality
 
 
 def stage_title(stage: str) -> str:
+    """'set_test' as 'Set test'."""
     return stage.replace("_", " ").capitalize()
 
 

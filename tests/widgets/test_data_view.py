@@ -341,6 +341,16 @@ def test_a_design_file_that_fails_does_not_cost_the_grid(driver):
     assert driver["design.1.group"]["attributes"]["value"] == "Typed"
 
 
+def test_files_that_come_while_an_analysis_opens_join_it_also_after_a_cancel():
+    driver, saved = Driver(DataView()), dige.io.Upload("a.dige", dige.save(dige.analyze(OTHER)))
+    with driver.view.state.changes.lock:  # so that the reading cannot end meanwhile
+        driver.view._receive("volumes", [saved])
+        driver.view._receive("proteins", [dige.io.Upload("ids.csv", PROTEINS)])
+        driver.do("reading.cancel", wait=False)
+    driver.do("reading.again")
+    assert "2 of 60 spots identified" in driver.words() and not driver.errors
+
+
 def test_identifications_that_land_on_the_volumes_can_be_refiled(opened):
     opened.upload("volumes", ids_csv=PROTEINS)
     opened.do("study.replace")
@@ -354,6 +364,9 @@ def test_rows_of_quality_0_are_left_out_on_request(driver):
     driver.upload("volumes", pdquest_csv=content, design_csv=EXP.design.to_csv().encode())
     seen = driver.view.result.experiment.values.count().sum()
     press(driver, "Leave them out")
+    assert driver.view.result.experiment.values.count().sum() == seen - len(rows[::20])
+    driver.upload("volumes", corrected_csv=content)
+    driver.do("study.replace")
     assert driver.view.result.experiment.values.count().sum() == seen - len(rows[::20])
     driver.do("data.keep_poor")
     assert driver.view.result.experiment.values.count().sum() == seen
