@@ -39,7 +39,7 @@ def spot_lists(cells: Sequence[str]) -> dict[str, list[str]]:
 
     Whether '1,234' is one spot, and whether '12-14' is three, shows in how the other cells are written.
     """
-    texts = {cell: _SPOT_WORD.sub("", _unmarked(cell)).strip(" .") for cell in cells if cell}
+    texts = {cell: _SPOT_WORD.sub("", _unmarked(cell)).strip(" .") for cell in cells if label_in(cell)}
     digits = [text for text in texts.values() if text.isdecimal()]
     # Where a spot over 999 stands without a separator, no separator in another cell groups thousands.
     ungrouped = max(map(len, digits), default=0) > 3

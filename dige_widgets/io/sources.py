@@ -19,7 +19,19 @@ from .limits import LIMITS, check_limit
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that is held in memory. `name` appears in messages, and names the gel of a one-gel file."""
+    """A file that is held in memory.
+
+    Attributes
+    ----------
+    name : str
+        The file's name. It appears in messages, and names the gel or the spot if the file holds only one.
+    content : bytes
+        The file itself.
+
+    Examples
+    --------
+    >>> dige.read(dige.io.Upload("volumes.csv", content), "design.csv")  # doctest: +SKIP
+    """
 
     name: str
     content: bytes = field(repr=False)

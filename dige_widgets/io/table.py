@@ -374,8 +374,8 @@ def _plain_ids(texts: list[str]) -> list[str]:
         all_like(r"\d{1,3}|[1-9]\d?\.\d{3}") and any(map(str.isdigit, texts))
     ):
         return [re.sub(r"\D", "", text) for text in texts]
-    if all_like(r"\d([.,]\d+)?[eE]\+0\d"):
-        return [text and as_text(float(text.replace(",", "."))) for text in texts]
+    if all_like(r"\d+|\d([.,]\d+)?[eE]\+0\d"):
+        return [as_text(float(text.replace(",", "."))) if "+" in text else text for text in texts]
     return texts
 
 

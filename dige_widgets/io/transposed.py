@@ -12,10 +12,11 @@ from ..errors import DigeError, listing, plural
 from .grid import column_letters
 from .layout import distinct_names
 from .names import as_dye, is_statistic, key, parse_image, role_rank
+from .numbers import is_number
 from .table import Table
 from .wide import Wide
 
-_NUMBERED = re.compile(r"([^\W\d]{0,12})[\W_]*(?:(?i:no|nr|id)[\W_]*)?\d+(?:\.0)?[a-z]?")
+_NUMBERED = re.compile(r"([^\W\d]{0,12})[\W_]*(?:(?i:no|nr|id)[\W_]*)?\d+[a-z]?")
 #: With this many numbered columns, and more of them than rows, they are spots whatever else the table says.
 _MANY = 100
 #: Names of a column of ids that say nothing of what it identifies.
@@ -26,9 +27,7 @@ def spot_columns(table: Table) -> list[int]:
     """The columns that are spots; none if the spots are in rows, as usual."""
     if table.described or table.options.columns.get("spot") or table.has("volume"):
         return []
-    prefixes = {
-        at: found[1].casefold() for at, name in enumerate(table.names) if (found := _NUMBERED.fullmatch(name))
-    }
+    prefixes = {at: prefix for at, name in enumerate(table.names) if (prefix := _prefix(name)) is not None}
     prefix, count = max(Counter(prefixes.values()).items(), key=lambda item: item[1], default=("", 0))
     rows_are_images = _rows_are_images(table)
     if count < 2 or 2 * count < len(table.names) - 8:
@@ -44,7 +43,18 @@ def spot_columns(table: Table) -> list[int]:
         is_turned = (
             prefix in ("spot", "ssp") or rows_are_images or (more_columns and (of_samples or count >= _MANY))
         )
-    return [at for at, own in prefixes.items() if own == prefix] if is_turned else []
+    if not is_turned:
+        return []
+    # A spot with a name of another form, such as '12 left', stands among the others.
+    alike = {at for at, own in prefixes.items() if own == prefix}
+    return [at for at in range(min(alike), max(alike) + 1) if at in alike or _may_be_spot(table, at)]
+
+
+def _prefix(name: str) -> str | None:
+    """The word before a numbered name's number, as 'spot' in 'Spot 12'; None if it is not numbered."""
+    if found := _NUMBERED.fullmatch(name):
+        return found[1].casefold()
+    return "" if is_number(name) else None
 
 
 def _rows_are_images(table: Table) -> bool:
@@ -102,6 +112,10 @@ class Transposed(Wide):
         table.notes.append(
             f"{table.label} has a column for each spot ({listing(ids, 3)}) and a row for each channel."
         )
+        if others := [name for name in about if name != "group"]:
+            table.notes.append(
+                f"{table.label}: {listing(others)} was taken to describe the samples, and as no spot."
+            )
         super().__init__(turned)
         self.samples = about.set_axis(names).loc[self.channels.index]
 

@@ -203,6 +203,7 @@ TURNED = {
     "named rows": csv(BY_SPOT.set_axis(names()).rename_axis("Sample"), index=True),
     "no corner": csv(wide(x=PLACES, y=PLACES).set_index("spot").T, index=True),
     "turned in a spreadsheet": xlsx(a=[list(row) for row in zip(*rows_of(wide(protein="Actin")))]),
+    "formatted ids": csv(DESIGN.join(BY_SPOT.rename(columns={101: "1.01E+02"}))),
     "frame": wide().set_index("spot").T,
     "title and decimal commas": csv("Liver\n\n" + text(DESIGN.join(BY_SPOT), sep=";", decimal=",")),
 }
