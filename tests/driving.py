@@ -81,7 +81,7 @@ class Driver:
         drawn = {}
         for node in self.find(tag="figure"):
             error, spec = self.ask(type="chart", id=node["id"], version=node["attributes"]["data-version"])
-            drawn[node["id"]] = error or json.loads(spec)
+            drawn[node["id"]] = error or json.loads(spec[4 : 4 + int.from_bytes(spec[:4], "little")])["spec"]
         return drawn
 
     def open_all(self):

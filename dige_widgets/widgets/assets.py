@@ -7,7 +7,20 @@ from ..errors import DigeError
 
 _STATIC = files(__package__) / "static"
 #: The modules that every view needs, each after those that it imports.
-_SCRIPTS = ("link", "watch", "record", "theme", "marks", "chart", "custom", "upload", "elements", "main")
+_SCRIPTS = (
+    "link",
+    "watch",
+    "record",
+    "theme",
+    "marks",
+    "tables",
+    "chart",
+    "custom",
+    "upload",
+    "place",
+    "elements",
+    "main",
+)
 
 
 def main_script() -> str:

@@ -17,9 +17,11 @@ from ..export import figure
 from ..export.figures import FORMATS
 from . import assets, kernel, ui, vega
 from .changes import Changes
+from .chart_message import chart_message
 from .memory import same
 from .tasks import Task, as_dige_error
 from .uploads import Receiver
+from .wording import plain
 
 #: Trees, charts and Vega have a thread each, so that a slow chart never holds up the controls.
 _PAINTER, _PLOTTER, _LOADER = (ThreadPoolExecutor(1, f"dige-{job}") for job in ("page", "charts", "loader"))
@@ -30,10 +32,12 @@ _VERSIONS = count(1)
 class _Chart:
     make: partial[Any]
     version: int
+    #: Whether a browser has asked for it, or for the chart that it replaces.
+    wanted: bool = False
 
     @cached_property
     def spec(self) -> bytes:
-        return json.dumps(self.make().to_dict(validate=False)).encode()
+        return chart_message(self.make)
 
 
 @dataclass
@@ -105,7 +109,7 @@ class Page:
         """The view as the browser gets it."""
         with self._changes.lock:
             self._controls, self._working = {}, False
-            tree = list(self._plain(self._draw()))
+            tree = list(self._as_json(self._draw()))
             self._charts = {id: chart for id, chart in self._charts.items() if id in self._controls}
             self._sources = {key: kept for key, kept in self._sources.items() if key[0] in self._controls}
             return tree
@@ -119,14 +123,19 @@ class Page:
             try:
                 content = json.dumps(shown | {"tree": self.tree(), "working": self._working}).encode()
             except Exception as error:  # the browser must not go on showing an earlier state
-                failure = list(self._plain(ui.error(str(as_dige_error(error)))))
+                failure = list(self._as_json(ui.error(str(as_dige_error(error)))))
                 content = json.dumps(shown | {"tree": failure}).encode()
             if content != self._sent:
                 self._sent = content
                 self._trees += 1
                 self.send({"type": "tree", "number": self._trees}, [content])
+                # The first chart is made while the tree travels and the browser's request comes back.
+                for id, chart in self._charts.items():
+                    if chart.wanted and "spec" not in vars(chart):
+                        _PLOTTER.submit(self._spec, id, chart.version)
+                        break
 
-    def _plain(self, node: ui.Node | str, reported: str = "") -> Iterator[Any]:
+    def _as_json(self, node: ui.Node | str, reported: str = "") -> Iterator[Any]:
         """A node as JSON, followed by the error or progress of its control unless a parent shows that."""
         if isinstance(node, str):
             yield node
@@ -136,18 +145,19 @@ class Page:
         if node.id:
             self._controls[node.id] = node
         if node.chart:
-            if node.id not in self._charts or not same(self._charts[node.id].make, node.chart):
-                self._charts[node.id] = _Chart(node.chart, next(_VERSIONS))
+            old = self._charts.get(node.id)
+            if old is None or not same(old.make, node.chart):
+                self._charts[node.id] = _Chart(node.chart, next(_VERSIONS), bool(old and old.wanted))
             attributes = attributes | {"data-version": self._charts[node.id].version}
             children = [ui.node(".plot"), _savers(node.id, node.chart)]
         if node.sources:
             versions = {name: self._version(node.id, name, make) for name, make in node.sources.items()}
             attributes = attributes | {"data-versions": json.dumps(versions)}
-        inner = [plain for child in children for plain in self._plain(child, node.reports or reported)]
+        inner = [part for child in children for part in self._as_json(child, node.reports or reported)]
         yield {"tag": node.tag, "id": node.id, "attributes": attributes, "children": inner}
         if (id := node.reports or node.id) and id != reported:
             for report in self._reports(id):
-                yield from self._plain(report)
+                yield from self._as_json(report)
 
     def _version(self, id: str, name: str, make: partial[bytes]) -> int:
         kept = self._sources.get((id, name))
@@ -220,14 +230,17 @@ class Page:
         try:
             content = make()
         except Exception as error:
-            self.send(answer | {"error": str(as_dige_error(error))})
+            self.send(answer | {"error": plain(as_dige_error(error))})
         else:
             self.send(answer, [content] if content else [])
         self._open.discard((request["client"], request["request"]))
 
     def _spec(self, id: str, version: int) -> bytes | None:
         chart = self._charts.get(id)
-        return chart.spec if chart and chart.version == version else None
+        if chart is None or chart.version != version:
+            return None
+        chart.wanted = True
+        return chart.spec
 
     def _handle(self, client: str, id: str, value: Any) -> None:
         if not self._controls:  # forgotten at a roll call
@@ -244,7 +257,7 @@ class Page:
             elif control.action:
                 control.action(value)
         except Exception as error:
-            self._errors[id] = str(as_dige_error(error))
+            self._errors[id] = plain(as_dige_error(error))
 
     def _download(self, client: str, id: str, name: str, make: Callable[..., bytes]) -> None:
         message = {"type": "download", "client": client, "name": name}

@@ -12,6 +12,7 @@ from typing import Any
 from IPython.display import display
 
 from .._utils import html
+from ..engine.names import method_labels
 from ..engine.result import Result
 from ..errors import listing, plural
 from .kernel import Later
@@ -85,7 +86,7 @@ def bundle(state: State, id: str = "", volcano: bool = True) -> dict[str, str]:
     else:
         contrast = state.contrast if state.contrast in result.contrasts else None
         headline = result.headline(contrast)
-        facts["Pipeline"] = result.pipeline
+        facts["Pipeline"] = f"{method_labels(result.pipeline)}; in code, {result.pipeline}"
         cautions = [
             f"Outdated: this is the last result that ran. {why}" for why in cautions
         ] + result.cautions

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..config import settings
 from ..data.experiment import Experiment
+from ..engine.names import method_labels
 from ..engine.pipeline import Pipeline
 from ..engine.result import Result
 from ..errors import DigeError, plural
@@ -163,7 +164,7 @@ def _about(exp: Experiment | None, pipeline: Pipeline | None) -> str:
     if exp is None:
         return "Files that were being loaded."
     size = f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}"
-    return f"{exp.name}{': ' if exp.name else ''}{size}; {pipeline}."
+    return f"{exp.name}{': ' if exp.name else ''}{size}; {method_labels(pipeline)}."
 
 
 def _ago(moment: float) -> str:

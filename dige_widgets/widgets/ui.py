@@ -12,6 +12,7 @@ from typing import Any
 from .._utils.progress import Progress
 from ..errors import DigeError
 from .tasks import Task
+from .wording import plain
 
 Action = Callable[[Any], object]
 
@@ -185,7 +186,7 @@ def custom(
 def status(id: str, task: Task) -> Node | None:
     """A task's progress with a way to cancel it, or its error."""
     if not task.running:
-        return error(str(task.error)) if task.error else None
+        return error(plain(task.error)) if task.error else None
     label, share, left = task.progress
     remaining = (
         ""

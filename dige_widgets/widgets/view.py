@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from .._utils.progress import Progress
+from ..engine.names import method_labels
 from ..engine.result import Result
 from ..errors import DigeError
 from ..plugin.params import Param
@@ -13,6 +14,7 @@ from .memory import same
 from .table import Table
 from .tasks import Job, Task, as_dige_error
 from .widget import StateWidget
+from .wording import plain
 
 
 class View(StateWidget):
@@ -50,7 +52,7 @@ class View(StateWidget):
         try:
             parts.extend(self._parts())
         except Exception as error:
-            parts.append(ui.error(str(as_dige_error(error))))
+            parts.append(ui.error(plain(as_dige_error(error))))
         return ui.node(".view", parts, id=type(self).__name__)
 
     def _link(self, tab: str, text: str, kind: str = "link") -> ui.Node | None:
@@ -88,7 +90,7 @@ class View(StateWidget):
         try:
             return ui.node("section.section", toggle, open and content(), id=f"{id}.section")
         except DigeError as error:
-            return ui.node("section.section", toggle, ui.hint(str(error)), id=f"{id}.section")
+            return ui.node("section.section", toggle, ui.hint(plain(error)), id=f"{id}.section")
 
     def _job(self, id: str, work: partial[Any], start: str = "") -> tuple[Any, ui.Node]:
         """The answer of `work(progress=...)` or None, and its controls. Other arguments discard the answer.
@@ -125,16 +127,18 @@ class ResultView(View):
             yield ui.hint("There is no data yet. Load your files, or an example, under Data.")
         elif state.result is None:
             failure = state.error
-            yield ui.hint(f"There is no result yet. {failure}" if failure else "Analysing…")
+            yield ui.hint(f"There is no result yet. {plain(failure)}" if failure else "Analysing…")
         else:
             if state.error:
-                why = f" {state.data_error}" if state.data_error else ""
-                yield ui.caution(f"Outdated. This is the last result that ran: {state.result.pipeline}.{why}")
+                why = f" {plain(state.data_error)}" if state.data_error else ""
+                yield ui.caution(
+                    f"Outdated. This is the last result that ran: {method_labels(state.result.pipeline)}.{why}"
+                )
             parts: list[Any] = []
             try:
                 parts.extend(self._result_parts(state.result))
             except DigeError as error:
-                parts.append(ui.hint(str(error)))
+                parts.append(ui.hint(plain(error)))
             yield ui.node(
                 ".view.outdated" if state.outdated else ".view", parts, id=f"{type(self).__name__}.body"
             )

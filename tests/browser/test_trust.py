@@ -91,7 +91,7 @@ def test_clicked_work_outlives_a_crash(visit, run, lab, tmp_path):
     before = visit.headline
     folder = lab[0].joinpath(visit.python("print(explorer.state.changes.recovery._writer.folder)"))
     manifest = folder / "work.json"
-    assert eventually(lambda: manifest.exists() and "→ by" in json.loads(manifest.read_text())["about"])
+    assert eventually(lambda: manifest.exists() and "Yekutieli" in json.loads(manifest.read_text())["about"])
     assert folder.is_relative_to(lab[0])
     assert {stat.S_IMODE(path.stat().st_mode) for path in (folder, folder.parent)} == {0o700}
     assert {stat.S_IMODE(path.stat().st_mode) for path in folder.iterdir()} == {0o600}

@@ -2,9 +2,12 @@
 
 import { element } from "./link.js";
 import { Marks } from "./marks.js";
+import { completed, readChart, sameBytes } from "./tables.js";
 import { chartTheme } from "./theme.js";
 
 const VEGA = Symbol.for("dige_widgets.vega");
+// Pixels that are left free, for the day that an axis's labels gain a digit.
+const SLACK = 7;
 const NO_NETWORK = { load: () => Promise.reject(new Error("Charts load nothing.")), sanitize: () => Promise.reject() };
 
 // Every widget on the page shares one copy. A kernel that dies before it answers holds up no other.
@@ -43,14 +46,20 @@ export class Chart {
     }
     try {
       if (this.fetched?.version !== version) {
-        this.fetched = { version, spec: this.link.askJson({ type: "chart", id: this.figure.dataset.id, version }) };
+        const asked = this.link.ask({ type: "chart", id: this.figure.dataset.id, version });
+        this.fetched = { version, chart: asked.then((content) => content && readChart(content)) };
       }
-      const [vega, spec] = await Promise.all([loadVega(this.link), this.fetched.spec]);
+      const [vega, chart] = await Promise.all([loadVega(this.link), this.fetched.chart]);
       await new Promise((resume) => setTimeout(resume));
-      if (turn !== this.turn || !spec) return;
-      const [view, host] = await this.draw(vega, spec);
-      if (turn !== this.turn) return view.finalize();
-      this.show(view, host, spec.title);
+      if (turn !== this.turn || !chart) return;
+      // Another adjuster, say, leaves the heat map as it is.
+      const look = JSON.stringify([this.drawnRoom, chartTheme(this.figure)]);
+      if (!this.view || look !== this.look || !sameBytes(this.bytes, chart.bytes)) {
+        const [view, host] = await this.draw(vega, chart);
+        if (turn !== this.turn) return view.finalize();
+        this.show(view, host, chart.spec.title);
+        Object.assign(this, { look, bytes: chart.bytes });
+      }
     } catch (error) {
       if (turn !== this.turn) return;
       this.release();
@@ -59,19 +68,37 @@ export class Chart {
     this.figure.setAttribute("aria-busy", "false");
   }
 
-  async draw({ default: embed }, { title, ...given }) {
+  async draw({ default: embed }, { spec: { title, ...given }, tables }) {
     const room = this.drawnRoom - 2;
     const spec = structuredClone(given);
+    const once = async () => {
+      const host = element("div", "dige-canvas");
+      const plain = { mode: "vega-lite", renderer: "canvas", actions: false, defaultStyle: false, loader: NO_NETWORK, hover: false };
+      // A canvas has no use for a description of each mark.
+      const config = { ...chartTheme(this.figure), aria: false };
+      const { view } = await embed(host, spec, { ...plain, config, tooltip: false, patch: (vega) => completed(vega, tables) });
+      view.addSignalListener("dige_tip", (_, tip) => this.tooltip(tip));
+      return [view, host, parseFloat(host.querySelector("canvas").style.width) || host.querySelector("canvas").width];
+    };
     if ((spec.mark || spec.layer) && typeof spec.width === "number") {
-      spec.width = Math.min(room, spec.width * 1.6 + 100);
-      spec.autosize = { type: "fit-x", contains: "padding" };
+      const wanted = Math.min(room, spec.width * 1.6 + 100);
       spec.padding = { left: 5, top: 5, right: 16, bottom: 5 };
+      // To fit a chart, Vega places every mark twice. The last drawing's plot area most often fits again.
+      if (this.fitted?.wanted === wanted) {
+        spec.width = this.fitted.width;
+        const [view, host, width] = await once();
+        if (width <= wanted + 1 && width > wanted - 20) return [view, host];
+        view.finalize();
+      }
+      Object.assign(spec, { width: wanted - SLACK, autosize: { type: "fit-x", contains: "padding" } });
+      const [view, host] = await once();
+      // The axes of a small chart follow its few rows, and it is quick to fit anyway.
+      const large = Object.values(tables).some(({ rows }) => rows > 1000);
+      this.fitted = large ? { wanted, width: view.width() } : null;
+      return [view, host];
     }
     for (let attempt = 0; ; attempt++) {
-      const host = element("div", "dige-canvas");
-      const plain = { mode: "vega-lite", renderer: "canvas", actions: false, defaultStyle: false, loader: NO_NETWORK };
-      const { view } = await embed(host, spec, { ...plain, config: chartTheme(this.figure), tooltip: this.tooltip.bind(this) });
-      const width = parseFloat(host.querySelector("canvas").style.width) || host.querySelector("canvas").width;
+      const [view, host, width] = await once();
       if (width <= room + 1 || attempt === 2 || spec.autosize) return [view, host];
       view.finalize();
       narrow(spec, Math.max(0.6, (room - 150) / (width - 150) - 0.01));
@@ -94,8 +121,9 @@ export class Chart {
     this.marks?.show(this.selection);
   }
 
-  tooltip(handler, event, item, value) {
+  tooltip(event) {
     if (!this.tip) return;
+    const value = event?.value;
     this.tip.style.display = value == null || value === "" ? "none" : "table";
     if (value == null) return;
     const entries = typeof value === "object" ? Object.entries(value) : [["", value]];

@@ -3,6 +3,7 @@
 
 import { Chart } from "./chart.js";
 import { Custom } from "./custom.js";
+import { keepPlace } from "./place.js";
 import { acceptFiles } from "./upload.js";
 
 const TYPING_PAUSE = 200;
@@ -19,7 +20,7 @@ export class Elements {
 
   update({ tree, selection }) {
     this.selection = new Set(selection);
-    this.fill(this.root, tree);
+    keepPlace(this.root, () => this.fill(this.root, tree));
     for (const [figure, chart] of this.charts) {
       if (!this.root.contains(figure)) {
         chart.close();

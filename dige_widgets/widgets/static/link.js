@@ -58,11 +58,6 @@ export class Link {
     });
   }
 
-  async askJson(message) {
-    const content = await this.ask(message);
-    return content && JSON.parse(decoder.decode(content));
-  }
-
   receive(message, content) {
     if (message.type === "download") return saveFile(message.name, content);
     if (message.type === "here") return this.repeatLost(message);

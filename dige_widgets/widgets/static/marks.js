@@ -90,7 +90,11 @@ export class Marks {
         pen.arc(x, y, radius, 0, 2 * Math.PI);
       }
     }
+    pen.stroke();
+    // A heat map's cells are pale in either theme, so the outline of their rows is always dark.
+    pen.beginPath();
     for (const [left, right, top, height] of rows.values()) pen.rect(left, top, right - left, height);
+    pen.strokeStyle = "#222";
     pen.stroke();
   }
 }
