@@ -24,7 +24,11 @@ _RUN_ALL = """async () => {
     await (%s);
     return (performance.now() - start) / 1000;
 }"""
-_UNTIL = "new Promise((done) => { const look = () => (%s) ? requestAnimationFrame(done) : setTimeout(look, 10); look(); })"
+_UNTIL = """new Promise((done, fail) => {
+    setTimeout(() => fail(new Error("The chart did not come.")), 40_000);
+    const look = () => (%s) ? requestAnimationFrame(done) : setTimeout(look, 5);
+    look();
+})"""
 _VOLCANO = """document.querySelector('[data-id="results.volcano"] canvas')"""
 _BUSY = f"document.querySelector({browsing.BUSY!r})"
 #: From the choice until the volcano is new, and until every chart is.

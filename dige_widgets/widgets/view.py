@@ -6,8 +6,9 @@ from typing import Any
 
 from .._utils.progress import Progress
 from ..engine.names import method_labels
+from ..engine.readable import contrast_title
 from ..engine.result import Result
-from ..errors import DigeError
+from ..errors import DigeError, plural
 from ..plugin.params import Param
 from . import forms, ui
 from .memory import same
@@ -169,4 +170,6 @@ class ResultView(View):
 
 def _contrast_labels(result: Result) -> dict[str, str]:
     counts = result.table["call"].ne("").groupby(result.table["contrast"]).sum()
-    return {name: f"{name} ({counts[name]:,} changed)" for name in result.contrasts}
+    return {
+        name: f"{contrast_title(result, name)} ({plural(counts[name], 'spot')})" for name in result.contrasts
+    }

@@ -2,7 +2,7 @@
 
 import { element } from "./link.js";
 import { Marks } from "./marks.js";
-import { completed, readChart, sameBytes } from "./tables.js";
+import { completed, readChart } from "./tables.js";
 import { chartTheme } from "./theme.js";
 
 const VEGA = Symbol.for("dige_widgets.vega");
@@ -52,14 +52,9 @@ export class Chart {
       const [vega, chart] = await Promise.all([loadVega(this.link), this.fetched.chart]);
       await new Promise((resume) => setTimeout(resume));
       if (turn !== this.turn || !chart) return;
-      // Another adjuster, say, leaves the heat map as it is.
-      const look = JSON.stringify([this.drawnRoom, chartTheme(this.figure)]);
-      if (!this.view || look !== this.look || !sameBytes(this.bytes, chart.bytes)) {
-        const [view, host] = await this.draw(vega, chart);
-        if (turn !== this.turn) return view.finalize();
-        this.show(view, host, chart.spec.title);
-        Object.assign(this, { look, bytes: chart.bytes });
-      }
+      const [view, host] = await this.draw(vega, chart);
+      if (turn !== this.turn) return view.finalize();
+      this.show(view, host, chart.spec.title);
     } catch (error) {
       if (turn !== this.turn) return;
       this.release();

@@ -9,11 +9,7 @@ export function readChart(content) {
   for (const { rows, columns } of Object.values(tables)) {
     for (const column of columns) column.cells ??= numbers.subarray(at, (at += rows));
   }
-  return { spec, tables, bytes };
-}
-
-export function sameBytes(first, second) {
-  return first?.length === second.length && first.every((byte, index) => byte === second[index]);
+  return { spec, tables };
 }
 
 // New objects for each drawing, since Vega writes into them.
