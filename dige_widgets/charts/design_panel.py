@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data.contrasts import Question, Slope, columns_of
 from ..data.experiment import Experiment
-from .base import GREY, colour_scale, group_colours
+from .base import GREY, colour_scale, group_colours, with_mark
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross"]
 _TOOLTIP = {"channel": "Channel", "about": "Sample", "gel": "Gel", "dye": "Dye", "origin": "Value is"}
@@ -41,15 +41,17 @@ class DesignPanel:
     question : contrast or None
         Its columns are shown, even those that the design does not count as factors.
     across : str, optional
-        The column on the x axis. By default a slope's number, else time, else a second factor, else the groups.
+        The column on the x axis, unless that is a slope's number. By default time, else a second factor, else
+        the groups.
     """
 
     def __init__(self, exp: Experiment, question: Question | None, across: str | None = None) -> None:
-        self.exp, reading = exp, exp.reading
+        self.exp = exp
+        reading = exp.reading
         columns = design_columns(exp, question)
         others = [name for name in columns if name != "group"]
-        self.numeric = isinstance(question, Slope) and across is None
-        if isinstance(question, Slope) and self.numeric:
+        self.numeric = isinstance(question, Slope)
+        if isinstance(question, Slope):
             across = question.column
         time = reading.column("time")
         self.across = across or (time if time in others else None) or next(iter(others), "group")
@@ -79,19 +81,18 @@ class DesignPanel:
     def _spread(self) -> None:
         """Give each line its own `lane` at a level, and each sample its own `offset`, as shares of the level's room."""
         samples = self.samples
-        in_order = samples.assign(rank=samples["group"].map(self.exp.groups.index)).sort_values(
-            ["rank", "line"]
-        )
-        lanes = [0] * len(samples) if self.across == "group" and not self.further else in_order["line"]
-        lane = pd.Series(pd.factorize(np.array(lanes))[0], in_order.index)
+        in_order = samples.assign(rank=samples["group"].map(self.exp.groups.index))
+        in_order = in_order.sort_values(["rank", "line"])
+        lane = pd.Series(pd.factorize(in_order["line"])[0], in_order.index)
+        if self.across == "group":
+            lane[:] = 0  # each group has a level to itself
         count = lane.max() + 1
         # Lanes stay close together, or the groups would seem to have been sampled at different times.
         room = 1.0 if count == 1 else 0.6
         samples["lane"] = room * ((lane + 0.5) / count - 0.5)
         # Ordered by subject, so that the lines of subjects do not cross for nothing.
-        by_cell = samples.assign(key=samples["subject"] * len(samples) + samples["sample"]).groupby("cell")[
-            "key"
-        ]
+        by_subject = samples["subject"] * len(samples) + samples["sample"]
+        by_cell = by_subject.groupby(samples["cell"])
         place = (by_cell.rank(method="dense") - 0.5) / by_cell.transform("nunique") - 0.5
         samples["offset"] = samples["lane"] + place * (0.3 if self.joined else 0.6) * room / count
 
@@ -107,17 +108,15 @@ class DesignPanel:
 
     def key(self) -> str:
         """What the marks mean, for a subtitle."""
-        parts = (
-            []
-            if self.numeric
-            else ["Bars are the groups' means" if self.across == "group" else "Thick lines join the means"]
-        )
-        parts += ["Thin lines join a subject's samples"] if self.joined else []
-        parts += (
-            ["Small marks are technical replicates, and rings their samples' means"]
-            if self.replicated
-            else []
-        )
+        parts = []
+        if self.across == "group":
+            parts.append("Bars are the groups' means")
+        elif not self.numeric:
+            parts.append("Thick lines join the means")
+        if self.joined:
+            parts.append("Thin lines join a subject's samples")
+        if self.replicated:
+            parts.append("Small marks are technical replicates, and rings their samples' means")
         return ". ".join(parts)
 
     def x(self, width: int) -> alt.X:
@@ -156,7 +155,7 @@ class DesignPanel:
             "fillOpacity": {"expr": "datum.origin == 'imputed' ? 0 : 1"},
         }
         colour = self.colour()
-        chart = placed.properties(mark=mark).encode(
+        chart = with_mark(placed, mark).encode(
             color=colour,
             fill=alt.Fill("group:N", scale=colour["scale"], legend=None),
             tooltip=[*tooltip, alt.Tooltip("value:Q", title="Value", format=".3f")],
@@ -183,7 +182,8 @@ class DesignPanel:
                 return chart
             return chart.encode(xOffset=alt.XOffset(f"{offset}:Q", scale={"domain": [-0.5, 0.5]}))
 
-        size, layers = 28 if small else 60, []
+        size = 28 if small else 60
+        layers = []
         once = at("sample_mean").transform_filter("datum.first_run")
         if self.joined:
             layers.append(once.mark_line(color=GREY, size=1, opacity=0.5).encode(detail="subject:N"))

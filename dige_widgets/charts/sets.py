@@ -31,7 +31,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
     """
     if result.sets["p_standardized"].isna().all():
         raise DigeError(
-            "The Q-Q plots need a set test and three contrasts or more. Choose them, or see result.sets."
+            "The Q-Q plots need a set test and three contrasts or more. Choose them, or read the table of sets."
         )
     names = np.array(list(result.experiment.sets))
     p = np.column_stack([scores.p for scores in result.set_scores.values()])

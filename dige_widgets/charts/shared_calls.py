@@ -34,7 +34,9 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     called = np.column_stack([result.rows(name)["call"] != "" for name in names])
     anywhere = called.any(axis=1)
     if not anywhere.any():
-        raise DigeError("No spot changed in any contrast, so there is nothing to share. See result.table.")
+        raise DigeError(
+            "No spot changed in any contrast, so there is nothing to share. The volcano plots show how near the spots came."
+        )
     combinations, belongs, sizes = np.unique(
         called[anywhere], axis=0, return_inverse=True, return_counts=True
     )

@@ -79,8 +79,10 @@ def _aligned_means(matrix: np.ndarray, proteins: Sequence[Spots]) -> np.ndarray:
     values = matrix[np.concatenate(proteins)]
     owner = np.repeat(np.arange(len(proteins)), [len(spots) for spots in proteins])
     summing = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
-    seen, known = np.isfinite(values), np.nan_to_num(values)
-    in_channel, in_spot = summing @ seen.astype(float), np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    seen = np.isfinite(values)
+    known = np.nan_to_num(values)
+    in_channel = summing @ seen.astype(float)
+    in_spot = np.maximum(seen.sum(axis=1, keepdims=True), 1)
     levels = known.sum(axis=1, keepdims=True) / in_spot
     for _ in range(_MOST_STEPS):
         means = summing @ ((known - levels) * seen) / np.maximum(in_channel, 1)
@@ -97,13 +99,13 @@ def _with_rows(exp: Experiment, matrix: np.ndarray, sources: Sequence[Spots]) ->
     firsts = [spots[0] for spots in sources]
     ids = pd.Index([str(row) for row in range(len(matrix))], name="spot")
     intensity = exp.intensity
+    if intensity is not None:
+        intensity = np.array([intensity[list(spots)].mean() for spots in sources])
     return exp._replace(
         matrix=matrix,
         spots=ids,
         imputed=np.zeros(matrix.shape, bool),
-        _intensity=None
-        if intensity is None
-        else np.array([intensity[list(spots)].mean() for spots in sources]),
+        _intensity=intensity,
         x=None if exp.x is None else exp.x[firsts],
         y=None if exp.y is None else exp.y[firsts],
         _annotations=pd.DataFrame(index=ids),

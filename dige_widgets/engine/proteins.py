@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,9 +68,8 @@ def protein_table(result: Result) -> pd.DataFrame:
     notes: list[str] = []
     table = pd.DataFrame(columns=list(PROTEIN_COLUMNS))
     if len(proteins) and result.contrasts:
-        rows = [
-            tuple(result.experiment.spots.get_indexer(list(spots)).tolist()) for spots in proteins["spots"]
-        ]
+        row_of = {spot: row for row, spot in enumerate(result.experiment.spots)}
+        rows = [tuple(row_of[spot] for spot in spots) for spots in proteins["spots"]]
         tested = {name: _tested_spots(result, name, rows) for name in result.contrasts}
         with limited_threads():
             means, forms = _answers(result, tested, notes)
@@ -138,7 +136,7 @@ def _contrast_columns(
     def joint(spots: Spots) -> tuple[float, float]:
         if len(spots) == 1:
             return spot_change[spots[0]], spot_p[spots[0]]
-        if spots and (contrast, spots) not in means:
+        if spots and (contrast, spots) not in means:  # no test could be run, as a note says
             return spot_change[list(spots)].mean(), _simes(spot_p[list(spots)])
         return means.get((contrast, spots), _NO_ANSWER)
 
@@ -221,31 +219,30 @@ def _by_row(estimates: Estimates | None, rows: Sequence[Spots]) -> _Answers:
     }
 
 
-def _estimates(result: Result, derived: list[Experiment], notes: list[str]) -> list[Estimates | None]:
+def _estimates(result: Result, derived: list[Experiment], notes: list[str]) -> Sequence[Estimates | None]:
     """The result's own test of each experiment; the recommended one if that is not installed, or fails."""
-    own = result.pipeline
-    questions = [question for name in result.contrasts if (question := result.question(name))]
-    recommended = partial(recommend, result.prepared, normalizer=None, contrasts=questions or None)
-    choices: list[Callable[[], Pipeline]] = [lambda: own, lambda: recommended().pipeline]
-    for choice in choices:
-        try:
-            pipeline = choice()
-            found: list[Estimates | None] = [_run(pipeline, exp) for exp in derived]
-        except Cancelled:
-            raise
-        except DigeError:
-            continue
-        if pipeline is not own:
-            notes.append(
-                f"The test '{own.test.name}' is not installed, or cannot take a protein's rows. Proteins with "
-                f"several spots were tested with '{pipeline.test.name}', which is recommended for this design."
-            )
+    if (found := _run(result.pipeline, derived)) is not None:
         return found
-    return [None] * len(derived)
+    questions = [question for name in result.contrasts if (question := result.question(name))]
+    other = recommend(result.prepared, normalizer=None, contrasts=questions or None).pipeline
+    if (found := _run(other, derived)) is None:
+        return [None] * len(derived)
+    notes.append(
+        f"The test '{result.pipeline.test.name}' is not installed, or cannot take a protein's rows. Proteins with "
+        f"several spots were tested with '{other.test.name}', which is recommended for this design."
+    )
+    return found
 
 
-def _run(pipeline: Pipeline, exp: Experiment) -> Estimates:
+def _run(pipeline: Pipeline, derived: list[Experiment]) -> list[Estimates] | None:
+    """The pipeline's test of each experiment; None if it cannot be run."""
     if pipeline.test is None:
-        raise DigeError("No test suits this design.")
-    method = pipeline.test.method("test")
-    return stages.estimate(method, method.parameters(pipeline.test.params), exp, contrasts_of(exp, pipeline))
+        return None
+    try:
+        method = pipeline.test.method("test")
+        parameters = method.parameters(pipeline.test.params)
+        return [stages.estimate(method, parameters, exp, contrasts_of(exp, pipeline)) for exp in derived]
+    except Cancelled:
+        raise
+    except DigeError:
+        return None
