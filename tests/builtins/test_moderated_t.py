@@ -7,6 +7,7 @@ from support import REAL, assert_close, assert_table_matches, expected, needs_re
 
 GROUPS = ["Ctl", "Mptp", "Ldopa", "Dysk"]
 PAIRS = [(later, earlier) for i, earlier in enumerate(GROUPS) for later in GROUPS[i + 1 :]]
+WITHIN_GELS = ("moderated_t", {"gel": "fixed"})
 
 
 def kultima(pool, **parameters):
@@ -29,25 +30,24 @@ def test_matches_limma_with_a_random_gel(pool):
 
 
 def test_matches_limma_within_gels():
-    result = dige.analyze(study("dye_swap"), normalizer="loess2d_scale")
-    assert str(result.pipeline) == "loess2d_scale → moderated_t(gel=fixed) → bh"
+    result = dige.analyze(study("dye_swap"), normalizer="loess2d_scale", test=WITHIN_GELS)
     assert_table_matches(result.table, expected("dye_swap", "moderated_t_within_gel"))
     assert (result.table["p"].isna() == (result.table["reason"] != "")).all()
 
 
 @needs_real
 @pytest.mark.parametrize(
-    ("folder", "file", "scale", "steps", "contrast"),
+    ("folder", "file", "scale", "normalizer", "test", "contrast"),
     [
-        ("swirl", "volumes.csv", None, "loess2d_scale → moderated_t(gel=fixed) → bh", "swirl - wild type"),
-        ("prostate", "prostate.txt", "log2", "moderated_t → bh", "G5 - BPH"),
-        ("pecten", "volumes.csv", None, "sc_quantile → moderated_t → bh", "25C - 15C"),
+        ("swirl", "volumes.csv", None, "loess2d_scale", WITHIN_GELS, "swirl - wild type"),
+        ("prostate", "prostate.txt", "log2", None, "moderated_t", "G5 - BPH"),
+        ("pecten", "volumes.csv", None, "sc_quantile", "moderated_t", "25C - 15C"),
     ],
 )
-def test_matches_limma_on_real_data(folder, file, scale, steps, contrast):
+def test_matches_limma_on_real_data(folder, file, scale, normalizer, test, contrast):
     exp = dige.read(REAL / folder / file, design=REAL / folder / "design.csv", scale=scale)
-    result = dige.analyze(exp, **({"normalizer": "loess2d_scale"} if folder == "swirl" else {}))
-    assert (str(result.pipeline), result.contrasts) == (steps, (contrast,))
+    result = dige.analyze(exp, normalizer=normalizer, test=test)
+    assert result.contrasts == (contrast,)
     assert_table_matches(result.table, pd.read_csv(REAL / folder / "expected.csv.gz", dtype={"spot": str}))
 
 
@@ -55,7 +55,9 @@ def test_a_contrast_with_a_missing_group_is_untested_and_the_others_are_not():
     exp = dige.simulate("four_groups", spots=150, missing=0, seed=1).log2()
     values = exp.matrix.copy()
     values[0, exp.labels("group") == "Ctl"] = np.nan
-    table = dige.analyze(exp.with_values(values), normalizer=None).table.query("spot == '1'")
+    table = dige.analyze(exp.with_values(values), normalizer=None, test="moderated_t").table.query(
+        "spot == '1'"
+    )
     with_control = table["contrast"].str.contains("Ctl")
     assert (table["reason"][with_control] == "No value in 'Ctl'.").all()
     assert table["log2_fc"][with_control].isna().all()
@@ -64,7 +66,7 @@ def test_a_contrast_with_a_missing_group_is_untested_and_the_others_are_not():
 
 def test_a_confounded_dye_is_left_out_with_a_note():
     exp = dige.simulate("two_groups", spots=100, gels=5)
-    result = dige.analyze(exp, normalizer="log2")
+    result = dige.analyze(exp, normalizer="log2", test=WITHIN_GELS)
     without = dige.analyze(exp, normalizer="log2", test=("moderated_t", {"gel": "fixed", "dye": False}))
     pd.testing.assert_frame_equal(result.table, without.table)
     assert any("dye term was left out" in note for note in result.notes)
@@ -87,6 +89,20 @@ def test_an_impossible_correlation_is_refused():
 
 
 @needs_real
-def test_the_recommended_pipeline_puts_the_mutated_gene_of_swirl_first():
-    table = dige.analyze(dige.read(REAL / "swirl" / "volumes.csv", REAL / "swirl" / "design.csv")).table
+def test_the_mutated_gene_of_swirl_comes_first():
+    exp = dige.read(REAL / "swirl" / "volumes.csv", REAL / "swirl" / "design.csv")
+    table = dige.analyze(exp, normalizer=("loess2d_scale", {"intensity": True}), test=WITHIN_GELS).table
     assert table.nsmallest(1, "p")[["name", "call"]].to_numpy().tolist() == [["BMP2", "down"]]
+
+
+def test_numbered_batches_are_labels_unless_their_cells_are_to_decide():
+    exp = dige.simulate("dye_swap", spots=60, gels=8).log2()
+    numbers = pd.Series(np.resize([1, 2, 3, 5], len(exp.channels)), index=exp.channels)
+    exp = exp.with_design(exp.design.assign(batch=numbers, dose=numbers, lot="b" + numbers.astype(str)))
+
+    def p(**parameters):
+        return dige.analyze(exp, normalizer=None, test=("moderated_t", parameters)).table["p"]
+
+    assert_close(p(covariates=["batch"]), p(covariates=["lot"]))
+    assert_close(p(covariates=["batch"], by_cells=["batch"]), p(covariates=["dose"]))
+    assert not np.allclose(p(covariates=["dose"]), p(covariates=["lot"]), equal_nan=True)

@@ -58,7 +58,7 @@ SCHEMES = {
     ),
     "time course": ({"design": "time_course", "gels": 32}, "student_t", "gels were permuted, keeping"),
     "time course, no swap": ({"design": no_swap_time_course()}, "student_t", "within gels, keeping"),
-    "subjects": ({"design": linked_by_subjects(), "gel_sd": 0}, "student_t", "Whole subjects"),
+    "subjects": ({"design": linked_by_subjects(), "gel_sd": 0}, "student_t", "whole subjects"),
 }
 
 
@@ -66,6 +66,7 @@ SCHEMES = {
 def kultima():
     return dige.analyze(
         study("four_groups"),
+        normalizer="sc_2d_quantile",
         test=("moderated_t", {"pool": "channel", "min_df": 11}),
         contrasts=[(group, "Ctl") for group in ("Mptp", "Ldopa", "Dysk")],
         permutations=6000,
@@ -128,14 +129,15 @@ def test_the_batched_path_equals_the_plain_one(design, test):
 
 def test_fdr_star_and_depps_are_their_definitions_over_all_arrangements():
     exp = dige.simulate("dye_swap", spots=200, sets=5, missing=0.3).log2()
-    result = dige.analyze(exp, normalizer=None, **BOTH)
+    steps = {"normalizer": None, "test": ("moderated_t", {"gel": "fixed"})}
+    result = dige.analyze(exp, **steps, **BOTH)
     assert any("only 6 distinct arrangements" in note for note in result.notes)
     assert any("smallest possible permutation p-value" in note and "1/6" in note for note in result.notes)
     lods, null = result.table["lods"].to_numpy(), []
     for swapped in ({1, 2}, {1, 3}, {1, 4}, {2, 3}, {2, 4}, {3, 4}):
         pairs = [["Pool", *["Control", "Treated"][:: -1 if gel in swapped else 1]] for gel in (1, 2, 3, 4)]
         relabelled = exp.with_design(exp.design.assign(group=np.ravel(pairs)))
-        null.append(dige.analyze(relabelled, normalizer=None).table["lods"].to_numpy())
+        null.append(dige.analyze(relabelled, **steps).table["lods"].to_numpy())
     tested = lods[np.isfinite(lods)]
     false = [
         np.mean([(n >= cut - 1e-9).sum() / np.isfinite(n).sum() for n in null]) * len(tested)
@@ -210,7 +212,7 @@ def test_set_tests_find_a_changed_set(set_test):
 @pytest.fixture(scope="module")
 def small():
     exp = dige.simulate("four_groups", spots=120, sets=4).log2()
-    return exp, dige.analyze(exp, normalizer=None, permutations=700, n_jobs=1, **BOTH)
+    return exp, dige.analyze(exp, normalizer=None, test="moderated_t", permutations=700, n_jobs=1, **BOTH)
 
 
 def assert_same(result, other):
