@@ -26,6 +26,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import dige_widgets as dige
+from dige_builtins.normalizers.single_channel import sc_2d_quantile
 from dige_builtins.protein_tests.moderated import moderated_t
 from dige_widgets.engine.alternatives import alternatives
 
@@ -78,13 +79,16 @@ def ours(study: dict[str, Any], steps: dict[str, Any], cores: int = 1) -> tuple[
     return seconds_of(work, clock=cpu_seconds if cores == 1 else time.perf_counter), peak_mb()
 
 
-def moderated_t_alone(study: dict[str, Any]) -> tuple[float, float]:
-    """As `ours`, for just what R does too: no design check, adjustment, intervals or table."""
+def alone(name: str, study: dict[str, Any]) -> tuple[float, float]:
+    """As `ours`, for the method alone, which is all that R does: no checks, adjustment, intervals or table."""
     exp = dige.simulate(**study).log2()
     pairs = [(later, earlier) for i, earlier in enumerate(exp.groups) for later in exp.groups[i + 1 :]]
+    calls = {
+        "moderated_t": partial(moderated_t, exp, pairs, pool="channel"),
+        "sc_2d_quantile": partial(sc_2d_quantile, exp),
+    }
     with threadpool_limits(1):
-        seconds = seconds_of(partial(moderated_t, exp, pairs, pool="channel"))
-    return seconds, peak_mb()
+        return seconds_of(calls[name]), peak_mb()
 
 
 def apart(function: Callable[..., Any], *args: Any) -> Any:
@@ -121,8 +125,8 @@ def beside_r(factor: int = 1) -> None:
         if name == "permutations":
             cores = min(joblib.cpu_count(), 8)
             rows.append((f"`{name}`", cores, partial(ours, study, steps, cores)))
-        if name == "moderated_t":
-            rows.append((f"`{name}`, the test alone", 1, partial(moderated_t_alone, study)))
+        if name in ("moderated_t", "sc_2d_quantile"):
+            rows.append((f"`{name}`, the method alone", 1, partial(alone, name, study)))
         for label, cores, measure in rows:
             seconds, peak = apart(measure)
             times = f"{r:,.1f} | {seconds:.3f} | {r / seconds:,.0f} | {aim if factor == 1 else ''}"

@@ -74,6 +74,7 @@ def kultima():
     )
 
 
+@pytest.mark.slow
 def test_depps_matches_r_within_monte_carlo_error(kultima):
     both = expected("four_groups", "depps").merge(kultima.sets, on=["set", "contrast"], suffixes=("_r", ""))
     assert len(both) == len(kultima.sets) == 60
@@ -83,6 +84,7 @@ def test_depps_matches_r_within_monte_carlo_error(kultima):
     assert kultima.sets["p_standardized"].notna().all()
 
 
+@pytest.mark.slow
 def test_fdr_star_matches_r_within_monte_carlo_error(kultima):
     for row in expected("four_groups", "permutation_fdr").itertuples():
         rows = kultima.rows(row.contrast).dropna(subset="p").sort_values("lods")
@@ -152,6 +154,7 @@ def test_fdr_star_and_depps_are_their_definitions_over_all_arrangements():
 
 
 @pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.slow
 def test_set_p_values_are_uniform_with_no_effect(name):
     simulated, test, words = SCHEMES[name]
     exp = dige.simulate(spots=1500, missing=0.05, variance_spread=0, seed=3, **QUIET, **simulated)
@@ -166,6 +169,7 @@ def test_set_p_values_are_uniform_with_no_effect(name):
 
 
 @pytest.mark.parametrize("name", ["gels", "within gels", "labels"])
+@pytest.mark.slow
 def test_depps_on_lods_is_uniform_over_studies(name):
     """The prior moves all of one study's lods together, so each study gives only one independent p-value."""
     pipeline = dige.Pipeline(test="moderated_t", set_test="depps", permutations=40)
@@ -233,6 +237,7 @@ def test_the_order_of_the_design_does_not_change_what_a_seed_draws(small):
     assert_close(dige.analyze(shuffled, result.pipeline, contrasts=pairs).sets["p"], result.sets["p"])
 
 
+@pytest.mark.slow
 def test_the_same_call_runs_on_a_dask_cluster(small):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     exp, result = small
@@ -277,6 +282,7 @@ def test_progress_is_reported_and_can_cancel(small):
     assert seen == [(0, 10**9), (256, 10**9)]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_permutations(small):
     exp, result = small
     peaks = []
