@@ -35,7 +35,7 @@ def test_defaults_replace_the_recommendation_where_the_design_allows(configure):
     configure("defaults = {'adjuster': ('by', {'alpha': 0.01}), 'test': 'split_plot'}", "permutations = 77")
     result = dige.analyze(EXP)
     assert (result.pipeline.adjuster.name, result.alpha, result.pipeline.permutations) == ("by", 0.01, 77)
-    assert result.pipeline.test.name == "moderated_t" and "site's configuration" in result.notes[0]
+    assert result.pipeline.test.name == "linear_model" and "site's configuration" in result.notes[0]
     assert dige.analyze(EXP, adjuster="holm").pipeline.adjuster.name == "holm"
 
 

@@ -39,7 +39,7 @@ def _phrase(setting: Setting) -> str:
         return "add " + " ".join(shlex.join(["--column", f"{file}{role}={name}"]) for role in setting.roles)
     flag = f"{setting.kind}-sheet" if option == "sheet" and setting.kind else option.replace("_", "-")
     # With an equals sign, a value such as -999 cannot be taken for an option.
-    choices = [f"--{flag}={shlex.quote(str(value))}" for value in values]
+    choices = [f"--{flag}={'off' if value is None else shlex.quote(str(value))}" for value in values]
     return f"add {' or '.join(choices)}" if choices else f"set --{flag}"
 
 

@@ -4,7 +4,6 @@ This is today's format alone. `migration.py` brings older files to it.
 """
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +11,6 @@ import pandas as pd
 
 from ..data.experiment import Experiment
 from ..data.image import GelImage
-from ..data.notes import Caution
 from ..data.proteins import no_proteins
 from ..datasets.truth import Simulated
 from ..engine.pipeline import Pipeline
@@ -24,7 +22,8 @@ from ..io.images import pack_image, unpack_image
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
 from .migration import with_columns
-from .packing import Packer, Unpacker
+from .packed_notes import pack_notes, unpack_notes
+from .packing import Packer, Unpacker, texts
 from .provenance import Description, Provenance, SavedResult, provenance_of
 
 #: The folder of the members that are compressed already.
@@ -41,7 +40,7 @@ def pack(result: Result, selection: tuple[str, ...], packer: Packer) -> dict[str
     return {
         "provenance": asdict(provenance_of(result)),
         "pipeline": json.loads(result.pipeline.to_json()),
-        **_pack_notes(result.notes),
+        **pack_notes(result.notes),
         "selection": selection,
         "alpha": result.alpha,
         "error_rate": result.error_rate,
@@ -68,8 +67,8 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
     result = SavedResult(
         provenance=Provenance(dict(made["versions"]), methods),
         pipeline=Pipeline.from_json(json.dumps(dict(stored["pipeline"]))),
-        notes=list(_unpack_notes(stored)),
-        selection=_texts(stored["selection"]),
+        notes=list(unpack_notes(stored)),
+        selection=texts(stored["selection"]),
         alpha=float(stored["alpha"]),
         error_rate=str(stored["error_rate"]),
         levels=unpacker.mapping(stored["levels"]),
@@ -83,7 +82,7 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
         sets=with_columns(unpacker.frame(stored["sets"]), stored["own_columns"]["sets"], SET_COLUMNS),
         set_scores={
             contrast: SetScores(
-                **{name: unpacker.array(scores[name]) for name in _SET_ARRAYS}, notes=_texts(scores["notes"])
+                **{name: unpacker.array(scores[name]) for name in _SET_ARRAYS}, notes=texts(scores["notes"])
             )
             for contrast, scores in stored["set_scores"].items()
         },
@@ -93,29 +92,14 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
     if proteins := stored["proteins"]:
         table = unpacker.frame(proteins["table"])
         table = with_columns(table, stored["own_columns"]["proteins"], list(PROTEIN_COLUMNS))
-        table.attrs["notes"] = list(_unpack_notes(proteins))
+        table.attrs["notes"] = list(unpack_notes(proteins))
         vars(result)["proteins"] = table  # where the cached property looks
     return result
 
 
 def _pack_proteins(table: pd.DataFrame, packer: Packer) -> dict[str, Any] | None:
     """Working this table out runs the test again, whose plugin a later reader may lack."""
-    return {"table": packer.frame(table), **_pack_notes(table.attrs["notes"])} if len(table) else None
-
-
-def _pack_notes(notes: Sequence[str]) -> dict[str, Any]:
-    return {"notes": notes, "cautions": [note for note in notes if isinstance(note, Caution)]}
-
-
-def _unpack_notes(stored: dict[str, Any]) -> tuple[str, ...]:
-    cautions = set(_texts(stored["cautions"]))
-    return tuple(Caution(note) if note in cautions else note for note in _texts(stored["notes"]))
-
-
-def _texts(stored: Any) -> tuple[str, ...]:
-    if not isinstance(stored, list) or not all(isinstance(text, str) for text in stored):
-        raise ValueError("a list of names or sentences holds something else")
-    return tuple(stored)
+    return {"table": packer.frame(table), **pack_notes(table.attrs["notes"])} if len(table) else None
 
 
 def _pack_experiment(exp: Experiment, packer: Packer) -> dict[str, Any]:
@@ -123,7 +107,7 @@ def _pack_experiment(exp: Experiment, packer: Packer) -> dict[str, Any]:
         "name": exp.name,
         "scale": exp.scale,
         "standardized": bool(exp._standardized),
-        **_pack_notes(exp.notes),
+        **pack_notes(exp.notes),
         "design": packer.frame(exp.design),
         "annotations": packer.frame(exp.annotations),
         "sets": exp.sets,
@@ -168,21 +152,21 @@ def _unpack_experiment(stored: dict[str, Any], unpacker: Unpacker) -> Experiment
         **arrays,
         spots=annotations.index,
         scale=stored["scale"],
-        picked_sets=frozenset(_texts(stored["picked_sets"])),
-        notes=_unpack_notes(stored),
+        picked_sets=frozenset(texts(stored["picked_sets"])),
+        notes=unpack_notes(stored),
         name=str(stored["name"]),
         _design=design,
         _annotations=annotations,
-        _sets={name: _texts(spots) for name, spots in stored["sets"].items()},
+        _sets={name: texts(spots) for name, spots in stored["sets"].items()},
         _standardized=bool(stored["standardized"]),
         _intensity=intensity,
         _tables=unpacker.frames(stored["tables"]),
         _proteins=unpacker.frame(stored["proteins"]) if stored["proteins"] else no_proteins(),
         _set_members={
-            name: {member: _texts(spots) for member, spots in members.items()}
+            name: {member: texts(spots) for member, spots in members.items()}
             for name, members in stored["set_members"].items()
         },
-        _topic_notes={topic: _texts(texts) for topic, texts in stored["topic_notes"].items()},
+        _topic_notes={topic: texts(notes) for topic, notes in stored["topic_notes"].items()},
         calibration=unpacker.once(stored["calibration"], Calibration.from_dict),
         image=unpacker.once(
             stored["image"], lambda image: unpack_image(image["described"], unpacker.blob(image["file"]))
@@ -209,7 +193,7 @@ def _pack_fit(fit: ModelFit, packer: Packer) -> dict[str, Any]:
 
 def _unpack_fit(stored: dict[str, Any], unpacker: Unpacker) -> ModelFit:
     fields = {name: unpacker.cell(stored[name]) for name in _FIT_NUMBERS}
-    fields |= {name: frozenset(_texts(stored[name])) for name in _TERMS}
+    fields |= {name: frozenset(texts(stored[name])) for name in _TERMS}
     return ModelFit(
         _unpack_experiment(stored["residuals"], unpacker),
         channel_variances=unpacker.array(stored["channel_variances"]),

@@ -57,7 +57,7 @@ def with_columns(table: pd.DataFrame, had: Sequence[str], wanted: Sequence[str])
 
 def _from_version_1(stored: Manifest) -> Manifest:
     added = {
-        "cautions": _v1_cautions(stored["notes"]),
+        **_v1_levels(stored["notes"]),
         "proteins": None,
         "own_columns": {"table": _V1_TABLE, "sets": _V1_SETS},
     }
@@ -70,15 +70,15 @@ def _from_version_1(stored: Manifest) -> Manifest:
 
 def _v1_experiment(stored: Manifest) -> Manifest:
     return stored | {
-        "cautions": _v1_cautions(stored["notes"]),
+        **_v1_levels(stored["notes"]),
         "simulated": stored["truth"] and {"truth": stored["truth"], "terms": None, "design": ""},
         **dict.fromkeys(("intensity", "proteins", "calibration", "image")),
         **{key: {} for key in ("tables", "set_members", "topic_notes")},
     }
 
 
-def _v1_cautions(notes: list[str]) -> list[str]:
-    return [note for note in notes if _V1_CAUTIONS.match(note)]
+def _v1_levels(notes: list[str]) -> Manifest:
+    return {"cautions": [note for note in notes if _V1_CAUTIONS.match(note)], "advice": {}}
 
 
 #: By version, the step to the next.

@@ -22,6 +22,13 @@ _TIMES: dict[str, tuple[type, Callable[[str], Any]]] = {
 _MISSING = {"NA": pd.NA, "NaT": pd.NaT}
 
 
+def texts(stored: Any) -> tuple[str, ...]:
+    """A stored list that must hold only text."""
+    if not isinstance(stored, list) or not all(isinstance(text, str) for text in stored):
+        raise ValueError("a list of names or sentences holds something else")
+    return tuple(stored)
+
+
 class Packer:
     """Returns what goes into the JSON, and collects the arrays' bytes in `blobs`, each of them once."""
 

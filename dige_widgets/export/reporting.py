@@ -64,7 +64,7 @@ def report(
         "Changed spots": _contrasts(result),
         "Proteins": _proteins(result),
         "Protein sets": _sets(result),
-        "Spots absent from a group": _absent(result),
+        "Presence and absence": _presence(result),
         "Data and normalization": _quality(result),
         "Methods": _methods(result),
     }
@@ -105,8 +105,7 @@ def _samples(result: Result) -> Iterator[Block]:
 
 def _contrasts(result: Result) -> Iterator[Block]:
     for i, contrast in enumerate(result.contrasts):
-        heading = contrast if result.question(contrast) else f"F test of {contrast}"
-        yield tag("h3", heading) + tag("p", result.headline(contrast))
+        yield tag("h3", readable.contrast_title(result, contrast)) + tag("p", result.headline(contrast))
         rows = _few_annotations(readable.spot_rows(result, contrast), result)
         if "p" not in rows:
             continue
@@ -144,7 +143,8 @@ def _few_annotations(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
 def _proteins(result: Result) -> Iterator[Block]:
     proteins = result.proteins
     for i, contrast in enumerate(result.contrasts if len(proteins) else ()):
-        yield tag("h3", contrast) + tag("p", readable.protein_headline(result, contrast))
+        yield tag("h3", readable.contrast_title(result, contrast))
+        yield tag("p", readable.protein_headline(result, contrast))
         own = proteins[proteins["contrast"] == contrast]
         differing = own[own["opposite"] | (own["forms_p_adj"] <= result.alpha)].sort_values("forms_p")
         noted = (own["changed"] > 0) | (own["p_adj"] <= result.alpha) | own.index.isin(differing.index)
@@ -176,10 +176,18 @@ def _sets(result: Result) -> Iterator[Block]:
         yield table(readable.set_rows(result), "The smallest p-value first.")
 
 
-def _absent(result: Result) -> Iterator[Block]:
+def _presence(result: Result) -> Iterator[Block]:
+    if len(result.presence) or len(result.absent):
+        yield tag(
+            "p",
+            "A test of values cannot find these spots. They may be switched off, or only unmatched, and gels "
+            "lose spots by chance too: go by the adjusted p, and look at the gels.",
+        )
+    if len(result.presence):
+        yield table(readable.presence_rows(result), "Seen in one group far more often than in the other.")
     if len(result.absent):
         rows = _few_annotations(readable.absent_rows(result), result)
-        yield table(rows, "No test of values can find these. They may be switched off, or only unmatched.")
+        yield table(rows, "Seen in one group and never in another.")
 
 
 def _quality(result: Result) -> Iterator[Block]:

@@ -137,6 +137,7 @@ def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
         "Notes": pd.DataFrame(_about(result), columns=["about", "text"]),
         "Sample check": check_samples(exp),
         "Sets": result.sets,
+        "Presence": with_protein_names(result.presence, result),
         "Absent in a group": with_protein_names(result.absent, result),
         "Identifications": exp.proteins,
         "Log2 values": result.values,

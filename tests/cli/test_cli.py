@@ -129,6 +129,7 @@ def test_proteins_and_the_picture_and_then_a_run_without_them(folder, no_figures
     [
         (setting("missing", -999), "Add --missing=-999"),
         (setting("pool", None), "Add --no-pool"),
+        (setting("normalizer", None), "Add --normalizer=off"),
         (setting("encoding"), "Set --encoding"),
         (setting("min_quality", 1), "Add --min-quality=1"),
         (Setting("sheet", ("My plan",), kind="design"), "Add --design-sheet='My plan'"),

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
+from dige_widgets.data.advice import Advice, Setting, settings_of
 from dige_widgets.data.image import GelImage
 from dige_widgets.data.notes import Caution
 from dige_widgets.export import archive
@@ -96,6 +97,18 @@ def test_every_kind_of_question(questioned):
     loaded = dige.load(dige.save(questioned))
     assert_same(loaded, questioned)
     assert list(map(loaded.question, loaded.contrasts)) == [*questioned.pipeline.contrasts[:3], None]
+
+
+def test_a_note_keeps_its_way_out(hostile):
+    ways = [
+        Setting("contrasts", (dige.slope("age", at={"sex": "F"}), ("A", "B")), python="ask"),
+        Setting("normalizer", (None, "log2", ("vsn", {"standardize": False}))),
+        Setting("columns", ("Nr",), ("spot",), "volumes"),
+    ]
+    notes = [Caution("Wrong: ", ways[0], "."), Advice("Perhaps ", ways[1], " or ", ways[2], ".")]
+    loaded = dige.load(dige.save(replace(hostile, notes=notes)))
+    assert_same(loaded.notes, notes)
+    assert [way for note in loaded.notes for way in settings_of(note)] == ways
 
 
 def test_every_kind_of_source(result, tmp_path):

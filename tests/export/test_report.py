@@ -45,7 +45,9 @@ def test_the_report_has_findings_figures_notes_methods_and_versions(result):
     headlines = map(result.headline, result.contrasts)
     for text in (*headlines, *result.notes, *cited, f"dige_widgets {dige.__version__}", *result.model.tables):
         assert text in page.text
-    assert len(page.images) == len(steps) == 3 * 3 + 4 and not content.notes
+    assert "far more often than in the other" in page.text and "and never in another" in page.text
+    # Three for each contrast; the shared calls, the sets, the relabelled channel, and two of the data.
+    assert len(page.images) == len(steps) == 3 * 3 + 5 and not content.notes
     assert all(base64.b64decode(image.partition(",")[2]).startswith(b"\x89PNG") for image in page.images)
     down = result.rows().query("call == 'down'").iloc[0]
     assert f"\n{down['spot']}\n−{1 / down['fold_change']:.2f}\n" in page.text
@@ -82,7 +84,7 @@ def test_every_kind_of_question(questioned):
     page = Page(content)
     assert not content.notes and not any("onerror" in attributes for _, attributes in page.tags)
     for text in (
-        "F test of genotype",
+        "Any difference by genotype\n",
         "log2 change per unit of age",
         f"Here it is that in {MARKUP} over that in WT",
     ):
@@ -128,6 +130,7 @@ def test_the_methods_paragraph_counts_samples_and_states_the_filters(design, fac
     result = dige.analyze(dige.simulate(design, spots=60), normalizer="log2", min_fold=1.5, min_present=0.7)
     paragraph, _ = methods_paragraph(result)
     assert re.search(fact, paragraph)
+    assert "The model of each spot had the fixed effects group" in paragraph
     assert "fewer than 70% of the samples" in paragraph and "fold change below 1.5" in paragraph
 
 

@@ -68,6 +68,7 @@ def test_excel_holds_the_analysis(result):
     np.testing.assert_allclose(sheets["Log2 values"].set_index("spot"), result.values, rtol=1e-14)
     assert sheets["Design"]["channel"].tolist() == list(result.experiment.channels)
     assert {*result.notes, result.headline()} <= set(sheets["Notes"]["text"])
+    assert sheets["Presence"]["spot"].tolist() == result.presence["spot"].tolist() != []
     assert any(name.startswith("Model") for name in sheets)
 
 
