@@ -50,11 +50,11 @@ def looks_like_accession(text: str) -> bool:
 
 def alternatives(cell: str) -> list[str]:
     """The accessions or genes of a cell such as 'P60709 / P63261', which the search could not tell apart."""
-    found = []
+    found: list[str] = []
     for part in filter(None, _SEPARATOR.split(cell.strip())):
-        words = part.split()
+        words = re.sub(r"[()]", " ", part).split()
         # A spreadsheet's cell with one accession on each line arrives with spaces between them.
-        found += words if all(map(looks_like_accession, words)) else [part]
+        found += words if words and all(map(looks_like_accession, words)) else [part]
     return found
 
 
@@ -80,7 +80,10 @@ def protein_id(accession: str) -> str:
     str
         'P06733' for 'P06733-2' and for 'sp|P06733|ENOA_HUMAN'; 'P60709 / P63261' for 'P63261;P60709'.
     """
-    return " / ".join(sorted({_without_form(one) for one in alternatives(plain_accession(accession))}))
+    names = {_without_form(one) for one in alternatives(plain_accession(accession))}
+    # In 'P06733 (ENOA_HUMAN)', the entry's name is no second protein.
+    numbers = {name for name in names if not _ENTRY_NAME.fullmatch(name)}
+    return " / ".join(sorted(numbers or names))
 
 
 def search_keys(cell: str) -> set[str]:

@@ -161,7 +161,7 @@ def with_topic(exp: Experiment, topic: str, notes: list[str]) -> Experiment:
     """Put `notes` in place of the earlier ones on this topic, which would no longer be true."""
     outdated = exp._topic_notes.get(topic, ())
     kept = tuple(note for note in exp.notes if note not in outdated)
-    return exp._replace(notes=kept, _topic_notes=exp._topic_notes | {topic: tuple(notes)}).with_notes(*notes)
+    return exp._replace(notes=kept, _topic_notes={**exp._topic_notes, topic: tuple(notes)}).with_notes(*notes)
 
 
 def _spot_key(spot: str) -> str:
@@ -198,7 +198,7 @@ def _on_known_spots(proteins: pd.DataFrame, spots: pd.Index, notes: list[str]) -
 
 
 def _date_notes(proteins: pd.DataFrame) -> list[str]:
-    dates = {}
+    dates: dict[str, str] = {}
     for spot, gene in zip(proteins["spot"], proteins["gene"]):
         if date := gene_date(gene):
             dates.setdefault(gene, f"'{gene}' in spot {spot} (probably {genes_behind(date)[0]})")

@@ -74,7 +74,8 @@ class BulkTable(Table):
     def set_cells(self, at: int, rows: int | slice, cells: object) -> None:
         column = self.column(at).distinct[self.column(at).codes]
         column[rows] = cells
-        self._parsed[at] = Cells(*pd.factorize(column), self.options.missing)
+        codes, distinct = pd.factorize(column)
+        self._parsed[at] = Cells(codes, distinct, self.options.missing)
 
 
 def head_of(content: bytes) -> bytes:

@@ -20,14 +20,24 @@ _PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00")) | {
 
 @dataclass
 class Grid:
-    """A cell is trimmed text, '' if empty, or a number where the container holds numbers as such."""
+    """A file's or a sheet's cells.
+
+    Attributes
+    ----------
+    cells : numpy.ndarray
+        Each is trimmed text, '' if empty, or a number where the container holds numbers as such.
+    lengths : numpy.ndarray or None
+        In a text file, how many cells each line had.
+    open_end : bool
+        Whether the last line has no line end, as in a file that was cut short.
+    point_is_usual : bool
+        Whether 1.234 is a decimal number unless the table shows otherwise.
+    """
 
     label: str
     cells: np.ndarray
-    #: In a text file, how many cells each line had, and whether the last line has no line end.
     lengths: np.ndarray | None = None
     open_end: bool = False
-    #: Whether 1.234 is a decimal number unless the table shows otherwise.
     point_is_usual: bool = False
     notes: list[str] = field(default_factory=list)
     delimiter: str = ""

@@ -101,6 +101,7 @@ def _header_row(top: np.ndarray, options: Options) -> int:
     """Of the rows that span the table, the one that names most roles; then the last line of that header."""
     counts = (top != "").sum(axis=1)
     usual = np.median(counts[len(top) // 2 :])
+    # Rows are ranked by their roles, then by their width, then by coming first. Three rows of numbers end the search.
     best, run = (0, 0, 0), 0
     for i, row in enumerate(top):
         score, names = options.header_score(row), set(row) - {""}
@@ -113,6 +114,7 @@ def _header_row(top: np.ndarray, options: Options) -> int:
     at = -best[2]
     if options.kind != "volumes":
         return at
+    # A row below it that has names over the columns of numbers is the header's next line.
     kinds = np.array(
         [[kind_of(as_text(cell).rstrip("% ")) for cell in row[:200]] for row in top[at : at + 20]]
     )
@@ -139,6 +141,7 @@ def _aligned(
     width = np.flatnonzero(header != "").max(initial=0) + 1
     own, lengths = max(lengths[at], width), lengths[body]
     beyond = filled[body, width:].any(axis=1)
+    # R's write.table names no column for its row names, so each row has one cell more than the header.
     row_names = (lengths == own + 1).all() and beyond.any() and len(set(grid.cells[body, 0])) == len(body)
     if row_names and header[0] != "" and role_rank(str(header[0]), "spot") is not None:
         row_names = not all(map(is_number, grid.cells[body[:50], 0])) or _counts_up(grid.cells[body, 0])
@@ -153,7 +156,7 @@ def _aligned(
         )
 
     if options.kind == "proteins":  # a footnote may have any number of commas
-        beyond[beyond] = [not is_remark(row) for row in grid.cells[body[beyond]]]
+        beyond = np.array([long and not is_remark(grid.cells[row]) for row, long in zip(body, beyond)])
     if (long := (lengths > own) & beyond).any():
         raise refuse(long, "Look for a separator inside a number or a name, and put that cell in quotes.")
     if grid.delimiter == " " and (short := lengths < own).any():

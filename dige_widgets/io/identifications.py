@@ -88,8 +88,8 @@ def _file_notes(named: dict[str, str], empty: list[str]) -> list[str]:
             f"Spot {listing(twice)} has several files of identifications. All their proteins are kept."
         )
     if empty:
-        notes.append(f"No protein was found in {plural(len(empty), 'search')}: {listing(empty)}.")
-    return [note.replace("searchs", "searches") for note in notes]
+        notes.append(f"No protein was found in {plural(len(empty), 'file')}: {listing(empty)}.")
+    return notes
 
 
 def protein_rows(table: Table, columns: ProteinColumns, spot: str | None) -> pd.DataFrame:
@@ -155,6 +155,11 @@ def _labels(table: Table, columns: ProteinColumns) -> pd.DataFrame:
     }
     rows = pd.DataFrame(own, dtype=object)
     rows = rows.mask(rows == "", in_name)
+    # Beside an accession, 'Unknown protein' is the database's name for it.
+    unknown = (
+        (rows["accession"] != "") & (rows["name"] == "") & cells["name"].str.contains("(?i)^un\\w+ protein")
+    )
+    rows["name"] = rows["name"].mask(unknown, cells["name"])
     # 'No hit' says that there is no protein; an empty cell may also mean the protein above.
     rows["blank"] = (cells["accession"] == "") & (cells["name"] == "") & (cells["gene"] == "")
     return rows

@@ -24,14 +24,22 @@ class Values:
 
 
 class Layout(ABC):
-    """A table of volumes. Its cells are read only once the design has said which channels count."""
+    """A table of volumes. Its cells are read only once the design has said which channels count.
+
+    Attributes
+    ----------
+    name : str
+        The layout's name, for a preview.
+    channels : pandas.DataFrame
+        A row for everything that a design could name: `image` (the name as the file writes it), `gel`, `dye`,
+        `hint` (what the name suggests of the group) and `likely` (whether it looks like a channel).
+    samples : pandas.DataFrame
+        A row per channel, with what the file itself says of the samples: `group`, `time`, ...
+    """
 
     name: str
     table: Table
-    #: A row for everything that a design could name: `image` (the name as the file writes it), `gel`, `dye`,
-    #: `hint` (what the name suggests of the group) and `likely` (whether it looks like a channel).
     channels: pd.DataFrame
-    #: A row per channel, with what the file itself says of the samples: `group`, `time`, ...
     samples: pd.DataFrame
 
     @abstractmethod

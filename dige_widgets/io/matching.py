@@ -22,6 +22,7 @@ class Match:
 
     @property
     def score(self) -> int:
+        """How many of the design's rows have exactly one channel."""
         return sum(len(channels) == 1 for channels in self.found)
 
 
@@ -66,6 +67,7 @@ def by_name(names: Sequence[str], channels: pd.DataFrame) -> Match:
 
 
 def by_gel(gels: Sequence[str], dyes: Sequence[str], channels: pd.DataFrame) -> Match:
+    """The gel's exact name first, then any case and spacing, then its number alone."""
     forms: list[Callable[[str], str]] = [str, key, _gel_number]
     indexes = [
         _lookup(channels, list(zip(map(form, channels["gel"]), channels["dye"].map(key)))) for form in forms

@@ -22,7 +22,7 @@ def names_proteins(column: str) -> bool:
 
 def split(cell: str) -> list[str]:
     """'a; b' is two. Spellings of missing are none."""
-    parts = []
+    parts: list[str] = []
     for part in map(str.strip, re.split(r";|///", cell)):
         is_one = _BARRED.match(part)
         parts += [part] if is_one else map(str.strip, part.split("|"))

@@ -114,9 +114,10 @@ def as_dye(label: str) -> str:
 
 
 class Image(NamedTuple):
+    """What an image's name says. `rest` are its other words, which may be its group."""
+
     gel: str
     dye: str
-    #: The name's other words, which may be its group.
     rest: str
 
 

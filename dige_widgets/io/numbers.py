@@ -63,7 +63,8 @@ def _kind(shape: str) -> Kind:
 
 
 def _text_kinds(texts: list[str]) -> np.ndarray:
-    """A million numbers have a few dozen shapes, so each shape is judged once."""
+    """A million numbers have a few dozen shapes, such as 999.99, so each shape is judged once."""
+    # A leading zero is marked and kept, since 0.123 can hold no thousands where 9.123 can.
     joined = "\n".join(["", *texts]).replace("\x00", "?")
     for sign in ("", "-", "+", "−"):
         joined = joined.replace(f"\n{sign}0", f"\n{sign}\x00")

@@ -53,7 +53,7 @@ def _spots(text: str, grouped: bool, ranges: bool) -> list[str]:
         return [re.sub(r"\D", "", re.sub(r"[.,]00?$", "", text))]
     if re.fullmatch(r"\d+[.,]00?|\d([.,]\d+)?[eE]\+0\d", text):  # a spreadsheet's number format
         return [as_text(float(text.replace(",", ".")))]
-    spots = []
+    spots: list[str] = []
     for part in filter(None, re.split(r"[\s,;/+&、]+|\band\b", re.sub(r" ?[–—~-] ?", "-", text))):
         ends = re.fullmatch(r"(\d{1,9})-(\d{1,9})", part) if ranges else None
         if ends and 0 < int(ends[2]) - int(ends[1]) <= _LONGEST_RANGE:

@@ -110,7 +110,8 @@ class ProteinColumns:
     def _named_spot_rank(self, at: int) -> float | None:
         header = self._headers[at]
         rank = header.labels.get("spot", np.inf)
-        return rank if rank <= SURE_SPOT_RANK and not header.measures and self._holds_spots(at) else None
+        is_measure = header.measures and not header.words.startswith("matched spot")
+        return rank if rank <= SURE_SPOT_RANK and not is_measure and self._holds_spots(at) else None
 
     def _other_spot_rank(self, at: int) -> float | None:
         header = self._headers[at]

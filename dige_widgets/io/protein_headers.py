@@ -69,7 +69,7 @@ _LABELS = {
 #: A spot column of a rank beyond this one may just as well count the rows.
 SURE_SPOT_RANK = 1
 _NOT_A_SPOT = re.compile(
-    r"vol|intens|ratio|fold|abund|densit|quant|count|(number|no) of (?!.*\bspot\b)|[xy]\b"
+    r"vol|intens|ratio|fold|abund|densit|quant|count|(number|no) of (?!.*\bspot\b)|\b[xy]\b"
 )
 
 

@@ -146,9 +146,11 @@ def _sheet_by_file(sheet: Any, sources: dict[str, list[Source]]) -> Any:
 
 
 def _checked_quality(least: Any) -> float | None:
-    if least is not None and not (isinstance(least, int | float | np.number) and np.isfinite(least)):
+    if least is None:
+        return None
+    if not (isinstance(least, int | float | np.number) and np.isfinite(least)):
         raise DigeError(f"min_quality must be a number, such as 1, and not {least!r}.")
-    return least
+    return float(least)
 
 
 def _experiment(
@@ -224,16 +226,8 @@ def propose_design(
     ----------
     volumes : table, list or dict
         As for `read`.
-    sheet : str, int or list, optional
-        A workbook's sheet, or a list with one sheet per gel.
-    columns : dict, optional
-        {role: column name} for names that are not recognised. The roles are in `io.ROLES`; None switches one off.
-    decimal : {'.', ','}, optional
-        The decimal mark, where the file leaves it in doubt.
-    encoding : str, optional
-        A text file's encoding, such as 'cp1250'.
-    missing : str, number or list, optional
-        Further texts or numbers that mark a missing volume.
+    sheet, columns, decimal, encoding, missing : optional
+        As for `read`.
 
     Returns
     -------

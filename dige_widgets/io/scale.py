@@ -62,6 +62,7 @@ def _are_signed_ratios(values: np.ndarray, sure: bool) -> bool:
 def _told_from_values(label: str, matrix: np.ndarray, values: np.ndarray) -> str:
     """Spots differ manyfold in volume, however it is scaled. Their ratios, and their logarithms, do not."""
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    # No log2 of a volume reaches 40, and logarithms are not whole numbers.
     if high > 40 or (middle > 2 and (values == values.round()).all()):
         return "volume"
     positive = matrix > 0
@@ -69,6 +70,8 @@ def _told_from_values(label: str, matrix: np.ndarray, values: np.ndarray) -> str
         logs = np.log2(np.where(positive, matrix, 1))
         levels = (logs.sum(axis=1) / np.maximum(positive.sum(axis=1), 1))[positive.any(axis=1)]
         spread = np.ptp(np.quantile(levels, [0.25, 0.75]))
+        # `spread` is how much the spots' levels differ, in log2. Ratios lie near 1 in every spot, while volumes
+        # have a long upper tail, which their logarithms lack.
         if spread < 0.9 and 2 / 3 < middle < 1.5 and np.mean(values < 0) < 0.01:
             return "ratio"
         if spread > 0.9 and high - middle > 1.8 * (middle - low):

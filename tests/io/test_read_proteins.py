@@ -57,6 +57,7 @@ HEADERS = [
     "Master No.ᵃ¦UniProtKB¦Description¦Gene¦Hit no.¦MOWSE¦Theor. p I¦Theor. M r (Da)¦# Peptides¦%Cov",
     "SSP¦NCBI gi¦Protein¦GN¦Protein rank¦Mascot score*¦Isoelectric point¦Molecular weight¦Matched masses¦SC [%]",
     "SpotID¦ProteinID¦ProteinName¦GeneSymbol¦rank¦ProteinScore¦TpI¦TMw¦PepCount¦SeqCov",
+    "Spot index¦Swiss-Prot ID¦Protein identity¦Gene symbol¦Rank¦MS score¦Predicted pI¦Mol. mass¦Peptides¦Cov",
     "No.¦ID¦Name¦Genes¦Rank¦-10lgP¦calc. pI¦Avg. Mass¦Queries matched¦Coverage",
     "Fleck¦Nummer¦Title¦Gene ID¦Rank¦Score¦PI¦Nominal mass¦Unique peptides¦% sequence covered",
 ]
@@ -249,7 +250,7 @@ def test_mascot_exports(tmp_path):
         read_proteins([Upload(*file) for file in files.items()])
     files["110_F004713.csv"] = files.pop("study7_110.csv")
     assert_is_truth(found := read_proteins([Upload(*file) for file in files.items()]))
-    assert said(found, "No protein was found in 1 search: '103.csv'")
+    assert said(found, "No protein was found in 1 file: '103.csv'")
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
     assert sorted(read_proteins(tmp_path)["spot"]) == list(TRUTH["spot"])

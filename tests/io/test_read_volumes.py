@@ -25,7 +25,6 @@ from lab_files import (
     one_gel,
     refusal,
     rows_of,
-    rows_of,
     text,
     wide,
     xlsx,
