@@ -1,6 +1,6 @@
 """How often the spots are placed on a picture, how often wrongly, and how long a large picture takes.
 
-    python benchmarks/picture.py [cases]
+    python benchmarks/picture.py [cases; 0 for the times alone]
 
 The pictures are drawn, and so simulated. Where `../shared/real` is present, the prostate gel is tried too.
 """
@@ -9,6 +9,7 @@ import io
 import sys
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -106,15 +107,20 @@ def accuracy(name, make, cases):
     )
 
 
+def large_scan():
+    """A study, and its 4,000 x 3,000 16-bit picture."""
+    rng = np.random.default_rng(0)
+    exp = dige.simulate(spots=2000, gels=6)
+    pixels = exp.coordinates("G01") * 1.75 + 150
+    return exp, draw_gel(rng, pixels, 2 ** (exp.intensity - 14), 4000, 3000)
+
+
 def speed():
     """From a file's bytes to what the browser gets, against inflating the same pixels from a PNG."""
-    rng = np.random.default_rng(0)
-    places = pattern(rng, 2000)
-    counts = draw_gel(rng, places * [3600, 2700] + 150, 2 ** rng.gamma(4, 0.7, 2000), 4000, 3000)
+    exp, counts = large_scan()
     tiff, png = io.BytesIO(), io.BytesIO()
     tifffile.imwrite(tiff, counts)
     Image.fromarray(counts).save(png, "PNG", compress_level=1)
-    exp = study(places * [2000, 1600])
     times = [time.process_time()]
     Image.open(png).load()
     times.append(time.process_time())
@@ -131,9 +137,43 @@ def speed():
     )
 
 
+def in_browser():
+    """Wall time in JupyterLab, from choosing the file until the picture is drawn, against the import cell."""
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    import browsing
+
+    with (
+        TemporaryDirectory() as folder,
+        browsing.jupyter(home := Path(folder)) as url,
+        browsing.chromium() as browser,
+    ):
+        tifffile.imwrite(home / "scan.tif", large_scan()[1])
+        cells = (
+            "import time; start = time.time(); import dige_widgets.widgets; unit = time.time() - start",
+            "dige_widgets.widgets.GelView(dige_widgets.simulate(spots=2000, gels=6))",
+        )
+        browsing.write_notebook(home / "work" / "gel.ipynb", *cells)
+        visit = browsing.Visit(browser)
+        visit.run_notebook(url("lab/tree/gel.ipynb"))
+        start = time.perf_counter()
+        visit["gel.picture.upload"].locator("input").set_input_files(home / "scan.tif")
+        visit["gel.fitting.cancel"].or_(visit["gel.mark"]).first.wait_for()
+        arrived = time.perf_counter()
+        visit["gel.mark"].wait_for()
+        visit.settle()
+        shown = time.perf_counter() - arrived
+        unit = float(visit.python("print(unit)"))
+    print(
+        f"In JupyterLab: {arrived - start:.2f} s to upload 24 MB, and {shown:.2f} s more until it is shown "
+        f"({shown / unit:.2f} times the import cell)"
+    )
+
+
 if __name__ == "__main__":
     cases = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    accuracy("Drawn gels", drawn_case, cases)
-    if PROSTATE.exists():
+    if cases:
+        accuracy("Drawn gels", drawn_case, cases)
+    if cases and PROSTATE.exists():
         accuracy("The prostate gel", prostate_case, cases)
     speed()
+    in_browser()

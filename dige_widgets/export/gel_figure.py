@@ -230,7 +230,8 @@ def _labels(ringed: pd.DataFrame, ink: np.ndarray, notes: list[str]) -> list[str
     placed = np.isfinite(boxes[:, 0])
     if len(bare := wanted.drop(rows.index[placed])):
         notes.append(
-            f"Ringed but not labelled, for lack of room: {_named(bare)}. Choose fewer spots or shorter labels."
+            f"Ringed but not labelled, as only {_MOST_LABELS} can be, and only where there is room: "
+            f"{_named(bare)}. Choose fewer spots or shorter labels."
         )
     parts = []
     for spot, (left, top, right, bottom), leader in zip(

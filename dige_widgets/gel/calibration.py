@@ -199,8 +199,9 @@ def _landmark_table(calibration: Calibration) -> pd.DataFrame:
 def _scale_from(fields: dict[str, Any] | None) -> Scale | None:
     if fields is None:
         return None
-    points: dict[str, Any] = {name: tuple(map(float, fields[name])) for name in ("positions", "values")}
-    return Scale(**fields | points | {"outvoted": tuple(fields["outvoted"])})
+    tuples: dict[str, Any] = {name: tuple(map(float, fields[name])) for name in ("positions", "values")}
+    tuples["outvoted"] = tuple(fields["outvoted"])
+    return Scale(**fields | tuples)
 
 
 def _transformed(quantity: str, values: np.ndarray) -> np.ndarray:

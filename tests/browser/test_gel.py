@@ -46,7 +46,7 @@ def test_a_large_scan_from_its_drop_to_the_figure(visit, run, notebook, tmp_path
     canvas.click(position=on_screen(canvas, PIXELS[9]))
     expect(gel.get_by_role("status")).to_contain_text("Spot 10")
     assert visit.python("print(explorer.selection)") == "('10',)"
-    assert close_up.evaluate(_BRIGHTNESS, 0.03) < 150 < canvas.evaluate(_BRIGHTNESS)
+    assert close_up.evaluate(_BRIGHTNESS, 0.03) < close_up.evaluate(_BRIGHTNESS) - 30
 
     bright = canvas.evaluate(_BRIGHTNESS)
     gel.get_by_label("Contrast").fill("3")

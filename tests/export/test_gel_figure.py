@@ -99,7 +99,7 @@ def test_what_is_missing_or_left_out_is_said():
     for words in (
         "dots in place of the gel's picture",
         "no axes",
-        "not labelled, for lack of room: 20 spots",
+        "where there is room: 20 spots",
     ):
         assert words in " ".join(svg.notes)
     cropped = study_at(*SPOTS.T).with_image(picture_of(drawn(SPOTS * 0.3)))
