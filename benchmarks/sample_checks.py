@@ -41,11 +41,15 @@ STUDIES = {
 
 
 def rates(make, seeds):
-    """In percent: alarms on clean studies, each mistake named, and mistakes with an innocent channel named."""
+    """In percent: alarms on clean studies, each mistake named, and mistakes with an innocent channel named.
+
+    Each seed gives five clean studies, and one with each mistake.
+    """
     alarms, blamed, found = [], [], {fault: [] for fault in FAULTS}
     for seed in range(seeds):
         exp, rng = make(seed=seed), np.random.default_rng(seed)
-        alarms += [len(dige.check_samples(clean)) > 0 for clean in (exp, make(seed=seeds + seed))]
+        clean = [make(seed=seed + seeds * more) for more in range(5)]
+        alarms += [len(dige.check_samples(study)) > 0 for study in clean]
         for fault, problem in FAULTS.items():
             if planted := fault(exp, rng):
                 rows = dige.check_samples(planted[0])
@@ -70,7 +74,7 @@ def analysis_alone(exp):
 
 
 if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 40
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 20
     names = [fault.__name__.replace("_", " ").capitalize() for fault in FAULTS]
     print(f"| Study | Alarms | {' | '.join(names)} | Innocent named |\n|---|{'--:|' * (len(names) + 2)}")
     for name in sys.argv[2:] or STUDIES:

@@ -36,7 +36,7 @@ def sample_checks(exp: Experiment) -> alt.VConcatChart:
     for fault in found.faults:
         at_fault.setdefault(fault.evidence, []).extend(fault.channels)
     panels = [evidence_panel(exp, *item) for item in list(at_fault.items())[:_MOST_PANELS]]
-    return alt.vconcat(*panels).resolve_scale(color="independent")
+    return alt.vconcat(*panels)
 
 
 def all_measures(exp: Experiment) -> alt.VConcatChart:
@@ -44,24 +44,21 @@ def all_measures(exp: Experiment) -> alt.VConcatChart:
     measures = checked(exp).measures
     if not measures:
         raise DigeError("There are too few spots or gels to check the samples. It takes 20 spots on 3 gels.")
-    return alt.vconcat(*(evidence_panel(exp, evidence) for evidence in measures)).resolve_scale(
-        color="independent"
-    )
+    return alt.vconcat(*(evidence_panel(exp, evidence) for evidence in measures))
 
 
 def evidence_panel(exp: Experiment, evidence: Evidence, at_fault: Sequence[str] = ()) -> alt.LayerChart:
     """One measure by channel, with lines at the values to compare with, and rings on the channels at fault."""
-    rows = exp.design[["group", "gel"]].join(evidence.values.rename("value").dropna(), how="inner")
+    rows = exp.design[["group"]].join(evidence.values.rename("value").dropna(), how="inner")
     rows = rows.rename_axis("channel").reset_index()
     rows["at_fault"] = rows["channel"].isin(at_fault)
-    axis = {"labelOverlap": True, "labelLimit": 120, "labelAngle": -60, "ticks": len(rows) <= 60}
+    axis = {"labelOverlap": True, "labelLimit": 120, "labelAngle": -90, "ticks": len(rows) <= 60}
     x = alt.X("channel:N", title=None, sort=None, axis=axis)
     y = alt.Y("value:Q", title=evidence.measure, scale={"padding": 14, "nice": False}, axis={"tickCount": 4})
-    shown = {group: colour for group, colour in group_colours(exp).items() if group in set(rows["group"])}
     legend = {"title": "Labelled as", "orient": "bottom", "columns": 6}
     channels = alt.Chart(inline(rows)).encode(x=x, y=y)
     dots = channels.mark_circle(size=70 if len(rows) <= 60 else 30, opacity=1).encode(
-        color=alt.Color("group:N", scale=colour_scale(shown), legend=legend),
+        color=alt.Color("group:N", scale=colour_scale(group_colours(exp)), legend=legend),
         tooltip=[
             alt.Tooltip("channel:N", title="Channel"),
             alt.Tooltip("group:N", title="Labelled as"),
@@ -78,4 +75,5 @@ def evidence_panel(exp: Experiment, evidence: Evidence, at_fault: Sequence[str] 
         labels = lines.mark_text(x="width", dx=6, align="left", limit=190, color=GREY).encode(text="label:N")
         layers = [lines.mark_rule(color=GREY, strokeDash=[4, 4]), labels, *layers]
     ringed = f"Ringed: {listing(rows['channel'][rows['at_fault']], 6)}" if rows["at_fault"].any() else ""
-    return alt.layer(*layers, width=_WIDTH, height=170, title=title(evidence.title, evidence.meaning, ringed))
+    heading = title(evidence.title, evidence.meaning, ringed)
+    return alt.LayerChart(layer=layers, width=_WIDTH, height=170, title=heading)

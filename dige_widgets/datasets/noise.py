@@ -134,5 +134,5 @@ def unmatched(rng: np.random.Generator, level: np.ndarray, share: float, slope: 
     shift = brentq(lambda shift: expit(log_odds + shift).mean() - share, -500, 500)
     gaps = draws < expit(log_odds + shift)
     # A spot that no gel has would not be in the file. The easiest gel is the master, and keeps it.
-    gaps[gaps.all(axis=1), ease_of_gel.argmax()] = False
+    gaps[gaps.all(axis=1), np.argmax(ease_of_gel)] = False
     return gaps

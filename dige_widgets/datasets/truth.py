@@ -7,13 +7,12 @@ alone says what a contrast averages over.
 """
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import Contrast, Effect, FTest, Question, Slope, contrast_name, effect, slope
+from ..data.contrasts import Contrast, Effect, Question, Slope, contrast_name, effect, slope
 from ..data.experiment import Experiment
 from ..data.labels import number_in, quantities
 from ..data.questions import checked_question
@@ -21,7 +20,7 @@ from ..data.roles import is_counter
 from ..errors import DigeError, choices_hint
 
 #: Design columns, each with one of its levels, or with a number.
-_Cell = Mapping[str, str | float]
+_Cell = dict[str, str | float]
 #: An interaction is harder to see than a difference, so the designs that ask for one plant larger changes.
 _INTERACTION = 1.5
 _QUESTIONS: dict[str, Contrast | Effect | Slope] = {
@@ -82,15 +81,12 @@ class Simulated(Experiment):
         terms = self._terms
         if terms is None:
             terms = self._truth.rename(columns=lambda group: term(group=group))
-        if contrast is None:
-            contrast = self.question
-        elif isinstance(contrast, Effect | Slope):
-            contrast = checked_question(self, contrast)
-        elif isinstance(contrast, FTest) or not isinstance(contrast, tuple | list) or len(contrast) != 2:
-            raise DigeError(
-                f"Only a pair of groups, an effect or a slope has a true change, not {contrast!r}."
-            )
-        return contrast_of(terms, contrast).reindex(self.spots)
+        asked = self.question if contrast is None else contrast
+        if isinstance(asked, Effect | Slope):
+            asked = checked_question(self, asked)
+        if isinstance(asked, Effect | Slope) or (isinstance(asked, tuple | list) and len(asked) == 2):
+            return contrast_of(terms, asked).reindex(self.spots)
+        raise DigeError(f"Only a pair of groups, an effect or a slope has a true change, not {asked!r}.")
 
 
 def term(**conditions: str | None) -> str:
@@ -218,7 +214,7 @@ class Planter:
     ) -> dict[str, np.ndarray]:
         """What the design's other columns do. Batches move every spot; a factor or a number changes its own."""
         spots, reading = len(self.leaders), layout.reading
-        terms = {}
+        terms: dict[str, np.ndarray] = {}
         for column, role in reading.roles.items():
             if role not in ("batch", "time", "factor", "other"):
                 continue

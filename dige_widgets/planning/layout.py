@@ -294,7 +294,7 @@ def _seated(members: np.ndarray, alike: np.ndarray, group: np.ndarray, meetings:
         i, j = divmod(int(alike[np.ix_(left, right)].argmax()), len(right))
         gels.append((left[i], right[j]))
         free[[left[i], right[j]]] = False
-    return [*gels, *zip(np.flatnonzero(free))]
+    return [*gels, *((int(alone),) for alone in np.flatnonzero(free))]
 
 
 def _dyes(gels: list[Gel], group: np.ndarray, reading: DesignReading) -> dict[int, int]:

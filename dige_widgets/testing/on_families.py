@@ -79,9 +79,9 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
         [stages.adjust(subject.method, subject.parameters, null).p_adj <= alpha for null in nulls]
     )
     if "unadjusted" in answer.error_rate:
-        errors, what = calls, "spots"
+        errors, what = calls.ravel(), "spots"
     else:  # With no effect at all, the false discovery rate is the chance of any call.
-        errors, what = calls.any(axis=1), "studies"
+        errors, what = np.asarray(calls.any(axis=1)), "studies"
     if exceeds(errors.mean(), alpha, errors.size):
         yield f"With no effect it makes false calls in {errors.mean():.0%} of {what}, at an alpha of {alpha:g}."
 

@@ -1,6 +1,6 @@
 """The check of the labels: samples that look like another group, subject, sample or batch than their own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,16 +24,13 @@ _DROWNING = 12
 def swaps(profiles: Profiles, likeness: Likeness) -> Checked:
     """Pairs of samples that seem to have each other's labels, and single samples with a wrong one."""
     # Without a pool, the differences between gels may drown those between the groups.
-    drowned = profiles.exp.pool == "absent" and likeness.gains["gel"] > _DROWNING * np.median(
-        likeness.variances
-    )
+    between_gels = likeness.gains["gel"] > _DROWNING * np.median(likeness.variances)
+    drowned = profiles.exp.pool == "absent" and between_gels
     shares_gels = len(set(likeness.codes["gel"])) < len(profiles.samples)
     placed = positions(profiles, likeness, within_gels=drowned and shares_gels)
     judge = _Judge(profiles, likeness, placed)
-    kinds = ("sample", "subject")
-    faults = [fault for kind in kinds for fault in judge.of_kin(kind)]
-    faults += judge.of_groups()
-    faults += judge.of_kin("batch")
+    # From the surest evidence to the weakest.
+    faults = [*judge.of_kin("sample"), *judge.of_kin("subject"), *judge.of_groups(), *judge.of_kin("batch")]
     return Checked(tuple(faults), judge.overview())
 
 
@@ -50,6 +47,7 @@ class _Judge:
         self.leans_to = placed.doubtful[:, placed.cells]
 
     def label(self, column: str, sample: int) -> str:
+        """The sample's cell in a design column."""
         return str(self.exp.labels(column)[self.profiles.samples[sample]])
 
     def group(self, sample: int) -> str:
@@ -74,7 +72,7 @@ class _Judge:
         preference = strength + 0.5 * self.on_one_gel + self.leans_to + self.leans_to.T
         for i, j in self._best_pairs(swapped, preference):
             labels = [f"{column} '{self.label(column, k)}'" for k in (i, j)]
-            yield self._swap(i, j, labels, self._kinship_evidence(kinship, column, i))
+            yield self._swap(i, j, labels, self._kinship_evidence(with_its_kin, column, j))
             if kind != "batch":  # Their kin look misplaced only because these two are.
                 self.open[(same[i] | same[j]) & (own[:, 0] < _KIN)] = False
         fits = ~same & (with_label > max(_KIN, _FAR * scatter))
@@ -82,16 +80,15 @@ class _Judge:
         written = self.exp.labels(column)[self.profiles.samples]
         cut_off = np.isnan(own) & (written[:, None] == written) & (same.sum(axis=0) > 1)
         alone = fits & ((own < _STRANGER) | cut_off)
-        for i in np.flatnonzero(alone.any(axis=1) & self.open):
+        for i in np.flatnonzero(alone.any(axis=1) & self.open).tolist():
             j = int(np.where(alone[i], with_label[i], 0).argmax())
             wrong = "group" if cut_off[i, j] and self.label("group", i) != self.label("group", j) else column
             if self.label(wrong, i) == self.label(wrong, j):
                 continue
             labels = [f"{wrong} '{self.label(wrong, k)}'" for k in (i, j)]
             columns = [wrong, *(self.exp.reading.factors if self.leans_to[i, j] else ())]
-            yield self._single(
-                i, labels, [(j, labels[1])], columns, self._kinship_evidence(kinship, column, i)
-            )
+            evidence = self._kinship_evidence(with_label, column, j)
+            yield self._single(i, labels, [(j, labels[1])], columns, evidence)
 
     def of_groups(self) -> Iterator[Fault]:
         """Samples that look like another group."""
@@ -102,15 +99,14 @@ class _Judge:
         preference = self.on_one_gel - misfit[:, cells] - misfit[:, cells].T
         for i, j in self._best_pairs(swapped, preference):
             yield self._swap(i, j, [f"'{self.group(k)}'" for k in (i, j)], self._place_evidence(i, j))
-        for i in np.flatnonzero(misplaced.any(axis=1) & self.open):
+        for i in np.flatnonzero(misplaced.any(axis=1) & self.open).tolist():
             # Groups that do not differ from each other fit alike, so up to three are offered.
             others = [other for other in np.argsort(misfit[i]) if misplaced[i, other]][:3]
             models = [int(np.flatnonzero(cells == other)[0]) for other in others]
             choices = [(j, f"'{self.group(j)}'") for j in models]
             labels = [f"'{self.group(i)}'", " or ".join(label for _, label in choices)]
-            yield self._single(
-                i, labels, choices, self.exp.reading.factors, self._place_evidence(i, models[0])
-            )
+            evidence = self._place_evidence(i, models[0])
+            yield self._single(i, labels, choices, self.exp.reading.factors, evidence)
 
     def _best_pairs(self, allowed: np.ndarray, preference: np.ndarray) -> Iterator[tuple[int, int]]:
         """Pairs of samples that are still open, the most preferred first."""
@@ -120,6 +116,7 @@ class _Judge:
             yield int(i), int(j)
 
     def _swap(self, i: int, j: int, labels: list[str], evidence: Evidence) -> Fault:
+        """`labels` are those that the two samples have now."""
         first, second = self.names[i], self.names[j]
         message = (
             f"'{first}' and '{second}' are probably swapped: the first looks like {labels[1]}, the second "
@@ -152,9 +149,10 @@ class _Judge:
         i: int,
         labels: list[str],
         choices: list[tuple[int, str]],
-        columns: list[str] | tuple[str, ...],
+        columns: Sequence[str],
         evidence: Evidence,
     ) -> Fault:
+        """`labels` are the sample's own and the one that it looks like. Each choice is a sample to copy from."""
         self.open[i] = False
         name = self.names[i]
         message = f"'{name}' is labelled {labels[0]}, but looks like {labels[1]}. Relabel it {_LAB_BOOK}"
@@ -176,12 +174,12 @@ class _Judge:
         marks = {f"like {self.group(i)}": 0.0, f"like {self.group(j)}": 1.0}
         return Evidence("Labels", _PLACES, "Place", on_line, marks)
 
-    def _kinship_evidence(self, kinship: np.ndarray, column: str, i: int) -> Evidence:
-        values = pd.Series(kinship[i], self.names).dropna()
-        marks = {f"another {column}": 0.0, f"the same {column}": 1.0}
-        return Evidence(
-            "Labels", f"How alike '{self.names[i]}' is to each other sample", "Likeness", values, marks
-        )
+    def _kinship_evidence(self, mean_kinships: np.ndarray, column: str, j: int) -> Evidence:
+        """How much every sample looks like those that have the label of `j`."""
+        label = f"{column} {self.label(column, j)}"
+        values = pd.Series(mean_kinships[:, j], self.names).dropna()
+        meaning = f"How alike each sample is to the others that are labelled {label}"
+        return Evidence("Labels", meaning, "Likeness", values, {"unrelated": 0.0, f"like {label}": 1.0})
 
     def overview(self) -> tuple[Evidence, ...]:
         """How near each sample comes to any group that can be told from its own."""

@@ -27,6 +27,8 @@ _ROUNDS = 3
 _BEYOND, _FAR = 0.65, 4.5
 #: Groups whose samples scatter by more than this share of their distance cannot be told apart.
 _BLURRED = 0.25
+#: A study with very many samples and groups is judged by fewer spots, to bound the memory.
+_MOST_COEFFICIENTS, _FEWEST_SPOTS = 4_000_000, 300
 #: The ridge on dye, batch and other columns. It is slight: it only settles what is confounded with the groups.
 _RIDGE = 0.2
 
@@ -102,9 +104,11 @@ class _Model:
         nuisance = _nuisance(profiles)
         self.design = np.column_stack([groups, nuisance])
         self.ridge = np.diag(np.r_[np.full(groups.shape[1], 1e-6), np.full(nuisance.shape[1], _RIDGE)])
-        self.seen = np.isfinite(profiles.standardized).T
+        # The spots come in the order of their gaps, the most complete first.
+        standardized = profiles.standardized[: max(_FEWEST_SPOTS, _MOST_COEFFICIENTS // self.design.size)]
+        self.seen = np.isfinite(standardized).T
         # A gap counts as the spot's mean, which speaks for no group.
-        self.values = np.nan_to_num(profiles.standardized).T
+        self.values = np.nan_to_num(standardized).T
         self.covariance = covariance
         gels = profiles.gels[samples]
         self.related = gels[:, None] == gels
