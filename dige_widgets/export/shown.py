@@ -12,7 +12,7 @@ READ_FIRST = "Read first: this can change the conclusion"
 def parted_notes(result: Result) -> tuple[list[str], list[str]]:
     """The cautions, and the other notes. Those of the proteins' tests are among them."""
     notes = with_levels([*result.notes, *result.proteins.attrs.get("notes", ())])
-    cautions = [note for note in notes if isinstance(note, Caution)]
+    cautions: list[str] = [note for note in notes if isinstance(note, Caution)]
     return cautions, [note for note in notes if not isinstance(note, Caution)]
 
 
