@@ -160,10 +160,10 @@ def default_beside_expert() -> None:
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 
-def at_scale(only: str | None = None) -> None:
+def at_scale(*only: str) -> None:
     print("| Step | 2,500 spots, s | 10,000 spots, s | Growth | Peak, MB |\n|---|--:|--:|--:|--:|")
     for stage, name in dige.methods().query("plugin == 'dige_builtins'")[["kind", "name"]].to_numpy():
-        if only not in (None, name):
+        if only and name not in only:
             continue
         study = {"design": "time_course" if name == "split_plot" else "dye_swap", "gels": 60, "sets": 100}
         late = stage in ("adjuster", "set_test")
@@ -177,9 +177,9 @@ def comparing() -> None:
     exp = dige.example("four_groups")
     every = alternatives(exp, crossed=True)
     for pipelines in (every[:: max(1, len(every) // 20)][:20], every):
-        start = time.perf_counter()
+        start = cpu_seconds()
         count = len(dige.compare(exp, pipelines, progress=False).results)
-        print(f"{count} pipelines on the 14-gel example: {time.perf_counter() - start:.1f} s")
+        print(f"{count} pipelines on the 14-gel example: {cpu_seconds() - start:.1f} CPU s")
 
 
 if __name__ == "__main__":
