@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 import nbformat
 import psutil
+import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -23,6 +24,20 @@ _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", 
 BUSY = ".dige[aria-busy=true], .dige [aria-busy=true], .dige progress"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 expect.set_options(timeout=PATIENCE)
+
+
+def require(found, advice):
+    """Skips a test that lacks a program, but fails it in CI."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+
+
+def eventually(condition):
+    for _ in range(600):
+        if condition():
+            return True
+        time.sleep(0.1)
+    return False
 
 
 def free_port():

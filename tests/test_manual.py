@@ -1,9 +1,10 @@
 """The notebooks run, and the manual's links and names lead somewhere."""
 
 import re
+import runpy
 from functools import reduce
+from types import SimpleNamespace
 
-import nbclient
 import nbformat
 import pytest
 
@@ -15,15 +16,33 @@ PAGES = [
     *sorted((ROOT / "docs").glob("*.md")),
     ROOT / "examples" / "dige-extras" / "README.md",
 ]
+REFRESH = SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / "refresh.py")))
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs(path, tmp_path):
-    notebook = nbformat.read(path, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs before you commit."
-    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+@pytest.mark.slow
+@pytest.mark.parametrize("path", REFRESH.NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_its_outputs_are_fresh(path):
+    stored = nbformat.read(path, 4)
+    fresh = REFRESH.executed(stored)
+    outputs = [output for cell in fresh.cells for output in cell.get("outputs", [])]
     assert outputs and not [output["text"] for output in outputs if output.get("name") == "stderr"]
+    assert REFRESH.stale_cells(stored, fresh) == [], "Run python examples/refresh.py, and read what changed."
+    assert path.stat().st_size < 500_000
+    assert not re.search(r"(?<![\w+/])/(tmp|home|Users|root|work)/", path.read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("changed", "fresh"),
+    [
+        ("53 spots, p = 0.0124, 1.2345679e-05", True),
+        ("54 spots, p = 0.0123, 1.2345678e-05", False),
+        ("53 spots, p = 0.0126, 1.2345678e-05", False),
+        ("53 spots, p = 0.0123, 1.2345678e-06", False),
+        ("53 sets, p = 0.0123, 1.2345678e-05", False),
+    ],
+)
+def test_only_last_digits_may_differ(changed, fresh):
+    assert REFRESH.same_text("53 spots, p = 0.0123, 1.2345678e-05", changed) == fresh
 
 
 def anchors(page):

@@ -1,4 +1,3 @@
-import os
 import re
 
 import pytest
@@ -8,9 +7,7 @@ import browsing
 
 @pytest.fixture(scope="session")
 def browser():
-    if not browsing.CHROMIUM:
-        missing = pytest.fail if os.environ.get("CI") else pytest.skip
-        missing("browser tests need chromium on PATH")
+    browsing.require(browsing.CHROMIUM, "browser tests need chromium on PATH")
     with browsing.chromium() as started:
         yield started
 

@@ -2,7 +2,6 @@
 
 import json
 import stat
-import time
 
 import nbformat
 import pytest
@@ -10,18 +9,12 @@ from nbconvert import HTMLExporter
 from playwright.sync_api import expect
 
 import dige_widgets as dige
+from browsing import eventually
+from support import ROOT
 
 pytestmark = pytest.mark.browser
 STUDY = "dige.simulate(spots=200, gels=6, effect=1.5)"
 EXP = dige.simulate(spots=200, gels=6, effect=1.5)
-
-
-def eventually(condition):
-    for _ in range(600):
-        if condition():
-            return True
-        time.sleep(0.1)
-    return False
 
 
 def test_no_answer_and_no_kernel(visit, run):
@@ -158,3 +151,15 @@ def works():
     assert eventually(lambda: visit.python("print(works())") == "True")
     visit.command("notebook:clear-all-cell-outputs")
     assert eventually(lambda: visit.python("print(works())") == "False")
+
+
+def test_the_dashboard_example(visit, run):
+    cells = nbformat.read(ROOT / "examples" / "dashboard.ipynb", 4).cells
+    run(*(cell.source for cell in cells if cell.cell_type == "code"))
+    picture, buttons = visit.page.locator("img.widget-image"), visit.page.locator(".widget-toggle-button")
+    before = picture.get_attribute("src")
+    buttons.nth(1).click()
+    expect(visit.page.locator(".dige-headline").first).to_contain_text(buttons.nth(1).inner_text())
+    expect(picture).not_to_have_attribute("src", before)
+    visit["results.table"].locator("tbody tr").first.click()
+    expect(visit.page.get_by_text("Selected spots: 1")).to_be_visible()
