@@ -1,8 +1,9 @@
 """Times the Explorer in real JupyterLab: python benchmarks/browser.py
 
-Each figure is also given as a ratio to a yardstick from the same run: a cell that imports Altair and pandas.
+Each time is also given as a ratio to a yardstick from the same run: a cell that imports Altair and pandas.
 """
 
+import compileall
 import statistics
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import browsing
+from support import ROOT
 
 STUDIES = {
     "3,359 spots x 20 gels": "dige.example('two_groups')",
@@ -44,6 +46,9 @@ _CHANGE = f"""async ([stage, name]) => {{
 
 
 def main() -> None:
+    # pip compiles what it installs. In a checkout that may not write bytecode, every kernel would do it again.
+    for package in ("dige_widgets", "plugins"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     with (
         tempfile.TemporaryDirectory() as home,
         browsing.jupyter(Path(home)) as url,
@@ -58,8 +63,13 @@ def main() -> None:
             visit.page.wait_for_timeout(3000)  # JupyterLab is still loading its extensions
             return visit, visit.page.evaluate(_RUN_ALL % until)
 
-        visit, yardstick = fresh("yardstick", "import altair, pandas", "running")
-        visit.close()
+        imports = []
+        for turn in range(3):
+            visit, seconds = fresh(f"yardstick{turn}", "import altair, pandas", "running")
+            imports.append(seconds)
+            visit.close()
+            browsing.end_kernels(url)
+        yardstick = statistics.median(imports)
         print(f"Yardstick: {yardstick:.2f} s\n\n| Study | What | Seconds | Yardsticks |\n|---|---|--:|--:|")
         for i, (title, study) in enumerate(STUDIES.items()):
             times: dict[str, list[float]] = {"First chart": []}
@@ -71,6 +81,7 @@ def main() -> None:
                 )
                 times["First chart"].append(seconds)
                 visit.settle()
+                visit.show_methods()
                 for stage, names in CHANGES.items() if turn == 0 else ():
                     volcano, every = zip(*(visit.page.evaluate(_CHANGE, [stage, name]) for name in names))
                     times |= {
@@ -78,6 +89,7 @@ def main() -> None:
                         f"Another {stage}: all four charts": list(every),
                     }
                 visit.close()
+                browsing.end_kernels(url)
             for what, taken in times.items():
                 middle = statistics.median(taken)
                 print(

@@ -1,6 +1,7 @@
 """How the views of one state stay in step: one lock, and word of every change."""
 
 import threading
+import time
 import weakref
 from typing import Any
 
@@ -22,6 +23,8 @@ class Changes:
         False once every view is closed or no longer shown.
     recovery : Recovery or None
         What keeps the clicked work, once a browser has shown a view.
+    hold_until : float
+        The time, by `time.monotonic`, until which drawing waits for an analysis that has just begun.
     wanted_contrast : str or None
         The contrast to show when the next result comes, if it has it.
     """
@@ -32,6 +35,7 @@ class Changes:
         self.observer_error = ""
         self.clicked, self.watched = False, True
         self.recovery: Any = None
+        self.hold_until = 0.0
         self.wanted_contrast: str | None = None
 
     def announce(self) -> None:
@@ -41,6 +45,13 @@ class Changes:
                 view._refresh()
             if self.recovery:
                 self.recovery.refresh()
+
+    def await_quick_run(self) -> None:
+        """Wait a moment for an analysis that has just begun. Most end in it, and then the views are drawn once."""
+        with self.lock:
+            self.lock.wait_for(
+                lambda: time.monotonic() >= self.hold_until, self.hold_until - time.monotonic()
+            )
 
     def relay(self, change: Any) -> None:
         """Pass a trait's change on to the observers of each view that has the trait."""

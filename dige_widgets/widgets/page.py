@@ -116,6 +116,7 @@ class Page:
 
     def _paint(self) -> None:
         with self._changes.lock:
+            self._changes.await_quick_run()
             self._queued = False
             if not self._clients:
                 return

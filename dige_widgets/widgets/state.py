@@ -1,5 +1,6 @@
 """The one observable state that all views of an analysis share."""
 
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,8 @@ from .changes import Changes
 from .tasks import Task
 from .traits import Guarded
 
+#: Seconds for which a run may go on before the views show its progress.
+_QUICK = 0.15
 _NO_DATA = "There is no data yet. Load it, or assign state.experiment."
 
 
@@ -217,7 +220,13 @@ class State(HasTraits):
             super().__setattr__(name, value)
 
     def notify_change(self, change: Any) -> None:
-        """Traitlets' hook. The state is brought in line with a change before any observer hears of it."""
+        """Traitlets' hook. The state is brought in line with a change before any observer hears of it.
+
+        Parameters
+        ----------
+        change : traitlets.Bunch
+            The trait's `name`, and its `old` and `new` values.
+        """
         if change.name == "experiment":
             self._follow_experiment(change.old)
         elif change.name == "pipeline" and not self._quiet:
@@ -289,9 +298,11 @@ class State(HasTraits):
                 return result
             return replace(result, notes=[best.reason, *result.notes])
 
+        self.changes.hold_until = time.monotonic() + _QUICK
         self.analysis.start(work, self._finished)
 
     def _finished(self, result: Result) -> None:
+        self.changes.hold_until = 0.0
         with self.hold_trait_notifications():
             self.set_trait("result", result)
             wanted, self.changes.wanted_contrast = self.changes.wanted_contrast, None

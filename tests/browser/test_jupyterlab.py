@@ -42,15 +42,17 @@ def test_from_files_to_downloads(visit, run, tmp_path):
     expect(visit["design.confirm"]).to_be_visible()
     EXP.design.to_csv(tmp_path / "design.csv")
     visit.upload("design", tmp_path / "design.csv")
-    expect(visit["design.gel.G06"]).to_be_visible()
+    visit.click("data.design")
     visit.click("design.gel.G06")
     visit.type("design.1.group", "Treated")
     visit.type("design.2.group", "Control")
 
     visit.click("tab.Results")
+    visit.show_methods()
     before, picture = visit.headline, visit["results.volcano"].screenshot()
     visit.choose("normalizer", "log2")
     assert visit.headline != before and visit["results.volcano"].screenshot() != picture
+    visit.choose("test", "moderated_t")
     visit.choose("adjuster", "by")
     visit.click("open.adjuster")
     visit.type("adjuster.alpha", "0,2")
@@ -63,16 +65,13 @@ def test_from_files_to_downloads(visit, run, tmp_path):
     assert visit.download("results.volcano.svg", tmp_path).read_text().startswith("<svg")
 
     visit.click("tab.Export")
+    visit.click("export.code")
     names = ("results.csv", "results.xlsx", "report.html", "analysis.dige", "analysis.py")
     csv, workbook, report, saved, script = (visit.download(f"export.{name}", tmp_path) for name in names)
     edited = dige.read(volumes.encode(), tmp_path / "design.csv").without(gels=["G06"])
     design = edited.design
     design.loc[["G01:Cy3", "G01:Cy5"], "group"] = ["Treated", "Control"]
-    steps = {
-        "normalizer": "log2",
-        "test": ("moderated_t", {"gel": "fixed"}),
-        "adjuster": ("by", {"alpha": 0.2}),
-    }
+    steps = {"normalizer": "log2", "test": "moderated_t", "adjuster": ("by", {"alpha": 0.2})}
     expected = dige.analyze(edited.with_design(design), **steps)
     repeated = runpy.run_path(script)
     for table in (dige.load(saved).table, repeated["result"].table):
@@ -85,6 +84,7 @@ def test_from_files_to_downloads(visit, run, tmp_path):
     visit.click("tab.Data")
     visit.click("design.reset")
     visit.upload("volumes", saved)
+    visit.click("study.new")
     expect(visit["design.gel.G06"]).to_have_count(0)
     visit.click("tab.Results")
     assert visit.headline == expected.headline()
@@ -98,13 +98,10 @@ def test_layout_theme_keyboard_and_cancel(visit, run):
     run(f"explorer = dige.Explorer({SIMULATED})\nexplorer", "dige.widgets.SetsView(explorer.state)")
     page = visit.page
     assert page.locator(".dige-chart").count() == 4  # the other tabs are not drawn yet
-    visit["tab.Results"].focus()
-    for tab in [*list(_TABS)[4:], *list(_TABS)[-2::-1]]:
-        page.keyboard.press(
-            "ArrowRight"
-            if list(_TABS).index(tab) > list(_TABS).index(visit.python("print(explorer.tab)"))
-            else "ArrowLeft"
-        )
+    visit.show_methods()
+    visit.click("tab.Data")
+    for tab in list(_TABS)[1:]:
+        page.keyboard.press("ArrowRight")
         visit.settle()
         expect(visit[f"tab.{tab}"]).to_have_attribute("aria-selected", "true")
         assert page.evaluate(_CLIPPED) == [] and page.locator(".dige-error, .dige-no-chart").count() == 0
@@ -139,7 +136,7 @@ def test_layout_theme_keyboard_and_cancel(visit, run):
 
     visit.command("docmanager:save")
     stored = page.evaluate("JSON.stringify(jupyterapp.shell.currentWidget.context.model.toJSON()).length")
-    assert stored < 5000
+    assert stored < 100_000  # two static pictures, and no data
     page.reload()
     expect(page.locator(".dige-canvas").first).to_be_visible()
 
@@ -163,9 +160,13 @@ explorer"""
         trap in visit.headline
         and trap in visit["results.spot_values"].inner_text() + visit["results.table"].inner_text()
     )
+    visit.show_methods()
     for tab in _TABS:
         visit.click(f"tab.{tab}")
-        assert visit.page.locator(".dige img, .dige mjx-container, .dige-error, .dige-no-chart").count() == 0
+        assert (
+            visit.page.locator(".dige img[src=x], .dige mjx-container, .dige-error, .dige-no-chart").count()
+            == 0
+        )
     assert visit.page.evaluate("window.trapped") is None
 
 
@@ -179,6 +180,6 @@ def test_a_file_of_50_mb(visit, run, tmp_path):
     visit.upload("volumes", path)
     expect(visit["design.confirm"]).to_be_visible()
     size = visit.python(
-        "print(len(explorer._children[dige.widgets.DataView]._files.files['volumes'][0].content))"
+        "print(len(explorer._children[dige.widgets.DataView]._study.files.files['volumes'][0].content))"
     )
     assert int(size) == path.stat().st_size

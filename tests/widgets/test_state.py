@@ -2,6 +2,7 @@
 
 import gc
 import threading
+import time
 import weakref
 
 import ipywidgets
@@ -13,6 +14,12 @@ from dige_widgets import widgets
 from driving import Driver
 
 EXP = dige.simulate("four_groups", spots=150, sets=4, effect=1.5)
+
+
+def with_methods(explorer):
+    driver = Driver(explorer)
+    driver.do("methods")
+    return driver
 
 
 @pytest.fixture
@@ -67,7 +74,7 @@ def test_a_change_recomputes_only_what_follows_it(fresh_registry):
     calls = []
     dige.register("normalizer", dige.method(lambda exp: calls.append(1) or exp, name="counted"))
     explorer = dige.Explorer(EXP, dige.Pipeline(normalizer="counted", test="welch_t", adjuster="bh"))
-    first, driver = explorer.result, Driver(explorer)
+    first, driver = explorer.result, with_methods(explorer)
     driver.do("test", "student_t")
     driver.do("adjuster", "holm")
     assert str(explorer.result.pipeline) == "counted → student_t → holm"
@@ -91,7 +98,7 @@ def test_a_stale_run_never_overwrites_a_newer_choice(gate):
 
 def test_cancel_keeps_the_last_result_as_outdated(gate):
     explorer = dige.Explorer(EXP)
-    good, driver = explorer.result, Driver(explorer)
+    good, driver = explorer.result, with_methods(explorer)
     driver.do("normalizer", "slow", wait=False)
     driver.do("analysis.cancel")
     assert "Cancelled" in driver.errors and "Outdated" in driver.words()
@@ -104,7 +111,7 @@ def test_cancel_keeps_the_last_result_as_outdated(gate):
 
 def test_a_failing_plugin_is_named_beside_its_stage(fresh_registry):
     dige.register("imputer", dige.method(lambda exp: 1 / 0, name="broken"))
-    driver = Driver(dige.Explorer(EXP))
+    driver = with_methods(dige.Explorer(EXP))
     driver.do("imputer", "broken")
     assert (
         driver.errors.startswith("Imputer:") and "'broken' of the plugin 'notebook' failed" in driver.errors
@@ -116,7 +123,7 @@ def test_a_failing_plugin_is_named_beside_its_stage(fresh_registry):
 
 def test_a_notebook_function_shows_at_once_and_is_replaced(fresh_registry):
     explorer = dige.Explorer(EXP)
-    driver = Driver(explorer)
+    driver = with_methods(explorer)
 
     def lift(exp, by: float = 1.0):
         return exp.with_values(exp.matrix + by)
@@ -141,9 +148,10 @@ def test_views_alone_share_one_observable_state():
     assert seen == ["welch_t", ("3", "5"), ("3",)] and pipeline.view.selection == ("3",)
 
 
+@pytest.mark.slow
 def test_twenty_changes_leave_no_pile():
     explorer = dige.Explorer(EXP)
-    driver, live = Driver(explorer), ipywidgets.widgets.widget._instances
+    driver, live = with_methods(explorer), ipywidgets.widgets.widget._instances
     before, first = len(live), weakref.ref(explorer.result)
     for i in range(20):
         driver.do("adjuster", ["by", "holm"][i % 2])
@@ -156,11 +164,31 @@ def test_twenty_changes_leave_no_pile():
 
 def test_a_saved_result_opens_without_its_plugin(fresh_registry):
     dige.register("normalizer", dige.method(lambda exp: exp, name="gone"))
-    saved = dige.save(dige.analyze(EXP, normalizer="gone"), selection=["7"])
+    saved = dige.save(dige.analyze(EXP, normalizer="gone", test="moderated_t"), selection=["7"])
     del fresh_registry._methods["normalizer"]["gone"]
-    driver = Driver(dige.Explorer(dige.load(saved)))
+    driver = with_methods(dige.Explorer(dige.load(saved)))
     assert driver.view.selection == ("7",) and "tested spots changed" in driver.words() and not driver.errors
     driver.do("adjuster", "by")
     assert "'gone' was registered in a notebook" in driver.errors
     driver.do("normalizer", "vsn")
     assert str(driver.view.result.pipeline) == "vsn → moderated_t → by"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "step",
+    [{"normalizer": name} for name in ("unchanged_spots", "sc_2d_quantile", "vsn")] + [{"imputer": "knn"}],
+    ids=str,
+)
+def test_cancel_stops_a_step_within_a_second(step):
+    exp = dige.simulate(spots=10_000, gels=20, missing=0.2)
+    state = widgets.State(exp, dige.Pipeline(**step))
+    (thread,) = (one for one in threading.enumerate() if one.name == "dige-task")
+    began = time.process_time()
+    while time.process_time() - began < 0.1 and thread.is_alive():
+        time.sleep(0.005)
+    state.analysis.cancel()
+    cancelled = time.process_time()  # the processor's time, which a busy machine does not stretch
+    thread.join()
+    assert time.process_time() - cancelled < 1
+    assert state.result is None and isinstance(state.error, dige.Cancelled)

@@ -39,7 +39,8 @@ function render({ model, el }) {
     if (message.type === "record") storeRecord(model, message);
     if (!shown) return;
     tree = shown.tree;
-    hidesRecords.textContent = hidingRules(shown.records);
+    // Only when it differs, since a new style sheet restyles the whole page.
+    if (hidesRecords.textContent !== hidingRules(shown.records)) hidesRecords.textContent = hidingRules(shown.records);
     elements.update(shown);
     showBusy();
   });

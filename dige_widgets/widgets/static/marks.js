@@ -25,13 +25,18 @@ function spotMarks(view) {
 export class Marks {
   // `host` holds the chart's canvas and nothing else.
   constructor(host, view, onPick) {
-    this.marks = spotMarks(view);
+    this.view = view;
     this.overlay = element("canvas", "dige-overlay");
     this.brush = element("div", "dige-brush");
     const picture = host.querySelector("canvas");
     Object.assign(this.overlay, { width: picture.width, height: picture.height });
     host.append(this.overlay, this.brush);
     host.addEventListener("pointerdown", (down) => down.button === 0 && this.track(host, down, onPick));
+  }
+
+  // Found when first needed: most charts are replaced before anything in them is selected.
+  get marks() {
+    return (this.found ??= spotMarks(this.view));
   }
 
   track(host, down, onPick) {
@@ -69,6 +74,8 @@ export class Marks {
   }
 
   show(selection) {
+    if (!selection.size && !this.inked) return;
+    this.inked = selection.size > 0;
     const pen = this.overlay.getContext("2d");
     const ratio = this.overlay.width / (this.overlay.clientWidth || this.overlay.width);
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
