@@ -1,10 +1,10 @@
 """What a design's own columns rule out: too few replicates, confounding, and questions with no answer."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from ..data.contrasts import Effect, FTest, Question, Slope, as_pair, columns_of, contrast_name, levels_of
@@ -22,14 +22,19 @@ def linked(exp: Experiment, column: str, factor: str = "group") -> list[list[str
     return [[level for level, at in zip(levels, cluster) if at == i] for i in range(count)]
 
 
-def _sizes(exp: Experiment, column: str, units: np.ndarray) -> pd.Series:
-    """How many samples or subjects each level of a column has."""
-    return pd.Series(units[~exp.is_pool]).groupby(exp.labels(column)[~exp.is_pool], sort=False).nunique()
+def _sizes(exp: Experiment, columns: Sequence[str], units: np.ndarray) -> Counter[str]:
+    """How many samples or subjects each level of a column has, or each combination of several."""
+    levels = map(", ".join, zip(*(exp.labels(column)[~exp.is_pool] for column in columns)))
+    return Counter(level for level, _ in dict.fromkeys(zip(levels, units[~exp.is_pool])))
+
+
+def _lone(sizes: Counter[str]) -> list[str]:
+    return [level for level, size in sizes.items() if size == 1]
 
 
 def _single_levels(exp: Experiment, column: str, levels: Sequence[str]) -> Iterator[Finding]:
-    samples = _sizes(exp, column, exp.reading.samples)
-    subjects = _sizes(exp, column, exp.reading.subjects)
+    samples = _sizes(exp, [column], exp.reading.samples)
+    subjects = _sizes(exp, [column], exp.reading.subjects)
     lead = "" if column == "group" else f"{column} "
     if single := [level for level in levels if samples[level] == 1]:
         runs = any((exp.labels(column) == level).sum() > 1 for level in single)
@@ -58,17 +63,12 @@ def replicates(exp: Experiment) -> Iterator[Finding]:
     for column in reading.factors:
         if len(exp.levels(column)) > 1:
             yield from _single_levels(exp, column, exp.levels(column))
-    if len(reading.factors) > 1:
-        cells = pd.DataFrame({column: exp.labels(column) for column in reading.factors})
-        sizes = (
-            cells.assign(**{"": reading.samples})[~exp.is_pool].groupby(list(cells), sort=False)[""].nunique()
+    if len(reading.factors) > 1 and (single := _lone(_sizes(exp, reading.factors, reading.samples))):
+        yield Finding(
+            "caution",
+            f"There is only one sample of {listing(single, 4)} ({', '.join(reading.factors)}), so whatever is said "
+            "of that combination rests on one individual.",
         )
-        if single := [", ".join(cell) for cell in sizes.index[sizes == 1]]:
-            yield Finding(
-                "caution",
-                f"There is only one sample of {listing(single, 4)} ({', '.join(cells)}), so whatever is said "
-                "of that combination rests on one individual.",
-            )
 
 
 def _confounded(exp: Experiment, column: str) -> Iterator[str]:
@@ -100,8 +100,7 @@ def batches(exp: Experiment) -> Iterator[Finding]:
             f"The batch {phrase}. A difference between the batches looks like a change, and no method can tell "
             "the two apart. Run some samples of each again in one batch.",
         )
-    sizes = _sizes(exp, column, exp.reading.samples)
-    if single := list(sizes.index[sizes == 1]):
+    if single := _lone(_sizes(exp, [column], exp.reading.samples)):
         text = f"The batch {listing(single)} has one sample, which adds nothing once batches are allowed for."
         yield Finding("caution", text + " Check the spelling in the design.")
     if len(blank := exp.channels[exp.reading._blank(column)]):

@@ -636,7 +636,8 @@ class Experiment:
     def _take(self, columns: np.ndarray) -> Experiment:
         arrays = {name: vars(self)[name] for name in ("matrix", "imputed", "x", "y", "is_pool", "variances")}
         taken = {name: array[..., columns] for name, array in arrays.items() if array is not None}
-        return self._replace(_design=self._design.iloc[columns], **taken)
+        reading = self.reading._of_channels(columns)
+        return self._replace(_design=reading._design, **taken)._replace(reading=reading)
 
 
 def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray, list[str]]:

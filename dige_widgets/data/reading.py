@@ -43,6 +43,18 @@ class DesignReading:
     def __init__(self, design: pd.DataFrame, is_pool: np.ndarray) -> None:
         self._design, self._is_pool = design, is_pool
         self._text: dict[str, np.ndarray] = {}
+        self._codes: dict[tuple[str, ...], np.ndarray] = {}
+        self._ordered: dict[str, tuple[str, ...]] = {}
+
+    def _of_channels(self, columns: np.ndarray) -> "DesignReading":
+        """The reading of some channels. The samples' is asked for at every step, so it is made once."""
+        if np.array_equal(columns, np.flatnonzero(~self._is_pool)):
+            return self._of_samples
+        return DesignReading(self._design.iloc[columns], self._is_pool[columns])
+
+    @cached_property
+    def _of_samples(self) -> "DesignReading":
+        return DesignReading(self._design[~self._is_pool], self._is_pool[~self._is_pool])
 
     def _labels(self, column: str) -> np.ndarray:
         if column not in self._design:
@@ -53,7 +65,9 @@ class DesignReading:
         return self._text[column]
 
     def _levels(self, column: str) -> tuple[str, ...]:
-        return ordered(filter(None, self._labels(column)[~self._is_pool]))
+        if column not in self._ordered:
+            self._ordered[column] = ordered(filter(None, self._labels(column)[~self._is_pool]))
+        return self._ordered[column]
 
     def _blank(self, column: str) -> np.ndarray:
         """A flag for each channel: a sample for which the column says nothing."""
@@ -150,7 +164,10 @@ class DesignReading:
         numpy.ndarray
             An integer for each channel, the same where all of these columns are.
         """
-        return joint_codes(np.zeros(len(self._design), int), *map(self._labels, columns))
+        key = tuple(columns)
+        if key not in self._codes:
+            self._codes[key] = joint_codes(np.zeros(len(self._is_pool), int), *map(self._labels, key))
+        return self._codes[key]
 
     def _units(self, role: str, within: Sequence[np.ndarray], otherwise: np.ndarray) -> np.ndarray:
         """Codes of a role's labels, each label counting only `within`. Unlabelled channels go by `otherwise`."""
@@ -229,10 +246,9 @@ class DesignReading:
     @cached_property
     def facing(self) -> bool:
         """Whether there are two groups, and each gel has one sample of each."""
-        groups = pd.Series(self._labels("group")[~self._is_pool])
-        on_gels = groups.groupby(self._labels("gel")[~self._is_pool]).agg(["size", "nunique"])
-        every_gel = len(on_gels) == len(set(self._labels("gel")))
-        return bool(groups.nunique() == 2 and every_gel and (on_gels == 2).all(axis=None))
+        gels = len(set(self._labels("gel")))
+        one_of_each = self._count(self.codes(["gel", "group"])) == (~self._is_pool).sum() == 2 * gels
+        return bool(len(self._levels("group")) == 2 and one_of_each)
 
     @cached_property
     def structure(self) -> dict[str, str]:
@@ -313,4 +329,5 @@ def joint_codes(*labels: np.ndarray) -> np.ndarray:
     codes = np.zeros(len(labels[0]), int)
     for column in labels:
         codes = pd.factorize(codes * len(codes) + pd.factorize(column)[0])[0]
+    codes.flags.writeable = False  # they are kept, and handed to every method
     return codes

@@ -143,7 +143,12 @@ def _normalizers(exp: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
         yield None, "because the values look already normalized"
     else:
         bias = "intensity and spatial" if exp.x is not None else "intensity"
-        yield CENTRING, f"which takes out each channel's {bias} bias as the unchanged spots show it"
+        # Without a pool, the test has too little to weigh the gels by, so they are made alike here.
+        scale = exp.pool == "absent" and exp.reading.facing and not exp.reading.structure
+        yield (
+            (CENTRING, {"scale": scale}),
+            f"which takes out each channel's {bias} bias as the unchanged spots show it",
+        )
 
 
 def _tests(reaching: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:

@@ -26,13 +26,13 @@ import numpy as np
 from .._utils.progress import checkpoint
 from .gaps import gap_patterns
 
-#: The size of the spots x channels x channels arrays that are worked on at once, and of all that are kept.
-_CELLS_AT_ONCE = 1_500_000
+#: About how many numbers the matrices of the spots that are worked on at once may hold, and those of all that are kept.
+_CELLS_AT_ONCE = 400_000
 _CELLS_KEPT = 12_000_000
 #: A direction of the normal equations counts as unknown when this little of it is left.
 _TOLERANCE = 1e-9
-#: The consensus comes from at most this many values: more would change it by less than it matters.
-_CONSENSUS_VALUES = 24_000
+#: The first, long steps towards the consensus need no more spots than this.
+_ROUGH_SPOTS = 60
 _LARGEST_RATIO = 1e4
 
 
@@ -83,7 +83,7 @@ class BlockModel:
         weights: np.ndarray | None = None,
         shared: Sequence[bool] | None = None,
     ) -> None:
-        spots, channels = y.shape
+        channels = y.shape[1]
         covariance = np.diag(np.ones(channels) if weights is None else 1 / weights)
         for codes, ratio in zip(blocks, ratios):
             covariance += ratio * (codes[:, None] == codes)
@@ -96,7 +96,8 @@ class BlockModel:
         # Spots with the same gaps lie together, so that they share their matrices; those with few gaps come first.
         seen = np.isfinite(y)
         order = np.lexsort([gap_patterns(seen)[1], -seen.sum(axis=1)])
-        self._parts = np.array_split(order, max(1, min(spots, -(-spots * channels**2 // _CELLS_AT_ONCE))))
+        cells = np.square(self._z.shape[1] + (~seen).sum(axis=1)[order]) + channels
+        self._parts = np.split(order, np.flatnonzero(np.diff(np.cumsum(cells) // _CELLS_AT_ONCE)) + 1)
         self._kept: dict[int, _Spots] = {}
 
     def _each_part(self, keep: bool = False) -> Iterator[tuple[np.ndarray, "_Spots"]]:
@@ -162,10 +163,23 @@ def block_ratios(
     ratios = np.zeros(len(blocks))
     if not len(blocks):
         return ratios
-    sample = _spread_sample(y, max(_CONSENSUS_VALUES // y.shape[1], 200))
+    if len(y) > 3 * _ROUGH_SPOTS:
+        ratios = _scored(y[:: len(y) // _ROUGH_SPOTS], x, blocks, weights, ratios, 0.2)
+    return _scored(y, x, blocks, weights, ratios, 0.05)
+
+
+def _scored(
+    y: np.ndarray,
+    x: np.ndarray,
+    blocks: Sequence[np.ndarray],
+    weights: np.ndarray | None,
+    ratios: np.ndarray,
+    last_step: float,
+) -> np.ndarray:
+    """Fisher scoring from `ratios`. Each step is a small share of the one before, so a short one is the last."""
     for _ in range(30):
         score, information = np.zeros(len(blocks)), np.zeros((len(blocks), len(blocks)))
-        for _, part in BlockModel(sample, blocks, ratios.tolist(), weights=weights)._each_part():
+        for _, part in BlockModel(y, blocks, ratios.tolist(), weights=weights)._each_part():
             part_score, part_information = _Fit(part, x / _sizes(x)).pooled_score()
             score, information = score + part_score, information + part_information
         # A ratio at a limit stays there while its score points outwards.
@@ -173,17 +187,9 @@ def block_ratios(
         step = np.zeros(len(blocks))
         step[free] = _solve_where_known(information[np.ix_(free, free)], score[free], 1 + ratios[free])
         earlier, ratios = ratios, np.clip(ratios + step, 0, _LARGEST_RATIO)
-        if (np.abs(ratios - earlier) < 0.01 * (0.3 + ratios)).all():
+        if (np.abs(ratios - earlier) < last_step * (0.3 + ratios)).all():
             break
     return ratios
-
-
-def _spread_sample(y: np.ndarray, most: int) -> np.ndarray:
-    """At most `most` spots, evenly through the range of their variances, so that their order does not matter."""
-    if len(y) <= most:
-        return y
-    order = np.argsort(np.square(_centred(y)).sum(axis=1), kind="stable")
-    return y[order[np.linspace(0, len(y) - 1, most).astype(int)]]
 
 
 def _solve_where_known(information: np.ndarray, score: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -208,49 +214,54 @@ def _centred(y: np.ndarray) -> np.ndarray:
 
 
 class _Spots:
-    """What some spots' fits share under any design. Matrices are by pattern of gaps, vectors by spot."""
+    """What some spots' fits share under any design. Matrices are by pattern of gaps, vectors by spot.
+
+    With Q the inverse covariance of all channels and M a spot's gaps, that of the channels which are left is
+    Q - Q[:, M] Q[M, M]^-1 Q[M, :]. So only the gaps' small block is inverted, and the whole is never formed.
+    """
 
     def __init__(self, y: np.ndarray, precision: np.ndarray, z: np.ndarray, of_block: np.ndarray) -> None:
         seen = np.isfinite(y)
         first, self.pattern = gap_patterns(seen)
-        self.counts, self.of_block = seen[first].sum(axis=1), of_block
-        self.precision = _without_gaps(precision, ~seen[first])
-        self.cells = self.precision.size
+        self.counts, self.of_block, self.precision = seen[first].sum(axis=1), of_block, precision
+        # Each pattern's gaps. One with fewer than the most is padded with places whose inverse is set to zero.
+        most = y.shape[1] - self.counts.min()
+        self.gaps = np.argsort(seen[first], axis=1, kind="stable")[:, :most]
+        real = np.arange(most) < y.shape[1] - self.counts[:, None]
+        both = real[:, :, None] & real[:, None, :]
+        corner = np.where(both, precision[self.gaps[:, :, None], self.gaps[:, None, :]], np.eye(most))
+        self.corner_inverse = np.linalg.inv(corner) * both
+
         values = _centred(y)
-        self.weighted = np.einsum("scd,sd->sc", self.precision[self.pattern], values)
+        own_gaps = self.gaps[self.pattern]
+        at_gaps = np.take_along_axis(values @ precision, own_gaps, axis=1)
+        filling = np.zeros(y.shape)
+        np.put_along_axis(filling, own_gaps, _each(self.corner_inverse, self.pattern, at_gaps), axis=1)
+        self.weighted = (values - filling) @ precision * seen
         self.total = np.einsum("sc,sc->s", self.weighted, values)
         #: A residual sum of squares below this is rounding, of the fit or of the values themselves.
         self.rounding = 1e-11 * self.total + 1e-22 * np.square(np.where(seen, y, 0)).sum(axis=1)
+
         self.z, self.z_weighted = z, self.weighted @ z
-        self.z_precision_z = z.T @ (self.precision @ z)
+        z_at_gaps = (precision @ z)[self.gaps]
+        self.z_correction = z_at_gaps.mT @ self.corner_inverse
+        self.z_precision_z = z.T @ precision @ z - self.z_correction @ z_at_gaps
+        self.cells = self.corner_inverse.size + self.z_precision_z.size + self.weighted.size
 
 
-def _without_gaps(precision: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """For each row of `gaps`, the inverse covariance of the channels that are left, with zeros for the others.
-
-    It is the Schur complement of the gaps' block of the whole inverse, which is far cheaper than inverting anew.
-    """
-    most = int(gaps.sum(axis=1).max(initial=0))
-    # Each row's gaps first. A row with fewer than the most is padded with places that are made to count for nothing.
-    places = np.argsort(~gaps, axis=1, kind="stable")[:, :most]
-    real = np.take_along_axis(gaps, places, axis=1)
-    rows = precision[places] * real[:, :, None]
-    corner = np.take_along_axis(rows, places[:, None, :], axis=2) * real[:, None, :]
-    corner += ~real[:, :, None] * np.eye(most)
-    left = precision - rows.mT @ (np.linalg.inv(corner) @ rows)
-    left *= ~gaps[:, :, None] & ~gaps[:, None, :]
-    return left
+def _each(matrices: np.ndarray, pattern: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each spot's vector times the matrix of its pattern."""
+    return np.einsum("sij,sj->si", matrices[pattern], vectors)
 
 
-def _pseudo_inverse(normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each symmetric matrix's pseudo-inverse, and the projection on the directions that it cannot see."""
+def _pseudo_inverse(normal: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each symmetric matrix's pseudo-inverse, and the projection on the directions that hold less than `floor`."""
     size = normal.shape[1]
-    floor = _TOLERANCE * np.maximum(np.einsum("pii->p", normal), 1e-3)
     # Few patterns lose a direction. A plain inverse, kept finite by a ridge, serves the rest and finds those few.
-    inverse = np.linalg.inv(normal + 1e-5 * floor[:, None, None] * np.eye(size))
+    inverse = np.linalg.inv(normal + 1e-4 * floor * np.eye(size))
     doubtful = np.abs(inverse).max(axis=(1, 2)) > 1e-3 / floor
     values, vectors = np.linalg.eigh(normal[doubtful])
-    known = values > floor[doubtful, None]
+    known = values > floor
     inverse[doubtful] = (vectors / np.where(known, values, np.inf)[:, None, :]) @ vectors.mT
     unseen = np.zeros(normal.shape)
     unseen[doubtful] = (vectors * ~known[:, None, :]) @ vectors.mT
@@ -262,28 +273,29 @@ class _Fit:
 
     def __init__(self, spots: _Spots, x: np.ndarray) -> None:
         self.pattern, self.of_block = spots.pattern, spots.of_block
-        channels, coefficients = x.shape
-        weighted_x = (spots.precision.reshape(-1, channels) @ x).reshape(-1, channels, coefficients)
-        self.inverse, self.unseen = _pseudo_inverse(x.T @ weighted_x)
-        rank = coefficients - np.rint(np.einsum("pii->p", self.unseen))
+        weighted_x = spots.precision @ x
+        complete, x_at_gaps = x.T @ weighted_x, weighted_x[spots.gaps]
+        normal = complete - x_at_gaps.mT @ (spots.corner_inverse @ x_at_gaps)
+        self.inverse, self.unseen = _pseudo_inverse(normal, _TOLERANCE * np.trace(complete))
+        rank = x.shape[1] - np.rint(np.einsum("pii->p", self.unseen))
         self.d = np.where(spots.counts > rank, spots.counts - rank, np.nan)
 
         moments = spots.weighted @ x
-        self.beta = np.einsum("sij,sj->si", self.inverse[self.pattern], moments)
+        self.beta = _each(self.inverse, self.pattern, moments)
         rss = spots.total - np.einsum("si,si->s", self.beta, moments)
         self.pooled = np.where(rss > spots.rounding, rss, 0) / self.d[self.pattern]
 
-        z_x = spots.z.T @ weighted_x
+        z_x = spots.z.T @ weighted_x - spots.z_correction @ x_at_gaps
         #: Z' times the weights that give each coefficient from the values.
         self.z_beta = z_x @ self.inverse
         z_p_z = spots.z_precision_z - self.z_beta @ z_x.mT
         self.t = np.einsum("pqq->pq", z_p_z) @ self.of_block
         self.information = self.of_block.T @ np.square(z_p_z) @ self.of_block
         self.information -= self.t[:, :, None] * self.t[:, None, :] / self.d[:, None, None]
-        z_residuals = spots.z_weighted - np.einsum("sqi,si->sq", z_x[self.pattern], self.beta)
+        z_residuals = spots.z_weighted - _each(z_x, self.pattern, self.beta)
         self.score = np.square(z_residuals) @ self.of_block - self.t[self.pattern] * self.pooled[:, None]
         #: The size of the information if nothing were estimated, against which next to none is judged.
-        self.full = np.square(np.einsum("pqq->pq", spots.z_precision_z)) @ self.of_block
+        self.full = np.square(np.diag(spots.z.T @ spots.precision @ spots.z)) @ self.of_block
 
     def pooled_score(self) -> tuple[np.ndarray, np.ndarray]:
         """The spots' summed scores for the ratios, each on its own scale, and their information."""
@@ -315,7 +327,7 @@ class _Fit:
         z_a = self.z_beta @ rows.T
         h = ((z_a @ weight) * z_a).sum(axis=2) @ self.of_block / len(rows) - self.t / self.d[:, None]
         # Where a needed variance has no information, the ridge leaves next to no degrees of freedom.
-        ridge = (1e-10 * self.full + 1e-30)[:, :, None] * np.eye(blocks)
+        ridge = np.diag(1e-10 * self.full)
         h, information = np.nan_to_num(h), np.nan_to_num(self.information) + ridge
         along = np.linalg.solve(information, h[:, :, None])[:, :, 0]
         df = 1 / (1 / self.d + np.abs(np.einsum("pk,pk->p", h, along)))

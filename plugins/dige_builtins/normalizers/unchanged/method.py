@@ -1,11 +1,14 @@
 """The normalizer that learns each channel's bias from the spots that did not change."""
 
+from typing import Annotated
+
 import numpy as np
 
 import dige_widgets as dige
+from dige_widgets.needs import TWO_SAMPLES_A_GEL
 from dige_widgets.stats import column_quantiles, mean_of_seen
 
-from ..common import levelled, sparse_channels
+from ..common import levelled, on_gels, sample_pairs, scale_factors, sparse_channels
 from .search import search
 from .smoother import FEWEST_SPOTS, Smoother
 
@@ -28,58 +31,62 @@ class _Corrector:
         self._gels = {
             gel: on for gel, columns in gels.items() if (on := [i for i in columns if not self._sparse[i]])
         }
-        self._intensity = exp.intensity
+        self._shared_gels = any(len(columns) > 1 for columns in self._gels.values())
+        intensity = exp.intensity if exp.pool == "subtracted" else mean_of_seen(self.levelled)
+        self._surface = Smoother(len(exp.spots), intensity, _places(exp))
+        self._curve = Smoother(len(exp.spots), intensity, None)
+        if few := self._sparse_gels():
+            self.notes.append(
+                f"There are too few complete spots for a smooth fit{on_gels(few)}, so the channels were only shifted."
+            )
         for name in exp.channels[self._sparse & np.isfinite(exp.matrix).any(axis=0)]:
             self.notes.append(
                 f"Channel '{name}' has too few spots for a smooth fit, so it was only shifted to the level of the others."
             )
 
-    def _places(self, column: int, rows: np.ndarray) -> np.ndarray | None:
-        if self._exp.x is None:
-            return None
-        places = self._exp.coordinates(self._exp.labels("gel")[column])[rows]
-        places[(places == 0).all(axis=1)] = np.nan  # some programs write 0, 0 for 'unknown'
-        return places
-
-    def corrected(self, weights: np.ndarray) -> np.ndarray:
-        values = self.levelled.copy()
-        for gel, columns in self._gels.items():
+    def corrected(self, weights: np.ndarray, final: bool) -> np.ndarray:
+        values, surface = self.levelled.copy(), self._surface.weighted(weights)
+        gels = list(self._gels.values())
+        means = np.column_stack([values[:, :0], *(mean_of_seen(values[:, columns]) for columns in gels)])
+        # Each channel against the mean of its gel's channels.
+        for columns in gels:
             dige.checkpoint()
             if len(columns) > 1:
-                self._within_gel(gel, columns, values, weights)
-        if len(self._gels) > 1:
-            self._between_gels(values, weights)
+                deviations = values[:, columns] - values[:, columns].mean(axis=1, keepdims=True)
+                values[:, columns] -= surface.trend(deviations, final)
+        # Each gel against the mean of all. What its place does to all of its channels alike goes out with the
+        # pool, or in comparing them, so it needs no surface. A spot on one gel alone says nothing here.
+        between = self._curve.weighted(weights) if self._shared_gels else surface
+        usual = np.where(np.isfinite(means).sum(axis=1) > 1, mean_of_seen(means), np.nan)
+        for own, columns in zip(means.T, gels):
+            dige.checkpoint()
+            values[:, columns] -= between.trend((own - usual)[:, None], final)
         return values
 
-    def _within_gel(self, gel: str, columns: list[int], values: np.ndarray, weights: np.ndarray) -> None:
-        """Each channel against the mean of its gel's channels."""
-        rows = np.flatnonzero(np.isfinite(values[:, columns]).any(axis=1))
-        own = values[np.ix_(rows, columns)]
-        deviations = own - own.mean(axis=1, keepdims=True)
-        if (complete := int(np.isfinite(deviations[:, 0]).sum())) < FEWEST_SPOTS:
-            self.notes.append(
-                f"Gel '{gel}' has too few complete spots for a smooth fit ({complete}), so its channels were only shifted."
-            )
-        smoother = Smoother(len(rows), mean_of_seen(own), self._places(columns[0], rows))
-        values[np.ix_(rows, columns)] = own - smoother.trend(deviations, weights[rows])
-
-    def _between_gels(self, values: np.ndarray, weights: np.ndarray) -> None:
-        """Each gel's mean against that of all gels. Its channels move together, so their ratios stay."""
-        means = np.column_stack([mean_of_seen(values[:, columns]) for columns in self._gels.values()])
-        usual = mean_of_seen(means)
-        # A spot that is on one gel alone says nothing about that gel.
-        weights = weights * (np.isfinite(means).sum(axis=1) > 1)
-        for own, columns in zip(means.T, self._gels.values()):
-            dige.checkpoint()
-            rows = np.flatnonzero(np.isfinite(own))
-            # What a gel's place does to all of its channels goes out with the pool, or in comparing them.
-            places = None if len(columns) > 1 else self._places(columns[0], rows)
-            smoother = Smoother(len(rows), None if self._intensity is None else self._intensity[rows], places)
-            values[np.ix_(rows, columns)] -= smoother.trend((own - usual)[rows, None], weights[rows])
+    def _sparse_gels(self) -> list[str]:
+        counts = {gel: np.isfinite(self.levelled[:, on]).all(axis=1).sum() for gel, on in self._gels.items()}
+        return [gel for gel, count in counts.items() if count < FEWEST_SPOTS]
 
 
-@dige.method(label="Smooth fit on unchanged spots", citation=_EILERS_1996)
-def unchanged_spots(exp: dige.Experiment) -> dige.Experiment:
+def _places(exp: dige.Experiment) -> np.ndarray | None:
+    """Each spot's mean place. A gel's own differs from it by a smooth warp, which the surface takes up."""
+    if exp.x is None or exp.y is None:
+        return None
+    known = (exp.x != 0) | (exp.y != 0)  # some programs write 0, 0 for 'unknown'
+    return np.column_stack([mean_of_seen(np.where(known, axis, np.nan)) for axis in (exp.x, exp.y)])
+
+
+@dige.method(
+    label="Smooth fit on unchanged spots",
+    citation=_EILERS_1996,
+    needs=lambda given: [TWO_SAMPLES_A_GEL] * given["scale"],
+)
+def unchanged_spots(
+    exp: dige.Experiment,
+    scale: Annotated[
+        bool, dige.Param("Also give all gels the same spread of their two samples' ratios.")
+    ] = False,
+) -> dige.Experiment:
     """Removes each channel's bias over intensity and place, as the spots that did not change show it.
 
     On each gel, a smooth curve over intensity plus a smooth surface over the gel is fitted to each channel minus
@@ -99,13 +106,27 @@ def unchanged_spots(exp: dige.Experiment) -> dige.Experiment:
 
     It assumes that the unchanged spots are the largest lot with one fold change. It looks at the labels, so
     correct a swapped label before it, not after. Under 50 spots, all count as unchanged; under 40, channels are
-    only shifted.
+    only shifted. `scale` is the last step of `loess_scale`, for gels that no pool ties together.
     """
     corrector = _Corrector(exp)
-    first = exp.with_values(corrector.corrected(_precision(exp.with_values(corrector.levelled))))
+    first = exp.with_values(corrector.corrected(_precision(exp.with_values(corrector.levelled)), final=False))
     found = search(first)
-    values = corrector.corrected(_precision(first) * found.unchanged)
-    return exp.with_values(values, *corrector.notes, *found.notes)
+    values = corrector.corrected(_precision(first) * found.unchanged, final=True)
+    normalized = exp.with_values(values, *corrector.notes, *found.notes)
+    return _scaled(normalized, found.unchanged > 0.5) if scale else normalized
+
+
+def _scaled(exp: dige.Experiment, unchanged: np.ndarray) -> dige.Experiment:
+    """Each gel's M over the median absolute M of its unchanged spots, as in `loess_scale`."""
+    cy3, cy5 = (np.flatnonzero(~exp.is_pool)[columns] for columns in sample_pairs(exp.samples()))
+    m, notes = exp.matrix[:, cy5] - exp.matrix[:, cy3], list[str]()
+    spreads = column_quantiles(np.abs(m[unchanged]), 0.5)
+    factors = scale_factors(exp, spreads, np.isfinite(m[unchanged]).sum(axis=0), notes)
+    change = np.nan_to_num(m * (factors - 1))
+    values = exp.matrix.copy()
+    values[:, cy3] -= change / 2
+    values[:, cy5] += change / 2
+    return exp.with_values(values, *notes)
 
 
 def _precision(exp: dige.Experiment) -> np.ndarray:

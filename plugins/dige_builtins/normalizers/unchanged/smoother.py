@@ -7,17 +7,20 @@ second differences of their coefficients.
 from functools import cache
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import block_diag
 
 #: With fewer spots than this, only a level is fitted.
 FEWEST_SPOTS = 40
 #: Intervals between the knots along intensity, and the most along each side of the gel.
-_ALONG, _MOST_ACROSS = 6, 9
+_ALONG, _MOST_ACROSS = 6, 12
 #: The penalties to choose from, for weights with a mean of one. The last leaves a line and a twisted plane.
 _PENALTIES = 10 ** np.arange(-2.0, 4.1, 0.5)
 #: Cross-validation tends to smooth too little, and more so where neighbouring spots move together. Counting each
 #: degree of freedom 1.4 times is the usual remedy (Kim and Gu 2004, J R Stat Soc B 66:337).
 _COST = 1.4
+#: A direction of which the penalty leaves less than this is dropped, which is what makes a fit quick.
+_NEGLIGIBLE = 0.02
+_RIDGE = 1e-5
 
 
 def _evened(values: np.ndarray) -> np.ndarray:
@@ -49,8 +52,9 @@ class Smoother:
 
     def __init__(self, count: int, intensity: np.ndarray | None, places: np.ndarray | None) -> None:
         columns, penalties = [np.ones((count, 1))], [np.zeros((1, 1))]
-        if intensity is not None and count >= FEWEST_SPOTS:
-            columns.append(_splines(intensity, _ALONG))
+        if intensity is not None and np.isfinite(intensity).sum() >= FEWEST_SPOTS:
+            known = np.isfinite(intensity)
+            columns.append(_splines(np.where(known, intensity, np.median(intensity[known])), _ALONG))
             # A curve has far fewer coefficients than a surface, so it can afford to bend more.
             penalties.append(0.1 * _roughness(_ALONG + 3, False))
         placed = np.zeros(count, bool) if places is None else np.isfinite(places).all(axis=1)
@@ -65,38 +69,61 @@ class Smoother:
             penalties.append(_roughness(intervals + 3, True))
         self._basis, self._penalty = np.hstack(columns), block_diag(*penalties)
 
-    def trend(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Spots x columns: what the other spots say about each one. A spot with a NaN stays out of the fit."""
-        weights = np.where(np.isfinite(values).all(axis=1), weights, 0)
+    def weighted(self, weights: np.ndarray) -> "Fitter":
+        return Fitter(self._basis, self._penalty, weights)
+
+
+class Fitter:
+    """The splines under one set of the spots' weights, ready for the channels of any gel.
+
+    The basis is turned so that, for a gel without gaps, the data's part of the normal equations and the penalty
+    are both diagonal (Demmler and Reinsch 1975, Numer Math 24:375). A gel's gaps are then a small correction.
+    """
+
+    def __init__(self, basis: np.ndarray, penalty: np.ndarray, weights: np.ndarray) -> None:
+        self._weights = weights / max(weights.mean(), 1e-300)
+        rooted = basis * np.sqrt(self._weights)[:, None]
+        gram = rooted.T @ rooted
+        # The level is in the basis thrice, and an empty corner of the gel has no data: a ridge settles both.
+        inverse_root = np.linalg.inv(np.linalg.cholesky(gram + penalty + _RIDGE * np.eye(len(gram))))
+        data_share, directions = np.linalg.eigh(inverse_root @ gram @ inverse_root.T)
+        known = np.flatnonzero(data_share > 1e-6)[::-1]  # the smoothest first
+        self._data_share = data_share[known]
+        self._penalty_share = np.maximum(1 - self._data_share, 1e-9)
+        self._basis = basis @ (inverse_root.T @ directions[:, known])
+
+    def trend(self, values: np.ndarray, without_itself: bool) -> np.ndarray:
+        """Spots x columns: the smooth part of some channels. A spot with a NaN stays out of the fit."""
+        used = np.isfinite(values).all(axis=1)
+        weights = self._weights * used
+        values = np.where(used[:, None], values, 0)
         if not weights.any():
-            return np.zeros(values.shape)
-        values = np.where(weights[:, None] > 0, values, 0)
-        count = weights.sum() ** 2 / np.square(weights).sum()
-        if count < FEWEST_SPOTS / 2:
-            return np.tile(np.median(values[weights > 0], axis=0), (len(values), 1))
-        weights = weights * np.count_nonzero(weights) / weights.sum()
-        rooted = self._basis * np.sqrt(weights)[:, None]
-        gram, moments = rooted.T @ rooted, self._basis.T @ (weights[:, None] * values)
-        system = gram + self._smoothness(gram, moments, weights @ np.square(values).sum(axis=1), weights)
-        # With system = L L', the columns of basis @ L^-T are orthonormal under the weights and the penalty.
-        inverse_root = solve_triangular(np.linalg.cholesky(system), np.eye(len(gram)), lower=True)
-        unit = self._basis @ inverse_root.T
-        fitted = unit @ (inverse_root @ moments)
+            return values * 0
+        if weights.sum() ** 2 / np.square(weights).sum() < FEWEST_SPOTS / 2:
+            return np.tile(np.median(values[used], axis=0), (len(values), 1))
+        moments = self._basis.T @ (weights[:, None] * values)
+        strength, size = self._smoothness(moments, weights, weights @ np.square(values).sum(axis=1))
+        basis = self._basis[:, :size]
+        lost = basis[~used] * np.sqrt(self._weights[~used])[:, None]
+        system = np.diag((self._data_share + strength * self._penalty_share)[:size]) - lost.T @ lost
+        inverse = np.linalg.inv(system)
+        fitted = basis @ (inverse @ moments[:size])
+        if not without_itself:
+            return fitted
         # A spot's own value pulls the fit towards it by its leverage, which would shrink its change. This is the
         # fit without the spot (Allen 1974, Technometrics 16:125). A lone spot keeps some pull, to stay stable.
-        leverage = np.minimum(weights * np.einsum("sk,sk->s", unit, unit), 0.5)[:, None]
+        leverage = np.minimum(weights * np.einsum("sk,sk->s", basis @ inverse, basis), 0.5)[:, None]
         return (fitted - leverage * values) / (1 - leverage)
 
-    def _smoothness(self, gram: np.ndarray, moments: np.ndarray, total: float, weights: np.ndarray) -> np.ndarray:
-        """The penalty matrix at the strength that generalized cross-validation prefers."""
-        # The level is in the basis thrice, and an empty corner of the gel has no data: a ridge settles both.
-        ridge = 1e-4 * np.diag(np.arange(len(gram)) > 0)
-        inverse_root = np.linalg.inv(np.linalg.cholesky(gram + self._penalty + ridge))
-        # In these directions the data's share and the penalty's share of the system are both diagonal.
-        data_share, directions = np.linalg.eigh(inverse_root @ (gram + ridge) @ inverse_root.T)
-        squares = np.square(directions.T @ (inverse_root @ moments)).sum(axis=1)
-        scale = 1 / (data_share + _PENALTIES[:, None] * np.maximum(1 - data_share, 0))
+    def _smoothness(self, moments: np.ndarray, weights: np.ndarray, total: float) -> tuple[float, int]:
+        """The penalty that generalized cross-validation prefers, and how many directions it leaves.
+
+        For this choice the gaps count as spread evenly.
+        """
+        data_share = self._data_share * weights.mean()
+        scale = 1 / (data_share + _PENALTIES[:, None] * self._penalty_share)
         kept = data_share * scale
-        residual = np.maximum(total - ((2 - kept) * scale) @ squares, 0)
+        residual = np.maximum(total - ((2 - kept) * scale) @ np.square(moments).sum(axis=1), 1e-6 * total)
         left = np.maximum(np.count_nonzero(weights) - _COST * kept.sum(axis=1), 1e-3)
-        return _PENALTIES[np.argmin(residual / left**2)] * self._penalty + ridge
+        best = int(np.argmin(residual / left**2))
+        return _PENALTIES[best], max(int((kept[best] > _NEGLIGIBLE).sum()), 1)

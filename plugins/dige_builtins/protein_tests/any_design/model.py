@@ -16,6 +16,9 @@ from .terms import Question, Terms
 #: Ratios of one gel share the pool's noise, which is less than a sample's own. A gel variance up to this many
 #: times the error's is taken to be the same in all spots: estimating it in each costs more power than it mends.
 _SLIGHT_GEL = 1.0
+#: The weights and the blocks' ratios come from about this many values, but from no fewer spots than that. More
+#: would change them by less than it matters to any test.
+_ENOUGH_VALUES, _ENOUGH_SPOTS = 24_000, 400
 #: With fewer residuals a spot, weights follow chance, and the test makes too many false calls.
 _FEWEST_DF_FOR_WEIGHTS = 4
 
@@ -84,8 +87,9 @@ class StudyModel:
             notes += dye_notes
             roles += ["dye"] * bool(dyes.size)
         x = np.hstack([self.terms.columns, nuisance])
-        weights = self._weights(x, blocks) if weigh else None
-        ratios = stats.block_ratios(self.data.matrix, x, list(blocks.values()), weights)
+        spots = _some_spots(self.data.matrix)
+        weights = self._weights(spots, x, blocks) if weigh else None
+        ratios = stats.block_ratios(spots, x, list(blocks.values()), weights)
         shared = [name == "gel" and ratio < _SLIGHT_GEL for name, ratio in zip(blocks, ratios)]
         return Noise(nuisance, roles, blocks, ratios, shared, weights, notes)
 
@@ -145,11 +149,19 @@ class StudyModel:
             )
         return columns[:, :0]
 
-    def _weights(self, x: np.ndarray, blocks: dict[str, np.ndarray]) -> np.ndarray:
+    def _weights(self, spots: np.ndarray, x: np.ndarray, blocks: dict[str, np.ndarray]) -> np.ndarray:
         """From what is left within subjects and samples, whose own levels are no fault of a channel."""
         fixed = [codes for name, codes in blocks.items() if name != "gel" or self.data.pool == "absent"]
         levels = [np.eye(codes.max() + 1)[codes] for codes in fixed]
         design = np.hstack([x, *levels])
         if len(design) - np.linalg.matrix_rank(design) < _FEWEST_DF_FOR_WEIGHTS:
             return np.ones(len(design))
-        return stats.sample_weights(self.data.matrix, design)
+        return stats.sample_weights(spots, design)
+
+
+def _some_spots(values: np.ndarray) -> np.ndarray:
+    """Enough spots, taken evenly through the range of their spreads, so that their order does not matter."""
+    squares = np.nansum(np.square(values - stats.mean_of_seen(values)[:, None]), axis=1)
+    order = np.argsort(squares, kind="stable")
+    count = min(len(order), max(_ENOUGH_VALUES // values.shape[1], _ENOUGH_SPOTS))
+    return values[order[np.linspace(0, len(order) - 1, count).round().astype(int)]]

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import orth
 
 import dige_widgets as dige
@@ -45,15 +44,14 @@ class _Cells:
         self.factors = list(dict.fromkeys(factors))
         codes = exp.reading.codes(self.factors)
         first = np.unique(codes, return_index=True)[1]
-        self.table = pd.DataFrame({name: exp.labels(name)[first] for name in self.factors}, range(len(first)))
+        self.count = len(first)
+        #: By factor, each cell's level.
+        self.levels = {name: exp.labels(name)[first] for name in self.factors}
+        self._reading, self._first = exp.reading, first
         self.columns = np.eye(len(first))[codes] * (1 if times is None else times[:, None])
 
     def _codes(self, factors: Sequence[str]) -> np.ndarray:
-        return (
-            self.table.groupby(list(factors)).ngroup().to_numpy()
-            if factors
-            else np.zeros(len(self.table), int)
-        )
+        return self._reading.codes(factors)[self._first]
 
     def _strata(self, named: Iterable[str]) -> list[np.ndarray]:
         """A flag for each cell, for each combination of the factors that are not `named`."""
@@ -61,7 +59,10 @@ class _Cells:
         return [codes == code for code in range(codes.max() + 1)]
 
     def _having(self, levels: dict[str, str]) -> np.ndarray:
-        return (self.table[list(levels)].to_numpy() == list(levels.values())).all(axis=1)
+        having = np.ones(self.count, bool)
+        for name, level in levels.items():
+            having &= self.levels[name] == level
+        return having
 
     def contrast(self, sides: Sequence[_Side]) -> np.ndarray:
         """The sides' signed sum, averaged evenly over the other factors' combinations that have every side."""
@@ -70,18 +71,18 @@ class _Cells:
             cells = [sign * (stratum & self._having(levels)) for levels, sign in sides]
             if all(cell.any() for cell in cells):
                 rows.append(np.sum(cells, axis=0))
-        return np.mean(rows, axis=0)[None] if rows else np.zeros((0, len(self.table)))
+        return np.mean(rows, axis=0)[None] if rows else np.zeros((0, self.count))
 
     def trend(self, column: str, numbers: dict[str, float], sides: Sequence[_Side]) -> np.ndarray:
         """The slope of the straight line through the means of a factor whose levels are numbers."""
-        values = self.table[column].map(numbers).to_numpy(dtype=float)
+        values = np.array([numbers[level] for level in self.levels[column]])
         rows = []
         for stratum in self._strata([column, *sides[0][0]]):
             inside = [stratum & self._having(levels) for levels, _ in sides]
             if all(len(set(values[cells])) > 1 for cells in inside):
                 centred = [cells * (values - values[cells].mean()) for cells in inside]
                 rows.append(sum(sign * line / (line @ line) for (_, sign), line in zip(sides, centred)))
-        return np.mean(rows, axis=0)[None] if rows else np.zeros((0, len(self.table)))
+        return np.mean(rows, axis=0)[None] if rows else np.zeros((0, self.count))
 
     def term(self, factors: Sequence[str]) -> np.ndarray:
         """Independent rows that are all zero just when a main effect or an interaction is absent.
@@ -96,7 +97,7 @@ class _Cells:
         for stratum in self._strata(factors):
             basis = orth(lower[stratum])
             rows[stratum] = own[stratum] - basis @ (basis.T @ own[stratum])
-        return orth(rows).T if np.abs(rows).max() > 1e-9 else np.zeros((0, len(self.table)))
+        return orth(rows).T if np.abs(rows).max() > 1e-9 else np.zeros((0, self.count))
 
 
 class Terms:
@@ -159,7 +160,7 @@ class Terms:
 
     def compared_cells(self, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """The name of each combination of the crossed factors that these rows use, and a flag for its channels."""
-        table = self.cells.table
-        for cell in np.flatnonzero(np.abs(rows[:, : len(table)]).max(axis=0, initial=0) > 1e-9):
-            name = " and ".join(f"{factor} '{label}'" for factor, label in table.iloc[cell].items())
+        levels = self.cells.levels
+        for cell in np.flatnonzero(np.abs(rows[:, : self.cells.count]).max(axis=0, initial=0) > 1e-9):
+            name = " and ".join(f"{factor} '{labels[cell]}'" for factor, labels in levels.items())
             yield name.removeprefix("group "), self.cells.columns[:, cell] > 0
