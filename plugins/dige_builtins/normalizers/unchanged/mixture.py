@@ -15,6 +15,8 @@ _CHANGES = np.concatenate([[0], _SIZES, -_SIZES])
 _SPREAD = 0.2
 #: The tails are those of a t distribution, since the standard errors are estimates.
 _DF = 15
+#: The median of |t| with those degrees of freedom, and a tenth more for the changes that any side holds.
+_MEDIAN_SIZE = 0.76
 _ROUNDS = 40
 #: The share of further spots that count as unchanged from the start, which keeps chance from posing as change.
 _BENEFIT = 0.02
@@ -37,16 +39,26 @@ def highest_point(changes: np.ndarray, se: np.ndarray) -> float:
     return float(places[np.argmax((np.exp(-0.5 * z * z) / se).sum(axis=1))])
 
 
+def _widening(z: np.ndarray) -> float:
+    """How much wider the peak is than the standard errors say, as it is where every spot differs a little.
+
+    The narrower side tells, since changes that go one way widen only the other.
+    """
+    sides = [side for side in (z[z > 0], -z[z < 0]) if len(side)]
+    return max(1.0, min((float(np.median(side)) for side in sides), default=0) / _MEDIAN_SIZE)
+
+
 def find_peak(changes: np.ndarray, se: np.ndarray) -> Peak:
     """Fit the mixture by expectation and maximization, from the highest point."""
     known = np.isfinite(changes) & (se > 0)
     unchanged = np.ones(len(changes))
     changes, se = changes[known], se[known]
+    centre = highest_point(changes, se)
+    se = se * _widening((changes - centre) / se)
     offsets = _CHANGES[:, None] * np.median(se)
     precision = 1 / (se * se + (_SPREAD * offsets) ** 2)
     height = np.sqrt(precision)
     shares = np.where(_CHANGES == 0, 0.8, 0.2 / (len(_CHANGES) - 1))
-    centre = highest_point(changes, se)
     for _ in range(_ROUNDS):
         distance = changes - centre - offsets
         closeness = 1 / (1 + distance * distance * precision / _DF)

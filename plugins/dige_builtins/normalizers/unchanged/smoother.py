@@ -21,6 +21,9 @@ _COST = 1.4
 #: A direction of which the penalty leaves less than this is dropped, which is what makes a fit quick.
 _NEGLIGIBLE = 0.02
 _RIDGE = 1e-5
+#: Huber's usual limit of 1.345 standard deviations, in median absolute residuals; the share of normal residuals
+#: inside it; and the rounds, of which few are needed from a least-squares start.
+_HUBER, _INSIDE, _ROUNDS = 2.0, 0.82, 2
 
 
 def _evened(values: np.ndarray) -> np.ndarray:
@@ -92,8 +95,11 @@ class Fitter:
         self._penalty_share = np.maximum(1 - self._data_share, 1e-9)
         self._basis = basis @ (inverse_root.T @ directions[:, known])
 
-    def trend(self, values: np.ndarray, without_itself: bool) -> np.ndarray:
-        """Spots x columns: the smooth part of some channels. A spot with a NaN stays out of the fit."""
+    def trend(self, values: np.ndarray, final: bool) -> np.ndarray:
+        """Spots x columns: the smooth part of some channels. A spot with a NaN stays out of the fit.
+
+        A `final` fit also resists outliers, and leaves each spot out of its own value.
+        """
         used = np.isfinite(values).all(axis=1)
         weights = self._weights * used
         values = np.where(used[:, None], values, 0)
@@ -108,8 +114,15 @@ class Fitter:
         system = np.diag((self._data_share + strength * self._penalty_share)[:size]) - lost.T @ lost
         inverse = np.linalg.inv(system)
         fitted = basis @ (inverse @ moments[:size])
-        if not without_itself:
+        if not final:
             return fitted
+        # Huber's (1964) estimate by his modified values: a speck or a mismatch counts as a value at the limit.
+        roots = np.sqrt(weights)[:, None]
+        limit = _HUBER * np.median(np.abs(roots * (values - fitted))[weights > 0.1], axis=0) / np.maximum(roots, 0.3)
+        observed = values
+        for _ in range(_ROUNDS):
+            values = fitted + np.clip(observed - fitted, -limit, limit) / _INSIDE
+            fitted = basis @ (inverse @ (basis.T @ (weights[:, None] * values)))
         # A spot's own value pulls the fit towards it by its leverage, which would shrink its change. This is the
         # fit without the spot (Allen 1974, Technometrics 16:125). A lone spot keeps some pull, to stay stable.
         leverage = np.minimum(weights * np.einsum("sk,sk->s", basis @ inverse, basis), 0.5)[:, None]
