@@ -7,8 +7,12 @@ from difflib import get_close_matches
 class DigeError(Exception):
     """Base of every error that a user's input or choice causes.
 
-    `stage` names the pipeline stage at fault, where there is one, so that a form can show the
-    message beside its cause.
+    Parameters
+    ----------
+    message : str
+        It names the file, cell or choice, the cause and the way out.
+    stage : str, optional
+        The pipeline stage at fault, so that a form can show the message beside its cause.
     """
 
     def __init__(self, message: str, stage: str | None = None) -> None:
@@ -25,7 +29,13 @@ class DigeError(Exception):
 
 
 class Cancelled(DigeError):
-    """Raise this from a progress callback to stop the work."""
+    """Raise this from a progress callback to stop the work.
+
+    Parameters
+    ----------
+    message, stage : str, optional
+        As for `DigeError`.
+    """
 
     def __init__(self, message: str = "The analysis was cancelled.", stage: str | None = None) -> None:
         super().__init__(message, stage)

@@ -17,32 +17,68 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 
 @hookspec
 def dige_normalizers() -> Iterable[Method]:  # type: ignore[empty-body]
-    """Methods of the form `(exp, **parameters) -> Experiment`."""
+    """Add normalizers.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(exp, **parameters) -> Experiment`.
+    """
 
 
 @hookspec
 def dige_normalization_models() -> Iterable[Method]:  # type: ignore[empty-body]
-    """Methods of the form `(exp, **parameters) -> ModelFit`."""
+    """Add normalization models.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(exp, **parameters) -> ModelFit`.
+    """
 
 
 @hookspec
 def dige_imputers() -> Iterable[Method]:  # type: ignore[empty-body]
-    """Methods of the form `(exp, **parameters) -> Experiment`, which only fill gaps."""
+    """Add imputers, which only fill gaps.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(exp, **parameters) -> Experiment`.
+    """
 
 
 @hookspec
 def dige_protein_tests() -> Iterable[Method]:  # type: ignore[empty-body]
-    """Methods of the form `(exp, contrasts, **parameters) -> Estimates`."""
+    """Add protein tests.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(exp, contrasts, **parameters) -> Estimates`.
+    """
 
 
 @hookspec
 def dige_adjusters() -> Iterable[Method]:  # type: ignore[empty-body]
-    """Methods of the form `(family, alpha=0.05, **parameters) -> Adjustment`."""
+    """Add adjusters for multiple testing.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(family, alpha=0.05, **parameters) -> Adjustment`.
+    """
 
 
 @hookspec
 def dige_set_tests() -> Iterable[Method]:  # type: ignore[empty-body]
-    """Methods of the form `(family, members, **parameters) -> SetScores`."""
+    """Add tests of protein sets; `members` is sets x the family's spots.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(family, members, **parameters) -> SetScores`.
+    """
 
 
 #: The stages in the order that they run, each with its hook.

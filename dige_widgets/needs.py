@@ -113,6 +113,6 @@ MODEL_VARIANCES = Need(
 )
 SETS = Need(
     "protein sets",
-    "Read a sets file (sets=...), or make a set from a selection.",
+    "Add a sets file, or make a set from a selection.",
     lambda exp: any(exp.sets.values()),
 )

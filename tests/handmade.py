@@ -45,3 +45,22 @@ def long_form(exp):
     """A row per observed value `y`, with its spot and its channel's design."""
     rows = exp.values.stack().dropna().rename("y").reset_index()
     return rows.join(exp.design, on="channel")
+
+
+def gels(words, spots=120, options=None, **columns):
+    """A simulated study with a word for each gel and a letter for each channel; P is the pool.
+
+    Each further column has a character for each sample channel.
+    """
+    rows = [
+        (f"G{i}", dye, "Pool" if group == "P" else group)
+        for i, gel in enumerate(words.split())
+        for dye, group in zip(("Cy2", "Cy3", "Cy5")[-len(gel) :], gel)
+    ]
+    design = pd.DataFrame(rows, columns=["gel", "dye", "group"])
+    exp = dige.simulate(design, spots=spots, **options or {})
+    design = exp.design
+    for name, cells in columns.items():
+        design[name] = ""
+        design.loc[~exp.is_pool, name] = list(cells)
+    return exp.with_design(design)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._utils.progress import Progress
+from ..data.advice import Advice, Setting
 from ..data.contrasts import contrast_name
 from ..data.notes import Caution
 from ..errors import listing, plural
@@ -96,8 +97,9 @@ def _spot_notes(result: Result, tested: Tested) -> list[str]:
         where = " in at least one contrast" if len(result.contrasts) > 1 else ""
         notes.append(f"{plural(untested, 'spot')} could not be tested{where}; the column 'reason' says why.")
     if absent := result.absent["spot"].nunique():
+        where_to_look = Setting("absent", python="see result.absent")
         notes.append(
-            f"Seen in one group and never in another: {plural(absent, 'spot')}, listed in result.absent."
+            Advice(f"Seen in one group and never in another: {plural(absent, 'spot')}; ", where_to_look, ".")
         )
     if None in result.levels.values() and table["ci_low"].notna().any():
         notes.append(

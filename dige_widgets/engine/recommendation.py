@@ -179,11 +179,25 @@ def _model_in_words(exp: Experiment, pipeline: Pipeline) -> str:
     compared = [name for name in reading.factors if len(exp.levels(name)) > 1]
     compared += [reading._find(name) or name for name in asked]
     words = f"a moderated linear model of {_joined(compared) or 'group'}"
-    blocks = [name for name, role in reading.structure.items() if role in ("subject", "sample", "batch")]
+    structure = {
+        name: role for name, role in reading.structure.items() if role != "batch" or _is_separable(exp, name)
+    }
+    blocks = [name for name, role in structure.items() if role in ("subject", "sample", "batch")]
     if blocks:
         words += f" that allows for {_joined(blocks)}"
-    causes = [_CAUSES[role].format(column) for column, role in reading.structure.items()]
-    return f"{words}, because {_joined(causes) or 'the samples are independent'}"
+    causes = [_CAUSES[role].format(column) for column, role in structure.items()]
+    plain = (
+        "the batches cannot be told from what is compared"
+        if reading.structure
+        else "the samples are independent"
+    )
+    return f"{words}, because {_joined(causes) or plain}"
+
+
+def _is_separable(exp: Experiment, batch: str) -> bool:
+    """Whether some samples differ in their batch and in nothing that is compared."""
+    reading = exp.samples().reading
+    return len(set(reading.codes([*reading.factors, batch]))) > len(set(reading.cells))
 
 
 def _joined(words: list[str]) -> str:

@@ -15,6 +15,7 @@ from ..checks.design import check_design
 from ..checks.samples import checked, sample_cautions
 from ..config import settings
 from ..data.experiment import Experiment
+from ..data.notes import Caution
 from ..errors import DigeError
 from . import stages
 from .conclusion import Chosen, conclude
@@ -75,7 +76,9 @@ class Runner:
                 found += shift_cautions(
                     result, lambda other: self._steps(other.completed(), workers, progress)
                 )
-        return replace(result, notes=[*result.notes, *found])
+        # A fault in the design or a sample comes before the methods' cautions, which may be its consequences.
+        cautions = [note for note in found if isinstance(note, Caution)]
+        return replace(result, notes=[*cautions, *result.notes, *found])
 
     def _steps(self, pipeline: Pipeline, workers: int, progress: Progress) -> Result:
         chosen = {stage: (step.method(stage), step.params) for stage, step in pipeline.steps.items()}

@@ -52,7 +52,10 @@ def _renumbered(exp: Experiment) -> Iterator[str]:
     """Where one label was taken to stand for several subjects or samples."""
     samples = exp.samples()
     reading = samples.reading
-    advice = {"subject": "", "sample": " If they come from one person or animal, call the column 'subject'."}
+    advice = {
+        "subject": "",
+        "sample": " If they come from one person or animal, give the column the name or role 'subject'.",
+    }
     for role, codes in (("subject", reading.subjects), ("sample", reading.samples)):
         if column := reading.column(role):
             labelled = ~reading._blank(column)

@@ -42,7 +42,7 @@ class Method:
         A line for each source.
     params : tuple of Param
         The function's arguments that have a default.
-    needs, pool, batch, tally, contrasts, allows_for, within_gels, alternative
+    needs, pool, batch, tally, contrasts, allows_for, alternative
         As given to `dige.method`.
     kind, plugin : str
         Its stage and its plugin, filled in by the registry.
@@ -64,7 +64,6 @@ class Method:
     _: KW_ONLY
     contrasts: Literal["pairs", "any"] = "pairs"
     allows_for: tuple[str, ...] | Callable[[Experiment, Parameters], Iterable[str]] | None = None
-    within_gels: bool | Callable[[Experiment, Parameters], bool] = False
     alternative: bool | Callable[[Experiment], bool] = True
 
     def __post_init__(self) -> None:
@@ -186,9 +185,6 @@ class Method:
             if role not in roles and (column not in named or role in unmodelled)
         }
 
-    def _compares_within_gels(self, exp: Experiment, parameters: Parameters) -> bool:
-        return self.within_gels(exp, parameters) if callable(self.within_gels) else self.within_gels
-
     def _lacks(self, what: str, advice: str) -> Refusal:
         """The refusal of this method for the lack of `what`."""
         return Refusal(f"{self.label} ({self.name}) needs {what}. {advice}", f"needs {what}")
@@ -230,7 +226,6 @@ def method(
     tally: Callable[..., Any] | None = None,
     contrasts: Literal["pairs", "any"] = "pairs",
     allows_for: Iterable[str] | Callable[[Experiment, Parameters], Iterable[str]] | None = None,
-    within_gels: bool | Callable[[Experiment, Parameters], bool] = False,
     alternative: bool | Callable[[Experiment], bool] = True,
 ) -> Any:
     """Turn a function into a `Method`; a decorator, with or without arguments.
@@ -267,8 +262,6 @@ def method(
         The roles of design columns that a test takes account of: 'subject', 'sample', 'batch', 'time' and
         'factor'. A study with any other gets a caution, and `dige.compare` then passes over a test that
         has declared this.
-    within_gels : bool, or a function of (exp, parameters)
-        Whether a test compares only the channels of one gel, so that it suits a normalizer that drops the pool.
     alternative : bool, or a function of exp
         Whether `dige.compare` and `dige.trial` try the method when the user names none.
 
@@ -302,7 +295,6 @@ def method(
             tally=tally,
             contrasts=contrasts,
             allows_for=allows_for if allows_for is None or callable(allows_for) else tuple(allows_for),
-            within_gels=within_gels,
             alternative=alternative,
         )
 

@@ -24,14 +24,22 @@ CAUTIONS = (
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Made by `dige.compare`."""
+    """What `dige.compare` gives.
 
-    #: Each pipeline's result, by name.
+    Attributes
+    ----------
+    results : dict of Result
+        Each pipeline's result, by name.
+    notes : list of str
+        How to read it, and what was left out.
+    """
+
     results: dict[str, Result]
     notes: list[str]
 
     @cached_property
     def contrasts(self) -> tuple[str, ...]:
+        """The names of the contrasts that any pipeline has."""
         return tuple(dict.fromkeys(name for result in self.results.values() for name in result.contrasts))
 
     def _contrast(self, contrast: str | None) -> str:
@@ -85,16 +93,38 @@ class Comparison:
         return pd.concat(parts, ignore_index=True)
 
     def overlap(self, contrast: str | None = None) -> pd.DataFrame:
-        """Pipelines x pipelines: the spots that both call. The diagonal has each one's own calls."""
+        """Count the spots that each two pipelines both call.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Pipelines x pipelines. The diagonal has each one's own calls.
+        """
         called = self._across("call", self._contrast(contrast)).ne("").astype(int)
         return called.T @ called
 
     def pair(
         self, first: str | None = None, second: str | None = None, contrast: str | None = None
     ) -> pd.DataFrame:
-        """A row per spot with two pipelines' `log2_fc`, `p`, `rank` and `call`, suffixed `_1` and `_2`.
+        """Set two pipelines side by side.
 
-        By default the first two pipelines. `attrs` has their `names` and the `contrast`.
+        Parameters
+        ----------
+        first, second : str, optional
+            Their names; by default the first two.
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each spot, with their `log2_fc`, `p`, `rank` and `call`, suffixed `_1` and `_2`. `attrs` has
+            their `names` and the `contrast`.
         """
         contrast = self._contrast(contrast)
         known = [name for name, result in self.results.items() if contrast in result.contrasts]
@@ -115,6 +145,18 @@ class Comparison:
         return table
 
     def headline(self, contrast: str | None = None) -> str:
+        """Sum one contrast up.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        str
+            How many spots all pipelines call, and how many at least half.
+        """
         contrast = self._contrast(contrast)
         share = self.spots["share"][self.spots["contrast"] == contrast]
         called = self.summary["called"][self.summary["contrast"] == contrast]
@@ -139,16 +181,40 @@ def compare(
     exp: Experiment,
     pipelines: Pipelines | None = None,
     *,
-    contrasts: Sequence[Sequence[str]] | None = None,
+    contrasts: Sequence[Any] | None = None,
     n_jobs: int | None = None,
     progress: Progress | bool = True,
     **choices: Any,
 ) -> Comparison:
     """Run several pipelines, computing the steps that they share once.
 
-    Give `pipelines` (each a `Pipeline` or a dict of steps; a list, or a dict by name), or lists of methods by
-    stage to cross, as in `normalizer=["vsn", "sc_quantile"], test=["moderated_t", "welch_t"]`. With neither,
-    every sensible pipeline for the design runs, the recommended one first and plugins' methods included.
+    With no pipelines and no choices, every sensible pipeline for the design runs, the recommended one first and
+    plugins' methods included.
+
+    Parameters
+    ----------
+    exp : Experiment
+        The study.
+    pipelines : list or dict, optional
+        Each a `Pipeline` or a dict of steps as `analyze` takes them; in a dict, by name.
+    contrasts : list, optional
+        As in `dige.analyze`, for all pipelines.
+    n_jobs : int, optional
+        Workers for permutations.
+    progress : bool or callable
+        As in `dige.analyze`.
+    **choices
+        In place of `pipelines`: lists of methods by stage, to cross.
+
+    Returns
+    -------
+    Comparison
+        Each pipeline's result, and how far they agree.
+
+    Examples
+    --------
+    >>> comparison = dige.compare(exp, normalizer=["vsn", "sc_quantile"], test=["moderated_t", "welch_t"])
+    >>> comparison.spots.query("share == 1")
     """
     named, notes = candidates(exp, pipelines, choices, contrasts, crossed=True)
     with reporting(progress) as report:

@@ -20,13 +20,21 @@ from .candidates import inner
 
 @dataclass(frozen=True, eq=False)
 class Influence:
-    """Made by `dige.leave_one_out`."""
+    """What `dige.leave_one_out` gives.
 
-    #: A row per gel and contrast: the calls `lost` and `gained` without it, and the `shift`, which is the root
-    #: mean square change of the log2 fold changes (for an F test, of the p-values' normal scores).
+    Attributes
+    ----------
+    gels : pandas.DataFrame
+        A row for each gel and contrast: the calls `lost` and `gained` without it, and the `shift`, which is the
+        root mean square change of the log2 fold changes (for an F test, of the p-values' normal scores).
+    spots : pandas.DataFrame
+        A row for each call of the full analysis: `lost_by` how many gels' absence, `gels` that names them, the
+        `worst_p_adj`, and `hangs_on`, the gel if there is exactly one.
+    notes : list of str
+        How to read it, and which gels could not be left out.
+    """
+
     gels: pd.DataFrame
-    #: A row per call of the full analysis: `lost_by` how many gels' absence, `gels` that names them, the
-    #: `worst_p_adj`, and `hangs_on`, the gel if there is exactly one.
     spots: pd.DataFrame
     notes: list[str]
 
@@ -37,6 +45,18 @@ class Influence:
         return self.gels[self.gels["contrast"] == (contrast or known[0])]
 
     def headline(self, contrast: str | None = None) -> str:
+        """Sum one contrast up.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        str
+            How many calls hold without any gel, and which gel moves the result most.
+        """
         gels = self._gels(contrast)
         contrast = gels["contrast"].iloc[0]
         lost = self.spots["lost_by"][self.spots["contrast"] == contrast]
@@ -67,7 +87,26 @@ def _effect(table: pd.DataFrame) -> pd.Series:
 def leave_one_out(
     result: Result | Experiment, *, n_jobs: int | None = None, progress: Progress | bool = True
 ) -> Influence:
-    """Redo a result's whole analysis without each gel in turn. An experiment gets the recommended one."""
+    """Redo a whole analysis without each gel in turn.
+
+    Parameters
+    ----------
+    result : Result or Experiment
+        An experiment gets the recommended analysis.
+    n_jobs : int, optional
+        Workers for permutations.
+    progress : bool or callable
+        As in `dige.analyze`.
+
+    Returns
+    -------
+    Influence
+        Which calls hang on a single gel.
+
+    Examples
+    --------
+    >>> dige.leave_one_out(result).spots.query("hangs_on != ''")
+    """
     if not isinstance(result, Result):
         result = analyze(result, progress=False)
     result.rows()  # refuses a result without a test

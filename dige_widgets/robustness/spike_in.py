@@ -33,16 +33,30 @@ _REPORTED = ("found", "false_share", "bias")
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Made by `dige.trial`."""
+    """What `dige.trial` gives.
 
-    #: A row per pipeline: the share of planted changes `found`, the `false_share` of the calls, and the `bias`
-    #: of the planted log2 fold changes (negative is towards no change), each with its Monte Carlo error in a
-    #: column ending in `_se`. `alpha` is the rate that the pipeline promised, and `holds` says that the false
-    #: share is not above it by more than two errors. Those that hold come first, by what they found.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each pipeline: the share of planted changes `found`, the `false_share` of the calls, and the
+        `bias` of the planted log2 fold changes (negative is towards no change), each with its Monte Carlo error
+        in a column ending in `_se`. `alpha` is the rate that the pipeline promised, and `holds` says that the
+        false share is not above it by more than two errors. Those that hold come first, by what they found.
+    notes : list of str
+        How the trial was run, and what was left out.
+    """
+
     table: pd.DataFrame
     notes: list[str]
 
     def headline(self) -> str:
+        """Sum the trial up.
+
+        Returns
+        -------
+        str
+            The pipeline that found most among those that keep their error rate.
+        """
         best, broken = self.table.iloc[0], (~self.table["holds"]).sum()
         if not best["holds"]:
             return "Every pipeline made more false calls than it promised."
@@ -85,9 +99,38 @@ def trial(
 ) -> Trial:
     """Find out which pipeline suits this data, without looking at which spots really changed.
 
-    In each of `repeats` rounds, a `share` of the spots is raised or lowered by `fold_change` in one group, and
-    every pipeline looks for them. Pipelines are given as in `compare`; by default they are the recommended one
-    and each sensible change of one of its methods.
+    In each round, the real changes are taken out and known ones planted, and every pipeline looks for them. By
+    default the pipelines are the recommended one and each sensible change of one of its methods.
+
+    Parameters
+    ----------
+    exp : Experiment
+        The study.
+    pipelines : list or dict, optional
+        Each a `Pipeline` or a dict of steps as `analyze` takes them; in a dict, by name.
+    fold_change, share : float
+        The size of the planted changes, and the share of spots that get one.
+    repeats : int
+        The number of rounds.
+    contrasts : list, optional
+        As in `dige.analyze`, for all pipelines.
+    seed : int
+        For the planting.
+    n_jobs : int, optional
+        Workers for permutations.
+    progress : bool or callable
+        As in `dige.analyze`.
+    **choices
+        In place of `pipelines`: lists of methods by stage, to cross.
+
+    Returns
+    -------
+    Trial
+        What each pipeline found, and how many of its calls were false.
+
+    Examples
+    --------
+    >>> dige.trial(exp, test=["linear_model", "welch_t"]).table
     """
     try:
         fold_change, share, repeats, seed = map(Param.checked, _SETTINGS, (fold_change, share, repeats, seed))

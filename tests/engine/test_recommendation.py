@@ -1,75 +1,139 @@
-"""The design check, and the pipeline that a design gets."""
+"""The pipeline that a design gets, what it says of it, and whether it is right."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import dige_widgets as dige
+from dige_widgets.data.contrasts import contrast_name
 from dige_widgets.robustness.scoring import score
-
-
-def simulated(words, **options):
-    """A word for each gel and a letter for each channel; P is the pool."""
-    rows = [
-        (f"G{i}", dye, "Pool" if group == "P" else group)
-        for i, gel in enumerate(words.split())
-        for dye, group in zip(("Cy2", "Cy3", "Cy5")[-len(gel) :], gel)
-    ]
-    return dige.simulate(pd.DataFrame(rows, columns=["gel", "dye", "group"]), **{"spots": 120} | options)
-
-
-def unplaced(exp):
-    return dige.Experiment(exp.values, exp.design)
-
+from handmade import gels
 
 SWAPS, LOOP = "PAB PBA PAB PBA", "PAB PBC PCA PBA PCB PAC"
-WITHIN = "moderated_t(gel=fixed) → bh"
+MODEL = "linear_model(trend=True, robust=True, weights=True) → bh"
+WITHIN = "moderated_t(gel=fixed, trend=True) → bh"
 
 
 @pytest.mark.parametrize(
     ("exp", "named", "pipeline"),
     [
-        (simulated(SWAPS), {}, f"loess2d_scale(intensity=True) → {WITHIN}"),
-        (unplaced(simulated(SWAPS)), {}, f"loess_scale → {WITHIN}"),
-        (simulated(SWAPS).ratios(), {}, WITHIN),
-        (simulated(SWAPS), {"model": "m6"}, f"log2 → m6 → {WITHIN}"),
-        (simulated(SWAPS), {"test": "welch_t"}, "sc_2d_quantile → welch_t → bh"),
-        (simulated(SWAPS), {"test": None}, "loess2d_scale(intensity=True)"),
-        (simulated(LOOP), {}, "sc_2d_quantile → moderated_t → bh"),
-        (unplaced(simulated(LOOP)), {}, "sc_quantile → moderated_t → bh"),
-        (simulated(LOOP), {"normalizer": "kreil"}, f"kreil → {WITHIN}"),
-        (simulated("ABC BCA CAB"), {}, f"sc_2d_quantile → {WITHIN}"),
-        (simulated("AA BB AA BB"), {}, "sc_2d_quantile → moderated_t → bh"),
-        (simulated("A B A B"), {}, "sc_quantile → moderated_t → bh"),
-        (
-            dige.simulate("time_course", spots=50),
-            {},
-            "sc_2d_quantile → split_plot(incomplete=True, moderated=True) → bh",
-        ),
+        (gels(SWAPS), {}, f"unchanged_spots → {MODEL}"),
+        (gels(SWAPS).ratios(), {}, MODEL),
+        (gels(SWAPS), {"model": "m6"}, f"log2 → m6 → {WITHIN}"),
+        (gels(SWAPS), {"test": "paired_t"}, "unchanged_spots → paired_t → bh"),
+        (gels(SWAPS), {"test": None}, "unchanged_spots"),
+        (gels("PAB PBA PAB"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
+        (gels("AB BA AB BA"), {}, f"unchanged_spots(scale=True) → {WITHIN}"),
+        (gels("AB BA AB BA", batch="11221122"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
+        (gels(LOOP), {"normalizer": "kreil"}, f"kreil → {WITHIN}"),
+        (gels("ABC BCA CAB"), {}, f"unchanged_spots → {WITHIN}"),
+        (gels("A B A B A B"), {}, f"unchanged_spots → {MODEL}"),
     ],
 )
 def test_the_recommendation_and_its_reason(exp, named, pipeline):
     result = dige.analyze(exp, **named)
     assert str(result.pipeline) == pipeline and result.notes[0].startswith("Recommended for this design: ")
-    assert not any("too liberal" in note for note in result.notes)
+    assert result.cautions == []
 
 
-@pytest.mark.parametrize("design", [SWAPS, LOOP, "AB BC CA BA CB AC " * 2, "A B " * 6, "time_course"])
-def test_the_recommended_pipeline_holds_its_rate_and_beats_the_papers(design):
+AT = "Treated - Control at time"
+
+
+@pytest.mark.parametrize(
+    ("design", "words", "contrasts"),
+    [
+        ("paired", "allows for subject, because subjects gave several samples", ("Post - Before",)),
+        ("repeats", "allows for sample, because samples were run more than once", ("Treated - Control",)),
+        ("batch", "allows for batch", ("Treated - Control",)),
+        (
+            "factorial",
+            "of group and genotype",
+            ("Treated - Control", "genotype KO - WT", "Treated - Control in genotype KO versus WT"),
+        ),
+        ("course", "of group and time", ("group", "time", "group:time", f"{AT} 0", f"{AT} 6", f"{AT} 24")),
+    ],
+)
+def test_the_default_reads_the_design(design, words, contrasts):
+    exp = dige.simulate(design, spots=150)
+    result = dige.analyze(exp)
+    assert words in result.notes[0] and words in dige.recommend(exp).model
+    assert result.contrasts == contrasts and result.cautions == []
+    signed = result.table["log2_fc"].notna().groupby(result.table["contrast"]).any()
+    assert all(signed[name] == (result.question(name) is not None) for name in contrasts)
+
+
+def test_a_column_that_nothing_used_is_named_with_the_way_to_use_it():
+    exp = dige.simulate("age", spots=60)
+    assert any(
+        "'age' was not used" in note and "dige.slope('age')" in note for note in dige.analyze(exp).notes
+    )
+    assert not any("not used" in note for note in dige.analyze(exp, contrasts=[exp.question]).notes)
+
+
+@pytest.mark.parametrize(
+    ("design", "test", "words"),
+    [
+        ("repeats", "student_t", "technical replicates"),
+        ("batch", "moderated_t", "batches"),
+        ("paired", "welch_t", "subject's samples"),
+        ("factorial", "student_t", "second factor 'genotype'"),
+        ("course", ("anova", {"second_factor": "time"}), "subject's samples"),
+        ("paired", "paired_t", None),
+        ("batch", ("moderated_t", {"covariates": ["batch"]}), None),
+    ],
+)
+def test_a_named_test_that_ignores_a_column_gets_a_caution(design, test, words):
+    result = dige.analyze(dige.simulate(design, spots=200, effect=1.2), test=test)
+    assert [words in caution and "linear_model" in caution for caution in result.cautions] == [True] * bool(
+        words
+    )
+    assert (result.table["call"] != "").sum() > 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "design", ["paired", "repeats", "batch", "factorial", "age", "course", "small", "rough", "lopsided"]
+)
+def test_the_default_holds_its_rate_and_its_intervals_in_labs_designs(design):
+    scores = []
+    for seed in range(6):
+        exp = dige.simulate(design, spots=600, seed=seed)
+        scores.append(
+            score(
+                dige.analyze(exp, contrasts=[exp.question]), {contrast_name(exp.question): exp.true_change()}
+            )
+        )
+    scores = pd.DataFrame(scores)
+    assert scores["false_share"].mean() <= 0.05 + 2.5 * scores["false_share"].sem()
+    assert 0.035 < scores["false_positive_rate"].mean() < 0.065
+    assert scores["coverage"].mean() > 0.92 and scores["found"].mean() > 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("design", "rival"),
+    [
+        (SWAPS, {"normalizer": "log2", "model": "m6", "test": "protein_model"}),
+        (LOOP, {"normalizer": "sc_2d_quantile", "test": "moderated_t"}),
+        ("AB BC CA BA CB AC " * 2, {"normalizer": "loess_scale", "test": ("moderated_t", {"gel": "fixed"})}),
+        ("A B " * 6, {"normalizer": "sc_quantile", "test": "welch_t"}),
+        ("time_course", {"normalizer": "vsn", "imputer": "knn", "test": "split_plot"}),
+    ],
+)
+def test_the_default_holds_its_rate_and_beats_the_papers_in_their_designs(design, rival):
     def study(seed):
-        options = {"spots": 500, "effect": 1.1, "seed": seed}
-        return dige.simulate(design, **options) if design == "time_course" else simulated(design, **options)
+        options = {"effect": 1.1, "seed": seed}
+        return (
+            dige.simulate(design, spots=500, **options)
+            if design == "time_course"
+            else gels(design, 500, options)
+        )
 
     studies = [study(seed) for seed in range(10)]
     ours = pd.DataFrame([score(dige.analyze(exp), exp.truth) for exp in studies])
     assert ours["false_share"].mean() <= 0.05 + 2.5 * ours["false_share"].sem()
-    paper = {SWAPS: "Fernández 2008", "time_course": "Jung 2005"}.get(design)
-    theirs = [
-        score(dige.analyze(exp, dige.presets(exp)[paper], adjuster="bh"), exp.truth)["found"]
-        for exp in studies[:3]
-        if paper
-    ]
-    assert ours["found"].min() > max([0.25, *theirs])
+    theirs = [score(dige.analyze(exp, **rival), exp.truth)["found"] for exp in studies[:3]]
+    assert ours["found"].min() > 0.25 and ours["found"][:3].mean() > np.mean(theirs)
 
 
 @pytest.mark.parametrize(
@@ -80,36 +144,30 @@ def test_the_recommended_pipeline_holds_its_rate_and_beats_the_papers(design):
     ],
 )
 def test_a_liberal_pipeline_says_so(steps, cause):
-    notes = dige.analyze(simulated(LOOP), **steps).notes
-    assert any("too liberal" in note and cause in note for note in notes)
+    assert any("too liberal" in note and cause in note for note in dige.analyze(gels(LOOP), **steps).cautions)
 
 
-def spoiled(change):
-    exp = simulated(SWAPS)
-    values = exp.values
-    values["G1:Cy3"] = change(values["G1:Cy3"].to_numpy())
-    return dige.Experiment(values, exp.design)
+def as_ratios(shift):
+    ratios = dige.analyze(dige.simulate("dye_swap", gels=10, spots=400), test=None).normalized.ratios()
+    shifted = ratios.values + shift * (ratios.labels("group") == "Treated")
+    return dige.Experiment(2**shifted, ratios.design, scale="ratio")
 
 
 @pytest.mark.parametrize(
-    ("exp", "words"),
-    [
-        (simulated("PAB PAB PAB"), "Dye is confounded with group: 'A' only with Cy3; 'B' only with Cy5"),
-        (simulated("AB BA CD DC"), "No gel connects 'A' and 'B' with 'C' and 'D', and there is no pool"),
-        (simulated("PAA PBB"), "through the pool alone"),
-        (simulated("PAB PCA"), "no replicates of 'B' and 'C'"),
-        (simulated("PAA PAA"), "nothing to compare"),
-        (simulated("PAB PBA AB"), "Gel 'G2' has no pool"),
-        (spoiled(lambda v: np.where(np.arange(120) < 110, np.nan, v)), "'G1:Cy3' is nearly empty"),
-        (spoiled(lambda v: v * 1000), "times brighter"),
-        (spoiled(lambda v: v[::-1]), "'G1:Cy3' is unlike the rest: it correlates"),
-    ],
+    "named", [{}, {"normalizer": "sc_quantile"}, {"adjuster": "permutation_fdr", "permutations": 20}]
 )
-def test_the_design_check_in_plain_words(exp, words):
-    (finding,) = dige.check_design(exp)
-    assert words in finding.text and finding.text in dige.analyze(exp, test=None).notes
+def test_a_shifted_group_in_normalized_values_gets_both_readings(named):
+    (caution,) = dige.analyze(as_ratios(0.9), **named).cautions
+    given, centred = (
+        dige.analyze(as_ratios(0.9), normalizer=step).table["call"]
+        for step in (None, named.get("normalizer", "unchanged_spots"))
+    )
+    assert f"As given, {(given == 'up').sum()} spots are up" in caution and (given == "up").sum() > 300
+    assert (
+        f"after centring, {(centred == 'up').sum()} spots are up" in caution and "normalizer=None" in caution
+    )
 
 
-@pytest.mark.parametrize("design", [SWAPS, LOOP, "A B A B", "ABC BCA CAB"])
-def test_a_sound_design_has_no_finding(design):
-    assert dige.check_design(simulated(design)) == []
+def test_normalized_values_without_a_shift_are_left_alone():
+    result = dige.analyze(as_ratios(0))
+    assert result.pipeline.normalizer is None and result.cautions == []

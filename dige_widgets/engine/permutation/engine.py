@@ -22,7 +22,7 @@ from ...plugin.method_record import Method, Parameters
 from ...plugin.records import Estimates, Null, Scores
 from ..feasibility import blamed
 from ..stages import estimate
-from .schemes import Scheme, _compared, label_codes, permuted_columns, scheme_for
+from .schemes import Scheme, compared_columns, label_codes, permuted_columns, scheme_for
 
 #: Permutations drawn from one seed, which is also the task of a test that has no batched form.
 _BLOCK = 16
@@ -169,7 +169,9 @@ def permute(
     notes = [scheme.description + " The data was normalized once, and the test redone each time."]
     if every is not None:
         notes.append(f"The design has only {total:,} distinct arrangements, so each was used once.")
-    about_groups = len(exp.groups) > 1 and any("group" in _compared(asked) for asked in tested.contrasts)
+    about_groups = len(exp.groups) > 1 and any(
+        "group" in compared_columns(asked) for asked in tested.contrasts
+    )
     few = scheme.distinct(label_codes(exp, ["group"]), _FEW) if about_groups else None
     if few is not None:
         notes.append(_smallest_p(exp, few))

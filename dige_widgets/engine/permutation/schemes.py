@@ -84,7 +84,7 @@ def permuted_columns(exp: Experiment, contrasts: Sequence[Question], named: Iter
 def scheme_for(exp: Experiment, contrasts: Sequence[Question] = ()) -> Scheme:
     """The most cautious scheme that changes which channels have which labels, in each column that is asked about."""
     options = [Scheme(shuffles, len(exp.channels), words) for shuffles, words in _options(exp)]
-    asked = {column for question in contrasts for column in _compared(question)}
+    asked = {column for question in contrasts for column in compared_columns(question)}
     asked = asked or {name for name in ("group",) if len(exp.groups) > 1}
     usable = [
         scheme for scheme in options if scheme.shuffles and all(_moves(exp, scheme, name) for name in asked)
@@ -106,7 +106,7 @@ def scheme_for(exp: Experiment, contrasts: Sequence[Question] = ()) -> Scheme:
     return usable[int(np.argmax(counts))]
 
 
-def _compared(question: Question) -> tuple[str, ...]:
+def compared_columns(question: Question) -> tuple[str, ...]:
     """The columns whose labels must move for a question to be permuted."""
     return columns_of(question) if isinstance(question, FTest) else columns_of(question)[:1]
 
@@ -143,7 +143,7 @@ def _options(exp: Experiment) -> Iterator[tuple[Shuffles, str]]:
     yield (
         units.subject_shuffles(),
         (
-            f"Too few gels can move alone, so whole {kind} were permuted{batches} without regard to gel and dye, "
+            f"Too few gels can move alone. Whole {kind} were permuted{batches} without regard to gel and dye, "
             "which is valid only if normalization has removed both."
         ),
     )

@@ -100,8 +100,8 @@ def unchanged_spots(
     - **Changed spots have no say.** After a first fit, `linear_model` gives the fold changes between the levels
       of the design's factors. They are taken as a mixture of a peak of unchanged spots and of changes up and down,
       in any shares. In the second fit, each spot weighs by its probability of being unchanged, over its variance.
-      So when many spots go up, the others are not pushed down. If the peak holds under 40% of the spots, or not
-      clearly more than the changes to one side, a caution says that the unchanged spots cannot be told for sure.
+      So when many spots go up, the others are not pushed down. If the peak is far wider than the spots' errors,
+      holds under 40% of them, or not clearly more than the changes to one side, a caution says that the unchanged spots cannot be told for sure.
     - **No spot has a say about itself.** Its correction is that of the fit without it, so a change keeps its size.
 
     It assumes that the unchanged spots are the largest lot with one fold change. It looks at the labels, so

@@ -30,6 +30,8 @@ class Peak(NamedTuple):
     #: The shares of spots that went up and down.
     up: float
     down: float
+    #: The peak's width over what the standard errors alone would give.
+    widening: float
 
 
 def highest_point(changes: np.ndarray, se: np.ndarray) -> float:
@@ -54,7 +56,8 @@ def find_peak(changes: np.ndarray, se: np.ndarray) -> Peak:
     unchanged = np.ones(len(changes))
     changes, se = changes[known], se[known]
     centre = highest_point(changes, se)
-    se = se * _widening((changes - centre) / se)
+    widening = _widening((changes - centre) / se)
+    se = se * widening
     offsets = _CHANGES[:, None] * np.median(se)
     precision = 1 / (se * se + (_SPREAD * offsets) ** 2)
     height = np.sqrt(precision)
@@ -73,4 +76,5 @@ def find_peak(changes: np.ndarray, se: np.ndarray) -> Peak:
         if np.abs(shares - earlier).max() < 3e-4:
             break
     unchanged[known] = membership[0]
-    return Peak(float(centre), unchanged, float(shares[_CHANGES > 0].sum()), float(shares[_CHANGES < 0].sum()))
+    up, down = shares[_CHANGES > 0].sum(), shares[_CHANGES < 0].sum()
+    return Peak(float(centre), unchanged, float(up), float(down), widening)

@@ -14,6 +14,8 @@ from .mixture import Peak, find_peak
 _FEWEST_SPOTS = 50
 #: A peak with a smaller share of the spots is too narrow a footing for a surface, and may be the wrong one.
 _LEAST_PEAK = 0.4
+#: A wider peak than this may be made of changed spots.
+_WIDEST = 1.7
 #: Beyond this share of changes in one direction, a note says what was assumed.
 _LOPSIDED = 0.1
 
@@ -61,26 +63,27 @@ def search(exp: dige.Experiment) -> Found:
 
 
 def _is_doubtful(peak: Peak) -> bool:
-    """Whether the peak is small, or the spots on one side of it could as well be the unchanged ones."""
+    """Whether the peak is wide or small, or the spots on one side of it could as well be the unchanged ones."""
     share = 1 - peak.up - peak.down
-    return share < _LEAST_PEAK or share < 1.4 * abs(peak.up - peak.down)
+    return peak.widening > _WIDEST or share < _LEAST_PEAK or share < 1.4 * abs(peak.up - peak.down)
 
 
 def _notes(doubtful: list[tuple[dige.Effect, Peak]], lopsided: list[tuple[dige.Effect, Peak]]) -> list[str]:
     if doubtful:
         return [
-            f"Caution: so many spots differ {_shares(*doubtful[0])} that the unchanged ones cannot be told for sure. "
+            f"Caution: so many spots differ {_between(doubtful[0][0])} that the unchanged ones cannot be told for sure. "
             "All fold changes may be shifted together, so check the directions against a protein that you know "
             "to be constant."
         ]
     if lopsided:
+        comparison, peak = lopsided[0]
         return [
-            f"Most changes go one way {_shares(*lopsided[0])}. The channels were matched on the other spots, "
-            "whose fold changes form the highest peak."
+            f"Most changes go one way {_between(comparison)} (about {peak.up:.0%} up, {peak.down:.0%} down). "
+            "The channels were matched on the other spots, whose fold changes form the highest peak."
         ]
     return []
 
 
-def _shares(comparison: dige.Effect, peak: Peak) -> str:
+def _between(comparison: dige.Effect) -> str:
     at = "".join(f" at {column} {level}" for column, level in comparison.at)
-    return f"between '{comparison.level}' and '{comparison.reference}'{at} (about {peak.up:.0%} up, {peak.down:.0%} down)"
+    return f"between '{comparison.level}' and '{comparison.reference}'{at}"
