@@ -7,22 +7,25 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from . import needs, permutation, registry, stats  # noqa: F401
-from ._utils.progress import checkpoint
-from .checks.design import check_design
-from .data.contrasts import Effect, FTest, Slope, effect, slope
-from .data.experiment import Experiment
-from .engine.analysis import analyze
-from .engine.pipeline import Pipeline
-from .engine.recommendation import presets, recommend
-from .engine.result import Result
-from .errors import Cancelled, DigeError
-from .hookspecs import hookimpl
-from .plugin.method_record import Method, method
-from .plugin.model_fit import ModelFit
-from .plugin.params import Param
-from .plugin.records import Adjustment, Contrast, Estimates, Family, Scores, SetScores
-from .plugin.registry import methods, register
+from ._utils.imports import collector_paused
+
+with collector_paused():
+    from . import needs, permutation, registry, stats  # noqa: F401
+    from ._utils.progress import checkpoint
+    from .checks.design import check_design
+    from .data.contrasts import Effect, FTest, Slope, effect, slope
+    from .data.experiment import Experiment
+    from .engine.analysis import analyze
+    from .engine.pipeline import Pipeline
+    from .engine.recommendation import presets, recommend
+    from .engine.result import Result
+    from .errors import Cancelled, DigeError
+    from .hookspecs import hookimpl
+    from .plugin.method_record import Method, method
+    from .plugin.model_fit import ModelFit
+    from .plugin.params import Param
+    from .plugin.records import Adjustment, Contrast, Estimates, Family, Scores, SetScores
+    from .plugin.registry import methods, register
 
 if TYPE_CHECKING:
     from . import charts, export, io, testing, widgets

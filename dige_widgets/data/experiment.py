@@ -312,7 +312,7 @@ class Experiment:
         tuple of str
             A control first, quantities by value, the rest as they came. Empty if there is no such column.
         """
-        return self.reading._levels(column) if column in self._design else ()
+        return self.reading._levels(column) if self.reading._spelled(column) else ()
 
     def coordinates(self, gel: str | None = None) -> np.ndarray:
         """Each spot's place.

@@ -56,11 +56,15 @@ class DesignReading:
     def _of_samples(self) -> "DesignReading":
         return DesignReading(self._design[~self._is_pool], self._is_pool[~self._is_pool])
 
+    def _spelled(self, name: str) -> str | None:
+        """The column of this name. One whose role was switched off in reading has '(file)' added to its name."""
+        return next((column for column in (name, f"{name} (file)") if column in self._design), None)
+
     def _labels(self, column: str) -> np.ndarray:
-        if column not in self._design:
-            raise DigeError(f"The design has no column '{column}'. {choices_hint(column, self._design)}")
         if column not in self._text:
-            cells = self._design[column].tolist()
+            if not (own := self._spelled(column)):
+                raise DigeError(f"The design has no column '{column}'. {choices_hint(column, self._design)}")
+            cells = self._design[own].tolist()
             self._text[column] = np.array([as_text(cell) for cell in cells], dtype=object)
         return self._text[column]
 
@@ -106,9 +110,7 @@ class DesignReading:
 
     def _find(self, name: str) -> str | None:
         by_case = {column.casefold(): column for column in self._design}
-        if name in self._design:
-            return name
-        return by_case.get(name.casefold()) or self._named.get(role_of(name) or "")
+        return self._spelled(name) or by_case.get(name.casefold()) or self._named.get(role_of(name) or "")
 
     def resolve(self, name: str) -> str:
         """The design's own spelling of a column.

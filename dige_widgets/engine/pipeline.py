@@ -34,7 +34,17 @@ _NUMBERS = (
 
 @dataclass(frozen=True)
 class Step:
-    """A method's name, its parameters, and the plugin that it came from."""
+    """One stage's choice in a `Pipeline`.
+
+    Attributes
+    ----------
+    name : str
+        The method's name.
+    params : dict
+        Its parameters.
+    plugin : str
+        The plugin that it came from, if that is known.
+    """
 
     name: str
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -42,7 +52,20 @@ class Step:
 
     @classmethod
     def of(cls, stage: str, given: Any) -> Step | None:
-        """From a name, a (name, parameters) pair, a Step or None."""
+        """Make a step of what a user gave.
+
+        Parameters
+        ----------
+        stage : str
+            The stage, such as 'test'.
+        given : str, (str, dict), Step or None
+            A method's name, alone or with parameters.
+
+        Returns
+        -------
+        Step or None
+            None if the stage is left out.
+        """
         match given:
             case None | Step():
                 return given
@@ -55,10 +78,33 @@ class Step:
         )
 
     def method(self, stage: str) -> Method:
+        """Look the method up.
+
+        Parameters
+        ----------
+        stage : str
+            The stage, such as 'test'.
+
+        Returns
+        -------
+        Method
+            The installed method.
+        """
         return registry().get(stage, self.name, self.plugin)
 
     def completed(self, stage: str) -> Step:
-        """With every parameter checked and filled in."""
+        """Check every parameter, and fill in the defaults.
+
+        Parameters
+        ----------
+        stage : str
+            The stage, such as 'test'.
+
+        Returns
+        -------
+        Step
+            A copy that also names its plugin.
+        """
         method = self.method(stage)
         return Step(self.name, method.parameters(self.params), method.plugin)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..data.contrasts import Effect, Slope
 from .names import first_few, protein_names, short_name, spot_names
 from .proteins import protein_accessions
-from .result import Result, _f_test_title
+from .result import Result, f_test_title
 from .tables import TABLE_COLUMNS
 
 _ABSENT = {
@@ -77,7 +77,7 @@ def contrast_shown(result: Result, contrast: str | None) -> str:
 def contrast_title(result: Result, contrast: str | None) -> str:
     """The contrast's name; for an F test, its question in words, as in the headline."""
     name = contrast_shown(result, contrast)
-    return name if result.question(name) else _f_test_title(name)
+    return name if result.question(name) else f_test_title(name)
 
 
 def has_change(result: Result, contrast: str | None) -> bool:

@@ -215,7 +215,7 @@ class Result:
         name, tested = rows["contrast"].iloc[0], rows["p"].notna().sum()
         calls = rows["call"].value_counts()
         if self.question(name) is None:
-            name = _f_test_title(name)
+            name = f_test_title(name)
         if not tested:
             return f"{name}: no spot could be tested. {rows['reason'].mode().iloc[0]}"
         rate = f"{self.alpha * 100:g}% {self.error_rate}"
@@ -255,7 +255,7 @@ class Result:
         )
 
 
-def _f_test_title(name: str) -> str:
+def f_test_title(name: str) -> str:
     """'group' and 'group:time' as a bench scientist would ask them."""
     if ":" in name:
         return f"Interaction of {' and '.join(name.split(':'))}"

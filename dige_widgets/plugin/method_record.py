@@ -16,7 +16,13 @@ POOL_EFFECTS = ("keep", "subtract", "drop")
 
 
 class Refusal(str):
-    """The sentence that says why a method cannot run. `brief` has the cause alone, for a menu."""
+    """The sentence that says why a method cannot run.
+
+    Attributes
+    ----------
+    brief : str
+        The cause alone, for a menu.
+    """
 
     brief: str
 
@@ -205,8 +211,8 @@ class Method:
             A sentence with the cause and the way out; None if it can.
         """
         for column in self.columns(parameters):
-            if column not in (design := exp.design):
-                return self._lacks(f"a design column '{column}'", choices_hint(column, design))
+            if not exp.reading._spelled(column):
+                return self._lacks(f"a design column '{column}'", choices_hint(column, exp.design))
         for need in self.needs_for(parameters):
             if not need.met(exp):
                 return self._lacks(need.what, need.advice)

@@ -56,7 +56,9 @@ def test_protein_model_gives_each_untested_spot_its_reason():
     ]
     exp = logged(values, on_gels("AB", "AB", "BA", "BA"))
     reasons = table_of(exp, ("protein_model", {"dye": True, "gel": "fixed"}))["reason"]
-    for reason, words in zip(reasons, ["No value in 'B'", "told apart", "do not vary", "No degrees"]):
+    for reason, words in zip(
+        reasons, ["No value in 'B'", "told apart", "do not vary", "No degrees"], strict=True
+    ):
         assert words in reason
 
 

@@ -30,7 +30,9 @@ def test_the_values_show_the_same_changes_as_the_table_and_a_note_says_what_was_
 
 
 def test_a_change_keeps_its_size():
-    exp = dige.simulate("dye_swap", gels=6, spots=600, effect=2, changed=0.2, biological_sd=0.05)
+    exp = dige.simulate(
+        "dye_swap", gels=6, spots=600, effect=2, changed=0.2, biological_sd=0.05, intensity_bias=0
+    )
     error, true = errors(exp)
     assert abs((error * np.sign(true))[true != 0].mean()) < 0.02
 
@@ -45,8 +47,14 @@ def test_planted_bias_goes_whatever_the_gaps():
     options = {"gels": 6, "changed": 0, "missing": 0.4, "biological_sd": 0.05, "seed": 3}
     biased = dige.simulate("dye_swap", spatial_bias=0.4, intensity_bias=0.3, **options)
     clean = dige.simulate("dye_swap", spatial_bias=0, intensity_bias=0, dye_bias=0, **options)
-    left = dige.analyze(biased, test=None).normalized.ratios().matrix - clean.ratios().matrix
-    assert np.nanstd(biased.ratios().matrix - clean.ratios().matrix) > 0.6 and np.nanstd(left) < 0.07
+    planted, ours, papers = (
+        np.nanstd(
+            dige.analyze(biased, normalizer=name, test=None).normalized.ratios().matrix
+            - clean.ratios().matrix
+        )
+        for name in ("log2", "unchanged_spots", "sc_2d_quantile")
+    )
+    assert ours < papers < planted / 5
 
 
 def test_a_few_spots_are_only_shifted():

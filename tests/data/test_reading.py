@@ -72,7 +72,7 @@ ASKING = [
 
 @pytest.mark.parametrize("asking", ASKING)
 def test_text_among_numbers_is_an_error_that_names_the_cell_for_every_method(asking):
-    with pytest.raises(dige.DigeError, match="column 'age' .* channel '3' holds '>77'"):
+    with pytest.raises(dige.DigeError, match=r"column 'age' .* channel '3' holds '>77'"):
         dige.analyze(study(age=[31, 45, 52, ">77", 38, 60, 29, 71, 44, 58, 66, 35]), **asking)
 
 

@@ -43,6 +43,7 @@ def shuffled(exp, seed):
 def test_an_interval_excludes_one_exactly_when_the_spot_is_called(adjuster, seed, test, alpha, changed):
     exp = simulated("four_groups", seed, changed=changed)
     result = dige.analyze(exp, normalizer="sc_quantile", test=test, adjuster=(adjuster, {"alpha": alpha}))
+    assert result.table["p"].notna().any()
     for contrast in result.contrasts:
         rows = result.rows(contrast)
         side = np.select([rows["ci_low"] > 1, rows["ci_high"] < 1], ["up", "down"], "")
@@ -62,6 +63,7 @@ def test_reversing_a_contrast_only_flips_signs(test, seed, adjuster):
         dige.analyze(exp, normalizer="sc_quantile", contrasts=[pair], **steps).table
         for pair in (("Mptp", "Ctl"), ("Ctl", "Mptp"))
     )
+    assert there["p"].notna().any()
     flipped = back.assign(
         log2_fc=-back["log2_fc"],
         statistic=-back["statistic"],
@@ -86,11 +88,13 @@ def test_reversing_a_contrast_only_flips_signs(test, seed, adjuster):
 )
 @settings(max_examples=2)
 @given(SEEDS, st.sampled_from([0, 0.05]))
+@pytest.mark.slow
 def test_the_order_of_spots_gels_and_design_rows_changes_nothing(steps, seed, background):
     exp = simulated("time_course", seed, background=background)
     steps = {"normalizer": "log2", "test": "student_t", "permutations": 20} | steps
     one, other = (dige.analyze(data, **steps) for data in (exp, shuffled(exp, seed)))
     assert_close(other.values.loc[one.values.index, one.values.columns], one.values)
     first, second = (result.table.set_index(["spot", "contrast"]).sort_index() for result in (one, other))
+    assert first["p"].notna().any()
     assert_close(figures(second), figures(first))
     pd.testing.assert_frame_equal(second[["call", "reason"]], first[["call", "reason"]])

@@ -124,7 +124,7 @@ def test_permutations_keep_subjects_and_samples_whole_and_stay_in_their_batch(de
 
 def test_what_cannot_be_permuted_is_refused_by_name():
     exp = gels("PAB PBA PAB PBA", batch="12211221")
-    with pytest.raises(dige.DigeError, match="labels in 'group' that keeps .* within each batch"):
+    with pytest.raises(dige.DigeError, match=r"labels in 'group' that keeps .* within each batch"):
         dige.analyze(exp, adjuster="permutation_fdr")
 
 

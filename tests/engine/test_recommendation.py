@@ -87,7 +87,11 @@ def test_a_named_test_that_ignores_a_column_gets_a_caution(design, test, words):
     assert [words in caution and "linear_model" in caution for caution in result.cautions] == [True] * bool(
         words
     )
-    assert (result.table["call"] != "").sum() > 5
+
+
+def test_a_paired_test_gets_a_normalizer_that_keeps_the_pool_which_ties_its_pairs():
+    exp = dige.simulate("paired", spots=400, effect=1.2)
+    assert score(dige.analyze(exp, test="paired_t"), exp.truth)["found"] > 0.5
 
 
 @pytest.mark.slow

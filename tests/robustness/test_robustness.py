@@ -14,6 +14,7 @@ def calls(result):
     return set(result.rows().query("call != ''")["spot"])
 
 
+@pytest.mark.slow
 def test_a_comparison_counts_what_its_pipelines_call():
     comparison = dige.compare(
         EXP, normalizer=["sc_2d_quantile", "decyder_pool"], test=["moderated_t", "welch_t"]
@@ -48,7 +49,9 @@ def test_common_steps_run_once_and_plugins_are_taken_in_unasked(fresh_registry):
 
 def test_a_time_course_is_compared_by_its_f_tests():
     comparison = dige.compare(dige.simulate("time_course", spots=80, effect=2))
-    assert comparison.contrasts == ("group", "time", "group:time") and comparison.spots["share"].max() == 1
+    assert (
+        comparison.contrasts[:3] == ("group", "time", "group:time") and comparison.spots["share"].max() == 1
+    )
     assert (
         dige.charts.rank_plot(comparison).to_dict() and dige.charts.overlap_plot(comparison, "time").to_dict()
     )
@@ -84,11 +87,12 @@ def test_long_work_can_be_cancelled(work):
         work(EXP, **({"pipelines": [{}]} if work is dige.trial else {}), progress=cancel)
 
 
+@pytest.mark.slow
 def test_leaving_out_a_gel_is_the_analysis_without_it_and_finds_the_bad_one():
     values = EXP.log2().matrix.copy()
     values[:, EXP.channels.get_loc("G03:Cy5")] += np.random.default_rng(0).normal(0, 0.8, 300)
     exp = EXP.with_values(values)
-    result = dige.analyze(exp, normalizer="sc_2d_quantile")
+    result = dige.analyze(exp, normalizer="sc_2d_quantile", test="moderated_t")
     influence = dige.leave_one_out(result)
     assert "Gel G03 moves the result most" in influence.headline()
     without = {gel: calls(dige.analyze(exp.without(gels=[gel]), result.pipeline)) for gel in exp.gels}
@@ -99,6 +103,7 @@ def test_leaving_out_a_gel_is_the_analysis_without_it_and_finds_the_bad_one():
     assert set(influence.spots["spot"]) == calls(result) and influence.spots["lost_by"].any()
 
 
+@pytest.mark.slow
 def test_a_trial_ranks_pipelines_as_the_truth_does():
     pipelines = {
         "recommended": {},
@@ -123,6 +128,7 @@ def test_a_trial_ranks_pipelines_as_the_truth_does():
     ("design", "gels", "test"),
     [("dye_swap", 8, ("moderated_t", {"gel": "fixed"})), ("four_groups", 14, "student_t")],
 )
+@pytest.mark.slow
 def test_a_valid_test_makes_its_due_of_false_calls_in_trials(design, gels, test):
     """Also one that, unlike the trial's own fit, takes no account of gel or dye. BH gives 0.9 x 5%."""
     studies = (

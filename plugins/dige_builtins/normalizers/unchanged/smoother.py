@@ -105,7 +105,7 @@ class Fitter:
         values = np.where(used[:, None], values, 0)
         if not weights.any():
             return values * 0
-        if weights.sum() ** 2 / np.square(weights).sum() < FEWEST_SPOTS / 2:
+        if used.sum() < FEWEST_SPOTS or weights.sum() ** 2 / np.square(weights).sum() < FEWEST_SPOTS / 2:
             return np.tile(np.median(values[used], axis=0), (len(values), 1))
         moments = self._basis.T @ (weights[:, None] * values)
         strength, size = self._smoothness(moments, weights, weights @ np.square(values).sum(axis=1))
@@ -118,7 +118,11 @@ class Fitter:
             return fitted
         # Huber's (1964) estimate by his modified values: a speck or a mismatch counts as a value at the limit.
         roots = np.sqrt(weights)[:, None]
-        limit = _HUBER * np.median(np.abs(roots * (values - fitted))[weights > 0.1], axis=0) / np.maximum(roots, 0.3)
+        limit = (
+            _HUBER
+            * np.median(np.abs(roots * (values - fitted))[weights > 0.1], axis=0)
+            / np.maximum(roots, 0.3)
+        )
         observed = values
         for _ in range(_ROUNDS):
             values = fitted + np.clip(observed - fitted, -limit, limit) / _INSIDE

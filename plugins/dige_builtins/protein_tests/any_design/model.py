@@ -53,7 +53,9 @@ class StudyModel:
         reading = self.data.reading
         crossed = [name for name in reading.factors if name == "group" or name not in ignore]
         # Subjects, samples and batches have their own place in the model, whoever names them.
-        added = [name for name in covariates if reading.roles[name] in ("other", "time", "factor")]
+        added = [
+            name for name in covariates if reading.roles[reading.resolve(name)] in ("other", "time", "factor")
+        ]
         self.terms = Terms(self.data, questions, [*crossed, *factors], added)
         self.hypotheses = [self.terms.rows(question) for question in questions]
 
@@ -112,13 +114,14 @@ class StudyModel:
         reading, found = self.data.reading, {}
         if subject := self._uses("subject"):
             found[subject] = reading.subjects
+        if sample := self._uses("sample"):
+            found[sample] = reading.samples
+        if subject:
             # A subject may answer a treatment in its own way, which shows if it has several samples with it.
             for factor in self.terms.cells.factors:
                 found[f"{subject}:{factor}"] = reading.subjects * len(reading.subjects) + reading.codes(
                     [factor]
                 )
-        if sample := self._uses("sample"):
-            found[sample] = reading.samples
         if "gel" not in self._ignore:
             found["gel"] = reading.codes(["gel"])
         blocks: dict[str, np.ndarray] = {}

@@ -9,6 +9,7 @@ from scipy.linalg import orth
 import dige_widgets as dige
 
 Question = dige.Contrast | dige.Effect | dige.Slope | dige.FTest
+_ROUNDING = 1e-9
 #: Levels of some columns, and the sign with which their mean enters a contrast.
 _Side = tuple[dict[str, str], int]
 
@@ -95,9 +96,9 @@ class _Cells:
         lower = np.hstack([np.eye(codes.max() + 1)[codes] for codes in simpler])
         rows = np.zeros(own.shape)
         for stratum in self._strata(factors):
-            basis = orth(lower[stratum])
+            basis = orth(lower[stratum], rcond=_ROUNDING)
             rows[stratum] = own[stratum] - basis @ (basis.T @ own[stratum])
-        return orth(rows).T if np.abs(rows).max() > 1e-9 else np.zeros((0, self.count))
+        return orth(rows, rcond=_ROUNDING).T if np.abs(rows).max() > _ROUNDING else np.zeros((0, self.count))
 
 
 class Terms:
@@ -161,6 +162,6 @@ class Terms:
     def compared_cells(self, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """The name of each combination of the crossed factors that these rows use, and a flag for its channels."""
         levels = self.cells.levels
-        for cell in np.flatnonzero(np.abs(rows[:, : self.cells.count]).max(axis=0, initial=0) > 1e-9):
+        for cell in np.flatnonzero(np.abs(rows[:, : self.cells.count]).max(axis=0, initial=0) > _ROUNDING):
             name = " and ".join(f"{factor} '{labels[cell]}'" for factor, labels in levels.items())
             yield name.removeprefix("group "), self.cells.columns[:, cell] > 0
