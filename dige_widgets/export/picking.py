@@ -71,9 +71,10 @@ def pick_list(
     if gel is not None:
         gel = as_text(gel)
         require_known("gel", gel, exp.gels)
+    gaps: list[str] = []
     if landmarks is None:
         places, notes = _places(exp, gel)
-        on, gaps = "" if gel is None else f" on gel '{gel}'", []
+        on = "" if gel is None else f" on gel '{gel}'"
     else:
         places, notes, gaps = carried(exp, landmarks, ids, gel)
         on = " on the preparative gel"
