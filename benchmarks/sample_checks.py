@@ -81,12 +81,7 @@ if __name__ == "__main__":
         cells = ["" if np.isnan(rate) else f"{rate:.0f}" for rate in rates(STUDIES[name], seeds)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
     print("\n| Study | The check (ms of CPU) | The analysis without it | Ratio |\n|---|--:|--:|--:|")
-    for name, spots, gels in [
-        ("small", 1000, 6),
-        ("course", 1000, 15),
-        ("paired", 3000, 30),
-        ("rough", 3600, 56),
-    ]:
+    for name, spots, gels in [("small", 1000, 6), ("course", 1000, 15), ("paired", 3000, 30)]:
         exp = dige.simulate(name, spots=spots, gels=gels)
         check, analysis = cpu_ms(dige.check_samples, exp), analysis_alone(exp)
         print(

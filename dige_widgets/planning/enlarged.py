@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..data.advice import Advice, Setting
 from ..data.contrasts import Slope
 from ..engine.analysis import analyze
 from ..engine.result import Result
@@ -57,14 +58,17 @@ class EnlargedPilot:
         rows = rows[rows["n"] > 0]
         known = rows[(rows["se"] > 0) & (rows["df"] > 0)].sort_values("se")
         if known.empty:
-            raise DigeError(
-                f"The pilot has no standard errors for '{contrast}', so it cannot be planned. Choose another "
-                "contrast, or analyse the pilot with test='linear_model'."
+            other_test = Setting(
+                "test", ("linear_model",), python="analyse the pilot with test='linear_model'"
             )
-        notes = [f"The plan is for '{contrast}'. The study is assumed to be the pilot's design made larger"]
-        if parts := [_PARTS.get(role, f"'{column}'") for column, role in exp.reading.structure.items()]:
-            notes[0] += f", with its {' and '.join(parts)} in the same proportions"
-        notes[0] += ", and to be as noisy and have as many gaps."
+            cause = f"The pilot has no standard errors for '{contrast}', so it cannot be planned. "
+            raise DigeError(Advice(cause, "Choose another contrast, or ", other_test, "."))
+        parts = [_PARTS.get(role, f"'{column}'") for column, role in exp.reading.structure.items()]
+        alike = f", with its {' and '.join(parts)} in the same proportions" if parts else ""
+        notes = [
+            f"The plan is for '{contrast}'. The study is assumed to be the pilot's design made larger{alike}, "
+            "and to be as noisy and have as many gaps."
+        ]
         unit = 1.0
         if isinstance(question, Slope):
             numbers = exp.reading.numbers(question.column)

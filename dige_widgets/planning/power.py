@@ -252,7 +252,7 @@ def _adjuster(pilot: Result) -> tuple[Callable[[np.ndarray], float], str]:
         return (
             lambda p: alpha * max((fdr_adjust(p) <= alpha).sum(), 1) / len(p),
             f"Spots are called at a Benjamini-Hochberg false discovery rate of {alpha:g}"
-            + (f", since {method.name} has nothing to permute before the study is run." if method else "."),
+            + (f", since {method.label} has nothing to permute before the study is run." if method else "."),
         )
     parameters = method.parameters(step.params)
 
@@ -264,4 +264,4 @@ def _adjuster(pilot: Result) -> tuple[Callable[[np.ndarray], float], str]:
         called = p[answer.p_adj <= parameters["alpha"]]
         return answer.level or called.max(initial=parameters["alpha"] / len(p))
 
-    return level_of, f"Spots are called by {method.name} at {parameters['alpha']:g}, as in the pilot."
+    return level_of, f"Spots are called by {method.label} at {parameters['alpha']:g}, as in the pilot."
