@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def pick_list(
     spots: Iterable[object] | None = None,
     gel: str | None = None,
     markers: Sequence[Sequence[float]] | None = None,
-    landmarks: Mapping[object, Sequence[float]] | None = None,
+    landmarks: Mapping[Any, Sequence[float]] | None = None,
 ) -> Exported:
     """Spots and their positions on one gel, for a GE spot picker. Read the answer's `notes` before you cut.
 

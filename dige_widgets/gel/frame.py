@@ -18,8 +18,8 @@ _SHEET, _MARGIN = (1000, 800), 0.04
 _LONGEST_NAME = 18
 #: Each ruler's title, its unit in the scale's values, and its ticks from the most wanted to the least.
 _RULERS = {
-    "pi": ("pI", 1, [np.arange(1, 14), np.arange(1.5, 14)]),
-    "mw": ("kDa", 1000, [[50, 20, 100, 10, 200, 5, 500], [30, 70, 150, 15, 300], [40, 25]]),
+    "pi": ("pI", 1, np.concatenate([np.arange(1, 14), np.arange(1.5, 14)])),
+    "mw": ("kDa", 1000, np.array([50, 20, 100, 10, 200, 5, 500, 30, 70, 150, 15, 300, 40, 25])),
 }
 #: Ticks keep this share of the picture's side between them.
 _TICK_ROOM = 0.045
@@ -80,14 +80,12 @@ def rulers(exp: Experiment, frame: Frame) -> list[Ruler]:
         reach = np.clip(
             [spots.min() - 0.03 * sides[axis], spots.max() + 0.03 * sides[axis]], 0, sides[axis] - 1
         )
-        pixels = np.linspace(*reach, 400)
+        pixels = np.linspace(reach[0], reach[1], 400)
         middle = np.median(frame.pixels[known, 1 - axis])
         values = scale.at(slopes[axis] * pixels + slopes[1 - axis] * middle + offset) / unit
         if quantity == "pi" and np.ptp(values) < 1.5:
-            wanted = [np.arange(1, 14, 0.2)]
-        made.append(
-            Ruler(title, axis, _ticks(pixels, values, np.concatenate(wanted), _TICK_ROOM * sides[axis]))
-        )
+            wanted = np.arange(1, 14, 0.2)
+        made.append(Ruler(title, axis, _ticks(pixels, values, wanted, _TICK_ROOM * sides[axis])))
     return made
 
 

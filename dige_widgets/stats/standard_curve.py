@@ -71,7 +71,8 @@ def beats_chance(positions: np.ndarray, values: np.ndarray, standards: np.ndarra
         return False
     # By chance Spearman's correlation has the variance 1 / (n - 1). Four deviations need no shuffling.
     ranks = [np.searchsorted(np.sort(column), column) for column in (positions, values)]
-    if abs(np.corrcoef(ranks).item(0, 1)) * np.sqrt(len(values) - 1) > 4:
+    correlations = np.asarray(np.corrcoef(ranks))
+    if abs(correlations[0, 1]) * np.sqrt(len(values) - 1) > 4:
         return True
     at, codes = (positions - positions.min()) / np.ptp(positions), np.arange(len(values))
     rng = np.random.default_rng(0)

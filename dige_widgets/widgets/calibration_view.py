@@ -94,10 +94,7 @@ class CalibrationView(ResultPart):
                 disabled=len(self._marks) < 2,
             ),
         )
-        texts = {
-            spot: ", ".join(filter(None, [f"Spot {spot}", pi and f"pI {pi:g}", mw and f"{mw / 1000:g} kDa"]))
-            for spot, (pi, mw) in self._marks.items()
-        }
+        texts = {spot: _landmark_text(spot, *values) for spot, values in self._marks.items()}
         yield removable("calibration", texts, self._marks.__delitem__)
 
     def _select_typed(self, spot: str) -> None:
@@ -120,6 +117,15 @@ class CalibrationView(ResultPart):
     def _remove(self) -> None:
         assert self.state.experiment
         self.state.annotate(uncalibrated(self.state.experiment))
+
+
+def _landmark_text(spot: str, pi: float | None, daltons: float | None) -> str:
+    text = f"Spot {spot}"
+    if pi:
+        text += f", pI {pi:g}"
+    if daltons:
+        text += f", {daltons / 1000:g} kDa"
+    return text
 
 
 def _far_rows(exp: Experiment) -> pd.DataFrame:
