@@ -216,7 +216,8 @@ class DataView(View):
         yield ui.error(plain(study.fault)) if study.fault else self._findings(exp)
         yield self._poor_spots(exp)
         # What was said of the identifications, sets or picture that have just arrived is not folded away.
-        for kind in self._values.get("dropped", ()):
+        folded = len(exp.notes) > _FEW
+        for kind in self._values.get("dropped", ()) if folded else ():
             if kind in study.files.files and kind not in study.reading.problems:
                 yield notices.note_list(exp._topic_notes.get(kind, ()))
         yield grid.meanings(exp), grid.undo()
@@ -226,7 +227,7 @@ class DataView(View):
         yield self._reading_options()
         if exp.notes:
             title, notes = f"What was assumed ({len(exp.notes)})", partial(notices.note_list, exp.notes)
-            yield self._fold("data.notes", title, notes, open=len(exp.notes) <= _FEW)
+            yield self._fold("data.notes", title, notes, open=not folded)
         if self._parent is None:
             yield self._fold("data.quality", "Quality", lambda: self._child(QualityView)._draw())
 

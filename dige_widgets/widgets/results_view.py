@@ -14,7 +14,7 @@ from ..data.advice import settings_of
 from ..data.image import is_placed
 from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, presence_rows, spot_rows
 from ..engine.result import Result
-from ..errors import plural
+from ..errors import DigeError, plural
 from ..plugin.params import Param
 from . import forms, notices, ui
 from .gel_parts import gel
@@ -96,6 +96,8 @@ class ResultsView(ResultView):
             state.choose(min_fold=fold)
 
         def set_present(percent: float | None) -> None:
+            if percent and percent < 1:
+                raise DigeError(f"That is less than 1%. For {100 * percent:g}%, type {100 * percent:g}.")
             state.choose(min_present=percent / 100 if percent else None)
 
         yield ui.node(
@@ -134,6 +136,7 @@ class ResultsView(ResultView):
         if not rows["Call"].isin(["up", "down", "changed"]).any():
             yield ui.hint(
                 "That does not show that nothing changed. The table has the nearest spots.",
+                result.table["call"].ne("").any() and " Spots did change in another contrast of the list.",
                 self._link("Normalization", "Is bias left?"),
                 self._link("Planning", "How many gels would it take?"),
             )

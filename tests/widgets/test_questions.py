@@ -121,6 +121,8 @@ def test_the_thresholds():
     )
     driver.do("results.min_fold", "0.5")
     assert "at least 1" in driver.errors and driver.view.pipeline.min_fold == 2.5
+    driver.do("results.min_present", "0.7")
+    assert "type 70" in driver.errors and driver.view.pipeline.min_present == 0.9
     driver.do("results.min_fold", "")
     assert driver.view.result.pipeline.min_fold is None
 
