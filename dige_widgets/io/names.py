@@ -91,6 +91,7 @@ _RANKS = {
 }
 
 
+@lru_cache(maxsize=50_000)
 def role_rank(name: str, role: str) -> float | None:
     """How far down the role's usual names `name` is; None if it is none of them. A unit is ignored."""
     if role in ("sample", "batch"):  # the design's reading knows these names, and they stay as they are
@@ -121,6 +122,7 @@ class Image(NamedTuple):
     rest: str
 
 
+@lru_cache(maxsize=20_000)
 def parse_image(name: str) -> Image:
     """'Gel 1 Cy3' or 'g01_cy3.gel' as its gel and dye. Without a dye, a name says nothing of either."""
     name = _EXTENSION.sub("", name)

@@ -75,7 +75,12 @@ def _text_kinds(texts: list[str]) -> np.ndarray:
 
 def kind_of(cell: object) -> Kind:
     """What one cell holds."""
-    return Kind(_text_kinds([cell])[0]) if isinstance(cell, str) else Kind.PLAIN
+    return _kind_of_text(cell) if isinstance(cell, str) else Kind.PLAIN
+
+
+@lru_cache(maxsize=20_000)
+def _kind_of_text(text: str) -> Kind:
+    return Kind(_text_kinds([text])[0])
 
 
 def is_number(cell: object) -> bool:

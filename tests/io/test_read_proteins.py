@@ -4,7 +4,6 @@ import csv as stdlib_csv
 import datetime
 import io
 import re
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -409,8 +408,11 @@ def test_damage_gives_a_table_or_a_message(content, changes):
     for at, length, piece in changes:
         at %= len(content) + 1
         content = content[:at] + piece + content[at + length :]
-    assert guess_kind(csv(content)) != "image"
-    with suppress(dige.DigeError):
+    assert guess_kind(csv(content)) in ("proteins", "volumes", "design", "sets", None)
+    try:
         found = read_proteins(csv(content))
+    except dige.DigeError as error:
+        assert "'table.csv'" in str(error)
+    else:
         assert len(found) and all(re.search(r"\w", spot) for spot in found["spot"])
         assert not found.duplicated(["spot", "accession", "name", "gene"]).any()

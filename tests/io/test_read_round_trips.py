@@ -2,7 +2,6 @@
 
 import csv as stdlib_csv
 import io
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -155,6 +154,9 @@ def test_damage_gives_a_result_or_a_message(file, changes):
         content = content[:at] + piece + content[at + length :]
     shown = preview(csv(content), kind=kind)
     assert shown.problem or shown.layout
-    with suppress(dige.DigeError):
+    try:
         exp = dige.read(**{"volumes": wide().head(5), "design": DESIGN, kind: csv(content)})
+    except dige.DigeError as error:
+        assert str(error).endswith((".", "?"))
+    else:
         assert exp.matrix.shape == (len(exp.spots), len(exp.design))
