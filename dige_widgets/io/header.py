@@ -140,7 +140,7 @@ def _aligned(
     """The header over the right cells. A row of another length may have slipped, and is refused."""
     width = np.flatnonzero(header != "").max(initial=0) + 1
     own, lengths = max(lengths[at], width), lengths[body]
-    beyond = filled[body, width:].any(axis=1)
+    beyond = np.asarray(filled[body, width:].any(axis=1))
     # R's write.table names no column for its row names, so each row has one cell more than the header.
     row_names = (lengths == own + 1).all() and beyond.any() and len(set(grid.cells[body, 0])) == len(body)
     if row_names and header[0] != "" and role_rank(str(header[0]), "spot") is not None:
