@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
@@ -59,6 +59,7 @@ def test_clean_examples_give_no_rows(name):
     assert rows.empty and list(rows) == ["channel", "problem", "message"]
 
 
+@pytest.mark.slow
 def test_studies_without_any_change_give_no_rows():
     assert not any(found(clean(seed, changed=0, spots=400)) for seed in range(15))
 
@@ -68,7 +69,6 @@ def test_any_kind_of_experiment_can_be_checked(name):
     assert found(kind(name)) == set()
 
 
-@settings(max_examples=40)
 @given(
     st.integers(0, 10_000),
     st.sampled_from(["small", "paired", "repeats"]),
