@@ -114,7 +114,7 @@ def test_the_time_course_example_can_lose_any_gel():
 def test_permutations_keep_subjects_and_samples_whole_and_stay_in_their_batch(design):
     exp = dige.simulate(design, spots=10)
     reading, groups = exp.reading, exp.labels("group")
-    orders = scheme_for(exp, [exp.question]).draw(np.random.default_rng(0), 200)
+    orders = scheme_for(exp, [exp.question], models_subjects=True).draw(np.random.default_rng(0), 200)
     assert len({tuple(groups[order]) for order in orders}) > 20
     for order in orders:
         assert (reading.batches[order] == reading.batches).all()
@@ -190,3 +190,9 @@ def test_a_plugin_gets_ids_and_intensities_and_gives_tables_and_cautions(exp, fr
     assert result.cautions == ["Caution: moved."] and {"Caution: moved.", "Plain."} <= set(result.notes)
     assert result.normalized.tables["Shifts"]["by"].tolist() == [1]
     assert shift.__doc__ == "Moves everything." and list(inspect.signature(shift).parameters) == ["exp", "by"]
+
+
+def test_one_subject_with_a_gel_to_itself_does_not_keep_the_others_from_being_permuted():
+    result = dige.analyze(dige.example("paired"), adjuster="permutation_fdr")
+    assert any("256 distinct arrangements" in note for note in result.notes)
+    assert (result.table["call"] != "").sum() > 30

@@ -156,7 +156,7 @@ def permute(
 ) -> dict[str, Pass]:
     """Sum each tally over `count` permutations, or over every arrangement if there are no more than that."""
     exp = tested.exp
-    scheme = scheme_for(exp, tested.contrasts)
+    scheme = scheme_for(exp, tested.contrasts, models_subjects=tested.method.contrasts == "any")
     columns = permuted_columns(exp, tested.contrasts, tested.method.columns(tested.parameters))
     every = scheme.distinct(label_codes(exp, columns), count)
     arrangements = range(count) if every is None else every

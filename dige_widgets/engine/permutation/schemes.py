@@ -81,8 +81,12 @@ def permuted_columns(exp: Experiment, contrasts: Sequence[Question], named: Iter
     return sorted(name for name in columns if reading.roles.get(name) not in (None, "subject", "sample"))
 
 
-def scheme_for(exp: Experiment, contrasts: Sequence[Question] = ()) -> Scheme:
-    """The most cautious scheme that changes which channels have which labels, in each column that is asked about."""
+def scheme_for(exp: Experiment, contrasts: Sequence[Question] = (), models_subjects: bool = False) -> Scheme:
+    """The most cautious scheme that changes which channels have which labels, in each column that is asked about.
+
+    Where reruns or batches leave few gels alike, a freer scheme with more arrangements is preferred. So it is where
+    subjects do, but only for a test that `models_subjects`: for the others, saved pipelines depend on the choice.
+    """
     options = [Scheme(shuffles, len(exp.channels), words) for shuffles, words in _options(exp)]
     asked = {column for question in contrasts for column in compared_columns(question)}
     asked = asked or {name for name in ("group",) if len(exp.groups) > 1}
@@ -96,9 +100,10 @@ def scheme_for(exp: Experiment, contrasts: Sequence[Question] = ()) -> Scheme:
             f"gels, subjects and samples whole{_within_batches(exp)}, so it cannot be permuted. Choose an adjuster "
             "and a set test that use no permutations."
         )
-    if {"sample", "batch"}.isdisjoint(exp.reading.structure.values()) or exp.pool == "absent":
+    tying = {"sample", "batch", *["subject"] * models_subjects}
+    # Only the pool takes the gels out, so that a scheme may disregard them.
+    if tying.isdisjoint(exp.reading.structure.values()) or exp.pool == "absent":
         return usable[0]
-    # Reruns and batches leave few gels alike. The pool takes the gels out, so a freer scheme may serve.
     labels = label_codes(exp, sorted(asked))
     counts = [
         len(few) if (few := scheme.distinct(labels, _PLENTY)) is not None else _PLENTY for scheme in usable

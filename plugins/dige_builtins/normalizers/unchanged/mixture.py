@@ -30,7 +30,8 @@ class Peak(NamedTuple):
     #: The shares of spots that went up and down.
     up: float
     down: float
-    #: The peak's width over what the standard errors alone would give.
+    #: The peak's standard deviation in log2, and that over what the standard errors alone would give.
+    width: float
     widening: float
 
 
@@ -77,4 +78,4 @@ def find_peak(changes: np.ndarray, se: np.ndarray) -> Peak:
             break
     unchanged[known] = membership[0]
     up, down = shares[_CHANGES > 0].sum(), shares[_CHANGES < 0].sum()
-    return Peak(float(centre), unchanged, float(up), float(down), widening)
+    return Peak(float(centre), unchanged, float(up), float(down), float(np.median(se)), widening)

@@ -14,8 +14,8 @@ from .mixture import Peak, find_peak
 _FEWEST_SPOTS = 50
 #: A peak with a smaller share of the spots is too narrow a footing for a surface, and may be the wrong one.
 _LEAST_PEAK = 0.4
-#: A wider peak than this may be made of changed spots.
-_WIDEST = 1.7
+#: A peak may be made of changed spots if it is this many times wider than chance, and wider than this in log2.
+_WIDENING, _WIDTH = 1.7, 0.2
 #: Beyond this share of changes in one direction, a note says what was assumed.
 _LOPSIDED = 0.1
 
@@ -65,7 +65,8 @@ def search(exp: dige.Experiment) -> Found:
 def _is_doubtful(peak: Peak) -> bool:
     """Whether the peak is wide or small, or the spots on one side of it could as well be the unchanged ones."""
     share = 1 - peak.up - peak.down
-    return peak.widening > _WIDEST or share < _LEAST_PEAK or share < 1.4 * abs(peak.up - peak.down)
+    wide = peak.widening > _WIDENING and peak.width > _WIDTH
+    return wide or share < _LEAST_PEAK or share < 1.4 * abs(peak.up - peak.down)
 
 
 def _notes(doubtful: list[tuple[dige.Effect, Peak]], lopsided: list[tuple[dige.Effect, Peak]]) -> list[str]:
