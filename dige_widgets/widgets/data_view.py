@@ -232,10 +232,10 @@ class DataView(View):
             yield self._fold("data.quality", "Quality", lambda: self._child(QualityView)._draw())
 
     def _findings(self, exp: Experiment) -> Iterator[Any]:
-        findings, actions = self._memory(check_design, exp), notices.analysis_actions(self.state)
+        findings = self._memory(check_design, exp)
         for i, finding in enumerate(findings):
             if finding.level == "problem":
-                yield notices.caution(f"data.finding.{i}", finding.text, actions, self._values)
+                yield notices.caution(f"data.finding.{i}", finding.text, self.state, self._values)
             else:
                 yield ui.hint(plain(finding.text))
         if faults := checked(exp).faults:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..data.advice import settings_of
+from ..engine.pipeline import Pipeline
 from ..hookspecs import STAGES
 from . import ui
 from .questions import ask
@@ -30,15 +31,22 @@ def analysis_actions(state: State) -> Actions:
     return {stage: partial(choose, stage) for stage in STAGES} | {"contrasts": partial(ask, state)}
 
 
-def offers(id: str, message: object, actions: Actions) -> list[ui.Node]:
-    """A button for each value that the message names, if `actions` can set its option."""
-    named = [
-        (one.option, value) for one in settings_of(message) if one.option in actions for value in one.values
-    ]
-    return [
-        ui.button(f"{id}.{i}", offer_label(option, value), partial(actions[option], value), "small")
-        for i, (option, value) in enumerate(named)
-    ]
+def offers(id: str, message: object, actions: Actions, used: Pipeline | None = None) -> list[ui.Node]:
+    """A button for each value that the message names, if `actions` can set its option.
+
+    That of a step which `used` has already is greyed out.
+    """
+    buttons: list[ui.Node] = []
+    for setting in (setting for setting in settings_of(message) if setting.option in actions):
+        for value in setting.values:
+            option = setting.option
+            in_use = bool(
+                used and option in STAGES and getattr(used.steps.get(option), "name", None) == value
+            )
+            label = offer_label(option, value) + (" (in use)" if in_use else "")
+            act = partial(actions[option], value)
+            buttons.append(ui.button(f"{id}.{len(buttons)}", label, act, "small", disabled=in_use))
+    return buttons
 
 
 def ways(buttons: list[ui.Node]) -> ui.Node | None:
@@ -46,9 +54,10 @@ def ways(buttons: list[ui.Node]) -> ui.Node | None:
     return ui.node("span.ways", buttons) if buttons else None
 
 
-def caution(id: str, message: str, actions: Actions, values: dict[str, Any]) -> ui.Node:
+def caution(id: str, message: str, state: State, values: dict[str, Any]) -> ui.Node:
     """`values` are the view's own, and keep whether the user has asked for more."""
-    text, buttons = _LEAD.sub("", plain(message)), offers(id, message, actions)
+    text = _LEAD.sub("", plain(message))
+    buttons = offers(id, message, analysis_actions(state), state.pipeline)
     lead = ui.node("b", "Caution: ")
     # The sentence ends that leave it short, or else the first.
     ends = [found.start() for found in _SENTENCE_END.finditer(text)]

@@ -80,7 +80,7 @@ class ResultsView(ResultView):
         actions, cautions = notices.analysis_actions(self.state), set(result.cautions)
         for i, note in enumerate(result.notes):
             if note in cautions:
-                yield notices.caution(f"results.note.{i}", note, actions, self._values)
+                yield notices.caution(f"results.note.{i}", note, self.state, self._values)
             elif any(setting.option == "contrasts" for setting in settings_of(note)):
                 yield ui.hint(plain(note), notices.offers(f"results.note.{i}", note, actions))
         if checked(result.experiment).faults:

@@ -267,6 +267,7 @@ def test_a_change_of_labels_made_elsewhere_becomes_an_edit(opened):
     assert exp.design.equals(before.design) and "Relabelled." not in exp.notes and len(exp.proteins) == 2
 
 
+@pytest.mark.slow
 def test_a_swap_is_announced_and_its_fix_keeps_the_files_and_can_be_undone(driver):
     exp = dige.simulate(spots=400, gels=8, effect=2)
     design = exp.design
@@ -300,6 +301,7 @@ def test_files_and_edits_come_back_after_a_crash(driver, confirmed):
     assert not again["design.7"]["attributes"]["checked"] and bool(again.errors) == confirmed
 
 
+@pytest.mark.slow
 def test_identifications_and_the_picture_join_a_saved_analysis_without_a_new_run(driver):
     gel = dige.example("gel")
     saved = dige.analyze(gel.with_proteins(None).with_image(None), normalizer="log2", adjuster="by")

@@ -145,7 +145,7 @@ def test_ratios_with_a_shifted_group_offer_both_readings():
     (caution,) = driver.find(class_="dige-caution")
     assert "after centring" in driver.words([caution]) and "normalizer=" not in driver.words([caution])
     centre, leave = caution["children"][-1]["children"]
-    assert leave["children"] == ["Use no normalizer"]
+    assert leave["children"] == ["Use no normalizer (in use)"] and leave["attributes"]["disabled"]
     driver.do(centre["id"])
     assert abs(driver.view.result.table["log2_fc"].median()) < 0.1 < as_given.table["log2_fc"].median()
     driver.do("results.recommended")
