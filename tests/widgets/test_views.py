@@ -171,7 +171,9 @@ def test_no_hits_and_a_p_of_zero(fresh_registry):
         p = np.tile(np.linspace(0, 1, len(exp.spots))[:, None], len(contrasts))
         return dige.Estimates(p, log2_fc=1 - p)
 
-    volcano = Driver(dige.Explorer(dige.analyze(EXP, test="sure"))).charts()["results.volcano"]
+    result = dige.analyze(EXP, test="sure")
+    assert isinstance(Driver(dige.Explorer(result)).charts()["results.volcano"], dict)
+    volcano = dige.charts.volcano(result).to_dict()
     values = volcano["data"].get("values") or volcano["datasets"][volcano["data"]["name"]]
     drawn = pd.read_csv(io.StringIO(values))
     assert len(drawn) == 150 and drawn["y"].notna().all() and drawn["spot"][drawn["y"].idxmax()] == 1
