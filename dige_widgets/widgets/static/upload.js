@@ -1,8 +1,8 @@
-// A place to drop or choose files. They go to Python in chunks, each sent when the last has arrived.
+// A place to drop or choose files. They go to Python in chunks, of which a few are on their way at a time.
 
 import { element } from "./link.js";
 
-const CHUNK = 1_000_000;
+const [CHUNK, ON_THEIR_WAY] = [1_000_000, 4];
 
 export function acceptFiles(zone, link) {
   const input = zone.querySelector("input");
@@ -21,13 +21,17 @@ export function acceptFiles(zone, link) {
     report.replaceChildren(bar, cancel);
     try {
       await link.ask({ ...message, files: files.map(({ name, size }) => ({ name, size })) });
+      const sent = [];
       for (const [index, file] of files.entries()) {
         for (let offset = 0; offset < file.size && !cancelled; offset += CHUNK) {
           const chunk = await file.slice(offset, offset + CHUNK).arrayBuffer();
-          await link.ask({ ...message, index, offset }, [chunk]);
-          bar.value += chunk.byteLength;
+          const size = chunk.byteLength;
+          sent.push(link.ask({ ...message, index, offset }, [chunk]).then(() => (bar.value += size)));
+          sent.at(-1).catch(() => {}); // It is reported where it is awaited.
+          if (sent.length >= ON_THEIR_WAY) await sent.shift();
         }
       }
+      await Promise.all(sent);
       await link.ask({ ...message, cancelled });
       report.replaceChildren();
     } catch (error) {
