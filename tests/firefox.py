@@ -3,6 +3,7 @@
 import base64
 import json
 import shutil
+import socket
 import subprocess
 import time
 from contextlib import closing, contextmanager, suppress
@@ -19,16 +20,16 @@ FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
 class Window:
     """Firefox's one tab."""
 
-    def __init__(self, socket):
-        self._socket, self._numbers = socket, count(1)
+    def __init__(self, connection):
+        self._connection, self._numbers = connection, count(1)
         self.call("session.new", capabilities={})
         self._tab = self.call("browsingContext.getTree")["contexts"][0]["context"]
         self.call("browsingContext.setViewport", context=self._tab, viewport={"width": 1280, "height": 900})
 
     def call(self, method, **params):
         number = next(self._numbers)
-        self._socket.send(json.dumps({"id": number, "method": method, "params": params}))
-        while (answer := json.loads(self._socket.recv())).get("id") != number:
+        self._connection.send(json.dumps({"id": number, "method": method, "params": params}))
+        while (answer := json.loads(self._connection.recv())).get("id") != number:
             pass
         assert answer["type"] == "success", answer
         return answer["result"]
@@ -83,9 +84,15 @@ class Window:
 def firefox(folder):
     """Yields a window. The profile is in `folder`, and downloads go to `folder`/downloads."""
     (profile := folder / "profile").mkdir(parents=True)
+    # All but loopback goes to a proxy that refuses: a port of ours on which nothing listens.
+    dead_end = socket.socket()
+    dead_end.bind(("127.0.0.1", 0))
     settings = {
-        "network.dns.disabled": True,  # so that it reaches nothing but our server, which has no name
-        "network.proxy.type": 0,
+        "network.proxy.type": 1,
+        "network.proxy.failover_direct": False,
+        "network.proxy.allow_bypass": False,
+        **dict.fromkeys(("network.proxy.http", "network.proxy.ssl"), "127.0.0.1"),
+        **dict.fromkeys(("network.proxy.http_port", "network.proxy.ssl_port"), dead_end.getsockname()[1]),
         "browser.download.folderList": 2,
         "browser.download.dir": str(folder / "downloads"),
     }
@@ -98,8 +105,8 @@ def firefox(folder):
         command, env={"HOME": str(folder)}, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     try:
-        with closing(_connected(port)) as socket:
-            yield Window(socket)
+        with dead_end, closing(_connected(port)) as connection:
+            yield Window(connection)
     finally:
         for process in [*browser.children(recursive=True), browser]:
             with suppress(psutil.NoSuchProcess):

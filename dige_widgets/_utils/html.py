@@ -77,7 +77,7 @@ def _text(cell: object) -> str:
     if pd.isna(cell) is True:
         return ""
     if isinstance(cell, float | np.floating):
-        return f"{cell:.3g}" if abs(cell) < 1000 else f"{cell:.0f}"
+        return f"{cell:.3g}" if abs(float(cell)) < 1000 else f"{cell:.0f}"
     text = str(cell)
     return text if len(text) <= _CHARACTERS else f"{text[:_CHARACTERS]}…"
 

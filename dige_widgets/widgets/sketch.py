@@ -1,6 +1,7 @@
 """A small volcano plot as a PNG. Vega outside a browser takes a second for it, and holds up every thread."""
 
 import io
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -32,10 +33,10 @@ def volcano_png(result: Result, contrast: str | None) -> bytes | None:
         return None
     top = 1.05 * y[np.isfinite(y)].max(initial=1)
 
-    def across(values: np.ndarray) -> np.ndarray:
+    def across(values: Any) -> Any:
         return np.interp(values, limits, [_LEFT, _RIGHT])
 
-    def down(values: np.ndarray) -> np.ndarray:
+    def down(values: Any) -> Any:
         return np.interp(values, [0, top], [_BOTTOM, _TOP])  # p = 0 lands on the upper edge
 
     sheet = _Sheet()

@@ -150,7 +150,7 @@ class StateWidget(anywidget.AnyWidget):
             self._disconnect()
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
-        content, metadata = super()._repr_mimebundle_(**options)
+        content, metadata = super()._repr_mimebundle_(**options) or ({}, {})
         if kernel.shell():
             cells.displayed(self)
         else:  # no cell will end, after which the static picture is displayed
