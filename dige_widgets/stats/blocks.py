@@ -24,6 +24,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._utils.progress import checkpoint
+from .gap_precision import AnyPrecision, TabledPrecision, each_times, precision_of
 from .gaps import gap_patterns
 
 #: About how many numbers the matrices of the spots that are worked on at once may hold, and those of all that are kept.
@@ -87,17 +88,13 @@ class BlockModel:
         covariance = np.diag(np.ones(channels) if weights is None else 1 / weights)
         for codes, ratio in zip(blocks, ratios):
             covariance += ratio * (codes[:, None] == codes)
-        self._precision = np.linalg.inv(covariance)
+        self._precision = precision_of(covariance)
         own = [codes for k, codes in enumerate(blocks) if not (shared is not None and shared[k])]
         self._z = np.hstack([np.zeros((channels, 0)), *(np.eye(codes.max() + 1)[codes] for codes in own)])
         # Columns of Z x blocks: a product with it sums over each block's levels.
         self._of_block = np.repeat(np.eye(len(own)), [codes.max() + 1 for codes in own], axis=0)
         self._y = y
-        # Spots with the same gaps lie together, so that they share their matrices; those with few gaps come first.
-        seen = np.isfinite(y)
-        order = np.lexsort([gap_patterns(seen)[1], -seen.sum(axis=1)])
-        cells = np.square(self._z.shape[1] + (~seen).sum(axis=1)[order]) + channels
-        self._parts = np.split(order, np.flatnonzero(np.diff(np.cumsum(cells) // _CELLS_AT_ONCE)) + 1)
+        self._parts = _parts(np.isfinite(y), self._z.shape[1])
         self._kept: dict[int, _Spots] = {}
 
     def _each_part(self, keep: bool = False) -> Iterator[tuple[np.ndarray, "_Spots"]]:
@@ -134,6 +131,17 @@ class BlockModel:
                 for place, hypothesis in enumerate(scaled):
                     arrays[:, place, number, rows] = fit.test(hypothesis)
         return BlockFit(*(arrays if x.ndim == 3 else arrays[:, :, 0]))
+
+
+def _parts(seen: np.ndarray, levels: int) -> list[np.ndarray]:
+    """The spots' numbers, in lots whose matrices over the gaps and the blocks' `levels` are small enough."""
+    gaps = (~seen).sum(axis=1)
+    cells = np.square(levels + gaps) + seen.shape[1]
+    if cells.sum() < _CELLS_AT_ONCE:
+        return [np.arange(len(seen))]
+    # Spots with the same gaps lie together, so that they share their matrices; those with few gaps come first.
+    order = np.lexsort([gap_patterns(seen)[1], gaps])
+    return np.split(order, np.flatnonzero(np.diff(np.cumsum(cells[order]) // _CELLS_AT_ONCE)) + 1)
 
 
 def block_ratios(
@@ -204,54 +212,28 @@ def _sizes(x: np.ndarray) -> np.ndarray:
     return np.where(sizes > 0, sizes, 1)
 
 
-def _centred(y: np.ndarray) -> np.ndarray:
-    """Each spot around its mean, with 0 for its gaps."""
-    seen = np.isfinite(y)
-    values = np.where(seen, y, 0)
-    return seen * (
-        values - values.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    )
-
-
 class _Spots:
-    """What some spots' fits share under any design. Matrices are by pattern of gaps, vectors by spot.
+    """What some spots' fits share under any design. Matrices are by pattern of gaps, vectors by spot."""
 
-    With Q the inverse covariance of all channels and M a spot's gaps, that of the channels which are left is
-    Q - Q[:, M] Q[M, M]^-1 Q[M, :]. So only the gaps' small block is inverted, and the whole is never formed.
-    """
-
-    def __init__(self, y: np.ndarray, precision: np.ndarray, z: np.ndarray, of_block: np.ndarray) -> None:
+    def __init__(
+        self, y: np.ndarray, precision: AnyPrecision | TabledPrecision, z: np.ndarray, of_block: np.ndarray
+    ) -> None:
         seen = np.isfinite(y)
         first, self.pattern = gap_patterns(seen)
-        self.counts, self.of_block, self.precision = seen[first].sum(axis=1), of_block, precision
-        # Each pattern's gaps. One with fewer than the most is padded with places whose inverse is set to zero.
-        most = y.shape[1] - self.counts.min()
-        self.gaps = np.argsort(seen[first], axis=1, kind="stable")[:, :most]
-        real = np.arange(most) < y.shape[1] - self.counts[:, None]
-        both = real[:, :, None] & real[:, None, :]
-        corner = np.where(both, precision[self.gaps[:, :, None], self.gaps[:, None, :]], np.eye(most))
-        self.corner_inverse = np.linalg.inv(corner) * both
+        self.counts, self.of_block = seen[first].sum(axis=1), of_block
+        self.complete, self.precision = precision.complete, precision.with_gaps(seen[first])
 
-        values = _centred(y)
-        own_gaps = self.gaps[self.pattern]
-        at_gaps = np.take_along_axis(values @ precision, own_gaps, axis=1)
-        filling = np.zeros(y.shape)
-        np.put_along_axis(filling, own_gaps, _each(self.corner_inverse, self.pattern, at_gaps), axis=1)
-        self.weighted = (values - filling) @ precision * seen
-        self.total = np.einsum("sc,sc->s", self.weighted, values)
+        values = np.where(seen, y, 0)
+        means = values.sum(axis=1) / np.maximum(self.counts, 1)[self.pattern]
+        centred = seen * (values - means[:, None])
+        self.weighted = self.precision.times(centred, self.pattern)
+        self.total = np.einsum("sc,sc->s", self.weighted, centred)
         #: A residual sum of squares below this is rounding, of the fit or of the values themselves.
-        self.rounding = 1e-11 * self.total + 1e-22 * np.square(np.where(seen, y, 0)).sum(axis=1)
+        self.rounding = 1e-11 * self.total + 1e-22 * np.einsum("sc,sc->s", values, values)
 
         self.z, self.z_weighted = z, self.weighted @ z
-        z_at_gaps = (precision @ z)[self.gaps]
-        self.z_correction = z_at_gaps.mT @ self.corner_inverse
-        self.z_precision_z = z.T @ precision @ z - self.z_correction @ z_at_gaps
-        self.cells = self.corner_inverse.size + self.z_precision_z.size + self.weighted.size
-
-
-def _each(matrices: np.ndarray, pattern: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each spot's vector times the matrix of its pattern."""
-    return np.einsum("sij,sj->si", matrices[pattern], vectors)
+        self.z_precision_z = self.precision.between(z, z)
+        self.cells = self.precision.cells + self.z_precision_z.size + self.weighted.size
 
 
 def _pseudo_inverse(normal: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
@@ -260,10 +242,12 @@ def _pseudo_inverse(normal: np.ndarray, floor: float) -> tuple[np.ndarray, np.nd
     # Few patterns lose a direction. A plain inverse, kept finite by a ridge, serves the rest and finds those few.
     inverse = np.linalg.inv(normal + 1e-4 * floor * np.eye(size))
     doubtful = np.abs(inverse).max(axis=(1, 2)) > 1e-3 / floor
+    unseen = np.zeros(normal.shape)
+    if not doubtful.any():
+        return inverse, unseen
     values, vectors = np.linalg.eigh(normal[doubtful])
     known = values > floor
     inverse[doubtful] = (vectors / np.where(known, values, np.inf)[:, None, :]) @ vectors.mT
-    unseen = np.zeros(normal.shape)
     unseen[doubtful] = (vectors * ~known[:, None, :]) @ vectors.mT
     return inverse, unseen
 
@@ -273,29 +257,27 @@ class _Fit:
 
     def __init__(self, spots: _Spots, x: np.ndarray) -> None:
         self.pattern, self.of_block = spots.pattern, spots.of_block
-        weighted_x = spots.precision @ x
-        complete, x_at_gaps = x.T @ weighted_x, weighted_x[spots.gaps]
-        normal = complete - x_at_gaps.mT @ (spots.corner_inverse @ x_at_gaps)
-        self.inverse, self.unseen = _pseudo_inverse(normal, _TOLERANCE * np.trace(complete))
+        products = spots.precision.between(np.hstack([x, spots.z]), x)
+        normal, z_x = np.split(products, [x.shape[1]], axis=1)
+        self.inverse, self.unseen = _pseudo_inverse(normal, _TOLERANCE * np.trace(x.T @ spots.complete @ x))
         rank = x.shape[1] - np.rint(np.einsum("pii->p", self.unseen))
         self.d = np.where(spots.counts > rank, spots.counts - rank, np.nan)
 
         moments = spots.weighted @ x
-        self.beta = _each(self.inverse, self.pattern, moments)
+        self.beta = each_times(self.inverse, self.pattern, moments)
         rss = spots.total - np.einsum("si,si->s", self.beta, moments)
         self.pooled = np.where(rss > spots.rounding, rss, 0) / self.d[self.pattern]
 
-        z_x = spots.z.T @ weighted_x - spots.z_correction @ x_at_gaps
         #: Z' times the weights that give each coefficient from the values.
         self.z_beta = z_x @ self.inverse
         z_p_z = spots.z_precision_z - self.z_beta @ z_x.mT
         self.t = np.einsum("pqq->pq", z_p_z) @ self.of_block
         self.information = self.of_block.T @ np.square(z_p_z) @ self.of_block
         self.information -= self.t[:, :, None] * self.t[:, None, :] / self.d[:, None, None]
-        z_residuals = spots.z_weighted - _each(z_x, self.pattern, self.beta)
+        z_residuals = spots.z_weighted - each_times(z_x, self.pattern, self.beta)
         self.score = np.square(z_residuals) @ self.of_block - self.t[self.pattern] * self.pooled[:, None]
         #: The size of the information if nothing were estimated, against which next to none is judged.
-        self.full = np.square(np.diag(spots.z.T @ spots.precision @ spots.z)) @ self.of_block
+        self.full = np.square(np.diag(spots.z.T @ spots.complete @ spots.z)) @ self.of_block
 
     def pooled_score(self) -> tuple[np.ndarray, np.ndarray]:
         """The spots' summed scores for the ratios, each on its own scale, and their information."""

@@ -45,7 +45,7 @@ def trend_prior(s2: np.ndarray, df: np.ndarray, intensity: np.ndarray | None) ->
     if intensity is None or columns < 2:
         df_shared, s2_shared = moment_prior(s2[None], df[None], np.ones((1, n), bool))
         return df_shared[0], np.full(n, s2_shared[0])
-    e = np.log(np.maximum(s2, _floor(s2))) - _of_each(_log_bias, df)
+    e = np.log(np.maximum(s2, _floor(s2))) - _log_bias(df)
     basis = _natural_spline(intensity, columns)
     coefficients, _, rank, _ = np.linalg.lstsq(basis, e)
     trend = basis @ coefficients
@@ -70,9 +70,10 @@ def _log_variance(df: np.ndarray) -> np.ndarray:
 
 
 def _of_each(function: Callable[[np.ndarray], np.ndarray], df: np.ndarray) -> np.ndarray:
-    """Whole degrees of freedom take few values, and a table of them is much faster than a special function."""
+    """Degrees of freedom take few values, and a table of them is much faster than a special function."""
     if df.dtype.kind != "i":
-        return function(df)
+        distinct, place = np.unique(df, return_inverse=True)
+        return function(distinct)[place].reshape(df.shape)
     return function(np.maximum(np.arange(df.max(initial=0) + 1), 1))[df]
 
 

@@ -45,8 +45,9 @@ def mean_of_seen(matrix: np.ndarray, axis: int = 1) -> np.ndarray:
     numpy.ndarray
         The means, NaN where there is no value.
     """
-    count = np.isfinite(matrix).sum(axis=axis)
-    return np.nansum(matrix, axis=axis) / np.where(count, count, np.nan)
+    seen = np.isfinite(matrix)
+    count = seen.sum(axis=axis)
+    return np.where(seen, matrix, 0).sum(axis=axis) / np.where(count, count, np.nan)
 
 
 def mean_ranks(values: np.ndarray) -> np.ndarray:

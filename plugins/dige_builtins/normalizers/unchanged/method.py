@@ -45,23 +45,23 @@ class _Corrector:
             )
 
     def corrected(self, weights: np.ndarray, final: bool) -> np.ndarray:
-        values, surface = self.levelled.copy(), self._surface.weighted(weights)
-        gels = list(self._gels.values())
-        means = np.column_stack([values[:, :0], *(mean_of_seen(values[:, columns]) for columns in gels)])
-        # Each channel against the mean of its gel's channels.
-        for columns in gels:
-            dige.checkpoint()
-            if len(columns) > 1:
-                deviations = values[:, columns] - values[:, columns].mean(axis=1, keepdims=True)
-                values[:, columns] -= surface.trend(deviations, final)
+        values, surface = self.levelled.T.copy(), self._surface.weighted(weights)  # channels x spots
+        if not (gels := list(self._gels.values())):
+            return values.T
+        means = np.array([mean_of_seen(values[columns], axis=0) for columns in gels])
+        # Each channel against the mean of its gel's channels. Gels with as many channels are fitted together.
+        for count in {len(columns) for columns in gels} - {1}:
+            alike = np.array([columns for columns in gels if len(columns) == count])
+            deviations = values[alike]
+            deviations -= deviations.mean(axis=1, keepdims=True)
+            values[alike] -= surface.trends(deviations, final)
         # Each gel against the mean of all. What its place does to all of its channels alike goes out with the
         # pool, or in comparing them, so it needs no surface. A spot on one gel alone says nothing here.
         between = self._curve.weighted(weights) if self._shared_gels else surface
-        usual = np.where(np.isfinite(means).sum(axis=1) > 1, mean_of_seen(means), np.nan)
-        for own, columns in zip(means.T, gels):
-            dige.checkpoint()
-            values[:, columns] -= between.trend((own - usual)[:, None], final)
-        return values
+        usual = np.where(np.isfinite(means).sum(axis=0) > 1, mean_of_seen(means, axis=0), np.nan)
+        for columns, trend in zip(gels, between.trends((means - usual)[:, None], final)):
+            values[columns] -= trend
+        return values.T
 
     def _sparse_gels(self) -> list[str]:
         counts = {gel: np.isfinite(self.levelled[:, on]).all(axis=1).sum() for gel, on in self._gels.items()}

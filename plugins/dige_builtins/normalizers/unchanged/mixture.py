@@ -63,19 +63,26 @@ def find_peak(changes: np.ndarray, se: np.ndarray) -> Peak:
     precision = 1 / (se * se + (_SPREAD * offsets) ** 2)
     height = np.sqrt(precision)
     shares = np.where(_CHANGES == 0, 0.8, 0.2 / (len(_CHANGES) - 1))
+    beyond, steepness = changes - offsets, precision / _DF
     for _ in range(_ROUNDS):
-        distance = changes - centre - offsets
-        closeness = 1 / (1 + distance * distance * precision / _DF)
-        density = closeness * closeness
-        density *= density
-        density *= density  # the power (_DF + 1) / 2
-        membership = shares[:, None] * height * density + 1e-300
-        membership /= membership.sum(axis=0)
-        earlier, shares = shares, (membership.mean(axis=1) + _BENEFIT * (_CHANGES == 0)) / (1 + _BENEFIT)
-        pull = membership[0] * closeness[0] * precision[0]
+        # Changes x spots, reused from step to step, since the rounds take most of the search's time.
+        density = np.square(beyond - centre)
+        density *= steepness
+        density += 1
+        np.reciprocal(density, out=density)
+        closeness = density[0].copy()
+        for _ in range(3):  # the power (_DF + 1) / 2
+            density *= density
+        density *= height
+        # A spot's membership of a change is share * density / total, of which only the means are needed.
+        inverse_total = 1 / (shares @ density + 1e-300)
+        in_peak = shares[0] * density[0] * inverse_total
+        memberships = shares * (density @ inverse_total) / len(changes)
+        earlier, shares = shares, (memberships + _BENEFIT * (_CHANGES == 0)) / (1 + _BENEFIT)
+        pull = in_peak * closeness * precision[0]
         centre = pull @ changes / pull.sum()
         if np.abs(shares - earlier).max() < 3e-4:
             break
-    unchanged[known] = membership[0]
+    unchanged[known] = in_peak
     up, down = shares[_CHANGES > 0].sum(), shares[_CHANGES < 0].sum()
     return Peak(float(centre), unchanged, float(up), float(down), float(np.median(se)), widening)

@@ -7,7 +7,7 @@ import numpy as np
 
 import dige_widgets as dige
 
-from ...protein_tests.any_design import linear_model
+from ...protein_tests.any_design.tester import Tester
 from .mixture import Peak, find_peak
 
 #: With fewer fold changes than this, a peak cannot be told from chance.
@@ -43,9 +43,11 @@ def search(exp: dige.Experiment) -> Found:
     unchanged, comparisons = np.ones(len(exp.spots)), list(_comparisons(exp))
     if not comparisons or len(exp.spots) < _FEWEST_SPOTS:
         return Found(unchanged, [])
-    estimates = linear_model(exp, comparisons, trend=True)
+    # The fit of `linear_model`, without its p-values, counts and notes.
+    tester = Tester(exp, comparisons, trend=True)
+    fit = tester.fit(np.arange(len(exp.channels)))
     doubtful, lopsided = [], []
-    for comparison, changes, se in zip(comparisons, estimates.log2_fc.T, estimates.se.T):
+    for comparison, changes, se in zip(comparisons, fit.estimate, tester.standard_errors(fit)):
         dige.checkpoint()
         if np.isfinite(se).sum() < _FEWEST_SPOTS:
             continue

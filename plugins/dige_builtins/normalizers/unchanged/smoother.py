@@ -9,6 +9,9 @@ from functools import cache
 import numpy as np
 from scipy.linalg import block_diag
 
+import dige_widgets as dige
+from dige_widgets.stats import column_quantiles
+
 #: With fewer spots than this, only a level is fitted.
 FEWEST_SPOTS = 40
 #: Intervals between the knots along intensity, and the most along each side of the gel.
@@ -24,6 +27,8 @@ _RIDGE = 1e-5
 #: Huber's usual limit of 1.345 standard deviations, in median absolute residuals; the share of normal residuals
 #: inside it; and the rounds, of which few are needed from a least-squares start.
 _HUBER, _INSIDE, _ROUNDS = 2.0, 0.82, 2
+#: The values of the gels that are fitted together: enough to share each pass over the basis, few enough for the cache.
+_VALUES_AT_ONCE = 300_000
 
 
 def _evened(values: np.ndarray) -> np.ndarray:
@@ -95,52 +100,84 @@ class Fitter:
         self._penalty_share = np.maximum(1 - self._data_share, 1e-9)
         self._basis = basis @ (inverse_root.T @ directions[:, known])
 
-    def trend(self, values: np.ndarray, final: bool) -> np.ndarray:
-        """Spots x columns: the smooth part of some channels. A spot with a NaN stays out of the fit.
+    def trends(self, values: np.ndarray, final: bool) -> np.ndarray:
+        """Gels x channels x spots: the smooth part of the values. A spot with a NaN stays out of its gel's fit.
 
         A `final` fit also resists outliers, and leaves each spot out of its own value.
         """
         used = np.isfinite(values).all(axis=1)
         weights = self._weights * used
-        values = np.where(used[:, None], values, 0)
-        if not weights.any():
-            return values * 0
-        if used.sum() < FEWEST_SPOTS or weights.sum() ** 2 / np.square(weights).sum() < FEWEST_SPOTS / 2:
-            return np.tile(np.median(values[used], axis=0), (len(values), 1))
-        moments = self._basis.T @ (weights[:, None] * values)
-        strength, size = self._smoothness(moments, weights, weights @ np.square(values).sum(axis=1))
-        basis = self._basis[:, :size]
-        lost = basis[~used] * np.sqrt(self._weights[~used])[:, None]
-        system = np.diag((self._data_share + strength * self._penalty_share)[:size]) - lost.T @ lost
-        inverse = np.linalg.inv(system)
-        fitted = basis @ (inverse @ moments[:size])
+        total, squares = weights.sum(axis=1), np.square(weights).sum(axis=1)
+        # The second count is of spots of equal weight that would say as much (Kish 1965, Survey Sampling).
+        enough = (used.sum(axis=1) >= FEWEST_SPOTS) & (total**2 >= squares * FEWEST_SPOTS / 2) & (total > 0)
+        trends = np.zeros(values.shape)
+        for gel in np.flatnonzero(~enough & (total > 0)):
+            trends[gel] = np.median(values[gel][:, used[gel]], axis=1, keepdims=True)
+        smooth, step = np.flatnonzero(enough), max(_VALUES_AT_ONCE // max(values[0].size, 1), 1)
+        for start in range(0, len(smooth), step):
+            dige.checkpoint()
+            gels = smooth[start : start + step]
+            trends[gels] = self._fit(np.where(used[gels, None], values[gels], 0), used[gels], final)
+        return trends
+
+    def _fit(self, values: np.ndarray, used: np.ndarray, final: bool) -> np.ndarray:
+        """Each gel has its own smoothness and its own fit. They share only the matrix products with the basis."""
+        weights = (self._weights * used)[:, None]
+        weighted = weights * values
+        moments = _times(weighted, self._basis)
+        totals = np.einsum("gcs,gcs->g", weighted, values)
+        strengths, sizes = self._smoothness(moments, weights[:, 0], totals)
+        most = sizes.max()
+        basis = self._basis[:, :most]
+        inverses = np.zeros((len(values), most, most))  # the zeros drop the directions beyond a gel's size
+        for inverse, gaps, strength, size in zip(inverses, ~used, strengths, sizes):
+            lost = basis[gaps, :size] * np.sqrt(self._weights[gaps])[:, None]
+            system = np.diag((self._data_share + strength * self._penalty_share)[:size]) - lost.T @ lost
+            inverse[:size, :size] = np.linalg.inv(system)
+        fitted = _times(moments[:, :, :most] @ inverses, basis.T)
         if not final:
             return fitted
         # Huber's (1964) estimate by his modified values: a speck or a mismatch counts as a value at the limit.
-        roots = np.sqrt(weights)[:, None]
-        limit = (
-            _HUBER
-            * np.median(np.abs(roots * (values - fitted))[weights > 0.1], axis=0)
-            / np.maximum(roots, 0.3)
-        )
-        observed = values
+        limit, observed = _huber_limit(values - fitted, weights), values
         for _ in range(_ROUNDS):
             values = fitted + np.clip(observed - fitted, -limit, limit) / _INSIDE
-            fitted = basis @ (inverse @ (basis.T @ (weights[:, None] * values)))
+            fitted = _times(_times(weights * values, basis) @ inverses, basis.T)
         # A spot's own value pulls the fit towards it by its leverage, which would shrink its change. This is the
         # fit without the spot (Allen 1974, Technometrics 16:125). A lone spot keeps some pull, to stay stable.
-        leverage = np.minimum(weights * np.einsum("sk,sk->s", basis @ inverse, basis), 0.5)[:, None]
+        leverage = np.empty(weights.shape)
+        for own, inverse, size in zip(leverage, inverses, sizes):
+            dige.checkpoint()
+            own[0] = np.vecdot(basis[:, :size] @ inverse[:size, :size], basis[:, :size])
+        leverage = np.minimum(weights * leverage, 0.5)
         return (fitted - leverage * values) / (1 - leverage)
 
-    def _smoothness(self, moments: np.ndarray, weights: np.ndarray, total: float) -> tuple[float, int]:
-        """The penalty that generalized cross-validation prefers, and how many directions it leaves.
+    def _smoothness(
+        self, moments: np.ndarray, weights: np.ndarray, totals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each gel, the penalty that generalized cross-validation prefers, and how many directions it leaves.
 
         For this choice the gaps count as spread evenly.
         """
-        data_share = self._data_share * weights.mean()
+        # Gels x penalties x directions.
+        data_share = self._data_share * weights.mean(axis=1)[:, None, None]
         scale = 1 / (data_share + _PENALTIES[:, None] * self._penalty_share)
         kept = data_share * scale
-        residual = np.maximum(total - ((2 - kept) * scale) @ np.square(moments).sum(axis=1), 1e-6 * total)
-        left = np.maximum(np.count_nonzero(weights) - _COST * kept.sum(axis=1), 1e-3)
-        best = int(np.argmin(residual / left**2))
-        return _PENALTIES[best], max(int((kept[best] > _NEGLIGIBLE).sum()), 1)
+        explained = np.einsum("gpk,gk->gp", (2 - kept) * scale, np.square(moments).sum(axis=1))
+        residual = np.maximum(totals[:, None] - explained, 1e-6 * totals[:, None])
+        left = np.maximum(np.count_nonzero(weights, axis=1)[:, None] - _COST * kept.sum(axis=2), 1e-3)
+        best = np.argmin(residual / left**2, axis=1)
+        sizes = (kept[np.arange(len(best)), best] > _NEGLIGIBLE).sum(axis=1)
+        return _PENALTIES[best], np.maximum(sizes, 1)
+
+
+def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`rows @ matrix` for gels x channels x n rows, as one product, which reads the matrix once and not once a gel."""
+    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:2], -1)
+
+
+def _huber_limit(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """How far each value may lie from the fit, from its channel's median residual among the spots with a say."""
+    roots = np.sqrt(weights)
+    sizes = np.abs(residuals) * np.where(weights > 0.1, roots, np.nan)
+    medians = column_quantiles(sizes.reshape(-1, sizes.shape[2]).T, 0.5)
+    return _HUBER * medians.reshape(*sizes.shape[:2], 1) / np.maximum(roots, 0.3)

@@ -26,6 +26,17 @@ def _known(df: np.ndarray) -> np.ndarray:
     return np.where(df >= _FEWEST_DF, df, np.nan)
 
 
+def _moderated(
+    s2: np.ndarray, df: np.ndarray, df_prior: np.ndarray, s2_prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior variance and its degrees of freedom. Spots are on the last axis."""
+    # Smyth's posterior, written so that infinite prior degrees of freedom give the prior variance.
+    variance = s2_prior + (s2 - s2_prior) * (df / (df + df_prior))
+    # The prior cannot know more than all spots together do.
+    total_df = np.minimum(df + df_prior, np.nansum(df, axis=-1, keepdims=True))
+    return np.where(variance > 0, variance, np.nan), total_df
+
+
 class Tests(NamedTuple):
     """Each is questions x labellings x spots, NaN where untested."""
 
@@ -44,14 +55,14 @@ class Tester:
         exp: dige.Experiment,
         questions: Sequence[Question],
         *,
-        factors: Sequence[str],
-        covariates: Sequence[str],
-        ignore: Sequence[str],
-        dye: bool,
-        trend: bool,
-        robust: bool,
-        treat: float | None,
-        weights: bool,
+        factors: Sequence[str] = (),
+        covariates: Sequence[str] = (),
+        ignore: Sequence[str] = (),
+        dye: bool = True,
+        trend: bool = False,
+        robust: bool = False,
+        treat: float | None = None,
+        weights: bool = False,
         noise: Noise | None = None,
         priors: np.ndarray | None = None,
     ) -> None:
@@ -114,14 +125,24 @@ class Tester:
         """
         if self._priors is None:
             self._priors = np.full((len(fit.s2), 2, fit.s2.shape[1]), np.nan)
+            # Questions with the same errors, as all have where no spot has variance components, share a prior.
+            first_with: dict[bytes, int] = {}
             for place, (s2, df) in enumerate(zip(fit.s2, _known(fit.df))):
-                if (s2[np.isfinite(df)] > 0).any():
-                    prior = stats.squeeze_variances(s2, df, intensity=self._intensity, robust=self._robust)[
-                        1:
-                    ]
+                first = first_with.setdefault(s2.tobytes() + df.tobytes(), place)
+                if first < place:
+                    self._priors[place] = self._priors[first]
+                elif (s2[np.isfinite(df)] > 0).any():
+                    _, *prior = stats.squeeze_variances(
+                        s2, df, intensity=self._intensity, robust=self._robust
+                    )
                     # Under other labels, a spot that is untested here may have an error.
                     self._priors[place] = [np.where(np.isnan(part), typical(part), part) for part in prior]
         return self._priors
+
+    def standard_errors(self, fit: stats.BlockFit) -> np.ndarray:
+        """Questions x spots, under one labelling: those of `tests`, for a caller that needs no more."""
+        variance, _ = _moderated(fit.s2, _known(fit.df), *self.priors(fit).swapaxes(0, 1))
+        return np.sqrt(fit.unscaled * variance)
 
     def tests(self, fit: stats.BlockFit) -> Tests:
         each = [self._test(fit, place, *prior) for place, prior in enumerate(self.priors(fit))]
@@ -130,12 +151,7 @@ class Tester:
     def _test(
         self, fit: stats.BlockFit, place: int, df_prior: np.ndarray, s2_prior: np.ndarray
     ) -> np.ndarray:
-        own_df = _known(fit.df[place])
-        # Smyth's posterior, written so that infinite prior degrees of freedom give the prior variance.
-        variance = s2_prior + (fit.s2[place] - s2_prior) * (own_df / (own_df + df_prior))
-        variance = np.where(variance > 0, variance, np.nan)
-        # The prior cannot know more than all spots together do.
-        df = np.minimum(own_df + df_prior, np.nansum(own_df, axis=-1, keepdims=True))
+        variance, df = _moderated(fit.s2[place], _known(fit.df[place]), df_prior, s2_prior)
         estimate, se = fit.estimate[place], np.sqrt(fit.unscaled[place] * variance)
         if self._is_f[place]:
             statistic = fit.mean_square[place] / variance
