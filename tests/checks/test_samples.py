@@ -64,6 +64,18 @@ def test_studies_without_any_change_give_no_rows():
     assert not any(found(clean(seed, changed=0, spots=400)) for seed in range(15))
 
 
+@pytest.mark.slow
+def test_proteins_that_vary_together_seldom_look_like_a_swap_among_many_groups():
+    alarms = 0
+    for seed in range(15):
+        exp, rng = dige.simulate("course", spots=600, seed=seed), np.random.default_rng(seed)
+        patterns = rng.normal(0, 0.3, (600, 3)) * (rng.random((600, 3)) < 0.3)
+        amounts = rng.normal(size=(3, len(exp.channels))) * ~exp.is_pool
+        varied = rebuilt(exp, exp.values * 2 ** (patterns @ amounts))
+        alarms += "swapped" in set(dige.check_samples(varied)["problem"])
+    assert alarms <= 1
+
+
 @pytest.mark.parametrize("name", KINDS)
 def test_any_kind_of_experiment_can_be_checked(name):
     assert found(kind(name)) == set()

@@ -190,6 +190,7 @@ def _calibrated(leanings: _Leanings, cells: np.ndarray, trusted: np.ndarray) -> 
     Returns the places, their standard errors if spots are independent, and their scatter.
     """
     place, least, scatter = np.full((3, *leanings.lean.shape), np.nan)
+    excesses = []
     for first, second in zip(*np.triu_indices(cells.max() + 1, 1)):
         other = np.where(cells == first, second, first)
         i = np.flatnonzero(np.isin(cells, (first, second)))
@@ -200,14 +201,21 @@ def _calibrated(leanings: _Leanings, cells: np.ndarray, trusted: np.ndarray) -> 
             continue
         # How much of the apparent difference new samples show. It is about 0 if the groups are the same.
         real = -(lean * neutral)[known].sum() / max((neutral[known] ** 2).sum(), 1e-12)
+        misses = (lean + real * neutral)[known] / error[known]
+        excesses.append(np.sqrt((misses**2).sum() / (known.sum() - 1)))
         if real < 2 * np.median(error):
             continue
         places = lean / real + neutral
         # Proteins move together, so real samples scatter more than independent spots would make them.
-        observed = np.sqrt((places[known] ** 2).sum() / (known.sum() - 1))
+        # A suspect counts by its distance from the nearer group, which is small if it is truly mislabelled.
+        deviations = np.where(known, places, np.minimum(np.abs(places), np.abs(places - 1)))
+        observed = np.sqrt((deviations**2).sum() / (len(i) - 1))
         place[i, other[i]] = places
         least[i, other[i]] = error / real
         scatter[i, other[i]] = np.maximum(error / real, observed)
+    # Among many pairs of groups, some have little scatter by luck. All are held to the usual excess.
+    if excesses:
+        scatter = np.maximum(scatter, least * np.median(excesses))
     return place, least, scatter
 
 
