@@ -5,23 +5,26 @@ from pathlib import Path
 import pandas as pd
 
 import dige_widgets as dige
+from dige_widgets.data.advice import settings_of
 from dige_widgets.export import contents
 from dige_widgets.export.provenance import methods_paragraph
 
 STORED = Path(__file__).with_name("stored")
 
 
+def assert_holds(table, name):
+    """Every digit of a stored CSV. It is read as text, since older pandas drops a number's last digit."""
+    stored = pd.read_csv(STORED / name, dtype=object).fillna({"call": "", "reason": ""})
+    stored = stored.map(lambda cell: {"True": True, "False": False}.get(cell, cell)).astype(
+        table.dtypes[stored.columns]
+    )
+    pd.testing.assert_frame_equal(table[stored.columns], stored, check_exact=True)
+
+
 def test_a_saved_analysis_of_version_1():
     loaded = dige.load(STORED / "analysis-v1.dige")
     exp = loaded.experiment
-    table = pd.read_csv(STORED / "results-v1.csv", dtype=object)
-    table = table.astype(loaded.table.select_dtypes("number").dtypes)
-    pd.testing.assert_frame_equal(
-        loaded.table[table.columns],
-        table.fillna({"call": "", "reason": ""}),
-        check_dtype=False,
-        check_exact=True,
-    )
+    assert_holds(loaded.table, "results-v1.csv")
     assert (exp.matrix.shape, exp.groups, exp.pool) == ((24, 15), ("Control", "Treated"), "present")
     assert exp.sets["picked"] == loaded.selection == ("2", "3", "5") and exp.picked_sets == {"picked"}
     assert "Left out: gel 'G06'." in loaded.notes
@@ -66,4 +69,27 @@ def test_a_pipeline_of_version_1_runs_to_the_stored_table():
     again = dige.analyze(loaded.experiment, pipeline)
     pd.testing.assert_frame_equal(
         again.table[loaded.table.columns], loaded.table, check_dtype=False, rtol=1e-6
+    )
+
+
+def test_a_saved_analysis_of_version_2():
+    loaded = dige.load(STORED / "analysis-v2.dige")
+    exp = loaded.experiment
+    assert_holds(loaded.table, "results-v2.csv")
+    assert loaded.cautions == ["Caution: a stored caution."] and loaded.selection == ("2",)
+    assert loaded.question("slope of age") == dige.slope("age") and loaded.question("genotype") is None
+    assert (len(exp.proteins), len(loaded.proteins)) == (14, 11 * 5) and exp.calibration
+    assert exp.image.pixels.shape == (100, 120) and len(exp.image.placement.landmarks) == 6
+    assert loaded.prepared.pool == "subtracted" and loaded.prepared.intensity.shape == (40,)
+    assert "contrasts" in {way.option for note in loaded.notes for way in settings_of(note)}
+    assert dige.export.gel_figure(loaded).startswith(b"<svg")
+
+
+def test_a_pipeline_of_version_2_runs_to_the_stored_table():
+    loaded = dige.load(STORED / "analysis-v2.dige")
+    pipeline = dige.Pipeline.from_json(STORED / "pipeline-v2.json")
+    assert pipeline == loaded.pipeline and (pipeline.min_fold, pipeline.min_present) == (1.2, 0.7)
+    again = dige.analyze(loaded.experiment, pipeline)
+    pd.testing.assert_frame_equal(
+        again.table[loaded.table.columns], loaded.table, check_dtype=False, rtol=1e-5
     )
