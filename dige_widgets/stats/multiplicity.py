@@ -52,6 +52,9 @@ def fold_change_interval(
         The limits, as fold changes and not as their logarithms.
     """
     df = np.where(np.isnan(df), np.inf, df)
-    half = -stdtrit(df, np.asarray(level) / 2) * se
+    # The quantile is slow, and few pairs of df and level occur. As complex numbers, pairs are quick to tell apart.
+    pairs = df + 1j * np.asarray(level)
+    distinct, place = np.unique(pairs, return_inverse=True)
+    half = -stdtrit(distinct.real, distinct.imag / 2)[place].reshape(pairs.shape) * se
     with np.errstate(over="ignore"):
         return 2 ** (log2_fc - half), 2 ** (log2_fc + half)

@@ -52,9 +52,8 @@ class _Corrector:
         # Each channel against the mean of its gel's channels. Gels with as many channels are fitted together.
         for count in {len(columns) for columns in gels} - {1}:
             alike = np.array([columns for columns in gels if len(columns) == count])
-            deviations = values[alike]
-            deviations -= deviations.mean(axis=1, keepdims=True)
-            values[alike] -= surface.trends(deviations, final)
+            bias = surface.trends(_deviations(values[alike]), final)
+            values[alike] -= bias
         # Each gel against the mean of all. What its place does to all of its channels alike goes out with the
         # pool, or in comparing them, so it needs no surface. A spot on one gel alone says nothing here.
         between = self._curve.weighted(weights) if self._shared_gels else surface
@@ -66,6 +65,12 @@ class _Corrector:
     def _sparse_gels(self) -> list[str]:
         counts = {gel: np.isfinite(self.levelled[:, on]).all(axis=1).sum() for gel, on in self._gels.items()}
         return [gel for gel, count in counts.items() if count < FEWEST_SPOTS]
+
+
+def _deviations(values: np.ndarray) -> np.ndarray:
+    """Gels x channels x spots, each value less the mean of its gel's channels; in place."""
+    values -= values.mean(axis=1, keepdims=True)
+    return values
 
 
 def _places(exp: dige.Experiment) -> np.ndarray | None:
@@ -109,7 +114,8 @@ def unchanged_spots(
     only shifted. `scale` is the last step of `loess_scale`, for gels that no pool ties together.
     """
     corrector = _Corrector(exp)
-    first = exp.with_values(corrector.corrected(_precision(exp.with_values(corrector.levelled)), final=False))
+    rough_weights = _precision(exp.with_values(corrector.levelled))
+    first = exp.with_values(corrector.corrected(rough_weights, final=False))
     found = search(first)
     values = corrector.corrected(_precision(first) * found.unchanged, final=True)
     normalized = exp.with_values(values, *corrector.notes, *found.notes)

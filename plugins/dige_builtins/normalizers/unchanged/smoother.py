@@ -66,16 +66,17 @@ class Smoother:
             # A curve has far fewer coefficients than a surface, so it can afford to bend more.
             penalties.append(0.1 * _roughness(_ALONG + 3, False))
         placed = np.zeros(count, bool) if places is None else np.isfinite(places).all(axis=1)
-        if places is not None and placed.sum() >= FEWEST_SPOTS:
-            # About 36 spots between knots, which is as fine as a loess of 100 neighbours.
-            intervals = int(np.clip(round(np.sqrt(placed.sum()) / 6), 1, _MOST_ACROSS))
-            across, down = (_splines(axis, intervals) for axis in places[placed].T)
-            surface = (across[:, :, None] * down[:, None, :]).reshape(len(across), -1)
-            everywhere = np.tile(surface.mean(axis=0), (count, 1))  # a spot with no place gets the mean
-            everywhere[placed] = surface
-            columns.append(everywhere)
-            penalties.append(_roughness(intervals + 3, True))
-        self._basis, self._penalty = np.hstack(columns), block_diag(*penalties)
+        if places is None or placed.sum() < FEWEST_SPOTS:
+            self._basis, self._penalty = np.hstack(columns), block_diag(*penalties)
+            return
+        # About 36 spots between knots, which is as fine as a loess of 100 neighbours.
+        intervals = int(np.clip(round(np.sqrt(placed.sum()) / 6), 1, _MOST_ACROSS))
+        self._penalty = block_diag(*penalties, _roughness(intervals + 3, True))
+        across, down = np.zeros((2, count, intervals + 3))
+        across[placed], down[placed] = (_splines(axis, intervals) for axis in places[placed].T)
+        surface = (across[:, :, None] * down[:, None, :]).reshape(count, -1)
+        surface[~placed] = (across.T @ down).ravel() / placed.sum()  # a spot with no place gets the mean
+        self._basis = np.hstack([*columns, surface])
 
     def weighted(self, weights: np.ndarray) -> "Fitter":
         return Fitter(self._basis, self._penalty, weights)
@@ -90,8 +91,10 @@ class Fitter:
 
     def __init__(self, basis: np.ndarray, penalty: np.ndarray, weights: np.ndarray) -> None:
         self._weights = weights / max(weights.mean(), 1e-300)
-        rooted = basis * np.sqrt(self._weights)[:, None]
-        gram = rooted.T @ rooted
+        gram = np.zeros(penalty.shape)
+        for lot in _lots(len(basis)):
+            rooted = basis[lot] * np.sqrt(self._weights[lot])[:, None]
+            gram += rooted.T @ rooted
         # The level is in the basis thrice, and an empty corner of the gel has no data: a ridge settles both.
         inverse_root = np.linalg.inv(np.linalg.cholesky(gram + penalty + _RIDGE * np.eye(len(gram))))
         data_share, directions = np.linalg.eigh(inverse_root @ gram @ inverse_root.T)
@@ -145,9 +148,11 @@ class Fitter:
         # A spot's own value pulls the fit towards it by its leverage, which would shrink its change. This is the
         # fit without the spot (Allen 1974, Technometrics 16:125). A lone spot keeps some pull, to stay stable.
         leverage = np.empty(weights.shape)
-        for own, inverse, size in zip(leverage, inverses, sizes):
+        for lot in _lots(len(basis)):
             dige.checkpoint()
-            own[0] = np.vecdot(basis[:, :size] @ inverse[:size, :size], basis[:, :size])
+            for own, inverse, size in zip(leverage, inverses, sizes):
+                rows = basis[lot, :size]
+                own[0, lot] = np.vecdot(rows @ inverse[:size, :size], rows)
         leverage = np.minimum(weights * leverage, 0.5)
         return (fitted - leverage * values) / (1 - leverage)
 
@@ -168,6 +173,11 @@ class Fitter:
         best = np.argmin(residual / left**2, axis=1)
         sizes = (kept[np.arange(len(best)), best] > _NEGLIGIBLE).sum(axis=1)
         return _PENALTIES[best], np.maximum(sizes, 1)
+
+
+def _lots(spots: int) -> list[slice]:
+    """The spots, a few hundred at a time, so that their rows of the basis stay in the cache and no copy is large."""
+    return [slice(start, start + 400) for start in range(0, spots, 400)]
 
 
 def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
