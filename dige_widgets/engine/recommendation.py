@@ -160,7 +160,9 @@ def _tests(reaching: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
     # Each of these is estimated from the residuals, and makes false calls where there are very few.
     replicated = _residual_df(reaching, within_gels) >= _ENOUGH_DF
     options = {"trend": reaching.intensity is not None, "robust": replicated}
-    if within_gels and not reading.structure and not beyond_pairs:
+    # The papers' normalizers and models may leave the gels' levels apart, so that only a gel's own channels compare.
+    levels_apart = pipeline.normalizer and pipeline.normalizer.name != CENTRING
+    if within_gels and levels_apart and not reading.structure and not beyond_pairs:
         why = "a moderated comparison within gels, because no pool ties the gels together"
         yield ("moderated_t", {"gel": "fixed", **options}), why
     yield ("linear_model", {**options, "weights": replicated}), _model_in_words(reaching, pipeline)

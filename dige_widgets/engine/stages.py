@@ -17,6 +17,7 @@ T = TypeVar("T")
 STATISTICS = ("log2_fc", "se", "df", "statistic", "p", "lods")
 #: Stands in for a p-value of 0 wherever its logarithm is taken.
 SMALLEST_P = 1e-300
+_NO_POOL = "The pool lacks this spot on every gel that has it, so it has no ratios."
 
 
 def _returned(value: object, kind: type[T]) -> T:
@@ -123,6 +124,10 @@ def described(
         reason = np.asarray(estimates.reason, dtype=object)
         reason = np.broadcast_to(reason[:, None] if reason.ndim == 1 else reason, shape)
         reason = np.where(reason == "", Estimates.reason, reason)
+        if exp.pool == "present":
+            seen = np.isfinite(exp.matrix) & ~exp.is_pool
+            unpooled = seen.any(axis=1) & ~(seen & np.isfinite(exp.pool_values())).any(axis=1)
+            reason = np.where(unpooled[:, None], _NO_POOL, reason)
         return _array(n, shape, "n").astype(int), np.where(np.isnan(estimates.p), reason, "")
 
 

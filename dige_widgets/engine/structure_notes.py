@@ -30,7 +30,7 @@ def structure_notes(
         harms = "; and it ".join(_HARM[role].format(column) for column, role in ignored.items())
         unsure = "unless its author says otherwise, " if test.allows_for is None else ""
         yield Caution(f"Caution: {unsure}{test.label} {harms}. ", _way_out(exp, test), ".")
-    yield from _renumbered(exp)
+    yield from _assumed_units(exp)
     used = {*test.columns(parameters), *(column for question in contrasts for column in columns_of(question))}
     for column, role in exp.reading.roles.items():
         if (
@@ -48,8 +48,8 @@ def _way_out(exp: Experiment, test: Method) -> str | Setting:
     return Setting("test", (able[0],), python=f"pass test={able[0]!r}, which allows for this")
 
 
-def _renumbered(exp: Experiment) -> Iterator[str]:
-    """Where one label was taken to stand for several subjects or samples."""
+def _assumed_units(exp: Experiment) -> Iterator[str]:
+    """Where one label was taken to stand for several subjects or samples, or a channel has none."""
     samples = exp.samples()
     reading = samples.reading
     advice = {
@@ -59,6 +59,11 @@ def _renumbered(exp: Experiment) -> Iterator[str]:
     for role, codes in (("subject", reading.subjects), ("sample", reading.samples)):
         if column := reading.column(role):
             labelled = ~reading._blank(column)
+            if not labelled.all():
+                yield (
+                    f"The design has no {column} for {listing(samples.channels[~labelled], 4)}, so each was taken "
+                    f"as a {role} of its own. Fill it in if it is not."
+                )
             if len(set(codes[labelled])) > len(set(samples.labels(column)[labelled])):
                 where = "groups" if role == "subject" else "groups, times or subjects"
                 yield (

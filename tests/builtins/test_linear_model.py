@@ -231,3 +231,15 @@ def test_the_batched_form_is_the_plain_one_under_other_labels(design):
     assert_close(fast.statistic, slow.statistic)
     assert_close(fast.evidence, slow.evidence)
     assert_close(fast.evidence[:, 0].T, tested.estimates.evidence)
+
+
+def test_with_two_degrees_of_freedom_the_prior_is_still_found():
+    """The variances are drawn with 8 degrees of freedom. From their moments, some seeds give infinitely many."""
+    design, found = pd.DataFrame({"group": np.repeat(PAIR, 2)}), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        values = rng.normal(size=(1000, 4)) * np.sqrt(8 / rng.chisquare(8, (1000, 1)))
+        summary = run(dige.Experiment(pd.DataFrame(values), design, scale="log2")).summary
+        found.append((summary["df_prior"], summary["s2_prior"]))
+    df_prior, s2_prior = np.transpose(found)
+    assert 4 < df_prior.min() < df_prior.max() < 20 and s2_prior.mean() == pytest.approx(1, abs=0.06)

@@ -23,10 +23,10 @@ WITHIN = "moderated_t(gel=fixed, trend=True) → bh"
         (gels(SWAPS), {"test": "paired_t"}, "unchanged_spots → paired_t → bh"),
         (gels(SWAPS), {"test": None}, "unchanged_spots"),
         (gels("PAB PBA PAB"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
-        (gels("AB BA AB BA"), {}, f"unchanged_spots(scale=True) → {WITHIN}"),
+        (gels("AB BA AB BA"), {}, "unchanged_spots(scale=True) → linear_model(trend=True) → bh"),
         (gels("AB BA AB BA", batch="11221122"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
         (gels(LOOP), {"normalizer": "kreil"}, f"kreil → {WITHIN}"),
-        (gels("ABC BCA CAB"), {}, f"unchanged_spots → {WITHIN}"),
+        (gels("ABC BCA CAB"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
         (gels("A B A B A B"), {}, f"unchanged_spots → {MODEL}"),
     ],
 )
@@ -175,3 +175,13 @@ def test_a_shifted_group_in_normalized_values_gets_both_readings(named):
 def test_normalized_values_without_a_shift_are_left_alone():
     result = dige.analyze(as_ratios(0))
     assert result.pipeline.normalizer is None and result.cautions == []
+
+
+def test_a_sample_without_a_subject_and_a_spot_without_a_pool_are_named():
+    exp = dige.simulate("paired", spots=60, missing=0)
+    design, values = exp.design, exp.values
+    design.loc["G02:Cy3", "subject"] = ""
+    values.iloc[0, exp.is_pool] = np.nan
+    result = dige.analyze(dige.Experiment(values, design))
+    assert any("no subject for 'G02:Cy3'" in note for note in result.notes)
+    assert result.table["reason"][0].startswith("The pool lacks this spot")
