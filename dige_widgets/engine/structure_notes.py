@@ -7,6 +7,7 @@ from ..data.contrasts import Question, columns_of, effect, slope
 from ..data.experiment import Experiment
 from ..data.labels import quantities
 from ..data.notes import Caution
+from ..errors import listing
 from ..plugin.method_record import Method, Parameters
 from ..plugin.registry import registry
 from .feasibility import blamed
