@@ -16,6 +16,8 @@ _FEWEST_SPOTS = 50
 _LEAST_PEAK = 0.4
 #: A peak may be made of changed spots if it is this many times wider than chance, and wider than this in log2.
 _WIDENING, _WIDTH = 1.7, 0.2
+#: With the changes all on one side, a true peak is no wider than chance on its other side, so less is allowed.
+_ONE_SIDED_WIDENING = 1.2
 #: Beyond this share of changes in one direction, a note says what was assumed.
 _LOPSIDED = 0.1
 
@@ -67,7 +69,8 @@ def search(exp: dige.Experiment) -> Found:
 def _is_doubtful(peak: Peak) -> bool:
     """Whether the peak is wide or small, or the spots on one side of it could as well be the unchanged ones."""
     share = 1 - peak.up - peak.down
-    wide = peak.widening > _WIDENING and peak.width > _WIDTH
+    most = _ONE_SIDED_WIDENING if abs(peak.up - peak.down) > _LOPSIDED else _WIDENING
+    wide = peak.widening > most and peak.width > _WIDTH
     return wide or share < _LEAST_PEAK or share < 1.4 * abs(peak.up - peak.down)
 
 

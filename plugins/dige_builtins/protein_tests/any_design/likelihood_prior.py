@@ -23,9 +23,8 @@ def likelihood_prior(s2: np.ndarray, df: np.ndarray, s2_prior: np.ndarray) -> tu
     used = np.isfinite(s2 * df * s2_prior)
     squares, df = (df * s2 / s2_prior)[used], df[used]
     level = np.ones(_PRIOR_DF.shape)
-    for _ in range(
-        _ROUNDS
-    ):  # the level's own equation, solved by iteration for all degrees of freedom at once
+    # The level's own equation, solved by iteration for all degrees of freedom at once.
+    for _ in range(_ROUNDS):
         shares = (_PRIOR_DF + df) * squares / (_PRIOR_DF * level + squares)
         level = level * shares.sum(axis=1, keepdims=True) / df.sum()
     scale = _PRIOR_DF * level

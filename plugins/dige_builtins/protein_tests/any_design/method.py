@@ -96,7 +96,8 @@ def linear_model(
     them has those of the rest; in a balanced design these are the classical mean squares. Nothing is iterated for
     a single spot, so no fit can fail to converge. The little that a gel adds to ratios is taken to be the same in
     all spots, as in limma. Each question's error variances are then moderated as in `moderated_t`, with a prior of
-    their own.
+    their own. Where the typical error has under 3.5 degrees of freedom, that prior is fitted by maximum likelihood,
+    since limma's moments then make too many false calls.
 
     `trend`, `robust`, `treat` and `weights` are as in `moderated_t`; the weights come from what is left within
     subjects and samples. `treat` does not apply to F tests. Permutations keep the ratios, the weights and

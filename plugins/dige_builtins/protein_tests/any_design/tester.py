@@ -12,11 +12,13 @@ from dige_widgets import stats
 
 from ..common import CONFOUNDED, NO_VARIANCE
 from ..options import beyond_threshold, evidence_of, typical
+from .likelihood_prior import FEWEST_DF_FOR_MOMENTS, likelihood_prior
 from .model import Noise, StudyModel
 from .terms import Question
 
 #: An error with fewer degrees of freedom is not known at all. It is below one to allow for rounding and slight imbalance.
 _FEWEST_DF = 0.9
+_FEWEST_SPOTS_FOR_LIKELIHOOD = 50
 _NO_SAMPLES = "The design lacks the samples that this question compares."
 _ALIASED = "The design cannot tell this question from another term of the model."
 _TOO_FEW = "Too few independent samples have this spot to estimate the error."
@@ -132,12 +134,18 @@ class Tester:
                 if first < place:
                     self._priors[place] = self._priors[first]
                 elif (s2[np.isfinite(df)] > 0).any():
-                    _, *prior = stats.squeeze_variances(
-                        s2, df, intensity=self._intensity, robust=self._robust
-                    )
-                    # Under other labels, a spot that is untested here may have an error.
-                    self._priors[place] = [np.where(np.isnan(part), typical(part), part) for part in prior]
+                    self._priors[place] = self._prior(s2, df)
         return self._priors
+
+    def _prior(self, s2: np.ndarray, df: np.ndarray) -> list[np.ndarray]:
+        known = df[np.isfinite(df)]
+        few = len(known) >= _FEWEST_SPOTS_FOR_LIKELIHOOD and np.median(known) < FEWEST_DF_FOR_MOMENTS
+        robust = self._robust and not few
+        _, df_prior, s2_prior = stats.squeeze_variances(s2, df, intensity=self._intensity, robust=robust)
+        if few:
+            df_prior, s2_prior = likelihood_prior(s2, df, s2_prior)
+        # Under other labels, a spot that is untested here may have an error.
+        return [np.where(np.isnan(part), typical(part), part) for part in (df_prior, s2_prior)]
 
     def standard_errors(self, fit: stats.BlockFit) -> np.ndarray:
         """Questions x spots, under one labelling: those of `tests`, for a caller that needs no more."""
