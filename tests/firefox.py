@@ -36,6 +36,7 @@ class Window:
 
     def open(self, url):
         self.call("browsingContext.navigate", context=self._tab, url=url, wait="complete")
+        self.call("browsingContext.activate", context=self._tab)
 
     def _remote(self, script):
         answer = self.call(
@@ -57,9 +58,15 @@ class Window:
     def settle(self):
         self.wait_for(f"document.querySelector('.dige .dige-view') && !document.querySelector({BUSY!r})")
 
-    def drag(self, element, start=(0.5, 0.5), end=(0.5, 0.5)):
-        """Presses and releases the mouse at shares of an element's width and height. By default a click."""
+    def click(self, element):
+        self.wait_for(element)
+        self.evaluate(f"{element}.click()")
+        self.settle()
+
+    def drag(self, element, start, end):
+        """Presses and releases the mouse at shares of an element's width and height."""
         self.evaluate(f"{element}.scrollIntoView({{block: 'center'}})")
+        time.sleep(0.5)  # JupyterLab lays the notebook out again after a scroll
         box = json.loads(self.evaluate(f"JSON.stringify({element}.getBoundingClientRect())"))
         actions = []
         for (x, y), change in ((start, "pointerDown"), (end, "pointerUp")):
@@ -93,6 +100,7 @@ def firefox(folder):
         "network.proxy.allow_bypass": False,
         **dict.fromkeys(("network.proxy.http", "network.proxy.ssl"), "127.0.0.1"),
         **dict.fromkeys(("network.proxy.http_port", "network.proxy.ssl_port"), dead_end.getsockname()[1]),
+        "focusmanager.testmode": True,  # with no focus, JupyterLab has no current notebook
         "browser.download.folderList": 2,
         "browser.download.dir": str(folder / "downloads"),
     }

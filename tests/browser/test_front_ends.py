@@ -190,6 +190,8 @@ def test_firefox(notebook, tmp_path):
 
     with firefox(tmp_path) as window:
         window.open(notebook("dige.Explorer()"))
+        window.wait_for("document.querySelector('.jp-Cell .cm-content')")
+        window.evaluate("document.querySelector('.jp-Notebook').dispatchEvent(new FocusEvent('focus'))")
         session = "window.jupyterapp?.shell.currentWidget?.sessionContext"
         window.wait_for(f"{session}?.session?.kernel?.status === 'idle'")
         window.evaluate(
@@ -200,7 +202,7 @@ def test_firefox(notebook, tmp_path):
         window.upload(control("volumes.upload", "input"), volumes)
         window.wait_for(control("methods"))
         for id in ("tab.Results", "methods"):
-            window.drag(control(id))
+            window.click(control(id))
         window.evaluate(
             f"{control('adjuster')}.value = 'holm'; {control('adjuster')}.dispatchEvent(new Event('change'))"
         )
@@ -210,8 +212,8 @@ def test_firefox(notebook, tmp_path):
         assert "spots selected" in window.evaluate("document.querySelector('.dige-selection').innerText")
         window.screenshot(tmp_path / "firefox.png")
 
-        window.drag(control("tab.Export"))
-        window.drag(control("export.results.csv"))
+        window.click(control("tab.Export"))
+        window.click(control("export.results.csv"))
         saved = tmp_path / "downloads" / "results.csv"
         assert browsing.eventually(lambda: saved.exists() and saved.read_bytes() == dige.export.csv(expected))
         window.evaluate(f"{session}.restartKernel()")
