@@ -23,6 +23,7 @@ from .protein_cells import (
     spot_lists,
 )
 from .protein_columns import Field, ProteinColumns
+from .protein_layouts import one_block, separate_lines
 from .table import Table
 
 _OF_THE_PROTEIN = ["accession", "name", "gene"]
@@ -38,6 +39,9 @@ def read_identifications(tables: list[Table]) -> pd.DataFrame:
             continue
         columns = ProteinColumns(table)
         spot = _spot_of_file(table, columns, tables)
+        if (stacked := one_block(table, columns)) is not table:
+            table, columns = stacked, ProteinColumns(stacked)
+        separate_lines(table, columns)
         if spot is not None:
             named[table.label] = spot
         parts.append(protein_rows(table, columns, spot))
@@ -105,6 +109,8 @@ def protein_rows(table: Table, columns: ProteinColumns, spot: str | None) -> pd.
     rows = _labels(table, columns)
     for role, field in columns.measures.items():
         rows[role] = _measure(table, role, field)
+    if "score" in rows:
+        rows["score"] = _best_of_entry(rows["score"], columns.entries)
     if spot is None:
         rows = _with_spots(table, rows, columns.labels["spot"])
     else:
@@ -193,6 +199,14 @@ def _measure(table: Table, role: str, field: Field) -> list[tuple[float, ...]]:
     low, high = _RANGES.get(role, (-np.inf, np.inf))
     kept = [tuple(own[(own >= low) & (own <= high) & np.isfinite(own)]) for own in values]
     return [kept[code] for code in codes]
+
+
+def _best_of_entry(scores: pd.Series, entries: np.ndarray) -> list[tuple[float, ...]]:
+    """Where only a protein's peptides have scores, it gets that of the best one, and not that of the first."""
+    best: dict[int, tuple[float, ...]] = {}
+    for entry, score in zip(entries, scores):
+        best[entry] = max(best.get(entry, ()), score)
+    return [best[entry] if score else score for entry, score in zip(entries, scores)]
 
 
 def _with_spots(table: Table, rows: pd.DataFrame, at: int) -> pd.DataFrame:

@@ -17,6 +17,7 @@ _OTHER_NUMBER = re.compile(
     r"(?i)(?<![a-z])f\d{5,}|\d{4}[-_]\d\d[-_]\d\d|\d{6,}|\(\d+\)$|\d+(\.\d+)+|\d+ ?(ppm|k?da|mmu|min|[uµn][gl])(?![a-z])"
     r"|(?<![a-z])(gel|plate|run|rep|batch|exp|day|table|cy|sprot|swissprot)[\W_]*\d+|(?<![a-z])[a-rt-z]\d+"
 )
+_PEAK_LIST = re.compile(r"(?i)([\w-]+)\.(?:mgf|pkl|dta|raw|wiff|mzml|mzxml)\b")
 
 
 def hits_of(grid: Grid) -> tuple[Grid, str] | None:
@@ -69,7 +70,9 @@ def spot_of_search(stem: str, title: str, other_stems: Sequence[str]) -> str | N
         # A number that all the files share is that of the study.
         shared = set.intersection(*(set(enumerate(_numbers(other))) for other in other_stems))
         numbers = [number for place, number in enumerate(numbers) if (place, number) not in shared]
-    return next((found[0] for found in (numbers, _numbers(title)) if len(found) == 1), None)
+    # Mascot Daemon's titles name the computer and the folders too, beside the peak list.
+    peak_list = _numbers(" ".join(_PEAK_LIST.findall(title)))
+    return next((found[0] for found in (numbers, peak_list, _numbers(title)) if len(found) == 1), None)
 
 
 def _numbers(text: str) -> list[str]:

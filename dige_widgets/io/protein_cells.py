@@ -44,7 +44,9 @@ def spot_lists(cells: Sequence[str]) -> dict[str, list[str]]:
     # Where a spot over 999 stands without a separator, no separator in another cell groups thousands.
     ungrouped = max(map(len, digits), default=0) > 3
     grouped = not ungrouped and any(re.fullmatch(r"\d[,. '’]\d{3}", text) for text in texts.values())
-    ranges = 2 * len(digits) >= len(texts)
+    pairs = [found for text in texts.values() if (found := re.fullmatch(r"(\d{1,9})-(\d{1,9})", text))]
+    # Beside '12-1', which can only be an id, '1-3' is one too.
+    ranges = 2 * len(digits) >= len(texts) and all(int(pair[1]) < int(pair[2]) for pair in pairs)
     return {cell: _spots(text, grouped, ranges) for cell, text in texts.items()}
 
 
@@ -91,7 +93,7 @@ def split_description(text: str) -> tuple[str, str, str]:
     >>> split_description("sp|P06733|ENOA_HUMAN Alpha-enolase OS=Homo sapiens GN=ENO1 PE=1 SV=2")
     ('sp|P06733|ENOA_HUMAN', 'Alpha-enolase', 'ENO1')
     """
-    gene = _GENE_IN_NAME.search(text)
+    genes = dict.fromkeys(filter(label_in, _GENE_IN_NAME.findall(text)))
     name = _FASTA_TAIL.sub("", text) if not text.startswith("Tax_Id=") else text
     first, _, rest = name.partition(" ")
     closing = re.search(r"[(\[]([^\s()\[\]]+)[)\]]$", name)
@@ -100,7 +102,7 @@ def split_description(text: str) -> tuple[str, str, str]:
         accession, name = first.strip("()"), rest
     elif closing and looks_like_accession(closing[1]):
         accession = closing[1]
-    return accession, name, label_in(gene[1]) if gene else ""
+    return accession, name, " / ".join(genes)
 
 
 def genes_in(cells: Sequence[str]) -> list[str]:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from ..data.accessions import alternatives, looks_like_accession
 from .numbers import Kind, kind_of, to_number
@@ -43,6 +44,8 @@ class ProteinColumns:
         The `Field` of each measure that it has.
     spot_is_sure : bool
         Whether the spot column is named as one, and not just 'No.' or the like.
+    entries : numpy.ndarray
+        For each row a code, which the rows of one protein's peptides in one spot share.
     """
 
     def __init__(self, table: Table) -> None:
@@ -62,12 +65,39 @@ class ProteinColumns:
         self._choose("accession", self._accession_rank)
         self._choose("name", self._name_rank)
         self._choose("spot", self._other_spot_rank)
+        self.entries = self._entries()
+        if len(set(self.entries)) < len(self.entries):
+            self._choose_among_peptides()
         table.roles = {role: field.at for role, field in self.measures.items()} | self.labels
 
     @property
     def names_proteins(self) -> bool:
         """Whether any column says which protein a row is about."""
         return bool(self.labels.keys() - {"spot"})
+
+    def _entries(self) -> np.ndarray:
+        """A new entry starts wherever a label is written that differs from the one above it."""
+        if not self.names_proteins:
+            return np.arange(len(self._table.cells))
+        labels = pd.DataFrame({role: self._table.labels(at) for role, at in self.labels.items()})
+        above = labels.mask(labels == "").ffill().shift()
+        return ((labels != "") & (labels != above)).any(axis=1).cumsum().to_numpy()
+
+    def _choose_among_peptides(self) -> None:
+        """Choose the measures again, now that it is known which rows only list a protein's further peptides."""
+        firsts = np.unique(self.entries, return_index=True)[1]
+        self.measures, of_peptides = {}, set()
+        for at in self._free():
+            if not self._headers[at].measures:
+                continue
+            cells = pd.Series(self._table.labels(at))
+            varies = cells.mask(cells == "").groupby(self.entries).nunique() > 1
+            # A protein that was reported twice proves nothing. But few peptides have a rank other than 1.
+            if varies.mean() > (0 if "rank" in self._headers[at].measures else 0.2):
+                of_peptides.add(at)
+                # One column may hold a protein's mass, and below it those of its peptides.
+                self._cells[at] = [cell for cell in cells[firsts].unique()[:_SAMPLE] if label_in(cell)]
+        self._choose_measures(of_peptides)
 
     def _sample(self, at: int) -> list[str]:
         return [cell for cell in self._table.coded(at)[1][:_SAMPLE] if label_in(cell)]
@@ -152,7 +182,7 @@ class ProteinColumns:
         # Of 'Protein' with abbreviations and 'Description' with words, the words are the name.
         return rank + 4 * (self._share(at, lambda cell: re.search(r"[a-z]{3}", cell)) < 0.5)
 
-    def _choose_measures(self) -> None:
+    def _choose_measures(self, of_peptides: Container[int] = ()) -> None:
         ranked: dict[str, list[tuple[float, int, Field]]] = {role: [] for role in MEASURES}
         for at in self._free():
             header = self._headers[at]
@@ -161,8 +191,11 @@ class ProteinColumns:
             slots = self._slots(at, header)
             for part, (role, origin) in enumerate(slots):
                 field = Field(at, part, len(slots))
+                if at in of_peptides and role in ("rank", "pi"):
+                    continue
                 if role in ranked and origin != "observed" and self._is_plausible(role, field):
-                    ranked[role].append((_measure_rank(role, header, origin), at, field))
+                    rank = _measure_rank(role, header, origin) + 2 * (at in of_peptides)
+                    ranked[role].append((rank, at, field))
         for role in MEASURES:
             if role in self._given:
                 self.measures[role] = self._given_field(role)
@@ -212,7 +245,10 @@ class ProteinColumns:
         middle = float(np.median(values))
         if role == "mw":
             return not 500 < middle < 4000  # a peptide's mass; in kDa or Da, few proteins have such a one
-        return {"pi": 2 < middle < 14, "coverage": middle <= 100, "rank": middle % 0.5 == 0}.get(role, True)
+        if role == "rank":
+            # Ones alone rank nothing. They are the ranks of peptides, each the best match of its spectrum.
+            return middle % 0.5 == 0 and (max(values) > 1 or self._table.search_title is not None)
+        return {"pi": 2 < middle < 14, "coverage": middle <= 100}.get(role, True)
 
 
 def _measure_rank(role: str, header: Header, origin: str) -> float:

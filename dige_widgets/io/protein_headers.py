@@ -20,7 +20,7 @@ _END = r"[a-j]?(?![a-z])"
 _START = r"(?<![a-z])(?:t|e|th|theor?|calc?|pred|exp|obs)?"
 
 _MEASURES = {
-    "coverage": rf"(?<![a-z])cov{_END}|cover|(?<![a-z])sq?c{_END}|seq(uence)?\W*%|% ?seq",
+    "coverage": rf"(?<![a-z])cov{_END}|cover|abdeckung|couverture|cobertura|(?<![a-z])sq?c{_END}|seq(uence)?\W*%|% ?seq",
     "score": rf"score|mowse|^mascot{_END}\W*$|-10 ?lg ?p|^unused",
     "pi": rf"{_START}p ?[il]{_END}|isoelectric|(?<![a-z])ie?p(?![a-z])",
     "mw": rf"{_START}m ?[wr]{_END}|mass(?! values|es)|weight|mol wt|(?<![a-z])(k ?da?|da|daltons?){_END}",
@@ -56,7 +56,7 @@ _LABELS = {
         rf"(prot(ein)?|database|db) (ids?|code){_END}|identifier|entry|locus",
     ),
     "gene": (
-        rf"gene ?(name|symbol)|symbol|^genes?{_END}\W*$|^gn{_END}",
+        rf"gene ?(name|symbol)|symbol|^genes?{_END}\W*$|^gn{_END}|^(gen|gène)( ?name)?$",
         rf"(?<![a-z])genes?{_END}(?! (onto|product|desc|index|bank|func))",
     ),
     "name": (

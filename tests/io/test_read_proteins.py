@@ -58,6 +58,7 @@ HEADERS = [
     "SpotID¦ProteinID¦ProteinName¦GeneSymbol¦rank¦ProteinScore¦TpI¦TMw¦PepCount¦SeqCov",
     "Spot index¦Swiss-Prot ID¦Protein identity¦Gene symbol¦Rank¦MS score¦Predicted pI¦Mol. mass¦Peptides¦Cov",
     "No.¦ID¦Name¦Genes¦Rank¦-10lgP¦calc. pI¦Avg. Mass¦Queries matched¦Coverage",
+    "Spot-Nr.¦UniProt¦Proteinname¦Gen¦Hit¦Score¦pI¦Masse [Da]¦Peptide¦Sequenzabdeckung [%]",
     "Fleck¦Nummer¦Title¦Gene ID¦Rank¦Score¦PI¦Nominal mass¦Unique peptides¦% sequence covered",
 ]
 
@@ -137,6 +138,37 @@ Gel Idx/Pos ¦ Spot ¦ Calc. Mass ¦ Protein Name ¦ Accession No. ¦ Protein MW
 3/A3 ¦ 110 ¦ 1790.8 ¦ Actin, cytoplasmic OS=Homo sapiens ¦ P60709 ¦ 41737 ¦ 5.29 ¦ 19 ¦ 88 ¦ 100 ¦ 1655 ¦ 44 ¦ SSSSR
 ¦ ¦ 976.4 ¦ ¦ ¦ ¦ ¦ ¦ 41 ¦ ¦ ¦ ¦ TTTTK
 """,
+    "peptides with ranks and pIs of their own": """
+Spot ¦ Accession ¦ Protein ¦ Sequence ¦ Rank ¦ pI ¦ Score ¦ Score ¦ pI ¦ Mass ¦ Peptides ¦ Coverage
+101 ¦ P06733 ¦ Alpha-enolase ¦ AAAAK ¦ 2 ¦ 4.1 ¦ 31 ¦ 412 ¦ 7.01 ¦ 47169 ¦ 12 ¦ 21.4
+¦ ¦ ¦ GGGGR ¦ 1 ¦ 9.7 ¦ 74 ¦ ¦ ¦ ¦ ¦
+¦ P68104 ¦ Elongation factor 1 ¦ VVVVK ¦ 1 ¦ 8.7 ¦ 58 ¦ 58 ¦ 9.1 ¦ 50141 ¦ 2 ¦ 2.5
+102 ¦ P06733 ¦ Alpha-enolase ¦ AAAAK ¦ 1 ¦ 4.1 ¦ 66 ¦ 230 ¦ 7.01 ¦ 47169 ¦ 6 ¦ 12
+110 ¦ P60709 ¦ Actin, cytoplasmic ¦ SSSSR ¦ 1 ¦ 9.5 ¦ 88 ¦ 1655 ¦ 5.29 ¦ 41737 ¦ 19 ¦ 44
+""",
+    "peptides in their protein's columns": """
+Spot ¦ Accession ¦ Protein ¦ Rank ¦ Score ¦ Mass ¦ pI ¦ Peptides ¦ Coverage ¦ Sequence
+101 ¦ P06733 ¦ Alpha-enolase ¦ ¦ 412 ¦ 47169 ¦ 7.01 ¦ 12 ¦ 21.4 ¦
+¦ ¦ ¦ 1 ¦ 61 ¦ 1425.7 ¦ ¦ ¦ ¦ AAAAK
+¦ ¦ ¦ 1 ¦ 74 ¦ 1804.9 ¦ ¦ ¦ ¦ GGGGR
+¦ P68104 ¦ Elongation factor 1 ¦ ¦ 58 ¦ 50141 ¦ 9.1 ¦ 2 ¦ 2.5 ¦
+¦ ¦ ¦ 1 ¦ 58 ¦ 1025.6 ¦ ¦ ¦ ¦ VVVVK
+102 ¦ P06733 ¦ Alpha-enolase ¦ ¦ 230 ¦ 47169 ¦ 7.01 ¦ 6 ¦ 12 ¦
+110 ¦ P60709 ¦ Actin, cytoplasmic ¦ ¦ 1655 ¦ 41737 ¦ 5.29 ¦ 19 ¦ 44 ¦
+¦ ¦ ¦ 1 ¦ 88 ¦ 1790.8 ¦ ¦ ¦ ¦ SSSSR
+¦ ¦ ¦ 1 ¦ 41 ¦ 976.4 ¦ ¦ ¦ ¦ TTTTK
+""",
+    "a second protein beside the first": """
+Spot ¦ Protein 1 ¦ Accession 1 ¦ Score 1 ¦ pI ¦ MW ¦ Peptides ¦ Cov ¦ Protein 2 ¦ Accession 2 ¦ Score 2 ¦ pI ¦ MW ¦ Peptides ¦ Cov
+101 ¦ Alpha-enolase ¦ P06733 ¦ 412 ¦ 7.01 ¦ 47169 ¦ 12 ¦ 21.4 ¦ Elongation factor 1 ¦ P68104 ¦ 58 ¦ 9.1 ¦ 50141 ¦ 2 ¦ 2.5
+102 ¦ Alpha-enolase ¦ P06733 ¦ 230 ¦ 7.01 ¦ 47169 ¦ 6 ¦ 12 ¦ ¦ ¦ ¦ ¦ ¦ ¦
+110 ¦ Actin, cytoplasmic ¦ P60709 ¦ 1655 ¦ 5.29 ¦ 41737 ¦ 19 ¦ 44 ¦ ¦ ¦ ¦ ¦ ¦ ¦
+""",
+    "two halves side by side": """
+Spot ¦ Protein ¦ Accession ¦ Score ¦ pI ¦ MW ¦ Peptides ¦ Cov ¦ ¦ Spot ¦ Protein ¦ Accession ¦ Score ¦ pI ¦ MW ¦ Peptides ¦ Cov
+101 ¦ Alpha-enolase ¦ P06733 ¦ 412 ¦ 7.01 ¦ 47169 ¦ 12 ¦ 21.4 ¦ ¦ 102 ¦ Alpha-enolase ¦ P06733 ¦ 230 ¦ 7.01 ¦ 47169 ¦ 6 ¦ 12
+¦ Elongation factor 1 ¦ P68104 ¦ 58 ¦ 9.1 ¦ 50141 ¦ 2 ¦ 2.5 ¦ ¦ 110 ¦ Actin, cytoplasmic ¦ P60709 ¦ 1655 ¦ 5.29 ¦ 41737 ¦ 19 ¦ 44
+""",
 }
 
 
@@ -146,6 +178,27 @@ def test_tables_as_papers_print_them(how):
     for file in (saved(rows), saved(rows, "\t", "utf-16"), xlsx(a=rows)):
         assert_is_truth(read_proteins(file), [name for name in COLUMNS if name != "gene"])
         assert guess_kind(file) == "proteins"
+
+
+def test_with_only_peptides_scored_the_best_one_ranks_the_protein():
+    rows = "Spot¦Accession¦Sequence¦Score\n1¦P06733¦AAK¦20\n¦¦GGK¦95\n1¦P68104¦VVK¦40"
+    found = read_proteins(saved(lines(rows)))
+    assert found[["accession", "score"]].to_numpy().tolist() == [["P06733", 95], ["P68104", 40]]
+
+
+def test_the_lines_of_a_cell_are_no_thousands():
+    rows = [
+        ["Spot", "Accession", "Gene", "Protein", "Score", "MW"],
+        ["1", "P06733\nP68104", "ENO1\nEEF1A1", "Enolase\nElongation factor", "412\n100", "47\n150"],
+        ["2\n3", "P60709", "ACTB", "Actin", "300\n200", "41 737"],
+        ["4", "P60709 / P63261", "", "Actin GN=ACTB / Actin GN=ACTG1", "1 655", "41 737"],
+    ]
+    for file in (saved(rows), xlsx(a=rows)):
+        found = read_proteins(file)
+        assert list(found["score"]) == [412, 100, 300, 200, 1655]
+        assert list(found["mw"]) == [47000, 150000, 41737, 41737, 41737]
+        assert list(found["gene"]) == ["ENO1", "EEF1A1", "ACTB", "ACTB", "ACTB / ACTG1"]
+        assert said(found, "names several proteins")
 
 
 def test_merged_cells_and_numbers_of_a_workbook():
@@ -186,6 +239,7 @@ def test_a_code_page_in_doubt_does_not_stop_identifications():
         (["12; 13 and 15", "7"], ["12", "13", "15"]),
         (["12–14", "7", "8"], ["12", "13", "14"]),
         (["1-12", "1-13"], ["1-12"]),
+        (["1-3", "12-1", "7", "8"], ["1-3"]),
         (["1,234", "7"], ["1234"]),
         (["1,234", "1500"], ["1", "234"]),
         (["101,102", "7"], ["101", "102"]),
@@ -266,6 +320,7 @@ def test_mascot_exports(tmp_path):
         ("1", "Spot #412", "412"),
         ("2021-03-04_gel2_412", "", "412"),
         ("study7_412", "", "412"),
+        ("search", "Submitted by Mascot Daemon on PC1 (D:/2019/412.mgf)", "412"),
         ("search (1)", "plate 3, A12", None),
     ],
 )
