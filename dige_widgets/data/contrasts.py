@@ -245,7 +245,7 @@ def from_stored(stored: Any) -> Any:
         case {"f_test": factors, **rest} if not rest:
             return FTest(factors)
         case {"slope": column, **where} if where.keys() <= {"at", "between"}:
-            return slope(column, **where)
+            return slope(column, at=stored.get("at"), between=stored.get("between"))
         case {"effect": [factor, level, reference], **where} if where.keys() <= {"at", "between"}:
-            return effect(factor, level, reference, **where)
+            return effect(factor, level, reference, at=stored.get("at"), between=stored.get("between"))
     return stored

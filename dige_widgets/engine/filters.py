@@ -31,17 +31,18 @@ def without_spots(tested: Tested, rare: np.ndarray) -> Tested:
     """The test's run with these spots untested, in its permutations too. The others' p-values stay as they are."""
     if not rare.any():
         return tested
-    scorer = partial(_scorer_without, tested.scorer, rare)
-    method = replace(tested.method, batch=scorer) if tested.method.batch else None
-    method = method or replace(tested.method, function=partial(_test_without, tested.method.function, rare))
+    if tested.method.batch:
+        method = replace(tested.method, batch=partial(_scorer_without, tested.scorer, rare))
+    else:
+        method = replace(tested.method, function=partial(_test_without, tested.method.function, rare))
     return replace(tested, method=method, estimates=_untested(tested.estimates, rare))
 
 
 def _untested(estimates: Estimates, rare: np.ndarray) -> Estimates:
-    arrays: dict[str, Any] = {name: getattr(estimates, name) for name in (*STATISTICS, "evidence")}
-    return replace(
-        estimates, **{name: np.where(rare[:, None], np.nan, array) for name, array in arrays.items()}
-    )
+    arrays: dict[str, Any] = {
+        name: np.where(rare[:, None], np.nan, getattr(estimates, name)) for name in (*STATISTICS, "evidence")
+    }
+    return replace(estimates, **arrays)
 
 
 def _test_without(

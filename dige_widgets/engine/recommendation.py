@@ -89,7 +89,8 @@ def recommend(exp: Experiment, **named: Any) -> Recommendation:
             where = "" if name in named else " in c.DigeWidgets.defaults"
             raise DigeError(f"'{name}'{where} is not a stage. {choices_hint(name, STAGES)}")
     pipeline = Pipeline(permutations=settings().permutations).replace(**named)
-    reaching, reasons = exp, {}
+    reaching = exp
+    reasons: dict[str, str] = {}
     for stage in STAGES:
         if stage not in named and (pipeline.test or stage not in ("adjuster", "set_test")):
             candidates = _candidates(stage, exp, reaching, pipeline)
