@@ -41,9 +41,12 @@ class Packer:
         if array is None:
             return None
         array = np.asarray(array)
+        # The layout in memory sets the order of a sum's terms, and so the last digits of a rerun.
+        layout = {"by_column": True} if np.isfortran(array) else {}
         array = (array if array.dtype.kind in _RAW else array.astype(float)).copy()
         array = array.astype(array.dtype.newbyteorder("<"), copy=False)
-        return {"file": self.blob("arrays", array.tobytes()), "dtype": array.dtype.str, "shape": array.shape}
+        name = self.blob("arrays", array.tobytes())
+        return {"file": name, "dtype": array.dtype.str, "shape": array.shape, **layout}
 
     def blob(self, folder: str, content: bytes) -> str:
         """Keep these bytes under a name that follows from them, so that equal ones are stored once."""
@@ -123,7 +126,8 @@ class Unpacker:
         dtype = np.dtype(stored["dtype"])
         if dtype.kind not in _RAW:
             raise ValueError(f"an array has the type {dtype}")
-        return np.frombuffer(self.blob(stored["file"]), dtype).reshape(stored["shape"])
+        array = np.frombuffer(self.blob(stored["file"]), dtype).reshape(stored["shape"])
+        return np.asfortranarray(array) if stored.get("by_column") else array
 
     def cell(self, stored: Any) -> Any:
         if isinstance(stored, list):
