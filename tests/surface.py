@@ -46,18 +46,23 @@ def returned():
     steps = {"normalizer": "log2", "model": "m6", "imputer": "knn", "test": "moderated_t", "adjuster": "bh"}
     result = dige.analyze(exp, **steps, set_test="depps", permutations=20)
     plain = dige.analyze(exp, normalizer="sc_quantile", test="moderated_t")
+    proteins = dige.io.read_proteins(pd.DataFrame({"spot": ["1", "2"], "accession": ["P06733", "P06733"]}))
     pipelines = [plain.pipeline, plain.pipeline.replace(test="welch_t")]
     comparison, loaded = dige.compare(exp, pipelines), dige.load(dige.save(plain))
     return {
         "analyze()": result,
         "analyze().pipeline.test": result.pipeline.test,
+        "analyze().with_experiment().proteins": plain.with_experiment(exp.with_proteins(proteins)).proteins,
         "bias_scores()": dige.bias_scores(plain),
         "check_design()[0]": dige.check_design(dige.simulate("two_groups", spots=30, gels=4))[0],
+        "check_samples()": dige.check_samples(dige.simulate("rough", spots=400)),
+        "cluster()": dige.cluster(plain),
         "compare()": comparison,
         "compare().pair()": comparison.pair(),
         "compare_models()": dige.compare_models(exp, ["m1", "m3"]),
         "evaluate_imputation()": dige.evaluate_imputation(plain, vary={"k": [2, 3]}),
         "gel_layout()": dige.gel_layout({"A": 2, "B": 2}),
+        "io.read_proteins()": proteins,
         "leave_one_out()": dige.leave_one_out(plain),
         "load()": loaded,
         "load().provenance": loaded.provenance,

@@ -230,6 +230,7 @@ def test_methods(capsys):
     assert main(["methods", "kn"]) == 1 and "Did you mean 'knn'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_python_m_on_a_terminal_without_unicode():
     command = [sys.executable, "-m", "dige_widgets", "methods", "m6"]
     assert b"Fern\\xe1ndez" in subprocess.check_output(
@@ -237,6 +238,7 @@ def test_python_m_on_a_terminal_without_unicode():
     )
 
 
+@pytest.mark.slow
 def test_lab_writes_the_notebook_once_and_passes_arguments_on(folder, monkeypatch):
     launches = []
     monkeypatch.setattr("jupyterlab.labapp.LabApp.launch_instance", launches.append)

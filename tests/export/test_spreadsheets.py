@@ -115,6 +115,7 @@ def test_a_path_gets_the_same_bytes_and_a_notebook_a_short_line(result, tmp_path
     assert (tmp_path / "out").read_bytes() == content and "bytes, written to" in repr(content)
 
 
+@pytest.mark.slow
 def test_altair_waits_for_a_figure():
     code = "import sys, dige_widgets.export, dige_widgets.cli; print({'altair', 'vl_convert'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
