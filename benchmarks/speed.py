@@ -27,6 +27,7 @@ from threadpoolctl import threadpool_limits
 
 import dige_widgets as dige
 from dige_builtins.normalizers.single_channel import sc_2d_quantile
+from dige_builtins.protein_tests.any_design import linear_model
 from dige_builtins.protein_tests.moderated import moderated_t
 from dige_widgets.engine.alternatives import alternatives
 
@@ -47,6 +48,19 @@ WORK: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
         {"normalizer": "sc_2d_quantile", "test": None},
         30,
     ),
+}
+#: By the same name: what docs/performance.md calls the work, and R's side of it.
+IN_WORDS = {
+    "permutations": (
+        "10,000 permutations of `moderated_t` with FDR* and DEPPS; 14 gels, a quarter missing, 6 contrasts",
+        "`lmFit` and `eBayes` at a fixed correlation; ten permutations, scaled up",
+    ),
+    "m6": ("`m6`, 4 gels", "`lme`, up to its usual limit of iterations"),
+    "moderated_t": (
+        "`moderated_t` with its correlation, 14 gels",
+        "`duplicateCorrelation`, `lmFit`, `eBayes`",
+    ),
+    "sc_2d_quantile": ("`sc_2d_quantile`, 14 gels", "`loess`, `normalizeQuantiles`"),
 }
 
 
@@ -117,20 +131,21 @@ def theirs(name: str, exp: dige.Experiment) -> float:
 
 def beside_r(factor: int = 1) -> None:
     """With `factor` times the papers' spots."""
-    print("| Work | Spots | Our cores | R, s | Ours, s | Ratio | Aim | Peak, MB |\n|---|" + "--:|" * 7)
+    print("| Work | R does | Spots | Our cores | R, s | Ours, s | Ratio | Aim | Peak, MB |")
+    print("|---|---|" + "--:|" * 7)
     for name, (study, steps, aim) in WORK.items():
         study = study | {"spots": factor * study["spots"]}
         r = theirs(name, dige.simulate(**study))
-        rows = [(f"`{name}`", 1, partial(ours, study, steps))]
+        rows = [(*IN_WORDS[name], 1, partial(ours, study, steps))]
         if name == "permutations":
             cores = min(joblib.cpu_count(), 8)
-            rows.append((f"`{name}`", cores, partial(ours, study, steps, cores)))
+            rows.append(("The same on all cores", "", cores, partial(ours, study, steps, cores)))
         if name in ("moderated_t", "sc_2d_quantile"):
-            rows.append((f"`{name}`, the method alone", 1, partial(alone, name, study)))
-        for label, cores, measure in rows:
+            rows.append(("The method alone", "", 1, partial(alone, name, study)))
+        for label, r_does, cores, measure in rows:
             seconds, peak = apart(measure)
-            times = f"{r:,.1f} | {seconds:.3f} | {r / seconds:,.0f} | {aim if factor == 1 else ''}"
-            print(f"| {label} | {study['spots']:,} | {cores} | {times} | {peak:.0f} |", flush=True)
+            times = f"{r:,.1f} | {seconds:.3f} | {r / seconds:,.0f} | {f'{aim:,}' if factor == 1 else ''}"
+            print(f"| {label} | {r_does} | {study['spots']:,} | {cores} | {times} | {peak:.0f} |", flush=True)
 
 
 def expert_seconds(name: str, normalized: dige.Experiment) -> float:
@@ -147,17 +162,31 @@ def default_beside_expert() -> None:
     if not STUDIES.is_dir():
         print("The default is not timed, because ../shared/studies is missing.")
         return
-    print("| Study | expert.R, s | Ours, s | Ratio | With normalization: R, s | Ours, s | Ratio |")
-    print("|---|" + "--:|" * 6)
+    print(
+        "| Study | From normalized values: R, s | Ours, s | Ratio | The method alone, s | Ratio "
+        "| From raw volumes: R, s | Ours, s | Ratio |"
+    )
+    print("|---|" + "--:|" * 8)
     for name in ("small", "rough", "paired", "factorial"):
         exp = dige.read(STUDIES / name / "volumes.csv.gz", design=STUDIES / name / "design.csv")
         normalized = dige.analyze(exp, normalizer="sc_2d_quantile", progress=False).normalized
         r_test = expert_seconds(name, normalized)
-        our_test = seconds_of(partial(dige.analyze, normalized, normalizer=None, progress=False), 1)
+        test = partial(dige.analyze, normalized, normalizer=None, progress=False)
+        our_test, method = seconds_of(test, 1), method_alone(test())
         r_whole = r_test + theirs("sc_2d_quantile", exp)
         our_whole = seconds_of(partial(dige.analyze, exp, progress=False), 1)
-        cells = [f"{r:.1f} | {we:.3f} | {r / we:.0f}" for r, we in ((r_test, our_test), (r_whole, our_whole))]
-        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+        print(
+            f"| `{name}` | {r_test:.1f} | {our_test:.3f} | {r_test / our_test:.0f} | {method:.3f} "
+            f"| {r_test / method:.0f} | {r_whole:.1f} | {our_whole:.3f} | {r_whole / our_whole:.0f} |",
+            flush=True,
+        )
+
+
+def method_alone(result: dige.Result) -> float:
+    """The seconds of a result's `linear_model`, with its options and all its questions."""
+    questions = [result.question(name) for name in result.contrasts]
+    with threadpool_limits(1):
+        return seconds_of(partial(linear_model, result.prepared, questions, **result.pipeline.test.params), 1)
 
 
 def at_scale(*only: str) -> None:

@@ -33,17 +33,19 @@ def log_odds(
     typical_s2 = column_quantiles(s2_prior.T, 0.5)
     v0 = _change_variance(t, unscaled, df, _contenders(lods, df), typical_s2)
 
-    r = unscaled + v0[:, :, None]
-    np.divide(unscaled, r, out=r)
-    t2_by_df *= r
-    lods -= np.log1p(t2_by_df, out=t2_by_df)
-    lods *= 1 + df
-    if (df_prior > _NORMAL).any():
-        normal = np.broadcast_to(df_prior > _NORMAL, df.shape)
-        lods[:, normal] = t[:, normal] ** 2 * (1 - r[:, normal])
-    lods += np.log(r, out=r)
-    lods *= 0.5
-    lods += np.log(_PROPORTION / (1 - _PROPORTION))
+    normal = np.broadcast_to(df_prior > _NORMAL, df.shape) if (df_prior > _NORMAL).any() else None
+    # One contrast at a time, so that its arrays stay in the cache through all of these steps.
+    for own_lods, own_t, scaled, v, own_v0 in zip(lods, t, t2_by_df, unscaled, v0):
+        r = v + own_v0[:, None]
+        np.divide(v, r, out=r)
+        scaled *= r
+        own_lods -= np.log1p(scaled, out=scaled)
+        own_lods *= 1 + df
+        if normal is not None:
+            own_lods[normal] = own_t[normal] ** 2 * (1 - r[normal])
+        own_lods += np.log(r, out=r)
+        own_lods *= 0.5
+        own_lods += np.log(_PROPORTION / (1 - _PROPORTION))
     return lods
 
 

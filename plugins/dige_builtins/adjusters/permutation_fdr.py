@@ -29,7 +29,8 @@ def _ranker(cutoffs: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         return place.clip(0, _SLOTS, out=place).astype(np.intp)
 
     occupied = slots(cutoffs)
-    table = np.bincount(occupied, minlength=_SLOTS + 1).cumsum().astype(np.int32)
+    # The smaller its integers, the more of the table stays in the cache.
+    table = np.bincount(occupied, minlength=_SLOTS + 1).cumsum().astype(np.min_scalar_type(-1 - len(cutoffs)))
     table[occupied] = -1
 
     def rank(values: np.ndarray) -> np.ndarray:
