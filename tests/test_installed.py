@@ -23,17 +23,19 @@ assert dige.__file__.startswith(sys.prefix)
 exp = dige.simulate(spots=80, gels=8, sets=2, effect=2)
 extras = dige.methods().query("plugin == 'dige_extras'")
 driver = Driver(dige.Explorer(exp))
+driver.do("methods")
 for stage, name in zip(extras["kind"], extras["name"]):
     driver.do(stage, name)
     driver.do(f"open.{{stage}}")
     assert any(node["id"].startswith(f"{{stage}}.") for node in driver.find(tag="input")), name
+    driver.do(f"open.{{stage}}")
     if stage == "model":
         driver.do(stage, "")
-assert not driver.errors and len(extras) == 6
+assert not driver.errors and len(extras) == 7
 report = dige.export.report(driver.view.result).decode()
 assert "Rank-sum test" in report and "Mann HB" in report and "dige_extras 0.1.0" in report
 compared = " ".join(dige.compare(exp, progress=False).results)
-assert all(name in compared for name in extras["name"][:5]), compared
+assert all(name in compared for name in extras.query("kind != 'set_test'")["name"]), compared
 """
 
 
@@ -104,5 +106,5 @@ def test_it_runs_outside_the_checkout(way, source, tmp_path):
         ]
         return
     environment.pip("install", plugin)
-    assert environment.run("dige", "methods").count("dige_extras") == 6
+    assert environment.run("dige", "methods").count("dige_extras") == 7
     environment.run("python", "-c", _USE_THE_PLUGIN.format(tests=str(ROOT / "tests")))
