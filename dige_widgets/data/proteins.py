@@ -108,9 +108,10 @@ _NONE = pd.DataFrame(columns=list(COLUMNS)).astype(
 def protein_ids(table: pd.DataFrame) -> pd.Series:
     """For each row of a checked table, the protein that it is a form of.
 
-    Isoforms and versions share an id. A row without an accession goes by its name, or else by its gene.
+    Isoforms and versions share an id. A row without an accession goes by its name, in any case, or else by its gene.
     """
-    return _first_known(table["accession"].map(protein_id).astype(str), table["name"], table["gene"])
+    names = table["name"].groupby(table["name"].str.casefold()).transform("first")
+    return _first_known(table["accession"].map(protein_id).astype(str), names, table["gene"])
 
 
 def spots_by_key(table: pd.DataFrame) -> dict[str, set[str]]:

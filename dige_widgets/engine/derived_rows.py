@@ -14,6 +14,8 @@ from scipy import sparse
 
 from ..data.experiment import Experiment
 from ..data.proteins import no_proteins
+from ..stats.linear import LinearModel
+from ..stats.quantiles import mean_of_seen
 
 #: Rows of the experiment's spots.
 Spots = tuple[int, ...]
@@ -39,7 +41,7 @@ def mean_rows(exp: Experiment, proteins: Sequence[Spots], tested: np.ndarray) ->
         means = np.where(exp.is_pool, 0, ratios) + _aligned_means(pool, proteins)
     else:
         means = _aligned_means(exp.matrix, proteins)
-    return _with_rows(exp, means, proteins)
+    return _with_padding_scaled(_with_rows(exp, means, proteins), np.ones(len(padding)))
 
 
 def difference_rows(exp: Experiment, pairs: Sequence[Spots], tested: np.ndarray) -> Experiment:
@@ -49,10 +51,41 @@ def difference_rows(exp: Experiment, pairs: Sequence[Spots], tested: np.ndarray)
     pairs = [*pairs, *padding]
     first, second = np.array(pairs).T
     differences = exp.matrix[first] - exp.matrix[second]
-    # Unrelated spots differ far more than a protein's do. Left as they are, they would teach the test a prior that
-    # hides most real shifts, so they are shrunk to the spreads that all kinds of correlation would give.
-    differences[len(pairs) - len(padding) :] *= np.geomspace(1, _NARROWEST, len(padding))[:, None]
-    return _with_rows(exp, differences, pairs)
+    # Unrelated spots may differ far more than a protein's do. Left as they are, they would teach the test a prior
+    # that hides most real shifts, so they may shrink to the spreads that all kinds of correlation would give.
+    least = np.geomspace(_NARROWEST, 1, len(padding))
+    return _with_padding_scaled(_with_rows(exp, differences, pairs), least)
+
+
+def _with_padding_scaled(rows: Experiment, least: np.ndarray) -> Experiment:
+    """Scale the last rows, which are padding, to the spreads of the others, but by no less than `least`, which rises.
+
+    Padding that is quieter than the proteins' rows would teach a moderated test too small a variance, and so give
+    too small p-values. The lower bounds keep a few rows that are quiet by chance from becoming their own prior.
+    """
+    count = len(rows.spots) - len(least)
+    spreads = _spreads(rows)
+    own, padding = (part[part > 0] for part in (spreads[:count], spreads[count:]))
+    factors = least
+    if len(own) and len(padding):
+        wanted = np.quantile(own, (np.arange(len(least)) + 0.5) / len(least))
+        factors = np.maximum(least, wanted / np.median(padding))
+    matrix = rows.matrix.copy()
+    levels = np.nan_to_num(mean_of_seen(matrix[count:]))[:, None]
+    matrix[count:] = levels + (matrix[count:] - levels) * factors[:, None]
+    return rows._replace(matrix=matrix)
+
+
+def _spreads(rows: Experiment) -> np.ndarray:
+    """Each row's standard deviation among like samples; 0 if it has no replicates."""
+    ratios = rows.ratios()
+    cells = ratios.reading.cells
+    terms = (cells[:, None] == np.unique(cells)).astype(float)
+    # Without a pool, the gels' effects are still in the values, and would drown the spread that is tested.
+    within_gels = ratios.pool != "subtracted" and ratios.reading.facing
+    blocks = ratios.reading.codes(["gel"]) if within_gels else None
+    model = LinearModel(ratios.matrix, terms, blocks=blocks, correlation=float(within_gels))
+    return np.sqrt(np.maximum(model.rss, 0) / np.where(model.df > 0, model.df, np.inf))
 
 
 def pairs_of(spots: Spots, counts: np.ndarray) -> list[Spots]:

@@ -169,6 +169,24 @@ def test_the_p_values_hold_for_correlated_spots_with_gaps(design):
     assert 0.015 < (table["forms_p"] < 0.05).mean() < 0.08
 
 
+def test_quiet_unidentified_spots_do_not_make_noisy_proteins_significant():
+    p = []
+    for seed in range(6):
+        exp = dige.simulate("dye_swap", spots=600, changed=0, missing=0, seed=seed).log2()
+        shared = np.random.default_rng(seed + 100).normal(0, 1, (40, len(exp.channels))) * ~exp.is_pool
+        matrix = exp.matrix.copy()
+        matrix[:120] += np.repeat(shared, 3, axis=0)
+        proteins = {f"P{i}": exp.spots[3 * i : 3 * i + 3] for i in range(40)}
+        p += list(dige.analyze(identified(exp.with_values(matrix), proteins)).proteins["p"])
+    # With 240 proteins, a rate of 5% has a standard error of 1.4 points.
+    assert np.mean(np.array(p) < 0.05) < 0.09
+
+
+def test_a_name_without_an_accession_is_one_protein_in_any_case(exp):
+    table = pd.DataFrame({"spot": exp.spots[:2], "name": ["Albumin", "ALBUMIN"]})
+    assert list(dige.analyze(exp.with_proteins(table)).proteins["n_spots"]) == [2]
+
+
 def test_a_spots_names_keep_all_its_proteins_in_step():
     rows = [(0, f"A{i}", gene, i + 1) for i, gene in enumerate(["ENO1", "", "ALB", "KRT1"])]
     exp = noise(GROUPS).with_proteins(pd.DataFrame(rows, columns=["spot", "accession", "gene", "rank"]))
