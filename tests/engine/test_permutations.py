@@ -58,7 +58,7 @@ SCHEMES = {
     ),
     "time course": ({"design": "time_course", "gels": 32}, "student_t", "gels were permuted, keeping"),
     "time course, no swap": ({"design": no_swap_time_course()}, "student_t", "within gels, keeping"),
-    "subjects": ({"design": linked_by_subjects(), "gel_sd": 0}, "student_t", "whole subjects"),
+    "subjects": ({"design": linked_by_subjects(), "gel_sd": 0}, "student_t", "Whole subjects"),
 }
 
 

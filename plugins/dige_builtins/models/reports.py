@@ -12,8 +12,8 @@ from .terms import Term
 
 def variance_table(fit: MixedFit, cells: pd.DataFrame, counts: np.ndarray, random_gel: bool) -> pd.DataFrame:
     """A row for each cell's error, then one for the random gel."""
-    figures = pd.DataFrame({"source": "error", "n": counts.astype(int), "variance": fit.variances})
-    table = pd.concat([figures[["source"]], cells, figures[["n", "variance"]]], axis=1)
+    numbers = pd.DataFrame({"source": "error", "n": counts.astype(int), "variance": fit.variances})
+    table = pd.concat([numbers[["source"]], cells, numbers[["n", "variance"]]], axis=1)
     if random_gel:
         table.loc[len(table)] = [
             "between gels",
@@ -56,8 +56,8 @@ def slope_tables(fit: MixedFit, exp: dige.Experiment, slope: np.ndarray, df: int
         se = np.sqrt((weights @ fit.covariance * weights).sum(axis=1))
         se[se < 1e-12] = np.nan
         t, margin = (estimate - null) / se, stdtrit(df, 0.975) * se
-        figures = {"se": se, "ci_low": estimate - margin, "ci_high": estimate + margin, "t": t}
-        return pd.DataFrame({name: estimate, **figures, "p": 2 * stdtr(df, -np.abs(t))})
+        numbers = {"se": se, "ci_low": estimate - margin, "ci_high": estimate + margin, "t": t}
+        return pd.DataFrame({name: estimate, **numbers, "p": 2 * stdtr(df, -np.abs(t))})
 
     slopes, pairs = tested(weights, "slope", 1), tested(weights[first] - weights[second], "difference", 0)
     slopes.insert(0, "gel", gels)
