@@ -43,10 +43,11 @@ def shift_cautions(result: Result, run: Callable[[Pipeline], Result]) -> list[st
 
 
 def _is_shifted(rows: pd.DataFrame) -> bool:
-    tested = rows.dropna(subset="log2_fc")
-    if tested.empty:
+    changes, errors = rows["log2_fc"].to_numpy(float), rows["se"].to_numpy(float)
+    tested = ~np.isnan(changes)
+    if not tested.any():
         return False
-    shift, se = abs(tested["log2_fc"].median()), tested["se"].fillna(0).median()
+    shift, se = abs(np.median(changes[tested])), np.median(np.nan_to_num(errors[tested]))
     return shift > min(_CLEAR * se, max(_NOTICEABLE * se, _LARGE)) if se else shift > _LARGE
 
 

@@ -49,6 +49,8 @@ def spot_table(
 def annotated(table: pd.DataFrame, exp: Experiment) -> tuple[pd.DataFrame, list[str]]:
     """A result's own columns with the spots' annotations after them, and a note for each that was renamed."""
     annotations = exp.annotations
+    if annotations.columns.empty:
+        return table[list(TABLE_COLUMNS)], []
     renamed = {name: f"{name} (file)" for name in annotations.columns if name in TABLE_COLUMNS}
     annotations = annotations.rename(columns=renamed).iloc[np.arange(len(table)) % len(exp.spots)]
     notes = [f"The file's column '{old}' is '{new}' in the result table." for old, new in renamed.items()]

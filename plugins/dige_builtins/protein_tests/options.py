@@ -63,7 +63,8 @@ def option_notes(
 def _weights_note(channels: Sequence[str], weights: np.ndarray) -> str:
     if (weights == 1).all():
         return "There are too few replicates to estimate sample weights, so all channels count alike."
-    lowest, highest = int(weights.argmin()), int(weights.argmax())
+    rounded = weights.round(9)  # a pair's two channels have one weight, and the first is named
+    lowest, highest = int(rounded.argmin()), int(rounded.argmax())
     return (
         f"Channels were weighted by their precision, from {weights[lowest]:.2g} ('{channels[lowest]}') "
         f"to {weights[highest]:.2g} ('{channels[highest]}')."
