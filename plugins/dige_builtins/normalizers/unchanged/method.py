@@ -1,5 +1,6 @@
 """The normalizer that learns each channel's bias from the spots that did not change."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -15,6 +16,8 @@ from .smoother import FEWEST_SPOTS, Smoother
 _EILERS_1996 = (
     "Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat Sci 11:89-121."
 )
+#: The values that are smoothed together: enough to share each pass over the splines, few enough for the cache.
+_VALUES_AT_ONCE = 300_000
 
 
 class _Corrector:
@@ -52,14 +55,16 @@ class _Corrector:
         # Each channel against the mean of its gel's channels. Gels with as many channels are fitted together.
         for count in {len(columns) for columns in gels} - {1}:
             alike = np.array([columns for columns in gels if len(columns) == count])
-            bias = surface.trends(_deviations(values[alike]), final)
-            values[alike] -= bias
+            for lot in _gel_lots(len(alike), count * len(weights)):
+                own = values[alike[lot]]
+                values[alike[lot]] = own - surface.trends(own - own.mean(axis=1, keepdims=True), final)
         # Each gel against the mean of all. What its place does to all of its channels alike goes out with the
         # pool, or in comparing them, so it needs no surface. A spot on one gel alone says nothing here.
         between = self._curve.weighted(weights) if self._shared_gels else surface
         usual = np.where(np.isfinite(means).sum(axis=0) > 1, mean_of_seen(means, axis=0), np.nan)
-        for columns, trend in zip(gels, between.trends((means - usual)[:, None], final)):
-            values[columns] -= trend
+        for lot in _gel_lots(len(gels), len(weights)):
+            for columns, trend in zip(gels[lot], between.trends((means[lot] - usual)[:, None], final)):
+                values[columns] -= trend
         return values.T
 
     def _sparse_gels(self) -> list[str]:
@@ -67,10 +72,12 @@ class _Corrector:
         return [gel for gel, count in counts.items() if count < FEWEST_SPOTS]
 
 
-def _deviations(values: np.ndarray) -> np.ndarray:
-    """Gels x channels x spots, each value less the mean of its gel's channels; in place."""
-    values -= values.mean(axis=1, keepdims=True)
-    return values
+def _gel_lots(gels: int, values_each: int) -> Iterator[slice]:
+    """The gels, as many at a time as are fitted together."""
+    step = max(_VALUES_AT_ONCE // values_each, 1)
+    for start in range(0, gels, step):
+        dige.checkpoint()
+        yield slice(start, start + step)
 
 
 def _places(exp: dige.Experiment) -> np.ndarray | None:

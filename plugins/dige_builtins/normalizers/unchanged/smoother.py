@@ -4,6 +4,7 @@ Both are P-splines (Eilers and Marx 1996, Stat Sci 11:89): cubic B-splines on ev
 second differences of their coefficients.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -27,8 +28,6 @@ _RIDGE = 1e-5
 #: Huber's usual limit of 1.345 standard deviations, in median absolute residuals; the share of normal residuals
 #: inside it; and the rounds, of which few are needed from a least-squares start.
 _HUBER, _INSIDE, _ROUNDS = 2.0, 0.82, 2
-#: The values of the gels that are fitted together: enough to share each pass over the basis, few enough for the cache.
-_VALUES_AT_ONCE = 300_000
 
 
 def _evened(values: np.ndarray) -> np.ndarray:
@@ -66,17 +65,26 @@ class Smoother:
             # A curve has far fewer coefficients than a surface, so it can afford to bend more.
             penalties.append(0.1 * _roughness(_ALONG + 3, False))
         placed = np.zeros(count, bool) if places is None else np.isfinite(places).all(axis=1)
-        if places is None or placed.sum() < FEWEST_SPOTS:
-            self._basis, self._penalty = np.hstack(columns), block_diag(*penalties)
-            return
-        # About 36 spots between knots, which is as fine as a loess of 100 neighbours.
-        intervals = int(np.clip(round(np.sqrt(placed.sum()) / 6), 1, _MOST_ACROSS))
-        self._penalty = block_diag(*penalties, _roughness(intervals + 3, True))
-        across, down = np.zeros((2, count, intervals + 3))
-        across[placed], down[placed] = (_splines(axis, intervals) for axis in places[placed].T)
-        surface = (across[:, :, None] * down[:, None, :]).reshape(count, -1)
-        surface[~placed] = (across.T @ down).ravel() / placed.sum()  # a spot with no place gets the mean
-        self._basis = np.hstack([*columns, surface])
+        # The surface's splines are the products of those across and down the gel.
+        self._across, self._down = np.zeros((2, count, 0))
+        if places is not None and placed.sum() >= FEWEST_SPOTS:
+            # About 36 spots between knots, which is as fine as a loess of 100 neighbours.
+            intervals = int(np.clip(round(np.sqrt(placed.sum()) / 6), 1, _MOST_ACROSS))
+            self._across, self._down = np.zeros((2, count, intervals + 3))
+            self._across[placed], self._down[placed] = (
+                _splines(axis, intervals) for axis in places[placed].T
+            )
+            penalties.append(_roughness(intervals + 3, True))
+        self._curve, self._placed, self._penalty = np.hstack(columns), placed, block_diag(*penalties)
+        self._mean_surface = (self._across.T @ self._down).ravel() / max(placed.sum(), 1)
+
+    def _basis(self, spots: slice) -> np.ndarray:
+        """Some spots x all splines. For all spots at once, it would be the largest array of an analysis."""
+        curve = self._curve[spots]
+        products = self._across[spots, :, None] * self._down[spots, None, :]
+        surface = products.reshape(len(curve), len(self._mean_surface))
+        surface[~self._placed[spots]] = self._mean_surface  # a spot with no place gets the mean
+        return np.hstack([curve, surface])
 
     def weighted(self, weights: np.ndarray) -> "Fitter":
         return Fitter(self._basis, self._penalty, weights)
@@ -89,11 +97,13 @@ class Fitter:
     are both diagonal (Demmler and Reinsch 1975, Numer Math 24:375). A gel's gaps are then a small correction.
     """
 
-    def __init__(self, basis: np.ndarray, penalty: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self, basis: Callable[[slice], np.ndarray], penalty: np.ndarray, weights: np.ndarray
+    ) -> None:
         self._weights = weights / max(weights.mean(), 1e-300)
         gram = np.zeros(penalty.shape)
-        for lot in _lots(len(basis)):
-            rooted = basis[lot] * np.sqrt(self._weights[lot])[:, None]
+        for lot in _lots(len(weights)):
+            rooted = basis(lot) * np.sqrt(self._weights[lot])[:, None]
             gram += rooted.T @ rooted
         # The level is in the basis thrice, and an empty corner of the gel has no data: a ridge settles both.
         inverse_root = np.linalg.inv(np.linalg.cholesky(gram + penalty + _RIDGE * np.eye(len(gram))))
@@ -101,7 +111,10 @@ class Fitter:
         known = np.flatnonzero(data_share > 1e-6)[::-1]  # the smoothest first
         self._data_share = data_share[known]
         self._penalty_share = np.maximum(1 - self._data_share, 1e-9)
-        self._basis = basis @ (inverse_root.T @ directions[:, known])
+        turn = inverse_root.T @ directions[:, known]
+        self._basis = np.empty((len(weights), len(known)))
+        for lot in _lots(len(weights)):
+            self._basis[lot] = basis(lot) @ turn
 
     def trends(self, values: np.ndarray, final: bool) -> np.ndarray:
         """Gels x channels x spots: the smooth part of the values. A spot with a NaN stays out of its gel's fit.
@@ -116,11 +129,8 @@ class Fitter:
         trends = np.zeros(values.shape)
         for gel in np.flatnonzero(~enough & (total > 0)):
             trends[gel] = np.median(values[gel][:, used[gel]], axis=1, keepdims=True)
-        smooth, step = np.flatnonzero(enough), max(_VALUES_AT_ONCE // max(values[0].size, 1), 1)
-        for start in range(0, len(smooth), step):
-            dige.checkpoint()
-            gels = smooth[start : start + step]
-            trends[gels] = self._fit(np.where(used[gels, None], values[gels], 0), used[gels], final)
+        if enough.any():
+            trends[enough] = self._fit(np.where(used[enough, None], values[enough], 0), used[enough], final)
         return trends
 
     def _fit(self, values: np.ndarray, used: np.ndarray, final: bool) -> np.ndarray:
