@@ -13,7 +13,7 @@ STUDY = {"spots": 1200, "gels": 8, "missing": 0.1}
 PLANTED = {"dye_bias": 0.3, "intensity_bias": 0.2, "spatial_bias": 0.2}
 NORMALIZERS = [
     *("log2", "decyder_no_pool", "decyder_pool", "kreil", "vsn", "fodor", "loess_scale", "sc_quantile"),
-    *("loess2d_scale", ("loess2d_scale", {"intensity": True}), "sc_2d_quantile"),
+    *("loess2d_scale", ("loess2d_scale", {"intensity": True}), "sc_2d_quantile", "unchanged_spots"),
 ]
 
 
