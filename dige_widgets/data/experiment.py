@@ -15,7 +15,7 @@ from ..errors import DigeError, choices_hint, listing, plural
 from ..stats.quantiles import column_quantiles
 from .contrasts import Effect, FTest, Slope, levels_of
 from .design import PHYSICAL, as_text, checked_design, pool_mask
-from .notes import swapped_notes
+from .notes import LEFT_OUT, swapped_notes
 from .proteins import attach_proteins, no_proteins
 from .reading import DesignReading
 
@@ -647,7 +647,7 @@ def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray,
         return np.zeros(len(labels), bool), []
     for name in set(names).difference(labels):
         raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, dict.fromkeys(labels))}")
-    return pd.Index(labels).isin(names), [f"Left out: {what} {listing(names, 100)}."]
+    return pd.Index(labels).isin(names), [f"{LEFT_OUT}{what} {listing(names, 100)}."]
 
 
 def _still_volumes(new: np.ndarray, volumes: np.ndarray) -> bool:

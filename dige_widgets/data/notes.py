@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from .advice import Advice
 
 _PREFIX = "Caution"
+#: How `Experiment.without` begins its notes. The design grid says them anew after each edit.
+LEFT_OUT = "Left out: "
 
 
 class Caution(Advice):

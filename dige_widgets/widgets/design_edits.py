@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.design import PHYSICAL, as_text
 from ..data.experiment import Experiment
+from ..data.notes import LEFT_OUT
 from ..data.roles import role_of
 from ..errors import DigeError, listing
 
@@ -156,9 +157,7 @@ class DesignEdits:
 
     def take_notes(self, exp: Experiment, base: Experiment) -> None:
         """Keep what `exp` says beyond `base`. What is left out is said anew after each edit."""
-        self.notes = [
-            note for note in exp.notes if note not in base.notes and not note.startswith("Left out: ")
-        ]
+        self.notes = [note for note in exp.notes if note not in base.notes and not note.startswith(LEFT_OUT)]
 
     def stored(self) -> dict[str, Any]:
         """The edits as plain values, for `restore`."""

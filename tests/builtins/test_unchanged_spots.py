@@ -43,6 +43,14 @@ def test_a_caution_when_the_unchanged_spots_cannot_be_told(changed):
     assert any("unchanged ones cannot be told" in caution for caution in cautions)
 
 
+def test_a_caution_when_most_spots_rise_by_much_the_same():
+    """The risen spots then form the highest peak, which only its width gives away."""
+    exp = dige.simulate("dye_swap", gels=6, spots=600, changed=0, missing=0)
+    rise = np.random.default_rng(0).uniform(0.6, 1.4, 600) * (np.arange(600) < 420)
+    risen = exp.with_values(exp.log2().matrix + np.outer(rise, exp.labels("group") == "Treated"))
+    assert any("unchanged ones cannot be told" in caution for caution in dige.analyze(risen).cautions)
+
+
 def test_planted_bias_goes_whatever_the_gaps():
     options = {"gels": 6, "changed": 0, "missing": 0.4, "biological_sd": 0.05, "seed": 3}
     biased = dige.simulate("dye_swap", spatial_bias=0.4, intensity_bias=0.3, **options)
