@@ -26,6 +26,7 @@ import numpy as np
 from .._utils.progress import checkpoint
 from .gap_precision import AnyPrecision, TabledPrecision, each_times, precision_of
 from .gaps import gap_patterns
+from .nuisance import column_sizes
 
 #: About how many numbers the matrices of the spots that are worked on at once may hold, and those of all that are kept.
 _CELLS_AT_ONCE = 400_000
@@ -122,7 +123,7 @@ class BlockModel:
             With a batch, its arrays are hypotheses x designs x spots.
         """
         designs = x if x.ndim == 3 else x[None]
-        sizes = _sizes(designs[0])
+        sizes = column_sizes(designs[0])
         scaled = [np.atleast_2d(rows) / sizes for rows in hypotheses]
         arrays = np.full((5, len(hypotheses), len(designs), len(self._y)), np.nan)
         for rows, part in self._each_part(keep=x.ndim == 3):
@@ -188,7 +189,7 @@ def _scored(
     for _ in range(30):
         score, information = np.zeros(len(blocks)), np.zeros((len(blocks), len(blocks)))
         for _, part in BlockModel(y, blocks, ratios.tolist(), weights=weights)._each_part():
-            part_score, part_information = _Fit(part, x / _sizes(x)).pooled_score()
+            part_score, part_information = _Fit(part, x / column_sizes(x)).pooled_score()
             score, information = score + part_score, information + part_information
         # A ratio at a limit stays there while its score points outwards.
         free = np.where(score > 0, ratios < _LARGEST_RATIO, ratios > 0)
@@ -205,11 +206,6 @@ def _solve_where_known(information: np.ndarray, score: np.ndarray, scale: np.nda
     values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
     known = values > 1e-6
     return scale * (vectors[:, known] @ (vectors[:, known].T @ (score * scale) / values[known]))
-
-
-def _sizes(x: np.ndarray) -> np.ndarray:
-    sizes = np.abs(x).max(axis=0)
-    return np.where(sizes > 0, sizes, 1)
 
 
 class _Spots:

@@ -22,7 +22,7 @@ from ...plugin.method_record import Method, Parameters
 from ...plugin.records import Estimates, Null, Scores
 from ..feasibility import blamed
 from ..stages import estimate
-from .schemes import Scheme, compared_columns, label_codes, permuted_columns, scheme_for
+from .schemes import Scheme, compared_columns, permuted_columns, scheme_for
 
 #: Permutations drawn from one seed, which is also the task of a test that has no batched form.
 _BLOCK = 16
@@ -158,7 +158,7 @@ def permute(
     exp = tested.exp
     scheme = scheme_for(exp, tested.contrasts, models_subjects=tested.method.contrasts == "any")
     columns = permuted_columns(exp, tested.contrasts, tested.method.columns(tested.parameters))
-    every = scheme.distinct(label_codes(exp, columns), count)
+    every = scheme.distinct(exp.reading.codes(columns), count)
     arrangements = range(count) if every is None else every
     job = _Job(tested, tallies, scheme, seed)
     size = _BATCHED_TASK if tested.method.batch else _BLOCK
@@ -172,7 +172,7 @@ def permute(
     about_groups = len(exp.groups) > 1 and any(
         "group" in compared_columns(asked) for asked in tested.contrasts
     )
-    few = scheme.distinct(label_codes(exp, ["group"]), _FEW) if about_groups else None
+    few = scheme.distinct(exp.reading.codes(["group"]), _FEW) if about_groups else None
     if few is not None:
         notes.append(_smallest_p(exp, few))
     elif every is not None:
@@ -187,7 +187,7 @@ def permute(
 
 def _smallest_p(exp: Experiment, arrangements: np.ndarray) -> str:
     count = len(arrangements)
-    groups = label_codes(exp, ["group"])
+    groups = exp.reading.codes(["group"])
     note = (
         f"The groups can be arranged in only {count:,} ways, so the smallest possible permutation p-value "
         f"between them is 1/{count:,} = {1 / count:.2g}"

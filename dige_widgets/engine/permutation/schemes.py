@@ -68,11 +68,6 @@ class Scheme:
         return np.array(list(found.values()))
 
 
-def label_codes(exp: Experiment, columns: Iterable[str]) -> np.ndarray:
-    """An integer for each channel, the same where all of these design columns are."""
-    return exp.reading.codes(columns)
-
-
 def permuted_columns(exp: Experiment, contrasts: Sequence[Question], named: Iterable[str]) -> list[str]:
     """The columns by which two arrangements can differ for a test with these contrasts and named columns."""
     reading = exp.reading
@@ -104,7 +99,7 @@ def scheme_for(exp: Experiment, contrasts: Sequence[Question] = (), models_subje
     # Only the pool takes the gels out, so that a scheme may disregard them.
     if tying.isdisjoint(exp.reading.structure.values()) or exp.pool == "absent":
         return usable[0]
-    labels = label_codes(exp, sorted(asked))
+    labels = exp.reading.codes(sorted(asked))
     counts = [
         len(few) if (few := scheme.distinct(labels, _PLENTY)) is not None else _PLENTY for scheme in usable
     ]
@@ -117,7 +112,7 @@ def compared_columns(question: Question) -> tuple[str, ...]:
 
 
 def _moves(exp: Experiment, scheme: Scheme, column: str) -> bool:
-    labels = label_codes(exp, [column])
+    labels = exp.reading.codes([column])
     return column not in PHYSICAL and any((labels[rows] != labels[rows[0]]).any() for rows in scheme.shuffles)
 
 

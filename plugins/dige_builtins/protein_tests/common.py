@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 import dige_widgets as dige
 
@@ -17,10 +16,6 @@ CONFOUNDED = (
 def indicators(labels: np.ndarray, levels: Sequence[str]) -> np.ndarray:
     """Channels x levels: 1 where the channel has that label."""
     return np.array([[label == level for level in levels] for label in labels], dtype=float)
-
-
-def gel_codes(exp: dige.Experiment) -> np.ndarray:
-    return pd.factorize(exp.labels("gel"))[0]
 
 
 def groups_meet(exp: dige.Experiment) -> bool:

@@ -10,6 +10,8 @@ from scipy.special import fdtrc
 import dige_widgets as dige
 from dige_widgets import stats
 
+from .options import evidence_of
+
 #: A sum of squares and its degrees of freedom, each as labellings x spots.
 Squares = tuple[np.ndarray, np.ndarray]
 #: From labellings x channels of design rows to F, its error's degrees of freedom and p, each with the effects first.
@@ -81,7 +83,7 @@ def coder(exp: dige.Experiment, *columns: str) -> Callable[[np.ndarray], np.ndar
 def scorer(fit: Fitter) -> Callable[[np.ndarray], dige.Scores]:
     def scores(orders: np.ndarray) -> dige.Scores:
         f, _, p = fit(orders).swapaxes(0, 1)
-        return dige.Scores(-np.log10(np.maximum(p, 1e-300)), f)
+        return dige.Scores(evidence_of(p), f)
 
     return scores
 

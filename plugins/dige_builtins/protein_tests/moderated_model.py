@@ -10,7 +10,7 @@ import dige_widgets as dige
 from dige_widgets import stats
 
 from ..ties import order_by_id
-from .common import dye_terms, gel_codes, group_terms, indicators
+from .common import dye_terms, group_terms, indicators
 
 #: Fits a channels x columns matrix of effects, or a batch of them.
 Fitter = Callable[[np.ndarray], stats.LinearFit]
@@ -45,7 +45,7 @@ class GelModel:
     def __init__(self, exp: dige.Experiment, contrasts: Sequence[dige.Contrast], terms: Terms) -> None:
         self._terms = terms
         self.data = data = _fitted_channels(exp, terms)
-        self._blocks = gel_codes(data)
+        self._blocks = data.reading.codes(["gel"])
         self.notes = list(data.notes)
         groups, pairs = group_terms(data, contrasts)
         self.effects = np.column_stack([*map(self._covariate, terms.covariates), groups])

@@ -14,7 +14,6 @@ from .common import (
     NO_DF,
     NO_VARIANCE,
     dye_terms,
-    gel_codes,
     group_terms,
     groups_meet,
     indicators,
@@ -53,7 +52,7 @@ class _Model:
         self._groups, self._contrasts = group_terms(exp, contrasts)
         self._sides = np.array([indicators(exp.labels("group"), side).T for side in zip(*contrasts)])
         self._seen = np.isfinite(data.matrix).T.astype(float)
-        blocks = gel_codes(data) if gel == "fixed" else np.zeros(len(data.channels), int)
+        blocks = data.reading.codes(["gel"]) if gel == "fixed" else np.zeros(len(data.channels), int)
         levels = np.eye(blocks.max() + 1)[blocks]
         dyes, self.notes = (
             dye_terms(data, levels, self._groups[self._samples]) if dye else (levels[:, :0], [])
