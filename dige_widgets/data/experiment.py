@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import html
+from .._utils.memo import remembered, remembered_briefly
 from ..errors import DigeError, choices_hint, listing, plural
 from ..stats.quantiles import column_quantiles
 from .contrasts import Effect, FTest, Slope, levels_of
@@ -170,7 +171,8 @@ class Experiment:
             _standardized=standardized or scale == "ratio",
         )
         if self._standardized:
-            self._set(**vars(self.ratios()) | {"_intensity": None})
+            # Of a copy, so that nothing is remembered about this one before it is finished.
+            self._set(**vars(self._replace().ratios()) | {"_intensity": None})
 
     def _set(self, **fields: Any) -> None:
         for value in fields.values():
@@ -231,6 +233,10 @@ class Experiment:
         """Each spot's mean log2 intensity, kept when the pool is subtracted; None for data read as ratios."""
         if self._intensity is not None or self.pool == "subtracted":
             return self._intensity
+        return self._mean_log2().copy()
+
+    @remembered
+    def _mean_log2(self) -> np.ndarray:
         return _mean_of_known(self.log2().matrix)
 
     @property
@@ -520,6 +526,7 @@ class Experiment:
             f"({listing(unknown, 5)})."
         )
 
+    @remembered_briefly
     def log2(self) -> Experiment:
         """The values as log2. Negative volumes have no logarithm and become missing.
 
@@ -537,6 +544,7 @@ class Experiment:
         count = plural(negative.sum(), "negative value")
         return logged.with_notes(f"{count} counted as missing, having no logarithm.")
 
+    @remembered_briefly
     def samples(self) -> Experiment:
         """Without the pool's channels.
 
@@ -547,6 +555,7 @@ class Experiment:
         """
         return self._take(np.flatnonzero(~self.is_pool)) if self.is_pool.any() else self
 
+    @remembered_briefly
     def ratios(self) -> Experiment:
         """Each sample's log2 value minus the pool of its gel; the log2 values if there is no pool.
 

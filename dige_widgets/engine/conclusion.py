@@ -93,7 +93,7 @@ def _spot_notes(result: Result, tested: Tested) -> list[str]:
     table, notes = result.table, []
     if result.pipeline.contrasts and result.contrasts != tuple(map(contrast_name, tested.contrasts)):
         notes.append(f"{tested.method.label} tests whole effects, so the chosen contrasts were not used.")
-    if untested := table.loc[table["p"].isna(), "spot"].nunique():
+    if untested := np.isnan(tested.estimates.p).any(axis=1).sum():
         where = " in at least one contrast" if len(result.contrasts) > 1 else ""
         notes.append(f"{plural(untested, 'spot')} could not be tested{where}; the column 'reason' says why.")
     if absent := result.absent["spot"].nunique():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -53,12 +54,17 @@ def outline(method: Method, parameters: Parameters, exp: Experiment) -> Experime
     return {"keep": _logged, "subtract": _ratios, "drop": _samples}[effect](exp)
 
 
+@remembered
+def _own_refusal(exp: Experiment, method: Method, parameters: tuple[tuple[str, Any], ...]) -> Refusal | None:
+    return method.refusal(exp, dict(parameters))
+
+
 def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Refusal | None:
     try:
         method = step.method(stage)
         parameters = method.parameters(step.params)
         with blamed(method):
-            reason = method.refusal(input_for(method, parameters, exp), parameters)
+            reason = _own_refusal(input_for(method, parameters, exp), method, tuple(parameters.items()))
     except DigeError as error:
         return Refusal(str(error))
     if stage == "test":

@@ -130,21 +130,21 @@ def _changes(result: Result, contrast: str | None, rows: pd.DataFrame) -> dict[s
 
 def spot_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     """A contrast's rows under plain headers, the strongest evidence first, without the columns that it lacks."""
-    rows = result.rows(contrast).sort_values(["p_adj", "p"], kind="stable")
-    untested = rows["p"].isna()
-    columns = {
-        "Spot": rows["spot"],
-        **_changes(result, contrast, rows),
-        "p": rows["p"],
-        "Adjusted p": rows["p_adj"],
-        "Values": rows["n"],
-        "Call": rows["call"].mask(untested, "not tested: " + rows["reason"][untested].astype(str)),
-    }
-    own = with_names(result, pd.DataFrame(columns).dropna(axis=1, how="all"))
+    rows = result.rows(contrast)
+    p = rows["p"].to_numpy()
+    order, untested = np.lexsort([p, rows["p_adj"].to_numpy()]), np.isnan(p)
+    calls = rows["call"].array.copy()
+    calls[untested] = [f"not tested: {reason}" for reason in rows["reason"].array[untested]]
+    numbers = {**_changes(result, contrast, rows), "p": rows["p"], "Adjusted p": rows["p_adj"]}
+    columns = {"Spot": rows["spot"], **numbers, "Values": rows["n"], "Call": calls}
+    lacking = [name for name, cells in numbers.items() if np.isnan(cells.to_numpy()).all()]
+    own = pd.DataFrame({name: cells for name, cells in columns.items() if name not in lacking}, copy=False)
+    own = with_names(result, own)
     annotations = rows.iloc[:, len(TABLE_COLUMNS) :]
     if result.experiment.calibration is not None:
         annotations = _calibrated(annotations)
-    return own.join(annotations.rename(columns={name: f"{name} (file)" for name in (*columns, *own)}))
+    clashes = {name: f"{name} (file)" for name in (*columns, *own) if name in annotations}
+    return pd.concat([own, annotations.rename(columns=clashes)], axis=1).take(order)
 
 
 def _calibrated(annotations: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """What an analysis gives."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from .._utils import html
@@ -16,7 +18,7 @@ from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
 from .pipeline import Pipeline
 from .presence import presence_table
-from .tables import SET_COLUMNS, TABLE_COLUMNS, absent_table, annotated
+from .tables import NO_SETS, NO_SPOTS, absent_table, annotated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,8 +69,8 @@ class Result:
     normalized: Experiment
     prepared: Experiment
     model: ModelFit | None = None
-    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=TABLE_COLUMNS))
-    sets: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SET_COLUMNS))
+    table: pd.DataFrame = field(default_factory=NO_SPOTS.copy)
+    sets: pd.DataFrame = field(default_factory=NO_SETS.copy)
     notes: list[str] = field(default_factory=list)
     alpha: float = 0.05
     error_rate: str = "unadjusted p"
@@ -98,7 +100,7 @@ class Result:
     @cached_property
     def absent(self) -> pd.DataFrame:
         """Spots seen in one group and never in another, which no test of values can find."""
-        return absent_table(self.experiment)
+        return absent_table(self.experiment).copy()
 
     @cached_property
     def presence(self) -> pd.DataFrame:
@@ -131,7 +133,10 @@ class Result:
         """
         if not self.contrasts:
             raise DigeError("This result has no test. Choose one to get a table of spots.")
-        return self.table[self.table["contrast"] == self._name(contrast)]
+        # As objects, the names are compared ten times faster than in pandas' text type.
+        return self.table.take(
+            np.flatnonzero(np.asarray(self.table["contrast"].array) == self._name(contrast))
+        )
 
     def _name(self, contrast: str | Question | None) -> str:
         if isinstance(contrast, tuple | Effect | Slope | FTest):
@@ -213,7 +218,7 @@ class Result:
             return f"{plural(len(self.prepared.spots), 'spot')} prepared. No test was run."
         rows = self.rows(contrast)
         name, tested = rows["contrast"].iloc[0], rows["p"].notna().sum()
-        calls = rows["call"].value_counts()
+        calls = Counter(np.asarray(rows["call"].array).tolist())
         if self.question(name) is None:
             name = f_test_title(name)
         if not tested:
@@ -223,7 +228,7 @@ class Result:
             rate = f"{self.error_rate} ≤ {self.alpha:g}"
         if (self.pipeline.min_fold or 1) > 1 and rows["log2_fc"].notna().any():
             rate += f" and by {self.pipeline.min_fold:g}-fold or more"
-        up, down, changed = (calls.get(call, 0) for call in ("up", "down", "changed"))
+        up, down, changed = (calls[call] for call in ("up", "down", "changed"))
         text = f"{up + down + changed:,} of {plural(tested, 'tested spot')} changed at {rate}"
         if up + down:
             text += f" ({up:,} up, {down:,} down)."

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._utils.memo import remembered
 from ..data.contrasts import Question, contrast_name
 from ..data.experiment import Experiment
 from ..errors import listing, plural
@@ -125,10 +126,15 @@ def described(
         reason = np.broadcast_to(reason[:, None] if reason.ndim == 1 else reason, shape)
         reason = np.where(reason == "", Estimates.reason, reason)
         if exp.pool == "present":
-            seen = np.isfinite(exp.matrix) & ~exp.is_pool
-            unpooled = seen.any(axis=1) & ~(seen & np.isfinite(exp.pool_values())).any(axis=1)
-            reason = np.where(unpooled[:, None], _NO_POOL, reason)
+            reason = np.where(_unpooled(exp)[:, None], _NO_POOL, reason)
         return _array(n, shape, "n").astype(int), np.where(np.isnan(estimates.p), reason, "")
+
+
+@remembered
+def _unpooled(exp: Experiment) -> np.ndarray:
+    """The spots that are in some sample, but never on the same gel as in the pool."""
+    seen = np.isfinite(exp.matrix) & ~exp.is_pool
+    return seen.any(axis=1) & ~(seen & np.isfinite(exp.pool_values())).any(axis=1)
 
 
 def adjust(method: Method, parameters: Parameters, family: Family) -> Adjustment:

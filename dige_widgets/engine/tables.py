@@ -1,8 +1,11 @@
 """Builds a result's tables from the stages' arrays."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from .._utils.memo import remembered
 from ..data.experiment import Experiment
 from ..plugin.records import Adjustment, Estimates, SetScores
 from ..stats import fdr_adjust, fold_change_interval
@@ -14,6 +17,8 @@ TABLE_COLUMNS = (
     *("p_adj", "ci_low", "ci_high", "call", "n", "reason"),
 )
 SET_COLUMNS = ("set", "contrast", "size", "statistic", "p", "p_adj", "p_standardized")
+#: To be copied, which is twenty times faster than making them.
+NO_SPOTS, NO_SETS = pd.DataFrame(columns=TABLE_COLUMNS), pd.DataFrame(columns=SET_COLUMNS)
 
 
 def spot_table(
@@ -43,24 +48,28 @@ def spot_table(
     flat["call"] = np.where((flat["p_adj"] <= alpha) & ~too_small, direction, "")
     flat["spot"] = np.tile(exp.spots.to_numpy(dtype=object), len(names))
     flat["contrast"] = np.repeat(np.array(names, dtype=object), count)
-    return annotated(pd.DataFrame({name: flat[name] for name in TABLE_COLUMNS}), exp)
+    return annotated(flat, exp)
 
 
-def annotated(table: pd.DataFrame, exp: Experiment) -> tuple[pd.DataFrame, list[str]]:
-    """A result's own columns with the spots' annotations after them, and a note for each that was renamed."""
+def annotated(own: Any, exp: Experiment) -> tuple[pd.DataFrame, list[str]]:
+    """A result's `own` columns with the spots' annotations after them, and a note for each that was renamed."""
     annotations = exp.annotations
+    table = pd.DataFrame({name: own[name] for name in TABLE_COLUMNS})
     if annotations.columns.empty:
-        return table[list(TABLE_COLUMNS)], []
+        return table, []
     renamed = {name: f"{name} (file)" for name in annotations.columns if name in TABLE_COLUMNS}
-    annotations = annotations.rename(columns=renamed).iloc[np.arange(len(table)) % len(exp.spots)]
+    annotations.columns = [renamed.get(name, name) for name in annotations.columns]
+    annotations.index = pd.RangeIndex(len(annotations))
+    if len(table) != len(annotations):
+        annotations = annotations.take(np.arange(len(table)) % len(exp.spots)).set_axis(table.index)
     notes = [f"The file's column '{old}' is '{new}' in the result table." for old, new in renamed.items()]
-    return pd.concat([table[list(TABLE_COLUMNS)], annotations.reset_index(drop=True)], axis=1), notes
+    return pd.concat([table, annotations], axis=1), notes
 
 
 def set_table(names: list[str], sizes: dict[str, np.ndarray], scores: dict[str, SetScores]) -> pd.DataFrame:
     """One row per set and contrast. `p_adj` is Benjamini-Hochberg over each contrast's sets."""
     if not scores:
-        return pd.DataFrame(columns=SET_COLUMNS)
+        return NO_SETS.copy()
     standardized = standardize_set_p(np.column_stack([score.p for score in scores.values()]))
     parts = [
         (names, contrast, sizes[contrast], score.statistic, score.p, fdr_adjust(score.p), standardized[:, i])
@@ -74,6 +83,7 @@ def set_lines(scores: dict[str, SetScores]) -> list[SetQQ]:
     return set_qq(np.column_stack([score.p for score in scores.values()]))
 
 
+@remembered
 def absent_table(exp: Experiment) -> pd.DataFrame:
     """Spots that one group shows twice or more and another never does, the most complete first."""
     groups = np.array(exp.groups, dtype=object)
