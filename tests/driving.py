@@ -48,9 +48,12 @@ class Driver:
             self.settle()
 
     def _next(self, kind):
-        while (found := self._messages.get(timeout=60))[0]["type"] != kind:
-            pass
-        return found
+        while True:
+            message, buffers = self._messages.get(timeout=60)
+            if (
+                message["type"] == kind and message.get("client", "test") == "test"
+            ):  # not a chart sent unasked
+                return message, buffers
 
     def ask(self, buffers=(), **message):
         """An answer's error and its content."""

@@ -53,8 +53,22 @@ def colour_scale(by_label: dict[str, str]) -> alt.Scale:
     return alt.Scale(domain=list(by_label), range=list(by_label.values()))
 
 
-def with_mark(chart: alt.Chart, mark: dict[str, Any]) -> alt.Chart:
-    """A copy with this mark. Altair's `properties` would check it against the schema, at every redraw."""
-    marked = chart.copy(deep=False)
-    marked.mark = mark
-    return marked
+def layer(
+    mark: dict[str, Any], rows: pd.DataFrame | None = None, where: str = "", **channels: Any
+) -> alt.Chart:
+    """A chart of one mark, for the `rows` that meet the Vega expression `where`; by default its parent's rows.
+
+    Altair's `mark_...` and `encode` copy the chart at each step, which charts that are often redrawn cannot afford.
+    """
+    chart = alt.Chart(alt.Undefined if rows is None else inline(rows), alt.FacetedEncoding(**channels))
+    chart.mark = mark
+    if where:
+        chart.transform = [alt.FilterTransform(where)]
+    return chart
+
+
+def layered(rows: pd.DataFrame, layers: list[alt.Chart], **properties: Any) -> alt.LayerChart:
+    """Layers over one table. They have no size or parameter, so Altair need not copy them in search of one."""
+    chart = alt.LayerChart(data=inline(rows), **properties)
+    chart.layer = list(layers)
+    return chart

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data.contrasts import Question, Slope, columns_of
 from ..data.experiment import Experiment
-from .base import GREY, colour_scale, group_colours, with_mark
+from .base import GREY, colour_scale, group_colours
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross"]
 _TOOLTIP = {"channel": "Channel", "about": "Sample", "gel": "Gel", "dye": "Dye", "origin": "Value is"}
@@ -155,11 +155,12 @@ class DesignPanel:
             "fillOpacity": {"expr": "datum.origin == 'imputed' ? 0 : 1"},
         }
         colour = self.colour()
-        chart = with_mark(placed, mark).encode(
+        chart = placed.encode(
             color=colour,
             fill=alt.Fill("group:N", scale=colour["scale"], legend=None),
             tooltip=[*tooltip, alt.Tooltip("value:Q", title="Value", format=".3f")],
         )
+        chart.mark = mark
         levels = sorted(self.exp.levels(shaped_by))
         if not 1 < len(levels) <= len(_SHAPES):
             return chart

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.experiment import Experiment
-from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
+from .base import DOWN, GREY, UP, colour_scale, group_colours, layer
 
 #: The height of a strip with the gap under it, in pixels.
 STRIP = 11
@@ -65,8 +65,8 @@ def design_strips(
             stacked = {"direction": "vertical", "columns": ceil(len(levels) / 4), "labelLimit": 110}
             colour = alt.Color("level:N", scale=scale, legend=legend | stacked)
         top = -STRIP * (len(columns) - number)
-        strip = alt.Chart(inline(samples.assign(level=cells))).mark_rect(y=top, y2=top + STRIP - 3)
-        strips.append(strip.encode(color=colour, tooltip=tooltip, **across))
+        mark = {"type": "rect", "y": top, "y2": top + STRIP - 3}
+        strips.append(layer(mark, samples.assign(level=cells), color=colour, tooltip=tooltip, **across))
     return strips
 
 

@@ -54,7 +54,7 @@ def cluster_map(clustering: Clustering) -> alt.LayerChart:
     cells["value"] = clustering.values.loc[spots["spot"], samples["channel"]].to_numpy().ravel()
 
     unit: dict[str, Any] = {"domain": [0, 1], "nice": False}
-    across: dict[str, Any] = {"x": alt.X("left:Q", scale=unit), "x2": "right:Q"}
+    across: dict[str, Any] = {"x": alt.X("left:Q", scale=unit), "x2": alt.X2("right")}
     # The channels' names are marks, for which the legends leave no room. So an empty axis keeps it free.
     room = min(5.5 * samples["channel"].str.len().max(), 110) if len(samples) <= _NAMED_COLUMNS else 0
     across["x"] = across["x"].axis(title="Samples", values=[], domain=False, minExtent=room + 8)

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from .base import inline
+from .base import layer
 
 #: In pixels. A letter's width is on the generous side, since the fonts differ between viewers.
 _LETTER, _LINE, _GAP, _RADIUS = 6.4, 10, 6, 2
@@ -38,11 +38,10 @@ def point_labels(
     """
     sizes = np.array([[width, height] for width in widths])
     # Every array of pixels has an axis for the sizes, since a name must be clear at each of them.
-    avoided = others[:, None, :] * sizes
     taken, placed = np.zeros((0, 2, *sizes.shape)), []
     for point, share in zip(points.itertuples(), shares):
         text = point.name if len(point.name) <= _LONGEST else point.name[: _LONGEST - 1] + "…"
-        near = avoided[np.abs(others[:, 1] - share[1]) * height < 2 * _LINE]
+        near = others[np.abs(others[:, 1] - share[1]) * height < 2 * _LINE][:, None, :] * sizes
         for side, shift in _PLACES:
             left, right = sorted([side * _GAP, side * (_GAP + _LETTER * len(text))])
             low = share * sizes + [left, shift - _LINE / 2]
@@ -67,5 +66,5 @@ def point_labels(
         "dx": {"expr": f"datum.side * {_GAP}"},
         "dy": {"expr": "datum.shift"},
     }
-    data = inline(pd.DataFrame(placed, columns=["x", "y", "text", "side", "shift"]))
-    return [alt.Chart(data, mark=mark).encode(x=alt.X("x:Q"), y=alt.Y("y:Q"), text=alt.Text("text:N"))]
+    rows = pd.DataFrame(placed, columns=["x", "y", "text", "side", "shift"])
+    return [layer(mark, rows, x=alt.X("x:Q"), y=alt.Y("y:Q"), text=alt.Text("text:N"))]

@@ -13,10 +13,12 @@ from ..engine.names import spot_labels
 from ..engine.readable import change_title, slope_column
 from ..engine.result import Result
 from ..errors import DigeError, listing, require_known
-from .base import CHANGED, DOWN, GREY, UP
+from .base import CHANGED, DOWN, GREY, UP, layer
 
 CALLS = {"up": UP, "down": DOWN, "changed": CHANGED, "not changed": GREY, "not tested": GREY}
+_CALL = pd.CategoricalDtype(list(CALLS))
 HIGHLIGHT = "#009E73"
+_NUMBERS = ("log2_fc", "statistic", "p", "p_adj", "lods", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,11 @@ class ChangeScale:
     def of(cls, result: Result, contrast: str | None) -> "ChangeScale":
         return cls(change_title(result, contrast), slope_column(result, contrast) is not None)
 
-    def shown(self, log2: pd.Series) -> pd.Series:
+    def shown(self, log2: np.ndarray) -> np.ndarray:
         """The numbers for a tooltip. A fold change of 0.5 is -2."""
         if self.per_unit:
             return log2
-        return np.exp2(log2.abs().clip(upper=1000)) * np.where(log2 < 0, -1, 1)
+        return np.exp2(np.minimum(np.abs(log2), 1000)) * np.where(log2 < 0, -1, 1)
 
     def tooltip(self, field: str, title: str = "") -> alt.Tooltip:
         if self.per_unit:
@@ -71,13 +73,21 @@ def _fold_ticks(reach: float) -> dict[str, Any]:
 @remembered
 def drawn_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     """One contrast's rows in the order of the spots, with a `label`, a `call` in words, and `fold` as it is shown."""
-    rows = result.rows(contrast).reset_index(drop=True)
-    call = rows["call"].where(rows["call"] != "", "not changed").where(rows["p"].notna(), "not tested")
-    kept = ["spot", "contrast", "log2_fc", "statistic", "p", "p_adj", "lods", "ci_low", "ci_high"]
-    return rows[kept].assign(
-        call=call,
-        label=spot_labels(result.experiment).to_numpy(),
-        fold=ChangeScale.of(result, contrast).shown(rows["log2_fc"]),
+    rows, exp = result.rows(contrast), result.experiment
+    numbers = {name: rows[name].to_numpy() for name in _NUMBERS}
+    # Plain objects and categories, since pandas' own text type looks for gaps at every step.
+    said, untested = np.asarray(rows["call"].array), np.isnan(numbers["p"])
+    kinds = [said == "up", said == "down", said == "changed", ~untested, untested]  # in the order of CALLS
+    return pd.DataFrame(
+        {
+            "spot": pd.Series(np.asarray(exp.spots.array), dtype=object),
+            "contrast": pd.Categorical.from_codes(np.zeros(len(rows), int), [rows["contrast"].iloc[0]]),
+            **numbers,
+            "call": pd.Categorical.from_codes(np.argmax(kinds, axis=0), dtype=_CALL),
+            "label": pd.Series(spot_labels(exp).to_numpy(), dtype=object),
+            "fold": ChangeScale.of(result, contrast).shown(numbers["log2_fc"]),
+        },
+        copy=False,
     )
 
 
@@ -88,18 +98,21 @@ def leading(rows: pd.DataFrame, spots: Sequence[str] | None, top: int) -> pd.Dat
             raise DigeError(f"There is no spot {listing(sorted(unknown))}. Use the ids in result.table.")
         rows = rows[rows["spot"].isin(list(map(str, spots)))].sort_values("p", kind="stable")
     else:
-        rows = rows.loc[rows["p"].dropna().sort_values(kind="stable").index[:top]]
+        p = rows["p"].to_numpy()
+        near = np.flatnonzero(p <= np.fmax.reduce(np.sort(p)[:top], initial=0))  # spares a stable sort of all
+        rows = rows.take(near[np.argsort(p[near], kind="stable")][:top])
     if rows.empty:
         raise DigeError("There is no tested spot to draw. The table's column 'reason' says why.")
     return rows
 
 
-def members(result: Result, rows: pd.DataFrame, highlight: str | None) -> pd.Series:
+def members(result: Result, rows: pd.DataFrame, highlight: str | None) -> np.ndarray:
     """Which rows are in the set that is named `highlight`."""
+    if highlight is None:
+        return np.zeros(len(rows), bool)
     sets = result.experiment.sets
-    if highlight is not None:
-        require_known("set", highlight, sets)
-    return rows["spot"].isin(sets[highlight] if highlight is not None else ())
+    require_known("set", highlight, sets)
+    return rows["spot"].isin(sets[highlight]).to_numpy()
 
 
 def title(text: str, *lines: str, highlight: str | None = None) -> dict[str, Any]:
@@ -108,10 +121,10 @@ def title(text: str, *lines: str, highlight: str | None = None) -> dict[str, Any
     return {"text": text, "subtitle": [*filter(None, lines), *marked], "anchor": "start"}
 
 
-def diamonds(chart: alt.Chart) -> alt.Chart:
+def diamonds(rows: pd.DataFrame | None = None, **channels: Any) -> alt.Chart:
     """The layer that marks the rows whose `member` is true."""
     look = {"type": "point", "shape": "diamond", "size": 130, "strokeWidth": 1.8, "opacity": 1}
-    return chart.properties(mark=look | {"color": HIGHLIGHT}, transform=[{"filter": "datum.member"}])
+    return layer(look | {"color": HIGHLIGHT}, rows, "datum.member", **channels)
 
 
 def call_colour(rows: pd.DataFrame) -> alt.Color:

@@ -1,6 +1,7 @@
 """The leading spots of one contrast, a row each: the forest plot and the heat map."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import altair as alt
 import numpy as np
@@ -12,7 +13,7 @@ from ..engine.readable import contrast_title, interval_level
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from ..patterns.across_gels import across_gels
-from .base import GREY, inline, with_mark
+from .base import GREY, layer, layered
 from .design_panel import design_columns, sample_descriptions
 from .heat import design_strips, shade
 from .spot_rows import (
@@ -60,30 +61,31 @@ def forest(
     if rows["log2_fc"].isna().all():
         raise DigeError(f"The test of '{name}' gives no fold changes, so there is no forest plot.")
     with np.errstate(divide="ignore"):
-        low, high = np.log2(rows["ci_low"]), np.log2(rows["ci_high"])
+        low, high = np.log2(rows["ci_low"].to_numpy()), np.log2(rows["ci_high"].to_numpy())
     scale = ChangeScale.of(result, name)
-    rows = rows.assign(low=low, high=high, member=members(result, rows, highlight))
-    rows = rows.assign(ci_low=scale.shown(low), ci_high=scale.shown(high))
+    ends = {"low": low, "high": high, "ci_low": scale.shown(low), "ci_high": scale.shown(high)}
+    rows = rows.assign(**ends, member=members(result, rows, highlight))
     interval = [scale.tooltip("ci_low", "Interval from"), scale.tooltip("ci_high", "Interval to")]
     reach = scale.reach([low, high, rows["log2_fc"]])
-    listed = alt.Chart().encode(
-        y=_spot_axis(rows["label"].tolist()), tooltip=spot_tooltip(rows, scale) + interval
-    )
-    placed = listed.encode(x=scale.axis("log2_fc", reach))
+    listed: dict[str, Any] = {
+        "y": _spot_axis(rows["label"].tolist()),
+        "tooltip": spot_tooltip(rows, scale) + interval,
+    }
+    placed: dict[str, Any] = listed | {"x": scale.axis("log2_fc", reach)}
+    colour = call_colour(rows)
+    bar = {"type": "rule", "strokeWidth": 1.6}
     layers = [
-        alt.Chart(inline(pd.DataFrame({"none": [0]}))).mark_rule(color=GREY).encode(x=alt.X("none:Q")),
-        with_mark(listed, {"type": "rule", "strokeWidth": 1.6}).encode(
-            x=scale.axis("low", reach), x2=alt.X2("high"), color=call_colour(rows)
-        ),
-        with_mark(placed, {"type": "circle", "size": 45, "opacity": 1}).encode(color=call_colour(rows)),
+        layer({"type": "rule", "color": GREY}, pd.DataFrame({"none": [0]}), x=alt.X("none:Q")),
+        layer(bar, **listed, x=scale.axis("low", reach), x2=alt.X2("high"), color=colour),
+        layer({"type": "circle", "size": 45, "opacity": 1}, **placed, color=colour),
     ]
     lines = (
         _which(rows, spots),
-        interval_level(result, name) if low.notna().any() else "No intervals from this test",
+        interval_level(result, name) if not np.isnan(low).all() else "No intervals from this test",
     )
-    return alt.LayerChart(
-        data=inline(rows),
-        layer=layers if highlight is None else [*layers, diamonds(placed)],
+    return layered(
+        rows,
+        layers if highlight is None else [*layers, diamonds(**placed)],
         title=title(f"Forest plot: {name}", *lines, highlight=highlight),
         width=520,
         height=_ROW * max(len(rows), 4),
@@ -138,12 +140,8 @@ def heat_map(
     if isinstance(question, Slope) and not question.between:
         columns.sort(key=lambda column: column != question.column)
     samples = _samples(exp, columns)
-    values = exp.values.iloc[rows.index, samples.index]
-    cells = rows[["spot", "label"]].merge(samples, how="cross")
-    cells["value"] = values.sub(values.mean(axis=1), axis=0).to_numpy().ravel()
-    cells["imputed"] = exp.imputed[np.ix_(rows.index, samples.index)].ravel()
-    cells = cells.dropna(subset="value")
-    reach = max(float(cells["value"].abs().quantile(0.97)) if len(cells) else 0, 0.1)
+    cells = _cells(exp, rows, samples)
+    reach = max(float(np.quantile(np.abs(cells["value"].to_numpy()), 0.97)) if len(cells) else 0, 0.1)
 
     axis = {"ticks": False, "domain": False, "labelFontSize": 9, "labelOverlap": True}
     x = alt.X(
@@ -161,23 +159,38 @@ def heat_map(
     ]
     fill = shade(reach, "log2 from the mean")
     layers = [
-        alt.Chart(mark="rect").encode(x=x, y=y, fill=fill, tooltip=tooltip),
-        alt.Chart().mark_circle(size=10, color="#333333").transform_filter("datum.imputed").encode(x=x, y=y),
+        layer({"type": "rect"}, x=x, y=y, fill=fill, tooltip=tooltip),
+        layer({"type": "circle", "size": 10, "color": "#333333"}, where="datum.imputed", x=x, y=y),
         *design_strips(exp, samples, columns, x=x),
     ]
     if highlight is not None:
-        marked = alt.Chart(inline(rows[["label"]].assign(member=members(result, rows, highlight))))
-        layers.append(diamonds(marked.encode(y=y, x=alt.value({"expr": "width + 9"}))))
+        marked = rows[["label"]].assign(member=members(result, rows, highlight))
+        layers.append(diamonds(marked, y=y, x=alt.XValue({"expr": "width + 9"})))
     key = "Empty: missing. Dot: imputed" if cells["imputed"].any() else "Empty: missing"
-    return alt.LayerChart(
-        data=inline(cells),
-        layer=layers,
+    return layered(
+        cells,
+        layers,
         title=title(
             f"Heat map: {contrast_title(result, contrast)}", _which(rows, spots), key, highlight=highlight
         ),
         width=520,
         height=_ROW * max(len(rows), 4),
-    ).resolve_scale(color="independent")
+        resolve=alt.Resolve(scale=alt.ScaleResolveMap(color="independent")),
+    )
+
+
+def _cells(exp: Experiment, rows: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
+    """A row for each value that these spots have in these samples, around its spot's mean."""
+    chosen = np.ix_(rows.index, samples.index)
+    values = exp.matrix[chosen]
+    seen = ~np.isnan(values)
+    means = np.nansum(values, axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    row, column = np.nonzero(seen)
+    return pd.DataFrame(
+        {name: rows[name].to_numpy()[row] for name in ("spot", "label")}
+        | {name: samples[name].to_numpy()[column] for name in samples}
+        | {"value": (values - means)[seen], "imputed": exp.imputed[chosen][seen]}
+    )
 
 
 def _samples(exp: Experiment, columns: list[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import contextvars
 import os
 import sys
 import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
@@ -87,19 +88,23 @@ def after(seconds: float, call: Callable[[], object]) -> None:
 class Later:
     """Calls a method in the background, once for all that asks for it within `seconds`.
 
-    It does not keep the method's object alive.
+    With `restart`, each asking puts the call off again. It does not keep the method's object alive.
     """
 
-    def __init__(self, seconds: float, method: Callable[[], object]) -> None:
-        self._seconds, self._method = seconds, weakref.WeakMethod(method)
-        self._asked = False
+    def __init__(self, seconds: float, method: Callable[[], object], restart: bool = False) -> None:
+        self._seconds, self._method, self._restart = seconds, weakref.WeakMethod(method), restart
+        self._due: float | None = None
 
     def __call__(self) -> None:
-        if not self._asked:
-            self._asked = True
+        waiting = self._due is not None
+        if self._restart or not waiting:
+            self._due = time.monotonic() + self._seconds
+        if not waiting:
             after(self._seconds, self._run)
 
     def _run(self) -> None:
-        self._asked = False
+        if (left := (self._due or 0) - time.monotonic()) > 0:
+            return after(left, self._run)
+        self._due = None
         if method := self._method():
             method()

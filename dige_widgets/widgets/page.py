@@ -1,7 +1,7 @@
 """A view's link to the browser: it sends the tree of nodes, and answers what the user does.
 
 Everything travels as messages and nothing as widget state, so a saved notebook holds no data. A browser asks
-for each chart when it shows it, and for Vega once a page.
+for each chart when it first shows it, and for Vega once a page.
 """
 
 import json
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..export import figure
 from ..export.figures import FORMATS
 from . import assets, kernel, ui, vega
 from .changes import Changes
-from .chart_message import chart_message
+from .chart_message import ChartMessage
 from .memory import same
 from .tasks import Task, as_dige_error
 from .uploads import Receiver
@@ -32,12 +32,21 @@ _VERSIONS = count(1)
 class _Chart:
     make: partial[Any]
     version: int
-    #: Whether a browser has asked for it, or for the chart that it replaces.
-    wanted: bool = False
+    #: The last version that was sent. If there is one, the chart is on show.
+    sent: ChartMessage | None = None
+    #: Whether the browsers know that this version is coming.
+    announced: bool = False
 
-    @cached_property
-    def spec(self) -> bytes:
-        return chart_message(self.make)
+    @property
+    def due(self) -> bool:
+        return self.sent is not None and self.sent.version != self.version and not self.announced
+
+    def content(self, changes_only: bool) -> bytes:
+        before = self.sent
+        if before is None or before.version != self.version:
+            self.sent = ChartMessage(self.make, self.version)
+            return self.sent.content(before if changes_only else None)
+        return before.content()
 
 
 @dataclass
@@ -68,8 +77,8 @@ class Page:
         self._send = send
         #: Each showing of the view in a browser, with the number of its last event that was handled.
         self._clients: dict[str, int] = {}
-        #: The requests, by client and number, that are being worked on.
-        self._open: set[tuple[str, int]] = set()
+        #: The requests, by client and number, that are being worked on. What all clients get has none.
+        self._open: set[tuple[str | None, int]] = set()
         self._controls: dict[str, ui.Node] = {}
         self._charts: dict[str, _Chart] = {}
         self._sources: dict[tuple[str, str], _Source] = {}
@@ -129,12 +138,22 @@ class Page:
             if content != self._sent:
                 self._sent = content
                 self._trees += 1
-                self.send({"type": "tree", "number": self._trees}, [content])
-                # The first chart is made while the tree travels and the browser's request comes back.
-                for id, chart in self._charts.items():
-                    if chart.wanted and "spec" not in vars(chart):
-                        _PLOTTER.submit(self._spec, id, chart.version)
-                        break
+                self._send_tree(content)
+
+    def _send_tree(self, content: bytes) -> None:
+        """New versions of the charts on show follow unasked: every request makes JupyterLab redraw its toolbars."""
+        coming: list[dict[str, Any]] = [
+            {"type": "chart", "id": id, "version": chart.version, "client": None, "request": -chart.version}
+            for id, chart in self._charts.items()
+            if chart.due
+        ]
+        self.send({"type": "tree", "number": self._trees, "coming": coming}, [content])
+        for request in coming:
+            self._charts[request["id"]].announced = True
+            self._open.add((None, request["request"]))
+            _PLOTTER.submit(
+                self._answer, request, partial(self._chart, request["id"], request["version"], True)
+            )
 
     def _as_json(self, node: ui.Node | str, reported: str = "") -> Iterator[Any]:
         """A node as JSON, followed by the error or progress of its control unless a parent shows that."""
@@ -148,7 +167,7 @@ class Page:
         if node.chart:
             old = self._charts.get(node.id)
             if old is None or not same(old.make, node.chart):
-                self._charts[node.id] = _Chart(node.chart, next(_VERSIONS), bool(old and old.wanted))
+                self._charts[node.id] = _Chart(node.chart, next(_VERSIONS), old.sent if old else None)
             attributes = attributes | {"data-version": self._charts[node.id].version}
             children = [ui.node(".plot"), _savers(node.id, node.chart)]
         if node.sources:
@@ -186,7 +205,7 @@ class Page:
             case "vega":
                 _LOADER.submit(self._answer, message, vega.bundle().result)
             case "chart":
-                _PLOTTER.submit(self._answer, message, partial(self._spec, id, message["version"]))
+                _PLOTTER.submit(self._answer, message, partial(self._chart, id, message["version"]))
             case "script":
                 self._answer(message, lambda: assets.element_script(message["name"]))
             case "source":
@@ -216,7 +235,7 @@ class Page:
     def _hello(self, message: dict[str, Any]) -> None:
         """A showing is new, or asks for a sign of life. It learns what is still being worked on."""
         client = message["client"]
-        still_open = [number for asker, number in list(self._open) if asker == client]
+        still_open = [number for asker, number in list(self._open) if asker in (client, None)]
         self.send({"type": "here", "client": client, "requests": message.get("requests"), "open": still_open})
         self.outbox.flush()  # before the lock, which a slow observer may hold
         with self._changes.lock:
@@ -236,12 +255,9 @@ class Page:
             self.send(answer, [content] if content else [])
         self._open.discard((request["client"], request["request"]))
 
-    def _spec(self, id: str, version: int) -> bytes | None:
+    def _chart(self, id: str, version: int, changes_only: bool = False) -> bytes | None:
         chart = self._charts.get(id)
-        if chart is None or chart.version != version:
-            return None
-        chart.wanted = True
-        return chart.spec
+        return chart.content(changes_only) if chart and chart.version == version else None
 
     def _handle(self, client: str, id: str, value: Any) -> None:
         if not self._controls:  # forgotten at a roll call

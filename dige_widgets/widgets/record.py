@@ -20,7 +20,7 @@ from .memory import same
 from .page import Page
 from .state import State
 
-#: Seconds from a change to its picture, so that the live charts come first.
+#: Seconds from the last change to its picture, so that the live charts come first.
 _PAUSE = 0.5
 #: The most seconds that a program which runs the notebook is kept waiting for an analysis.
 PATIENCE = 30
@@ -40,7 +40,7 @@ class Record:
     def __init__(self, state: State, page: Page) -> None:
         self._state, self._page = state, page
         self.id = secrets.token_hex(6)
-        self._update_later = Later(_PAUSE, self._update)
+        self._update_later = Later(_PAUSE, self._update, restart=True)
         self._drawn: Any = None
         page.outbox.attach()
         # Words only at first: the volcano would hold up the widget's own first chart.

@@ -2,6 +2,7 @@
 
 import io
 import json
+from functools import partial
 
 import altair as alt
 import numpy as np
@@ -10,35 +11,50 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets.charts.base import inline
-from dige_widgets.widgets.chart_message import chart_message
+from dige_widgets.widgets.chart_message import ChartMessage
 
-RESULT = dige.analyze(dige.simulate(spots=80, gels=6, effect=2), normalizer="log2", test="welch_t")
+EXP = dige.simulate(spots=200, gels=6, effect=2, missing=0.3, sets=3)
+RESULT = dige.analyze(EXP, normalizer="log2", test="welch_t")
 ODD = pd.DataFrame(
     {
         "number": [0, 1e-310, -1234567.89, np.inf, np.nan, 0.1 + 0.2],
         "count": [1, 2, 3, 4, 5, 123456789],
         "flag": [True, False] * 3,
         "text": ["007", None, 'a,"b"', "é\n", "", 5],
+        "kind": pd.Categorical(["b", None, "a", "b", "a", "a"]),
     }
 )
 MAKERS = {"odd": lambda: alt.Chart(inline(ODD)).mark_point()}
 MAKERS |= {
-    name: lambda name=name: getattr(dige.charts, name)(RESULT)
+    f"{name}, {highlight}": partial(getattr(dige.charts, name), RESULT, highlight=highlight)
     for name in ("volcano", "gel_map", "forest", "heat_map")
+    for highlight in (None, next(iter(EXP.sets)))
 }
 
 
-def decoded(message):
-    end = 4 + int.from_bytes(message[:4], "little")
-    content, numbers = json.loads(message[4:end]), iter(np.frombuffer(message[end:], "<f8"))
-    tables = {
-        name: {
-            one["name"]: one.get("cells") or [next(numbers) for _ in range(table["rows"])]
-            for one in table["columns"]
-        }
-        for name, table in content["tables"].items()
-    }
-    return content["spec"], tables
+def decoded(message, last=None):
+    """The specification, and each column's cells and levels, as `tables.js` reads them."""
+    at = 4 + int.from_bytes(message[:4], "little")
+    content, columns = json.loads(message[4:at]), {}
+    for table, described in content["tables"].items():
+        for column in described["columns"]:
+            key, levels = (table, column["name"]), column.get("levels")
+            if column.get("cells") == "same":
+                cells = last[key][0]
+            else:
+                kind = {"double": "<f8", "integer": "<i4", "byte": "u1"}[column["kind"]]
+                cells = np.frombuffer(message, kind, described["rows"], at)
+                at += cells.nbytes
+            columns[key] = cells, last[key][1] if levels == "same" else levels
+    assert at == len(message)
+    return content["spec"], columns
+
+
+def as_tables(columns):
+    tables = {}
+    for (table, name), (cells, levels) in columns.items():
+        tables.setdefault(table, {})[name] = [levels[code] for code in cells] if levels else cells
+    return tables
 
 
 def assert_same(plain, quick, csvs, tables):
@@ -65,7 +81,21 @@ def assert_same(plain, quick, csvs, tables):
 @pytest.mark.parametrize("name", MAKERS)
 def test_the_same_specification_and_cells(name):
     plain = MAKERS[name]().to_dict()
-    spec, tables = decoded(chart_message(MAKERS[name]))
-    assert tables
-    assert_same(plain, spec, plain.pop("datasets"), tables)
+    spec, columns = decoded(ChartMessage(MAKERS[name], 1).content())
+    assert columns
+    assert_same(plain, spec, plain.pop("datasets"), as_tables(columns))
     assert alt.utils.schemapi.DEBUG_MODE
+
+
+@pytest.mark.parametrize("chart", ["volcano", "gel_map", "forest", "heat_map"])
+@pytest.mark.parametrize("change", [{"adjuster": "holm"}, {"test": "student_t"}, {"min_present": 1.0}])
+def test_the_changes_give_the_whole(chart, change):
+    other = dige.analyze(EXP, **{"normalizer": "log2", "test": "welch_t"} | change)
+    first, second = (
+        ChartMessage(partial(getattr(dige.charts, chart), result), version)
+        for version, result in enumerate([RESULT, other], 1)
+    )
+    changes, whole = second.content(first), second.content()
+    np.testing.assert_equal(decoded(changes, decoded(first.content())[1]), decoded(whole))
+    if "adjuster" in change:
+        assert len(changes) < len(whole) and b'"cells":"same"' in changes

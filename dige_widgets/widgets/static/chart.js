@@ -1,14 +1,12 @@
 // A chart: fetched when it is shown, fitted to its room, and redrawn when the theme changes.
 
+import { drawChart } from "./drawing.js";
 import { element } from "./link.js";
 import { Marks } from "./marks.js";
-import { completed, readChart } from "./tables.js";
+import { readChart } from "./tables.js";
 import { chartTheme } from "./theme.js";
 
 const VEGA = Symbol.for("dige_widgets.vega");
-// Pixels that are left free, for the day that an axis's labels gain a digit.
-const SLACK = 7;
-const NO_NETWORK = { load: () => Promise.reject(new Error("Charts load nothing.")), sanitize: () => Promise.reject() };
 
 // Every widget on the page shares one copy. A kernel that dies before it answers holds up no other.
 export function loadVega(link) {
@@ -27,6 +25,10 @@ export class Chart {
     this.watcher.observe(figure);
   }
 
+  get linked() {
+    return this.figure.hasAttribute("data-linked");
+  }
+
   room() {
     return this.figure.clientWidth;
   }
@@ -36,7 +38,7 @@ export class Chart {
     const turn = ++this.turn;
     this.version = version;
     this.figure.setAttribute("aria-busy", "true");
-    if (pause && this.view) await new Promise((resume) => setTimeout(resume, pause));
+    if (pause && this.drawing) await new Promise((resume) => setTimeout(resume, pause));
     if (turn !== this.turn) return;
     this.drawnRoom = this.room();
     if (!this.drawnRoom) {
@@ -44,17 +46,18 @@ export class Chart {
       this.watcher.disconnect();
       return this.watcher.observe(this.figure);
     }
+    // A canvas has no use for a description of each mark.
+    const config = { ...chartTheme(this.figure), aria: false };
     try {
-      if (this.fetched?.version !== version) {
-        const asked = this.link.ask({ type: "chart", id: this.figure.dataset.id, version });
-        this.fetched = { version, chart: asked.then((content) => content && readChart(content)) };
-      }
+      if (this.fetched?.version !== version) this.fetched = { version, chart: this.fetch(version) };
       const [vega, chart] = await Promise.all([loadVega(this.link), this.fetched.chart]);
-      await new Promise((resume) => setTimeout(resume));
       if (turn !== this.turn || !chart) return;
-      const [view, host] = await this.draw(vega, chart);
-      if (turn !== this.turn) return view.finalize();
-      this.show(view, host, chart.spec.title);
+      const look = JSON.stringify([config, this.drawnRoom, devicePixelRatio]);
+      if (chart !== this.drawing?.chart || look !== this.drawing.look) {
+        const [drawing, host] = await this.draw(vega, chart, config);
+        if (turn !== this.turn) return drawing.view.finalize();
+        this.show({ ...drawing, chart, look }, host, chart.spec.title);
+      }
     } catch (error) {
       if (turn !== this.turn) return;
       this.release();
@@ -63,46 +66,48 @@ export class Chart {
     this.figure.setAttribute("aria-busy", "false");
   }
 
-  async draw({ default: embed }, { spec: { title, ...given }, tables }) {
+  // Nothing, if Python has gone on to a later version.
+  async fetch(version) {
+    const request = { type: "chart", id: this.figure.dataset.id, version };
+    const read = (content) => content && readChart(content, this.lastRead);
+    const chart = read(await this.link.announced(request)) ?? (this.version === version && read(await this.link.ask(request)));
+    if (chart) this.lastRead = { version, chart };
+    return chart;
+  }
+
+  async draw({ default: embed }, { spec: { title, ...given }, tables }, config) {
     const room = this.drawnRoom - 2;
     const spec = structuredClone(given);
+    const refillable = this.linked && Boolean(spec.layer);
     const once = async () => {
       const host = element("div", "dige-canvas");
-      const plain = { mode: "vega-lite", renderer: "canvas", actions: false, defaultStyle: false, loader: NO_NETWORK, hover: false };
-      // A canvas has no use for a description of each mark.
-      const config = { ...chartTheme(this.figure), aria: false };
-      const { view } = await embed(host, spec, { ...plain, config, tooltip: false, patch: (vega) => completed(vega, tables) });
-      view.addSignalListener("dige_tip", (_, tip) => this.tooltip(tip));
-      return [view, host, parseFloat(host.querySelector("canvas").style.width) || host.querySelector("canvas").width];
+      // From here the view belongs to this call, also if a later one overtakes it.
+      const before = this.drawing;
+      this.drawing = null;
+      const drawing = await drawChart(embed, host, { spec, tables, config, refillable }, before);
+      if (drawing.view !== before?.view) {
+        before?.view.finalize();
+        drawing.view.addSignalListener("dige_tip", (_, tip) => this.tooltip(tip));
+      }
+      return [drawing, host];
     };
     if ((spec.mark || spec.layer) && typeof spec.width === "number") {
-      const wanted = Math.min(room, spec.width * 1.6 + 100);
+      spec.width = Math.min(room, spec.width * 1.6 + 100);
       spec.padding = { left: 5, top: 5, right: 16, bottom: 5 };
-      // To fit a chart, Vega places every mark twice. The last drawing's plot area most often fits again.
-      if (this.fitted?.wanted === wanted) {
-        spec.width = this.fitted.width;
-        const [view, host, width] = await once();
-        if (width <= wanted + 1 && width > wanted - 20) return [view, host];
-        view.finalize();
-      }
-      Object.assign(spec, { width: wanted - SLACK, autosize: { type: "fit-x", contains: "padding" } });
-      const [view, host] = await once();
-      // The axes of a small chart follow its few rows, and it is quick to fit anyway.
-      const large = Object.values(tables).some(({ rows }) => rows > 1000);
-      this.fitted = large ? { wanted, width: view.width() } : null;
-      return [view, host];
+      spec.autosize = { type: "fit-x", contains: "padding" };
+      return once();
     }
     for (let attempt = 0; ; attempt++) {
-      const [view, host, width] = await once();
-      if (width <= room + 1 || attempt === 2 || spec.autosize) return [view, host];
-      view.finalize();
+      const [drawing, host] = await once();
+      const width = parseFloat(host.querySelector("canvas").style.width) || host.querySelector("canvas").width;
+      if (width <= room + 1 || attempt === 2 || spec.autosize) return [drawing, host];
+      drawing.view.finalize();
       narrow(spec, Math.max(0.6, (room - 150) / (width - 150) - 0.01));
     }
   }
 
   // The title becomes a caption, which wraps and which screen readers find.
-  show(view, host, title) {
-    this.release();
+  show(drawing, host, title) {
     const { text = title ?? "", subtitle = [] } = title ?? {};
     const caption = element("figcaption", "dige-caption");
     const lines = [subtitle].flat().filter(Boolean).map((line) => line.replace(/([^.,:;])$/, "$1."));
@@ -111,8 +116,8 @@ export class Chart {
     host.setAttribute("aria-label", caption.firstChild.textContent);
     this.tip = element("table", "dige-tooltip");
     this.plot.replaceChildren(caption, host, this.tip);
-    this.view = view;
-    this.marks = this.figure.hasAttribute("data-linked") ? new Marks(host, view, this.onPick) : null;
+    this.drawing = drawing;
+    this.marks = this.linked ? new Marks(host, drawing.view, this.onPick) : null;
     this.marks?.show(this.selection);
   }
 
@@ -137,8 +142,8 @@ export class Chart {
   }
 
   release() {
-    this.view?.finalize();
-    this.view = this.marks = null;
+    this.drawing?.view.finalize();
+    this.drawing = this.marks = null;
   }
 
   close() {

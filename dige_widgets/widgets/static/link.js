@@ -10,16 +10,23 @@ export class Link {
     // How many events and requests were sent, the last event that a tree reflects, and that tree's number.
     this.events = this.requests = this.handled = this.seen = 0;
     this.waiting = new Map();
+    // By a chart's id: the version that Python sends unasked, and its content.
+    this.coming = new Map();
     this.listener = (message, buffers) => {
       if (message.type === "tree") return onMessage(message, this.read(message, buffers[0]));
       if (message.type === "roll call") return this.ping();
       onMessage(message);
-      if (message.client === this.client) this.receive(message, buffers?.[0]);
+      if (message.client === this.client || message.client === null) this.receive(message, buffers?.[0]);
     };
     model.on("msg:custom", this.listener);
   }
 
-  read({ number }, content) {
+  read({ number, coming }, content) {
+    for (const request of coming) {
+      const chart = new Promise((resolve, reject) => this.waiting.set(request.request, { resolve, reject, message: request }));
+      chart.catch(() => {}); // it is reported if the chart is shown
+      this.coming.set(request.id, { version: request.version, chart });
+    }
     const shown = JSON.parse(decoder.decode(content));
     this.seen = number;
     this.handled = shown.handled[this.client] ?? 0;
@@ -58,6 +65,13 @@ export class Link {
     });
   }
 
+  // The content of this version of a chart, if Python sends it unasked.
+  announced({ id, version }) {
+    const coming = this.coming.get(id);
+    this.coming.delete(id);
+    return coming?.version === version ? coming.chart : undefined;
+  }
+
   receive(message, content) {
     if (message.type === "download") return saveFile(message.name, content);
     if (message.type === "here") return this.repeatLost(message);
@@ -68,6 +82,7 @@ export class Link {
   }
 
   // Messages keep their order. So a request from before the ping that Python is not working on was lost.
+  // The same goes for a chart that was announced, whose number is negative.
   repeatLost({ requests, open }) {
     for (const [number, { resolve, reject, message }] of [...this.waiting]) {
       if (number > requests || open.includes(number)) continue;
