@@ -31,16 +31,17 @@ _UNTIL = """new Promise((done, fail) => {
     const look = () => (%s) ? requestAnimationFrame(done) : setTimeout(look, 5);
     look();
 })"""
-_VOLCANO = """document.querySelector('[data-id="results.volcano"] canvas')"""
+_VOLCANO = """document.querySelector('[data-id="results.volcano"]')"""
 _BUSY = f"document.querySelector({browsing.BUSY!r})"
 #: From the choice until the volcano is new, and until every chart is.
 _CHANGE = f"""async ([stage, name]) => {{
-    const old = {_VOLCANO}, list = document.querySelector(`.dige [data-id=${{stage}}]`), start = performance.now();
+    const old = {_VOLCANO}.dataset.version, list = document.querySelector(`.dige [data-id=${{stage}}]`);
+    const start = performance.now();
     list.value = name;
     list.dispatchEvent(new Event("change"));
-    await {_UNTIL % f"{_VOLCANO} !== old"};
+    await {_UNTIL % f"{_VOLCANO}.dataset.version !== old && {_VOLCANO}.ariaBusy === 'false'"};
     const first = performance.now();
-    await {_UNTIL % f"!{_BUSY}"};
+    if ({_BUSY}) await {_UNTIL % f"!{_BUSY}"};
     return [first, performance.now()].map((time) => (time - start) / 1000);
 }}"""
 
@@ -77,7 +78,7 @@ def main() -> None:
                 visit, seconds = fresh(
                     f"study{i}{turn}",
                     f"import dige_widgets as dige\ndige.Explorer({study})",
-                    _UNTIL % _VOLCANO,
+                    _UNTIL % f"{_VOLCANO}?.querySelector('canvas')",
                 )
                 times["First chart"].append(seconds)
                 visit.settle()
