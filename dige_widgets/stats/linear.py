@@ -6,7 +6,8 @@ orthonormal basis and r its residuals, the normal equations of a design X are
 
     (X'PX - sum over q of X'Pq q'PX) beta = X'Pr
 
-P, Pq and Pr do not depend on X, so a whole batch of permuted designs costs a few matrix products.
+P, Pq and Pr do not depend on X, so a whole batch of permuted designs costs a few matrix products. The left side
+is the same for all spots with the same gaps.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from .elimination import NormalEquations
+from .gaps import gap_patterns
 from .nuisance import Remainder, column_sizes
 
 
@@ -84,9 +86,11 @@ class LinearModel:
         remainder = Remainder(y, nuisance, weights, blocks, correlation)
         self.rss, self.df = remainder.rss, remainder.df
         self._rounding, self._negligible = remainder.rounding, remainder.precision.negligible
-        self._first, self._second, entries = remainder.precision.entries()
+        examples, self._pattern = gap_patterns(np.isfinite(y))
+        self._first, self._second, entries = remainder.precision.entries(examples)
         self._entries, self._response = _Table(entries), remainder.response
-        self._basis = [_Table(column) for column in remainder.basis]
+        self._basis = [_Table(column[:, examples]) for column in remainder.basis]
+        self._patterns = len(examples)
 
     def fit(self, effects: np.ndarray, contrasts: np.ndarray) -> LinearFit:
         """Add the effects of interest to the nuisance, and estimate contrasts between them.
@@ -115,7 +119,7 @@ class LinearModel:
         sizes = column_sizes(effects.reshape(-1, columns))
         x = np.ascontiguousarray((effects / sizes).transpose(2, 0, 1))
         b = (x.reshape(-1, channels) @ self._response).reshape(columns, *shape)
-        equations = NormalEquations(self._gram(x), b, self._negligible)
+        equations = NormalEquations(self._gram(x), b, self._pattern, self._negligible)
         estimate, unscaled = equations.contrasts(contrasts / sizes)
         rss = self.rss - equations.explained
         rss[rss <= self._rounding] = 0
@@ -124,7 +128,7 @@ class LinearModel:
     def _gram(self, x: np.ndarray) -> list[np.ndarray]:
         """The left side of the normal equations for columns x batch x channels, as `NormalEquations` takes it."""
         first, second = x[:, :, self._first], x[:, :, self._second]
-        along = np.empty((len(self._basis), *x.shape[:2], len(self.rss)))
+        along = np.empty((len(self._basis), *x.shape[:2], self._patterns))
         for table, out in zip(self._basis, along):
             table.after(x, out)
         gram = []
@@ -136,7 +140,7 @@ class LinearModel:
 
 
 class _Table:
-    """Constants with a column for each spot, which designs are multiplied with."""
+    """Constants with a column for each pattern of gaps, which designs are multiplied with."""
 
     def __init__(self, table: np.ndarray) -> None:
         self._table = table

@@ -3,7 +3,7 @@
 A share of the spots is taken to have changed, by amounts that are normal with the unscaled variance v0. For a
 spot with the unscaled variance v and a moderated t on d degrees of freedom, with r = v / (v + v0):
 
-    B = log(share / (1 - share)) + log(r) / 2 + (1 + d) / 2 * log((1 + t²/d) / (1 + r t²/d))
+    B = log(share / (1 - share)) + log(r) / 2 + (1 + d) / 2 * log((d + t²) / (d + r t²))
 """
 
 import numpy as np
@@ -27,26 +27,27 @@ def log_odds(
     """
     if not t.size:
         return t.copy()
-    t2_by_df = np.square(t)
-    t2_by_df *= 1 / df
-    lods = np.log1p(t2_by_df)
-    typical_s2 = column_quantiles(s2_prior.T, 0.5)
-    v0 = _change_variance(t, unscaled, df, _contenders(lods, df), typical_s2)
+    t2 = np.square(t)
+    typical_s2 = s2_prior[:, 0] if s2_prior.shape[1] == 1 else column_quantiles(s2_prior.T, 0.5)
+    v0 = _change_variance(t, unscaled, df, _contenders(t2, df), typical_s2)
 
     normal = np.broadcast_to(df_prior > _NORMAL, df.shape) if (df_prior > _NORMAL).any() else None
-    # One contrast at a time, so that its arrays stay in the cache through all of these steps.
-    for own_lods, own_t, scaled, v, own_v0 in zip(lods, t, t2_by_df, unscaled, v0):
-        r = v + own_v0[:, None]
-        np.divide(v, r, out=r)
-        scaled *= r
-        own_lods -= np.log1p(scaled, out=scaled)
-        own_lods *= 1 + df
+    r, below, power = np.empty(df.shape), np.empty(df.shape), 1 + df
+    # One contrast at a time, so that its arrays stay in the cache through all of these steps. t² turns into B.
+    for lods, own_t, v, own_v0 in zip(t2, t, unscaled, v0):
+        np.divide(v, np.add(v, own_v0[:, None], out=r), out=r)
+        np.multiply(lods, r, out=below)
+        below += df
+        lods += df
+        lods /= below
+        np.log(lods, out=lods)
+        lods *= power
         if normal is not None:
-            own_lods[normal] = own_t[normal] ** 2 * (1 - r[normal])
-        own_lods += np.log(r, out=r)
-        own_lods *= 0.5
-        own_lods += np.log(_PROPORTION / (1 - _PROPORTION))
-    return lods
+            lods[normal] = own_t[normal] ** 2 * (1 - r[normal])
+        lods += np.log(r, out=r)
+        lods *= 0.5
+        lods += np.log(_PROPORTION / (1 - _PROPORTION))
+    return t2
 
 
 def _top_count(spots: np.ndarray | int) -> np.ndarray:
@@ -54,23 +55,46 @@ def _top_count(spots: np.ndarray | int) -> np.ndarray:
     return np.ceil(_PROPORTION / 2 * spots)
 
 
-def _contenders(log_ratio: np.ndarray, df: np.ndarray) -> np.ndarray:
+def _contenders(t2: np.ndarray, df: np.ndarray) -> np.ndarray:
     """The flat indices of a few spots a row, among which are those with the `_top_count` smallest p-values.
 
     Exact p-values for all spots would take several times as long as the rest of a permutation. But the normal
-    deviate z with a spot's p-value has (d - 1/2) L <= z² <= d L, where L = log(1 + t²/d) is `log_ratio` (Wallace
-    1959, Ann Math Stat 30:1121). A spot is out when its upper bound is below enough other spots' lower bounds.
+    deviate z with a spot's p-value has (d - 1/2) L <= z² <= d L, where L = log(1 + t²/d) (Wallace 1959, Ann Math
+    Stat 30:1121). A spot is out when its upper bound is below enough other spots' lower bounds.
     """
-    spots = log_ratio.shape[2]
+    spots = t2.shape[2]
     count = max(int(_top_count(spots)), 1)
-    lower = log_ratio * (df - 0.5)
-    # The best spots of `count` different heats will do as those others, and are found without sorting all.
-    heats = min(8 * count, spots)
-    in_heats = lower[:, :, : spots - spots % heats].reshape(*lower.shape[:2], -1, heats)
-    winners = np.fmax.reduce(in_heats, axis=2, initial=0)
-    bar = np.sort(winners, axis=2)[:, :, -count]
-    fewest_df = np.fmin.reduce(df, axis=1)  # where the two bounds are furthest apart
-    return np.flatnonzero(lower >= (bar * (1 - 0.5 / fewest_df))[:, :, None])
+    near = np.flatnonzero(t2 >= _rough_bar(t2, df, count)[:, :, None])  # since d L <= t²
+    row, own_df = near // spots, df.take(near % df.size)
+    log_ratio = np.log1p(t2.take(near) / own_df)
+    place = _places(row)
+    lower = np.zeros((t2.size // spots, max(place.max(initial=0) + 1, count)))
+    lower[row, place] = (own_df - 0.5) * log_ratio
+    return near[own_df * log_ratio >= np.sort(lower, axis=1)[row, -count]]
+
+
+def _rough_bar(t2: np.ndarray, df: np.ndarray, count: int) -> np.ndarray:
+    """Contrasts x batch: a z² that `count` spots reach, found with no logarithm and without sorting all spots.
+
+    L >= t² / (d + t²/2), so 1 / z² <= (d / t² + 1/2) / (d - 1/2). The best spots of `count` different heats will do.
+    """
+    batch, spots = df.shape
+    heats = min(16 * count, spots)
+    per_df = 1 / (df - 0.5)
+    slope, offset, bars = df * per_df, per_df / 2, []
+    for own_t2 in t2:
+        with np.errstate(divide="ignore", over="ignore"):
+            inverse = slope / own_t2
+        inverse += offset
+        in_heats = inverse[:, : spots - spots % heats].reshape(batch, -1, heats)
+        bars.append(np.fmin.reduce(in_heats, axis=1, initial=np.inf))
+    return 1 / np.sort(bars, axis=2)[:, :, count - 1]
+
+
+def _places(row: np.ndarray) -> np.ndarray:
+    """Each entry's place in its row, from 0, for sorted row numbers."""
+    sizes = np.bincount(row)
+    return np.arange(len(row)) - (sizes.cumsum() - sizes)[row]
 
 
 def _change_variance(
@@ -86,7 +110,7 @@ def _change_variance(
     size, own_df = np.abs(t.take(contenders)), df.take(contenders % df.size)
     tail = stdtr(own_df, -size)
     order = np.lexsort((tail, row))  # `row` is sorted already, so this only moves entries within their row
-    rank = np.arange(len(row)) - row.searchsorted(row) + 0.5
+    rank = _places(row) + 0.5
     top = rank < top_count[row]
     row, rank, order = row[top], rank[top], order[top]
     size, own_df, tail = size[order], own_df[order], tail[order]

@@ -39,19 +39,19 @@ class Precision:
             values = values - shared[self._blocks]
         return self.diagonal * values
 
-    def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The upper triangle where it is not zero: the first and second channels, and those pairs x spots.
+    def entries(self, spots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The upper triangle where it is not zero: the first and second channels, and those pairs x `spots`.
 
         The diagonal is halved, so that x'Pz is the sum of entry * (x[first] z[second] + z[first] x[second]).
         """
-        channels = np.arange(len(self._blocks))
+        channels, diagonal = np.arange(len(self._blocks)), self.diagonal[:, spots]
         if not self._correlated:
-            return channels, channels, self.diagonal / 2
+            return channels, channels, diagonal / 2
         first, second = np.nonzero(np.triu(self._blocks[:, None] == self._blocks))
-        entries = -self._k[self._blocks[first]]
-        entries *= self.diagonal[first]
-        entries *= self.diagonal[second]
-        entries[first == second] = (entries[first == second] + self.diagonal) / 2
+        entries = -self._k[:, spots][self._blocks[first]]
+        entries *= diagonal[first]
+        entries *= diagonal[second]
+        entries[first == second] = (entries[first == second] + diagonal) / 2
         return first, second, entries
 
 

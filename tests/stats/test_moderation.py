@@ -50,7 +50,7 @@ def test_the_contenders_hold_the_smallest_p_values(seed, spots, fewest_df):
     t[..., 1:][rng.random((2, 3, spots - 1)) < 0.3] = np.nan
     smallest = np.argsort(stats.t_p_value(t, df), axis=2)[:, :, : int(np.ceil(spots / 200))]
     wanted = smallest + spots * np.arange(6).reshape(2, 3, 1)
-    assert np.isin(wanted, _contenders(np.log1p(t * t / df), df)).all()
+    assert np.isin(wanted, _contenders(t * t, df)).all()
 
 
 def test_sample_weights_with_gaps_maximize_the_restricted_likelihood():

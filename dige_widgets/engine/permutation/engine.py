@@ -27,8 +27,8 @@ from .schemes import Scheme, compared_columns, permuted_columns, scheme_for
 #: Permutations drawn from one seed, which is also the task of a test that has no batched form.
 _BLOCK = 16
 _BATCHED_TASK = 16 * _BLOCK
-#: Scores computed at once: enough to outweigh Python's overhead, few enough to stay in the CPU's cache.
-_BATCH_SCORES = 420_000
+#: Scores computed at once: enough that threads seldom wait for Python's lock, few enough to stay in the CPU's cache.
+_BATCH_SCORES = 840_000
 #: With fewer arrangements of the groups than this, a note gives the smallest possible p-value.
 _FEW = 1000
 
