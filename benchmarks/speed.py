@@ -2,13 +2,15 @@
 
     python benchmarks/speed.py [r] [default] [knn] [compare] [large] [scale]
 
-Without arguments it runs the first four, in about two minutes. R needs limma, nlme and statmod, and `default` needs
+Without arguments it runs the first four, in about seven minutes. R needs limma, nlme and statmod, and `default` needs
 ../shared/studies. Each measurement has a process of its own, so that its peak memory is its own. Work on one
-core is timed in CPU seconds, which other programs disturb less; work on several, by the clock.
+core is timed in CPU seconds, which other programs disturb less; work on several, by the clock. R and we take
+turns, and each side's best of three counts, since a shared machine's speed changes from minute to minute.
 """
 
 import multiprocessing
 import os
+import pickle
 import resource
 import shutil
 import statistics
@@ -22,6 +24,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -75,22 +78,38 @@ def peak_mb() -> float:
 
 
 def seconds_of(
-    work: Callable[[], Any], budget: float = 2.0, clock: Callable[[], float] = cpu_seconds
+    work: Callable[..., Any],
+    budget: float = 2.0,
+    clock: Callable[[], float] = cpu_seconds,
+    anew: Any = None,
 ) -> float:
-    """The median of as many runs as start within `budget` seconds."""
+    """The median of as many runs as start within `budget` seconds.
+
+    The product remembers what it has found out about an experiment. So `work` is given a copy of `anew` each time.
+    """
     times: list[float] = []
     while not times or sum(times) < budget:
+        given = () if anew is None else (pickle.loads(pickle.dumps(anew)),)
         start = clock()
-        work()
+        work(*given)
         times.append(clock() - start)
     return statistics.median(times)
 
 
-def ours(study: dict[str, Any], steps: dict[str, Any], cores: int = 1) -> tuple[float, float]:
-    """The seconds of `analyze` after a small run that does the imports, and the process's peak memory in MB."""
+def ours(
+    study: dict[str, Any], steps: dict[str, Any], cores: int = 1, first: bool = True
+) -> tuple[float, float]:
+    """The seconds of `analyze` after a small run that does the imports, and the process's peak memory in MB.
+
+    An experiment's `first` analysis includes the checks of its design and samples.
+    """
     dige.analyze(dige.simulate(**study | {"spots": 100}), **steps | {"permutations": 20}, progress=False)
-    work = partial(dige.analyze, dige.simulate(**study), **steps, n_jobs=cores, progress=False)
-    return seconds_of(work, clock=cpu_seconds if cores == 1 else time.perf_counter), peak_mb()
+    exp, work = dige.simulate(**study), partial(dige.analyze, **steps, n_jobs=cores, progress=False)
+    clock = cpu_seconds if cores == 1 else time.perf_counter
+    seconds = (
+        seconds_of(work, clock=clock, anew=exp) if first else seconds_of(partial(work, exp), clock=clock)
+    )
+    return seconds, peak_mb()
 
 
 def alone(name: str, study: dict[str, Any]) -> tuple[float, float]:
@@ -103,6 +122,12 @@ def alone(name: str, study: dict[str, Any]) -> tuple[float, float]:
     }
     with threadpool_limits(1):
         return seconds_of(calls[name]), peak_mb()
+
+
+def in_turns(measures: list[Callable[[], Any]]) -> list[Any]:
+    """The least that each measure gives in three rounds of all."""
+    rounds = [[measure() for measure in measures] for _ in range(3)]
+    return [np.min(taken, axis=0) for taken in zip(*rounds)]
 
 
 def apart(function: Callable[..., Any], *args: Any) -> Any:
@@ -135,15 +160,17 @@ def beside_r(factor: int = 1) -> None:
     print("|---|---|" + "--:|" * 7)
     for name, (study, steps, aim) in WORK.items():
         study = study | {"spots": factor * study["spots"]}
-        r = theirs(name, dige.simulate(**study))
         rows = [(*IN_WORDS[name], 1, partial(ours, study, steps))]
         if name == "permutations":
             cores = min(joblib.cpu_count(), 8)
             rows.append(("The same on all cores", "", cores, partial(ours, study, steps, cores)))
         if name in ("moderated_t", "sc_2d_quantile"):
+            rows.append(("The same, as a later analysis", "", 1, partial(ours, study, steps, first=False)))
             rows.append(("The method alone", "", 1, partial(alone, name, study)))
-        for label, r_does, cores, measure in rows:
-            seconds, peak = apart(measure)
+        r, *measured = in_turns(
+            [partial(theirs, name, dige.simulate(**study)), *(partial(apart, row[-1]) for row in rows)]
+        )
+        for (label, r_does, cores, _), (seconds, peak) in zip(rows, measured):
             times = f"{r:,.1f} | {seconds:.3f} | {r / seconds:,.0f} | {f'{aim:,}' if factor == 1 else ''}"
             print(f"| {label} | {r_does} | {study['spots']:,} | {cores} | {times} | {peak:.0f} |", flush=True)
 
@@ -163,30 +190,39 @@ def default_beside_expert() -> None:
         print("The default is not timed, because ../shared/studies is missing.")
         return
     print(
-        "| Study | From normalized values: R, s | Ours, s | Ratio | The method alone, s | Ratio "
-        "| From raw volumes: R, s | Ours, s | Ratio |"
+        "| Study | Values | R, s | The first analysis, s | Ratio | A later one, s | Ratio | The method alone, s | Ratio |"
     )
-    print("|---|" + "--:|" * 8)
+    print("|---|---|" + "--:|" * 7)
     for name in ("small", "rough", "paired", "factorial"):
         exp = dige.read(STUDIES / name / "volumes.csv.gz", design=STUDIES / name / "design.csv")
         normalized = dige.analyze(exp, normalizer="sc_2d_quantile", progress=False).normalized
-        r_test = expert_seconds(name, normalized)
-        test = partial(dige.analyze, normalized, normalizer=None, progress=False)
-        our_test, method = seconds_of(test, 1), method_alone(test())
-        r_whole = r_test + theirs("sc_2d_quantile", exp)
-        our_whole = seconds_of(partial(dige.analyze, exp, progress=False), 1)
-        print(
-            f"| `{name}` | {r_test:.1f} | {our_test:.3f} | {r_test / our_test:.0f} | {method:.3f} "
-            f"| {r_test / method:.0f} | {r_whole:.1f} | {our_whole:.3f} | {r_whole / our_whole:.0f} |",
-            flush=True,
+        test, whole = (partial(dige.analyze, progress=False, **steps) for steps in ({"normalizer": None}, {}))
+        r_test, *of_test, r_normalizing, first, later = in_turns(
+            [
+                partial(expert_seconds, name, normalized),
+                partial(seconds_of, test, 0.5, anew=normalized),
+                partial(seconds_of, partial(test, normalized), 0.5),
+                partial(method_alone, test(normalized)),
+                partial(theirs, "sc_2d_quantile", exp),
+                partial(seconds_of, whole, 0.5, anew=exp),
+                partial(seconds_of, partial(whole, exp), 0.5),
+            ]
         )
+        for start, r, times in (
+            ("normalized", r_test, of_test),
+            ("raw", r_test + r_normalizing, [first, later]),
+        ):
+            cells = [f"{seconds:.3f} | {r / seconds:.0f}" for seconds in times] + ["|"] * (3 - len(times))
+            print(f"| `{name}` | {start} | {r:.1f} | {' | '.join(cells)} |", flush=True)
 
 
 def method_alone(result: dige.Result) -> float:
     """The seconds of a result's `linear_model`, with its options and all its questions."""
     questions = [result.question(name) for name in result.contrasts]
     with threadpool_limits(1):
-        return seconds_of(partial(linear_model, result.prepared, questions, **result.pipeline.test.params), 1)
+        return seconds_of(
+            partial(linear_model, result.prepared, questions, **result.pipeline.test.params), 0.5
+        )
 
 
 def at_scale(*only: str) -> None:
