@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.memo import remembered
 from ..data.experiment import Experiment
 from ..data.questions import checked_question
 from ..errors import listing
@@ -34,12 +35,16 @@ def check_design(exp: Experiment, contrasts: Sequence[Any] | None = None) -> lis
     >>> [finding.level for finding in dige.check_design(dige.example("two_groups"))]
     ['problem']
     """
-    checks = (replicates, dyes, batches, gels, stray_text, _pools, _empty_channels, _odd_channels)
-    findings = [finding for check in checks for finding in check(exp)]
     questions = [
         checked_question(exp, tuple(one) if isinstance(one, list) else one) for one in contrasts or ()
     ]
-    return findings + list(unanswerable(exp, questions))
+    return [*_whatever_is_asked(exp), *unanswerable(exp, questions)]
+
+
+@remembered
+def _whatever_is_asked(exp: Experiment) -> tuple[Finding, ...]:
+    checks = (replicates, dyes, batches, gels, stray_text, _pools, _empty_channels, _odd_channels)
+    return tuple(finding for check in checks for finding in check(exp))
 
 
 def _pools(exp: Experiment) -> Iterator[Finding]:
@@ -71,8 +76,9 @@ def _odd_channels(exp: Experiment) -> Iterator[Finding]:
         return
     level = _medians(values.T)
     shifts = level - np.median(level)
+    limit = max(3, 6 * np.median(np.abs(shifts)))
     for channel, shift in zip(channels, shifts):
-        if abs(shift) > max(3, 6 * np.median(np.abs(shifts))):
+        if abs(shift) > limit:
             yield Finding(
                 "caution",
                 f"The channel '{channel}' is unlike the rest: about {2 ** min(abs(shift), 60):,.0f} times "

@@ -232,11 +232,16 @@ class DesignReading:
         if len(self._levels(column)) < 2 or self._blank(column).any():
             return False
         own, kept = self.codes([column]), ~self._is_pool
-        samples = pd.DataFrame({"sample": self.samples, "cell": self.codes(factors), "own": own})[kept]
-        samples = samples.drop_duplicates()
-        if samples["sample"].duplicated().any():  # it describes the run, not the sample
+        samples, cells, own = (
+            self.samples[kept],
+            joint_codes(self.codes(factors)[kept]),
+            joint_codes(own[kept]),
+        )
+        distinct = np.unique(joint_codes(samples, cells, own), return_index=True)[1]
+        if len(distinct) > len(np.unique(samples)):  # it describes the run, not the sample
             return False
-        counts = samples.groupby(["cell", "own"]).size().unstack(fill_value=0).to_numpy()
+        counts = np.zeros((cells.max() + 1, own.max() + 1), int)
+        np.add.at(counts, (cells[distinct], own[distinct]), 1)
         evenness = 1.0 if is_trait(column) else 0.5
         return bool(counts.min() >= 2 and (counts.min(axis=1) >= evenness * counts.max(axis=1)).all())
 

@@ -33,7 +33,10 @@ def shift_cautions(result: Result, run: Callable[[Pipeline], Result]) -> list[st
         adjuster = ("bh", {"alpha": result.alpha})
     plain = pipeline.replace(adjuster=adjuster, set_test=None)
     given = result if plain == pipeline and not pipeline.normalizer else run(plain.replace(normalizer=None))
-    shifted = [name for name in given.contrasts if _is_shifted(given.rows(name))]
+    by_contrast = (
+        given.table[name].to_numpy(float).reshape(-1, len(exp.spots)) for name in ("log2_fc", "se")
+    )
+    shifted = [name for name, *numbers in zip(given.contrasts, *by_contrast) if _is_shifted(*numbers)]
     if not shifted:
         return []
     centred = run(plain.replace(normalizer=pipeline.normalizer or CENTRING))
@@ -42,8 +45,7 @@ def shift_cautions(result: Result, run: Callable[[Pipeline], Result]) -> list[st
     return [_caution(name, given, centred)] if differences[name] else []
 
 
-def _is_shifted(rows: pd.DataFrame) -> bool:
-    changes, errors = rows["log2_fc"].to_numpy(float), rows["se"].to_numpy(float)
+def _is_shifted(changes: np.ndarray, errors: np.ndarray) -> bool:
     tested = ~np.isnan(changes)
     if not tested.any():
         return False

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._utils import html
+from .._utils.memo import remembered
 from ..checks.confounding import linked
 from ..config import settings
 from ..data.contrasts import as_pair, columns_of
@@ -208,6 +209,7 @@ def _joined(words: list[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+@remembered
 def looks_normalized(exp: Experiment) -> bool:
     """Ratios are, and so are logged values that lie around zero or whose channels all have one median."""
     if exp.scale == "volume" or exp.pool == "subtracted":

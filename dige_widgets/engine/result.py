@@ -95,7 +95,7 @@ class Result:
     @cached_property
     def contrasts(self) -> tuple[str, ...]:
         """The contrasts' names, in the order of the table."""
-        return tuple(self.table["contrast"].unique())
+        return tuple(dict.fromkeys(np.asarray(self.table["contrast"].array).tolist()))
 
     @cached_property
     def absent(self) -> pd.DataFrame:

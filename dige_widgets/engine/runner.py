@@ -90,7 +90,7 @@ class Runner:
     def _findings(self, pipeline: Pipeline) -> list[str]:
         """The design check and the sample check. Where both name a channel, the sample check says more."""
         exp = self.experiment
-        findings = self._cached("findings", check_design, exp)
+        findings = check_design(exp)
         if pipeline.test:
             findings = [*findings, *unanswerable(exp, contrasts_of(exp, pipeline))]
         faulty = {channel for fault in checked(exp).faults for channel in fault.channels}

@@ -100,7 +100,9 @@ class _Deviance:
         g = np.expm1(2 * z) / 2
         of_whole = 1 + g * self._whole
         of_each = 1 + g * self._eigenvalues
-        log_determinant = self._others * np.log(of_whole) + np.log(of_each).sum(axis=0)
+        # A product spares logarithms, and one of so few factors cannot overflow.
+        products = [of_each[start : start + 32].prod(axis=0) for start in range(0, len(of_each), 32)]
+        log_determinant = self._others * np.log(of_whole) + np.log(products).sum(axis=0)
         in_blocks = (self._w2 + g * (self._c2 / of_each).sum(axis=0)) / of_whole
         return log_determinant + self._df * np.log(np.maximum(self._rss - g * in_blocks, 1e-300))
 

@@ -79,15 +79,12 @@ def _reasons(
     model: GelModel, fit: stats.LinearFit, contrasts: Sequence[dige.Contrast], min_df: int
 ) -> np.ndarray:
     """Spots x contrasts: why a spot is untested, if it is."""
-    lacking = too_few(model.data, contrasts)
     few = "Too few values to estimate the error."
     if min_df > 1:
         few = f"Too few values: fewer than {min_df} residual degrees of freedom."
-    return np.select(
-        [lacking != "", np.isnan(fit.estimate.T), fit.df[:, None] < min_df],
-        [lacking, CONFOUNDED, few],
-        NO_VARIANCE,
-    )
+    kind = np.where(np.isnan(fit.estimate.T), 2, fit.df[:, None] < min_df)
+    lacking = too_few(model.data, contrasts)
+    return np.where(lacking != "", lacking, np.array([NO_VARIANCE, few, CONFOUNDED], dtype=object)[kind])
 
 
 def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlation: float) -> list[str]:

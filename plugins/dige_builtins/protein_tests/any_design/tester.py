@@ -181,7 +181,7 @@ class Tester:
     def reasons(self, fit: stats.BlockFit) -> np.ndarray:
         """Questions x spots: why each would be untested."""
         model, seen = self.model, np.isfinite(self.model.data.matrix)
-        reasons = np.where(fit.df >= _FEWEST_DF, NO_VARIANCE, _TOO_FEW).astype(object)
+        reasons = np.array([_TOO_FEW, NO_VARIANCE], dtype=object).take(fit.df >= _FEWEST_DF)
         reasons[np.isnan(fit.mean_square)] = CONFOUNDED
         answerable = model.answerable(self.noise.nuisance)
         for place, rows in enumerate(model.hypotheses):
