@@ -1,6 +1,6 @@
 """Times the Explorer in real JupyterLab: python benchmarks/browser.py
 
-Each time is also given as a ratio to a yardstick from the same run: a cell that imports Altair and pandas.
+Each time is also given as a ratio to a yardstick that takes turns with it: a cell that imports Altair and pandas.
 """
 
 import compileall
@@ -9,6 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import tifffile
+
+import dige_widgets as dige
+from dige_widgets.datasets.drawing import draw_gel
+
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import browsing
 from support import ROOT
@@ -16,6 +22,7 @@ from support import ROOT
 STUDIES = {
     "3,359 spots x 20 gels": "dige.example('two_groups')",
     "10,000 spots x 20 gels": "dige.simulate('dye_swap', spots=10_000, gels=20, missing=0.28)",
+    "3,359 spots and a picture": "dige.example('two_groups').with_image(dige.io.read_image('gel.tif'))",
 }
 CHANGES = {
     "test": ("paired_t", "welch_t", "student_t", "protein_model"),
@@ -46,6 +53,17 @@ _CHANGE = f"""async ([stage, name]) => {{
 }}"""
 
 
+def write_picture(folder: Path) -> None:
+    """A drawn 16-bit scan of 2,000 x 1,600 pixels, on which the example's spots can be placed."""
+    exp = dige.example("two_groups")
+    places = exp.coordinates()
+    known = np.isfinite(places.sum(axis=1) + exp.intensity)
+    pixels = 100 + [1800, 1400] * (places[known] - places[known].min(axis=0)) / np.ptp(places[known], axis=0)
+    scan = draw_gel(np.random.default_rng(0), pixels, 2 ** exp.intensity[known], 2000, 1600)
+    tifffile.imwrite(folder / "gel.tif", scan)
+    assert exp.with_image(dige.io.read_image(folder / "gel.tif")).image.placement
+
+
 def main() -> None:
     # pip compiles what it installs. In a checkout that may not write bytecode, every kernel would do it again.
     for package in ("dige_widgets", "plugins"):
@@ -64,17 +82,18 @@ def main() -> None:
             visit.page.wait_for_timeout(3000)  # JupyterLab is still loading its extensions
             return visit, visit.page.evaluate(_RUN_ALL % until)
 
-        imports = []
-        for turn in range(3):
-            visit, seconds = fresh(f"yardstick{turn}", "import altair, pandas", "running")
-            imports.append(seconds)
+        def yardstick(name: str) -> float:
+            visit, seconds = fresh(name, "import altair, pandas", "running")
             visit.close()
             browsing.end_kernels(url)
-        yardstick = statistics.median(imports)
-        print(f"Yardstick: {yardstick:.2f} s\n\n| Study | What | Seconds | Yardsticks |\n|---|---|--:|--:|")
+            return seconds
+
+        write_picture(Path(home, "work"))
+        print("| Study | What | Seconds | Yardsticks |\n|---|---|--:|--:|")
         for i, (title, study) in enumerate(STUDIES.items()):
-            times: dict[str, list[float]] = {"First chart": []}
+            times: dict[str, list[float]] = {"The yardstick": [], "First chart": []}
             for turn in range(3):
+                times["The yardstick"].append(yardstick(f"yardstick{i}{turn}"))
                 visit, seconds = fresh(
                     f"study{i}{turn}",
                     f"import dige_widgets as dige\ndige.Explorer({study})",
@@ -91,10 +110,11 @@ def main() -> None:
                     }
                 visit.close()
                 browsing.end_kernels(url)
+            unit = statistics.median(times["The yardstick"])
             for what, taken in times.items():
                 middle = statistics.median(taken)
                 print(
-                    f"| {title} | {what} | {middle:.2f} (at most {max(taken):.2f}) | {middle / yardstick:.2f} |",
+                    f"| {title} | {what} | {middle:.2f} (at most {max(taken):.2f}) | {middle / unit:.2f} |",
                     flush=True,
                 )
 
