@@ -124,15 +124,30 @@ def smooth(rng: np.random.Generator, points: np.ndarray, count: int) -> np.ndarr
 
 def unmatched(rng: np.random.Generator, level: np.ndarray, share: float, slope: float) -> np.ndarray:
     """Spots x gels: where a spot was not matched. Some spots and gels are harder to match than others."""
-    from scipy.optimize import brentq  # here, since the Explorer imports this module and may never call it
-
     draws = rng.random(level.shape)
     ease_of_gel = rng.normal(0, 0.3, level.shape[1])
     log_odds = rng.normal(size=(len(level), 1)) - ease_of_gel - 0.6 * slope * (level - level.mean())
     if not share:
         return np.zeros(level.shape, bool)
-    shift = brentq(lambda shift: expit(log_odds + shift).mean() - share, -500, 500)
-    gaps = draws < expit(log_odds + shift)
+    gaps = draws < _chances(log_odds, share)
     # A spot that no gel has would not be in the file. The easiest gel is the master, and keeps it.
     gaps[gaps.all(axis=1), np.argmax(ease_of_gel)] = False
     return gaps
+
+
+def _chances(log_odds: np.ndarray, mean: float) -> np.ndarray:
+    """The chances whose log-odds are these, all shifted alike so as to have this `mean`.
+
+    It is Newton's method within a bracket. Importing `scipy.optimize` would add a tenth to the wait for an example's
+    first chart.
+    """
+    low, high, shift = -500.0, 500.0, 0.0
+    for _ in range(200):
+        chances = expit(log_odds + shift)
+        if abs(excess := chances.mean() - mean) < 1e-13:
+            break
+        low, high = (low, shift) if excess > 0 else (shift, high)
+        shift -= excess / max((chances * (1 - chances)).mean(), 1e-300)
+        if not low < shift < high:
+            shift = (low + high) / 2
+    return chances

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._utils.memo import remembered
 from ..charts.base import CHANGED, DOWN, UP
 from ..charts.spot_rows import ChangeScale
 from ..data.experiment import Experiment
@@ -105,9 +106,19 @@ def gel(
 
 def _spots_json(result: Result, contrast: str | None, provisional: bool) -> bytes:
     """The frame's size and rulers, and a column for each fact about the spots that have a position."""
-    exp = result.experiment
-    frame, calls = frame_of(exp, provisional), spot_calls(result, contrast)
-    scale, proteins = ChangeScale.of(result, contrast), exp.proteins
+    head, fixed, placed = _whatever_the_result(result.experiment, provisional)
+    calls, scale = spot_calls(result, contrast)[placed], ChangeScale.of(result, contrast)
+    own = pd.DataFrame(
+        {"call": calls["call"], "change": scale.shown(calls["log2_fc"].to_numpy(float)), "p": calls["p_adj"]}
+    )
+    frame = json.dumps(head | {"change": scale.title})
+    return f'{{"frame":{frame},"columns":{{{fixed},{_columns_json(own)}}}}}'.encode()
+
+
+@remembered
+def _whatever_the_result(exp: Experiment, provisional: bool) -> tuple[dict[str, Any], str, np.ndarray]:
+    """The frame, the columns of the spots that have a position, and which spots those are."""
+    frame, proteins = frame_of(exp, provisional), exp.proteins
     names = proteins["name"].mask(proteins["name"] == "", proteins["accession"])
     observed = exp.annotations.reindex(columns=["observed_pi", "observed_mw"] if exp.calibration else [])
     table = pd.DataFrame(
@@ -115,22 +126,25 @@ def _spots_json(result: Result, contrast: str | None, provisional: bool) -> byte
             "id": exp.spots,
             "x": frame.pixels[:, 0].round(2),
             "y": frame.pixels[:, 1].round(2),
-            "call": calls["call"],
-            "change": scale.shown(calls["log2_fc"]),
-            "p": calls["p_adj"],
             "name": short_names(exp),
             "proteins": names.groupby(proteins["spot"]).agg("; ".join).reindex(exp.spots, fill_value=""),
             **observed,
         }
     )
-    table = table[np.isfinite(frame.pixels).all(axis=1)]
+    placed = np.isfinite(frame.pixels).all(axis=1)
+    shown = [] if provisional else [asdict(ruler) for ruler in rulers(exp, frame)]
+    return (
+        {"width": frame.width, "height": frame.height, "rulers": shown},
+        _columns_json(table[placed]),
+        placed,
+    )
+
+
+def _columns_json(table: pd.DataFrame) -> str:
     # pandas writes NaN as null, which the json module does not.
-    columns = ",".join(
+    return ",".join(
         f'"{name}":{cells.to_json(orient="values", double_precision=15)}' for name, cells in table.items()
     )
-    shown = [] if provisional else [asdict(ruler) for ruler in rulers(exp, frame)]
-    head = json.dumps({"width": frame.width, "height": frame.height, "rulers": shown, "change": scale.title})
-    return f'{{"frame":{head},"columns":{{{columns}}}}}'.encode()
 
 
 class Marker:
