@@ -89,11 +89,11 @@ def main() -> None:
             return seconds
 
         write_picture(Path(home, "work"))
-        print("| Study | What | Seconds | Yardsticks |\n|---|---|--:|--:|")
+        yardsticks, rows = [], {}
         for i, (title, study) in enumerate(STUDIES.items()):
-            times: dict[str, list[float]] = {"The yardstick": [], "First chart": []}
+            times = rows[title] = {"First chart": []}
             for turn in range(3):
-                times["The yardstick"].append(yardstick(f"yardstick{i}{turn}"))
+                yardsticks.append(yardstick(f"yardstick{i}{turn}"))
                 visit, seconds = fresh(
                     f"study{i}{turn}",
                     f"import dige_widgets as dige\ndige.Explorer({study})",
@@ -110,13 +110,12 @@ def main() -> None:
                     }
                 visit.close()
                 browsing.end_kernels(url)
-            unit = statistics.median(times["The yardstick"])
-            for what, taken in times.items():
-                middle = statistics.median(taken)
-                print(
-                    f"| {title} | {what} | {middle:.2f} (at most {max(taken):.2f}) | {middle / unit:.2f} |",
-                    flush=True,
-                )
+    unit = statistics.median(yardsticks)
+    print(f"Yardstick: {unit:.2f} s\n\n| Study | What | Seconds | Yardsticks |\n|---|---|--:|--:|")
+    for title, times in rows.items():
+        for what, taken in times.items():
+            middle = statistics.median(taken)
+            print(f"| {title} | {what} | {middle:.2f} (at most {max(taken):.2f}) | {middle / unit:.2f} |")
 
 
 if __name__ == "__main__":
