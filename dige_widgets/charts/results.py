@@ -25,7 +25,6 @@ _DASHED: Any = {"type": "rule", "color": GREY, "strokeDash": [4, 3]}
 #: A ring around each called spot and a speck on the others, so that the gel's picture shows.
 _RINGS = {
     "type": "point",
-    "style": ["point", _CROWD],
     "clip": True,
     "size": {"expr": f"{_CALLED} ? 110 : 2"},
     "strokeWidth": {"expr": f"{_CALLED} ? 1.6 : 1"},

@@ -25,11 +25,12 @@ _PREPARE = """async () => {
         await Promise.all(["vega", "drawing", "tables"].map((name) => import(`/${name}.js`)));
     const host = () => (document.body.replaceChildren(), document.body.appendChild(document.createElement("div")));
     window.plain = async (spec) => ({ view } = await embed(host(), spec, { actions: false, renderer: "canvas" }));
-    window.quick = async (message, version) => {
+    window.quick = async (message, version, fitted) => {
         const chart = readChart(Uint8Array.from(atob(message), (letter) => letter.charCodeAt(0)), window.last);
         const before = window.drawing;
         window.last = { version, chart };
-        window.drawing = await drawChart(embed, host(), { ...chart, config: {}, refillable: true }, before);
+        const spec = fitted ? { ...chart.spec, autosize: { type: "fit-x", contains: "padding" } } : chart.spec;
+        window.drawing = await drawChart(embed, host(), { ...chart, spec, config: {}, refillable: true }, before);
         window.view = drawing.view;
         return view === before?.view;
     };
@@ -60,11 +61,11 @@ class Easel:
     def plain(self, make):
         self.page.evaluate("spec => plain(JSON.parse(spec)).then(() => {})", json.dumps(make().to_dict()))
 
-    def quick(self, make):
+    def quick(self, make, fitted=False):
         """Sends the changes since the last chart. True if that chart's view was refilled."""
         message = ChartMessage(make, self._sent.version + 1 if self._sent else 1)
         content, self._sent = base64.b64encode(message.content(self._sent)).decode(), message
-        return self.page.evaluate("given => quick(...given)", [content, message.version])
+        return self.page.evaluate("given => quick(...given)", [content, message.version, fitted])
 
     def forget(self):
         self.page.evaluate("window.drawing = null")
@@ -106,10 +107,10 @@ def test_a_refilled_chart_is_the_one_drawn_afresh(easel, chart):
     refilled = []
     for result in [*RESULTS, RESULTS[0]]:
         make = partial(getattr(dige.charts, chart), result)
-        refilled.append(easel.quick(make))
+        refilled.append(easel.quick(make, fitted=True))
         pixels = easel.pixels()
         easel.forget()
-        assert not easel.quick(make)
+        assert not easel.quick(make, fitted=True)
         np.testing.assert_array_equal(pixels, easel.pixels())
     assert any(refilled)
 

@@ -183,3 +183,22 @@ def test_a_file_of_50_mb(visit, run, tmp_path):
         "print(len(explorer._children[dige.widgets.DataView]._study.files.files['volumes'][0].content))"
     )
     assert int(size) == path.stat().st_size
+
+
+def test_hasty_changes_end_in_the_charts_of_the_last(visit, run):
+    run("dige.Explorer(dige.simulate(spots=1500, gels=6, effect=1.5))")
+    visit.show_methods()
+    pictures = (
+        "[...document.querySelectorAll('.dige-canvas canvas:first-of-type')].map((one) => one.toDataURL())"
+    )
+    first, rng = visit.page.evaluate(pictures), np.random.default_rng(0)
+    choices = [("test", "welch_t"), ("test", "student_t"), ("adjuster", "holm"), ("adjuster", "storey")]
+    for at in rng.integers(4, size=25):
+        visit[choices[at][0]].select_option(choices[at][1])
+        visit.page.wait_for_timeout(rng.uniform(0, 200))  # so that they overtake each step of a redraw
+    visit["test"].select_option("moderated_t")
+    visit.choose("adjuster", "bh")
+    hasty = visit.page.evaluate(pictures)
+    visit.click("tab.Data")
+    visit.click("tab.Results")
+    assert len(hasty) == 4 and hasty != first and hasty == visit.page.evaluate(pictures)

@@ -3,7 +3,7 @@
 // A layer of the style "crowd" draws its chart's table at the columns x and y, and rows that have the same flags and
 // few-valued categories look the same. Vega gets only a few delegates of each look, and lays out the chart as if it had
 // all rows. The others then join its scene with their delegate's look, so that tooltips and brushing find them. They
-// are invisible there if they are dots or rings, which are painted into one picture.
+// are invisible there if they are round dots, which are painted into one picture.
 
 import { Sheet, penOf } from "./dots.js";
 import { rowOf } from "./tables.js";

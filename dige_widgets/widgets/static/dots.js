@@ -3,15 +3,12 @@
 // A dot's centre is placed to this fraction of a pixel.
 const STEPS = 4;
 
-// The colour and the stamps of a dot or a ring; null for any other look. `ratio` is the pixels to one of the chart's.
-export function penOf({ shape, size, fill, stroke, strokeWidth, opacity }, ratio) {
-  const filled = fill && fill !== "transparent";
-  const colour = filled ? fill : stroke;
-  if (shape !== "circle" || (filled && stroke) || !/^#[\da-f]{6}$/i.test(colour)) return null;
-  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-  const [radius, half] = [(ratio * Math.sqrt(size)) / 2, filled ? 0 : (ratio * strokeWidth) / 2];
-  const [outer, inner] = [radius + half, filled ? 0 : Math.max(0, radius - half)];
-  const reach = Math.ceil(outer);
+// The colour and the stamps of a filled dot; null for any other look. `ratio` is the pixels to one of the chart's.
+export function penOf({ shape, size, fill, stroke, opacity }, ratio) {
+  if (shape !== "circle" || stroke || !/^#[\da-f]{6}$/i.test(fill)) return null;
+  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(fill.slice(at, at + 2), 16));
+  const radius = (ratio * Math.sqrt(size)) / 2;
+  const reach = Math.ceil(radius);
   const side = 2 * reach + 1;
   // For each place of the centre within its pixel: the share of ink in each pixel of a square around that one.
   const stamps = new Float32Array(STEPS * STEPS * side * side);
@@ -20,7 +17,7 @@ export function penOf({ shape, size, fill, stroke, strokeWidth, opacity }, ratio
     for (let row = 0; row < side; row++) {
       for (let column = 0; column < side; column++) {
         const distance = Math.sqrt((column - x) ** 2 + (row - y) ** 2);
-        stamps[at++] = opacity * (covered(outer, distance) - covered(inner, distance));
+        stamps[at++] = opacity * covered(radius, distance);
       }
     }
   }

@@ -22,7 +22,8 @@ export async function drawChart(embed, host, { spec, tables, config, refillable 
     before.crowd?.leave();
     for (const [name, value] of values) view.signal(name, value);
     for (const name of Object.keys(tables)) view.data(name, rows(name));
-    await view.resize().runAsync();
+    // Fitting the chart to its room has narrowed it, and starts again from the full width.
+    await view.width(form.width).resize().runAsync();
   } else {
     const params = [...(form.params ?? []), ...Array.from(values, ([name, value]) => ({ name, value }))];
     const patch = (vega) => completed(vega, tables, rows);
