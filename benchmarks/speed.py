@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [r] [default] [knn] [compare] [large] [scale]
 
-Without arguments it runs the first four, in about seven minutes. R needs limma, nlme and statmod, and `default` needs
+Without arguments it runs the first four, in about five minutes. R needs limma, nlme and statmod, and `default` needs
 ../shared/studies. Each measurement has a process of its own, so that its peak memory is its own. Work on one
 core is timed in CPU seconds, which other programs disturb less; work on several, by the clock. R and we take
 turns, and each side's best of three counts, since a shared machine's speed changes from minute to minute.
@@ -106,10 +106,10 @@ def ours(
     dige.analyze(dige.simulate(**study | {"spots": 100}), **steps | {"permutations": 20}, progress=False)
     exp, work = dige.simulate(**study), partial(dige.analyze, **steps, n_jobs=cores, progress=False)
     clock = cpu_seconds if cores == 1 else time.perf_counter
-    seconds = (
-        seconds_of(work, clock=clock, anew=exp) if first else seconds_of(partial(work, exp), clock=clock)
-    )
-    return seconds, peak_mb()
+    if first:
+        return seconds_of(work, clock=clock, anew=exp), peak_mb()
+    work(exp)
+    return seconds_of(partial(work, exp), clock=clock), peak_mb()
 
 
 def alone(name: str, study: dict[str, Any]) -> tuple[float, float]:
@@ -226,6 +226,7 @@ def method_alone(result: dige.Result) -> float:
 
 
 def at_scale(*only: str) -> None:
+    """As later analyses, since the checks of a first one would hide how a step grows."""
     print("| Step | 2,500 spots, s | 10,000 spots, s | Growth | Peak, MB |\n|---|--:|--:|--:|--:|")
     for stage, name in dige.methods().query("plugin == 'dige_builtins'")[["kind", "name"]].to_numpy():
         if only and name not in only:
@@ -233,8 +234,9 @@ def at_scale(*only: str) -> None:
         study = {"design": "time_course" if name == "split_plot" else "dye_swap", "gels": 60, "sets": 100}
         late = stage in ("adjuster", "set_test")
         steps = {"normalizer": None, "test": "student_t" if late else None, "permutations": 1000, stage: name}
-        small, _ = apart(ours, study | {"spots": 2500}, steps)
-        large, peak = apart(ours, study | {"spots": 10_000}, steps)
+        (small, _), (large, peak) = (
+            apart(partial(ours, first=False), study | {"spots": spots}, steps) for spots in (2500, 10_000)
+        )
         print(f"| `{name}` | {small:.2f} | {large:.2f} | {large / small:.1f} | {peak:.0f} |", flush=True)
 
 
