@@ -24,7 +24,7 @@ def present():
     return list(surface())
 
 
-@pytest.mark.parametrize("record", [RELEASED / "surface-0.1.0.txt", RECORD], ids=lambda path: path.name)
+@pytest.mark.parametrize("record", [*sorted(RELEASED.glob("surface-*")), RECORD], ids=lambda path: path.name)
 def test_what_was_promised_still_holds(record, present):
     lines = record.read_text("utf-8").splitlines()
     assert len(lines) > 500 and broken(lines, present) == []
