@@ -26,6 +26,8 @@ display(label, explorer)"""
 #: The example's configuration, but for what a test cannot have: system accounts and fixed ports.
 #: Any password lets anyone in here, so this must never be used for a real Hub.
 _HUB_CONFIG = """
+import os
+
 load_subconfig({example!r})
 c.JupyterHub.authenticator_class = "dummy"
 c.Authenticator.allowed_users = {{"one", "two"}}
@@ -36,6 +38,10 @@ c.JupyterHub.hub_bind_url = "http://127.0.0.1:{ports[1]}"
 c.ConfigurableHTTPProxy.api_url = "http://127.0.0.1:{ports[2]}"
 c.Spawner.args = ["--allow-root", "--LabApp.expose_app_in_browser=True"]
 c.Spawner.http_timeout = 120
+# A Hub drops most variables. These pick the routines that do the sums, and so a result's last digits.
+c.Spawner.environment.update(
+    {{name: value for name, value in os.environ.items() if name.startswith(("OPENBLAS_", "MKL_", "NPY_"))}}
+)
 """
 
 
