@@ -17,6 +17,8 @@ import dige_widgets as dige
 from surface import RECORD, broken, surface
 
 RELEASED = Path(__file__).with_name("released")
+#: Named one by one, so that a record that goes missing fails its test.
+RECORDS = [RELEASED / "surface-0.1.0.txt", RELEASED / "surface-0.2.0.txt", RECORD]
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +26,7 @@ def present():
     return list(surface())
 
 
-@pytest.mark.parametrize("record", [*sorted(RELEASED.glob("surface-*")), RECORD], ids=lambda path: path.name)
+@pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.name)
 def test_what_was_promised_still_holds(record, present):
     lines = record.read_text("utf-8").splitlines()
     assert len(lines) > 500 and broken(lines, present) == []
