@@ -1,6 +1,6 @@
 """Arrays in, arrays out. Public, for plugin authors too."""
 
-from .blocks import BlockFit, BlockModel, block_ratios
+from .blocks import BlockFit, BlockModel, BlockResiduals, block_ratios
 from .correlation import consensus_correlation
 from .empirical_bayes import Moderated, moderate
 from .linear import LinearFit, LinearModel
@@ -16,6 +16,7 @@ from .weights import sample_weights
 __all__ = [
     "BlockFit",
     "BlockModel",
+    "BlockResiduals",
     "LinearFit",
     "LinearModel",
     "MixedFit",

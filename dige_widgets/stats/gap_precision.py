@@ -1,6 +1,6 @@
 """The inverse covariance of the channels that a spot has, for every pattern of gaps, without inverting each.
 
-Both forms give the same two products. `AnyPrecision` is the plain one; `TabledPrecision` is several times faster
+Both forms give the same products. `AnyPrecision` is the plain one; `TabledPrecision` is several times faster
 where channels correlate only in small groups, such as the two samples of a gel.
 """
 
@@ -35,37 +35,51 @@ class AnyPrecision:
     def __init__(self, covariance: np.ndarray) -> None:
         self.complete = np.linalg.inv(covariance)
 
-    def with_gaps(self, seen: np.ndarray) -> "_Corrected":
+    def with_gaps(self, seen: np.ndarray) -> "Corrected":
         """For the boolean patterns x channels `seen`."""
-        return _Corrected(self.complete, seen)
+        return Corrected(self.complete, seen)
 
 
-class _Corrected:
+class Corrected:
+    """The inverse covariances of some patterns of gaps, as corrections to that of all channels."""
+
     def __init__(self, complete: np.ndarray, seen: np.ndarray) -> None:
         self._complete, self._seen = complete, seen
         # Each pattern's gaps. One with fewer than the most is padded with places whose inverse is set to zero.
         missing = (~seen).sum(axis=1)
         most = missing.max()
-        self._gaps = np.argsort(seen, axis=1, kind="stable")[:, :most]
+        self.gaps = np.argsort(seen, axis=1, kind="stable")[:, :most]
         real = np.arange(most) < missing[:, None]
         both = real[:, :, None] & real[:, None, :]
-        corner = np.where(both, complete[self._gaps[:, :, None], self._gaps[:, None, :]], np.eye(most))
-        self._corner_inverse = np.linalg.inv(corner) * both
-        self.cells = self._corner_inverse.size
+        corner = np.where(both, complete[self.gaps[:, :, None], self.gaps[:, None, :]], np.eye(most))
+        self.corner_inverse = np.linalg.inv(corner) * both
+        self.cells = self.corner_inverse.size
 
     def times(self, values: np.ndarray, pattern: np.ndarray) -> np.ndarray:
         """Spots x channels: each spot's values, with 0 for its gaps, times the inverse covariance of its pattern."""
-        own_gaps = self._gaps[pattern]
+        own_gaps = self.gaps[pattern]
         at_gaps = np.take_along_axis(values @ self._complete, own_gaps, axis=1)
         filling = np.zeros(values.shape)
-        np.put_along_axis(filling, own_gaps, each_times(self._corner_inverse, pattern, at_gaps), axis=1)
+        np.put_along_axis(filling, own_gaps, each_times(self.corner_inverse, pattern, at_gaps), axis=1)
         return (values - filling) @ self._complete * self._seen[pattern]
 
     def between(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """For each pattern's inverse covariance Q, left' Q right. Both have a row for each channel."""
         weighted_left, weighted_right = self._complete @ left, self._complete @ right
-        correction = weighted_left[self._gaps].mT @ (self._corner_inverse @ weighted_right[self._gaps])
+        correction = weighted_left[self.gaps].mT @ (self.corner_inverse @ weighted_right[self.gaps])
         return left.T @ weighted_right - correction
+
+    def applied(self, right: np.ndarray) -> np.ndarray:
+        """Patterns x channels x columns: Q right."""
+        weighted = self._complete @ right
+        correction = self._complete[self.gaps].mT @ (self.corner_inverse @ weighted[self.gaps])
+        return (weighted - correction) * self._seen[:, :, None]
+
+    def diagonal(self) -> np.ndarray:
+        """Patterns x channels: the diagonal of Q."""
+        rows = self._complete[self.gaps]
+        correction = np.einsum("pgc,pgc->pc", rows, self.corner_inverse @ rows)
+        return (np.diag(self._complete) - correction) * self._seen
 
 
 class TabledPrecision:
@@ -96,7 +110,7 @@ class TabledPrecision:
 
 
 class _LookedUp:
-    """Has the methods of `_Corrected`."""
+    """Has the methods of `Corrected`."""
 
     def __init__(self, table: TabledPrecision, seen: np.ndarray) -> None:
         channels = seen.shape[1]
@@ -111,4 +125,10 @@ class _LookedUp:
         return product
 
     def between(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return left.T @ (self._table.rows @ right).take(self._rows, axis=0)
+        return left.T @ self.applied(right)
+
+    def applied(self, right: np.ndarray) -> np.ndarray:
+        return (self._table.rows @ right).take(self._rows, axis=0)
+
+    def diagonal(self) -> np.ndarray:
+        return self._table.rows[self._rows, np.arange(self._rows.shape[1])]

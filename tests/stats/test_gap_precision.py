@@ -30,6 +30,8 @@ def test_both_forms_equal_the_outright_inverse(seed, channels, blocks, missing):
         precision = form.with_gaps(seen)
         assert form.complete == pytest.approx(np.linalg.inv(covariance), abs=1e-10)
         assert precision.between(left, right) == pytest.approx(left.T @ inverses @ right, abs=1e-10)
+        assert precision.applied(right) == pytest.approx(inverses @ right, abs=1e-10)
+        assert precision.diagonal() == pytest.approx(np.einsum("pii->pi", inverses), abs=1e-10)
         expected = np.einsum("sij,sj->si", inverses[pattern], values)
         assert precision.times(values, pattern) == pytest.approx(expected, abs=1e-10)
 
