@@ -2,7 +2,7 @@
 
     python benchmarks/choosing.py [--studies 40] [--only labs]
 
-It rewrites the tables in docs/choosing.md, and takes about five minutes on two cores. Every study has its seed.
+It rewrites the tables in docs/choosing.md, and takes about ten minutes on two cores. Every study has its seed.
 """
 
 import argparse
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from expert import expert
+from expert import limma, model_of
 from joblib import Parallel, delayed
 from scipy.special import stdtrit
 
@@ -106,7 +106,7 @@ def lab_study(name: str, seed: int) -> list[dict]:
     true, intensity = exp.true_change().to_numpy(), exp.intensity
     return [
         {"pipeline": "default", **measures(result.rows(), true, intensity)},
-        {"pipeline": "expert", **measures(expert(name, exp), true, intensity)},
+        {"pipeline": "expert", **measures(limma([model_of(name, result)])[0], true, intensity)},
     ]
 
 
@@ -143,6 +143,12 @@ def table(headers: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows])
 
 
+def publish(name: str, made: str) -> None:
+    print(made, end="\n\n", flush=True)
+    before, _, after = re.split(f"<!-- /?{name} -->", PAGE.read_text("utf-8"))
+    PAGE.write_text(f"{before}<!-- {name} -->\n{made}\n<!-- /{name} -->{after}", "utf-8")
+
+
 def labs_table(studies: int) -> str:
     rows = []
     for name, about in LABS.items():
@@ -150,7 +156,7 @@ def labs_table(studies: int) -> str:
         fifths = scores.loc["default"].filter(like="fifth")
         spread = f"{fifths.min():.1f} to {fifths.max():.1f}"
         rows.append([f"`{name}`: {about}", cell(scores, "default"), cell(scores, "expert"), spread])
-    return table(["Study", "Default", "Expert's limma", "p < 0.05 by intensity"], rows)
+    return table(["Study", "Default", "limma", "p < 0.05 by intensity"], rows)
 
 
 def papers_table(studies: int) -> str:
@@ -169,10 +175,7 @@ def main() -> None:
     parser.add_argument("--only", choices=makers, help="make just this table")
     arguments = parser.parse_args()
     for name in [arguments.only] if arguments.only else makers:
-        made = makers[name](arguments.studies)
-        print(made, end="\n\n", flush=True)
-        before, _, after = re.split(f"<!-- /?{name} -->", PAGE.read_text("utf-8"))
-        PAGE.write_text(f"{before}<!-- {name} -->\n{made}\n<!-- /{name} -->{after}", "utf-8")
+        publish(name, makers[name](arguments.studies))
 
 
 if __name__ == "__main__":

@@ -1,16 +1,32 @@
-"""The analysis that a statistician would give each of the labs' designs in limma, as the bar for the default.
+"""The analysis that a statistician would give a design in limma, as the bar for the default.
 
-It is limma's model with one block, a trend and a robust prior, on values from `sc_2d_quantile`; the routines used
-here are held to limma by the tests. Where limma fails, it is the usual remedy: the mean of each sample's runs, or
-fold changes centred on their mode.
+It gets the default's own normalized values, and has one block, a trend and a robust prior. It runs in R where R is
+installed, and otherwise on the routines of `dige.stats`, which the tests hold to limma.
 """
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import gaussian_kde
 
 import dige_widgets as dige
 from dige_widgets import stats
+
+IN_R = bool(shutil.which("Rscript"))
+
+
+class Model(NamedTuple):
+    """Spots x channels, channels x terms with the tested one last, and what limma takes beside them."""
+
+    y: np.ndarray
+    x: np.ndarray
+    blocks: np.ndarray
+    intensity: np.ndarray | None
+    weighted: bool
 
 
 def columns(exp: dige.Experiment, *names: str) -> list[np.ndarray]:
@@ -19,7 +35,7 @@ def columns(exp: dige.Experiment, *names: str) -> list[np.ndarray]:
 
 def terms(name: str, data: dige.Experiment) -> tuple[list[np.ndarray], np.ndarray]:
     """The columns to allow for, and the one that is asked about."""
-    treated = (data.labels("group") == ("Post" if name == "paired" else "Treated")).astype(float)
+    treated = np.isin(data.labels("group"), ["Post", "Treated"]).astype(float)
     if name == "age":
         return [treated], data.reading.numbers("age")
     if name == "factorial":
@@ -32,25 +48,57 @@ def terms(name: str, data: dige.Experiment) -> tuple[list[np.ndarray], np.ndarra
     return columns(data, *{"paired": ["subject"], "batch": ["batch"]}.get(name, [])), treated
 
 
-def expert(name: str, exp: dige.Experiment) -> pd.DataFrame:
-    """Each spot's `log2_fc`, `se`, `df` and `p` for the study's question."""
-    data = dige.analyze(exp, normalizer="sc_2d_quantile", test=None).normalized.ratios()
+def model_of(name: str, result: dige.Result) -> Model:
+    """For the kind of design that has this name among the simulated studies."""
+    data = result.normalized.ratios()
     others, asked = terms(name, data)
-    y, nuisance = data.matrix, np.column_stack([np.ones(len(asked)), *others, *columns(data, "dye")])
+    y, x = data.matrix, np.column_stack([np.ones(len(asked)), *others, *columns(data, "dye"), asked])
     blocks = data.reading.codes(["subject" if name == "course" else "gel"])
-    if name == "repeats":
+    if (
+        name == "repeats"
+    ):  # one block cannot hold both samples and gels, so the usual remedy is each sample's mean
         y = data.values.T.groupby(data.reading.samples).mean().T.to_numpy()
-        asked = pd.Series(asked).groupby(data.reading.samples).mean().to_numpy()
-        nuisance, blocks = np.ones((len(asked), 1)), np.arange(len(asked))
-    design = np.column_stack([nuisance, asked])
-    weights = stats.sample_weights(y, design) if name == "rough" else None
-    correlation = np.nan_to_num(stats.consensus_correlation(y, design, blocks))
-    model = stats.LinearModel(y, nuisance, weights=weights, blocks=blocks, correlation=correlation)
-    fit = model.fit(asked[:, None], np.ones((1, 1)))
-    moderated = stats.moderate(fit, intensity=data.intensity, robust=True)
+        x, blocks = (
+            pd.DataFrame(x[:, [0, -1]]).groupby(data.reading.samples).mean().to_numpy(),
+            np.arange(y.shape[1]),
+        )
+    return Model(
+        y, x, blocks, data.intensity if result.pipeline.test.params["trend"] else None, name == "rough"
+    )
+
+
+def limma(models: list[Model]) -> list[pd.DataFrame]:
+    """For each model, every spot's `log2_fc`, `se`, `df` and `p`."""
+    return in_r(models) if IN_R else list(map(in_python, models))
+
+
+def in_r(models: list[Model]) -> list[pd.DataFrame]:
+    with tempfile.TemporaryDirectory() as root:
+        folders = [Path(root, str(number)) for number in range(len(models))]
+        for folder, model in zip(folders, models):
+            folder.mkdir()
+            tables = {
+                "values": model.y,
+                "design": model.x,
+                "channels": {"block": model.blocks, "weighted": int(model.weighted)},
+                "spots": {"row": range(len(model.y)), "intensity": model.intensity},
+            }
+            for name, table in tables.items():
+                pd.DataFrame(table).to_csv(folder / f"{name}.csv", index=False, na_rep="NA")
+        subprocess.run(["Rscript", Path(__file__).with_name("limma.R"), *folders], check=True)
+        tables = [pd.read_csv(folder / "limma.csv", index_col="row") for folder in folders]
+    return [table.reindex(range(len(model.y))) for table, model in zip(tables, models)]
+
+
+def in_python(model: Model) -> pd.DataFrame:
+    y, x, blocks, intensity, weighted = model
+    weights = stats.sample_weights(y, x) if weighted else None
+    correlation = np.nan_to_num(stats.consensus_correlation(y, x, blocks))
+    fit = stats.LinearModel(y, x[:, :-1], weights=weights, blocks=blocks, correlation=correlation).fit(
+        x[:, -1:], np.ones((1, 1))
+    )
+    moderated = stats.moderate(fit, intensity=intensity, robust=True)
     change, se = fit.estimate[0], np.sqrt(fit.unscaled[0] * moderated.variance)
-    if name == "lopsided":
-        grid = np.linspace(-1, 1, 401)
-        change = change - grid[gaussian_kde(change[np.isfinite(change)])(grid).argmax()]
-    p = stats.t_p_value(change / se, moderated.df)
-    return pd.DataFrame({"log2_fc": change, "se": se, "df": moderated.df, "p": p})
+    return pd.DataFrame(
+        {"log2_fc": change, "se": se, "df": moderated.df, "p": stats.t_p_value(change / se, moderated.df)}
+    )

@@ -1,6 +1,6 @@
 """Times our methods beside R in one run, and every step at scale.
 
-    python benchmarks/speed.py [r] [default] [knn] [compare] [large] [scale]
+    python benchmarks/speed.py [r] [default] [knn] [compare] [large] [scale] [gels]
 
 Without arguments it runs the first four, in about five minutes. R needs limma, nlme and statmod, and `default` needs
 ../shared/studies. Each measurement has a process of its own, so that its peak memory is its own. Work on one
@@ -240,6 +240,17 @@ def at_scale(*only: str) -> None:
         print(f"| `{name}` | {small:.2f} | {large:.2f} | {large / small:.1f} | {peak:.0f} |", flush=True)
 
 
+def growth_with_gels() -> None:
+    """The first analysis of 2,000 spots with 8% gaps."""
+    print("| Design | 12 gels, s | 120 gels, s | Growth |\n|---|--:|--:|--:|")
+    for name in ("paired", "repeats", "course", "rough"):
+        studies = [dige.simulate(name, spots=2000, gels=gels, missing=0.08) for gels in (12, 120)]
+        few, many = in_turns(
+            [partial(seconds_of, partial(dige.analyze, progress=False), 0.5, anew=exp) for exp in studies]
+        )
+        print(f"| `{name}` | {few:.2f} | {many:.2f} | {many / few:.0f} |", flush=True)
+
+
 def comparing() -> None:
     exp = dige.example("four_groups")
     every = alternatives(exp, crossed=True)
@@ -257,6 +268,7 @@ if __name__ == "__main__":
         "compare": comparing,
         "large": partial(beside_r, 10),
         "scale": at_scale,
+        "gels": growth_with_gels,
     }
     for part in sys.argv[1:] or list(parts)[:4]:
         parts[part]()

@@ -15,6 +15,7 @@ with collector_paused():
     from .checks.design import check_design
     from .data.contrasts import Effect, FTest, Slope, effect, slope
     from .data.experiment import Experiment
+    from .data.model_matrix import model_matrix
     from .engine.analysis import analyze
     from .engine.pipeline import Pipeline
     from .engine.recommendation import presets, recommend
@@ -116,6 +117,7 @@ __all__ = [
     "load",
     "method",
     "methods",
+    "model_matrix",
     "needs",
     "plan",
     "presets",

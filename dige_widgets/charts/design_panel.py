@@ -15,6 +15,7 @@ from ..data.experiment import Experiment
 from .base import GREY, colour_scale, group_colours
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross"]
+OUTLIER = "an outlier, given less weight"
 _TOOLTIP = {"channel": "Channel", "about": "Sample", "gel": "Gel", "dye": "Dye", "origin": "Value is"}
 
 
@@ -29,6 +30,14 @@ def sample_descriptions(exp: Experiment, columns: list[str]) -> list[str]:
     others = [name for name in dict.fromkeys([*columns, *exp.reading.structure]) if name != "group"]
     words = [[f"{name} {label}" if label else "" for label in exp.labels(name)] for name in others]
     return [", ".join(filter(None, parts)) for parts in zip(exp.labels("group"), *words)]
+
+
+def crosses(placed: alt.Chart, size: int = 60) -> alt.Chart:
+    """The layer that crosses out the values which the test gave less weight."""
+    outliers = placed.transform_filter(f"datum.origin == '{OUTLIER}'")
+    return outliers.mark_point(
+        shape="M-1,-1L1,1M-1,1L1,-1", size=4 * size, color=GREY, strokeWidth=1.8, opacity=1
+    )
 
 
 class DesignPanel:
@@ -96,9 +105,8 @@ class DesignPanel:
         place = (by_cell.rank(method="dense") - 0.5) / by_cell.transform("nunique") - 0.5
         samples["offset"] = samples["lane"] + place * (0.3 if self.joined else 0.6) * room / count
 
-    def rows(self, values: np.ndarray, imputed: np.ndarray | None = None) -> pd.DataFrame:
+    def rows(self, values: np.ndarray, origin: np.ndarray | str = "observed") -> pd.DataFrame:
         """The data of one panel, from a value for each channel. A sample counts once in its cell's mean."""
-        origin = "observed" if imputed is None else np.where(imputed, "imputed", "observed")
         rows = self.samples.assign(value=values, origin=origin).dropna(subset="value")
         rows["sample_mean"] = rows.groupby(["cell", "sample"])["value"].transform("mean")
         rows["first_run"] = ~rows.duplicated(["cell", "sample"])
@@ -195,7 +203,7 @@ class DesignPanel:
             layers.append(
                 once.mark_point(size=1.6 * size, strokeWidth=1.6, opacity=1).encode(color=self.colour())
             )
-        layers.append(self.points(at("value"), "" if small else self.shape, size))
+        layers += [self.points(at("value"), "" if small else self.shape, size), crosses(at("value"), size)]
         if self.numeric:
             return layers
         means = at("mean", "lane").transform_filter("datum.first_in_cell").encode(color=self.colour())

@@ -17,7 +17,7 @@ from ..errors import DigeError, listing, plural, require_known
 from ..needs import TIME
 from ..patterns.across_gels import across_gels
 from .base import GREY, inline
-from .design_panel import DesignPanel
+from .design_panel import OUTLIER, DesignPanel, crosses
 from .spot_rows import title
 
 #: Of a protein with more spots, those with the smallest p are drawn.
@@ -62,7 +62,7 @@ def spot_values(result: Result, spot: object, contrast: str | None = None) -> al
     links = by_gel.mark_line(color=GREY, opacity=0.6, size=1).encode(detail="gel:N")
     chart = alt.hconcat(
         alt.layer(*_layers(panel, y_title, width)).properties(width=width, height=260),
-        alt.layer(links, panel.points(by_gel, "dye")).properties(width=300, height=260),
+        alt.layer(links, panel.points(by_gel, "dye"), crosses(by_gel)).properties(width=300, height=260),
         data=inline(rows),
         title=title(_spot_title(result, spot), _key(panel), remarks),
     )
@@ -168,13 +168,16 @@ def _spot_rows(
         )
     row = exp.spots.get_loc(as_text(spot))
     values = pd.Series(exp.matrix[row])
-    rows = panel.rows((values - values.mean() if centred else values).to_numpy(), exp.imputed[row])
+    outliers = exp.channels.isin(result.outliers.loc[result.outliers["spot"] == as_text(spot), "channel"])
+    origin = np.select([exp.imputed[row], outliers], ["imputed", OUTLIER], "observed")
+    rows = panel.rows((values - values.mean() if centred else values).to_numpy(), origin)
     if panel.numeric:
         slope = result.rows(contrast)["log2_fc"].iloc[row]
         rows["fitted"] = _fitted(rows, exp, result.question(contrast), slope)
     what = "channels" if panel.replicated else "samples"
     remarks = [f"No value in {len(values) - len(rows)} of {len(values)} {what}"] if values.hasnans else []
     remarks += ["Hollow marks are imputed"] if exp.imputed[row].any() else []
+    remarks += ["A cross marks an outlier, which the test gave less weight"] if outliers.any() else []
     return rows, ". ".join(remarks)
 
 

@@ -9,6 +9,8 @@ from ..data.contrasts import Effect, Question, Slope
 _PHRASES = {
     "design": "write a design with the columns channel, gel, dye and group, and give it with --design",
     "proteins": "give it with --proteins",
+    "outliers": "see the workbook's sheet 'Outliers'",
+    "absent": "see the workbook's sheet 'Absent in a group'",
     "standardized": "add --standardized",
 }
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -139,3 +139,8 @@ def genes_behind(date: str) -> list[str]:
     """The symbols that a spreadsheet turns into this date, and their newer forms: SEPT2 for '2-Sep'."""
     day, month = date.split("-")
     return [family + day for family in _DATE_GENES[month]]
+
+
+def names_proteins(column: str) -> bool:
+    """Whether a column's name says that it holds proteins or genes."""
+    return bool(re.search(r"(?i)protein|gene|accession|uniprot|entrez|\bgi\b", column))

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import DigeError
 from .design import as_text
 
@@ -249,3 +251,23 @@ def from_stored(stored: Any) -> Any:
         case {"effect": [factor, level, reference], **where} if where.keys() <= {"at", "between"}:
             return effect(factor, level, reference, at=stored.get("at"), between=stored.get("between"))
     return stored
+
+
+def as_questions(given: Any) -> tuple[Question, ...]:
+    """The distinct questions in what a user passed as `contrasts`."""
+    kinds = Effect | Slope | FTest
+    if isinstance(given, kinds):
+        return (given,)
+    listed = [] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
+    if not listed or not all(isinstance(one, kinds) or _is_pair(one) for one in listed):
+        raise DigeError(
+            "contrasts must be a list of pairs of groups, such as [('Treated', 'Control')], or of what "
+            f"dige.effect and dige.slope give, not {given!r}.",
+            "contrasts",
+        )
+    questions = [one if isinstance(one, kinds) else (as_text(one[0]), as_text(one[1])) for one in listed]
+    return tuple({contrast_name(question): question for question in questions}.values())
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2 and all(map(np.isscalar, given))

@@ -16,6 +16,7 @@ from ..errors import DigeError, choices_hint, listing, plural
 from ..stats.quantiles import column_quantiles
 from .contrasts import Effect, FTest, Slope, levels_of
 from .design import PHYSICAL, as_text, checked_design, pool_mask
+from .floor import floor_cautions
 from .notes import LEFT_OUT, swapped_notes
 from .proteins import attach_proteins, no_proteins
 from .reading import DesignReading
@@ -140,7 +141,8 @@ class Experiment:
             raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}")
         design = checked_design(design)
         spots, columns = _checked_axes(values, design)
-        matrix = values.to_numpy(dtype=float, na_value=np.nan)[:, columns] * _TO_LOG2.get(scale, 1.0)
+        given = values.to_numpy(dtype=float, na_value=np.nan)[:, columns]
+        matrix = given * _TO_LOG2.get(scale, 1.0)
         if np.isinf(matrix).any():
             row, column = np.argwhere(np.isinf(matrix))[0]
             raise DigeError(
@@ -151,6 +153,7 @@ class Experiment:
         if not logged and (zeros := matrix == 0).any():
             matrix[zeros] = np.nan
             notes.append(f"{plural(zeros.sum(), 'value')} of zero counted as missing.")
+        notes += floor_cautions(given, _TO_LOG2.get(scale, 1.0) if logged else None)
         x, y = (_positions(axis, values.shape, columns) for axis in (x, y))
         placed = x is not None and y is not None and np.isfinite(x + y).any()
         self._set(

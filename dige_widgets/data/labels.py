@@ -7,6 +7,14 @@ _CONTROL = re.compile(
     r"(controls?|ctl|ctrl|con|wt|wild ?type|untreated|vehicle|mock|sham|placebo|healthy|health|normal"
     r"|baseline|before|pre)( .*)?"
 )
+#: Solvents and other stand-ins for a treatment. Each may also be the treatment, or a part of it as in
+#: 'DMSO + drug', so the name must stand alone, and a name from the list above comes first.
+_STAND_IN = re.compile(
+    r"([\d ]+)?(dmso|pbs|saline|solvent|veh|ctr|cntl|cntrl|ctrls|kontrolle|contr[oô]les?|t[eé]moins?|reference|nc|hc"
+    r"|(un|non ?)(treated|infected|stimulated|transfected|induced|exposed)|na[iï]ve|parental|normoxia"
+    r"|scr|scrambled?|(empty )?vector|s[ih] ?(rna )?(ctrl|control|nc|scr|scrambled?)|(neg|negative|solvent) (control|ctrl))"
+    r"( (only|alone|treated|control|ctrl|group|cells|sirna|shrna)|( \d+)+)?"
+)
 _QUANTITY = re.compile(r"([^\W\d]*)[\s_]*(-?\d+(?:[.,]\d+)?)[\s_]*([^\W\d]*)")
 #: '1,500' is left out: it could be one and a half, or fifteen hundred.
 _NUMBER = re.compile(r"(?![-−+]?[1-9]\d{0,2},\d{3}$)[-−+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
@@ -28,7 +36,11 @@ _SECONDS = {
 
 def is_control(label: str) -> bool:
     """Whether a group's name is a usual one for the baseline."""
-    return bool(_CONTROL.fullmatch(re.sub(r"[\W_]+", " ", label.casefold()).strip()))
+    return bool(_CONTROL.fullmatch(_words(label)) or _STAND_IN.fullmatch(_words(label)))
+
+
+def _words(label: str) -> str:
+    return re.sub(r"[\W_]+", " ", label.casefold()).strip()
 
 
 def quantities(labels: Iterable[object]) -> list[float] | None:
@@ -54,7 +66,8 @@ def ordered(labels: Iterable[object]) -> tuple[str, ...]:
     others = [label for label in distinct if not is_control(label)]
     if values := quantities(others):
         others = [label for _, label in sorted(zip(values, others))]
-    return (*filter(is_control, distinct), *others)
+    controls = sorted(filter(is_control, distinct), key=lambda label: not _CONTROL.fullmatch(_words(label)))
+    return (*controls, *others)
 
 
 def is_blank(label: str) -> bool:

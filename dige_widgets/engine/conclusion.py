@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._utils.progress import Progress
 from ..data.advice import Advice, Setting
@@ -64,6 +65,7 @@ def conclude(
         result,
         table=table,
         sets=set_table(list(exp.sets), sizes, scores),
+        outliers=pd.DataFrame(estimates.outliers, copy=True),
         alpha=alpha,
         error_rate=next((answer.error_rate for answer in adjustments.values()), result.error_rate),
         levels={name: answer.level for name, answer in adjustments.items()},
@@ -100,6 +102,19 @@ def _spot_notes(result: Result, tested: Tested) -> list[str]:
         where_to_look = Setting("absent", python="see result.absent")
         notes.append(
             Advice(f"Seen in one group and never in another: {plural(absent, 'spot')}; ", where_to_look, ".")
+        )
+    if len(outliers := result.outliers):
+        named = [
+            f"spot {spot} in '{channel}'" for spot, channel in zip(outliers["spot"], outliers["channel"])
+        ]
+        more = f" and {len(named) - 8:,} more" if len(named) > 8 else ""
+        notes.append(
+            Advice(
+                f"The test gave less weight to {plural(len(named), 'outlying value')}, which may be dust or a wrong "
+                f"match: {', '.join(named[:8])}{more}. For the list, ",
+                Setting("outliers", python="see result.outliers"),
+                ".",
+            )
         )
     if None in result.levels.values() and table["ci_low"].notna().any():
         notes.append(

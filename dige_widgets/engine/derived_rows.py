@@ -5,7 +5,7 @@ variance is estimated from those values, so it holds whatever correlation the sp
 design as it did for the spots.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -64,28 +64,30 @@ def _with_padding_scaled(rows: Experiment, least: np.ndarray) -> Experiment:
     too small p-values. The lower bounds keep a few rows that are quiet by chance from becoming their own prior.
     """
     count = len(rows.spots) - len(least)
-    spreads = _spreads(rows)
-    own, padding = (part[part > 0] for part in (spreads[:count], spreads[count:]))
     factors = least
-    if len(own) and len(padding):
-        wanted = np.quantile(own, (np.arange(len(least)) + 0.5) / len(least))
-        factors = np.maximum(least, wanted / np.median(padding))
+    # Proteins may vary more than the padding within subjects or gels, though they do not overall.
+    for spreads in _spreads(rows):
+        own, padding = (part[part > 0] for part in (spreads[:count], spreads[count:]))
+        if len(own) and len(padding):
+            wanted = np.quantile(own, (np.arange(len(least)) + 0.5) / len(least))
+            factors = np.maximum(factors, wanted / np.median(padding))
     matrix = rows.matrix.copy()
     levels = np.nan_to_num(mean_of_seen(matrix[count:]))[:, None]
     matrix[count:] = levels + (matrix[count:] - levels) * factors[:, None]
     return rows._replace(matrix=matrix)
 
 
-def _spreads(rows: Experiment) -> np.ndarray:
-    """Each row's standard deviation among like samples; 0 if it has no replicates."""
+def _spreads(rows: Experiment) -> Iterator[np.ndarray]:
+    """Each row's standard deviation among like samples, then that within gels and within subjects; 0 if unknown."""
     ratios = rows.ratios()
-    cells = ratios.reading.cells
-    terms = (cells[:, None] == np.unique(cells)).astype(float)
-    # Without a pool, the gels' effects are still in the values, and would drown the spread that is tested.
-    within_gels = ratios.pool != "subtracted" and ratios.reading.facing
-    blocks = ratios.reading.codes(["gel"]) if within_gels else None
-    model = LinearModel(ratios.matrix, terms, blocks=blocks, correlation=float(within_gels))
-    return np.sqrt(np.maximum(model.rss, 0) / np.where(model.df > 0, model.df, np.inf))
+    reading = ratios.reading
+    terms = np.hstack([codes[:, None] == np.unique(codes) for codes in (reading.cells, reading.batches)])
+    for blocks in (None, reading.codes(["gel"]), reading.subjects):
+        if blocks is None or len(set(blocks)) < len(blocks):
+            model = LinearModel(
+                ratios.matrix, terms.astype(float), blocks=blocks, correlation=float(blocks is not None)
+            )
+            yield np.sqrt(np.maximum(model.rss, 0) / np.where(model.df > 0, model.df, np.inf))
 
 
 def pairs_of(spots: Spots, counts: np.ndarray) -> list[Spots]:

@@ -7,9 +7,8 @@ import pandas as pd
 
 from ..data.advice import Setting
 from ..data.notes import Caution
-from ..plugin.registry import registry
 from .pipeline import Pipeline
-from .recommendation import CENTRING, looks_normalized
+from .recommendation import looks_normalized, recommend
 from .result import Result
 
 #: A shift of the median spot matters from this many standard errors, and from fewer if it is this large in log2.
@@ -25,12 +24,13 @@ def shift_cautions(result: Result, run: Callable[[Pipeline], Result]) -> list[st
     exp, pipeline = result.experiment, result.pipeline
     if pipeline.model or len(exp.spots) < _FEWEST_SPOTS or not looks_normalized(exp):
         return []
-    if not registry().has("normalizer", CENTRING):
+    recommended = recommend(exp, test=pipeline.test, contrasts=pipeline.contrasts).pipeline
+    if not (centring := pipeline.normalizer or recommended.normalizer):
         return []
     # Both readings use an adjuster that draws no permutations, so that they come at once.
     adjuster = pipeline.adjuster
     if adjuster and adjuster.method("adjuster").tally:
-        adjuster = ("bh", {"alpha": result.alpha})
+        adjuster = recommended.adjuster and (recommended.adjuster.name, {"alpha": result.alpha})
     plain = pipeline.replace(adjuster=adjuster, set_test=None)
     given = result if plain == pipeline and not pipeline.normalizer else run(plain.replace(normalizer=None))
     by_contrast = (
@@ -39,7 +39,7 @@ def shift_cautions(result: Result, run: Callable[[Pipeline], Result]) -> list[st
     shifted = [name for name, *numbers in zip(given.contrasts, *by_contrast) if _is_shifted(*numbers)]
     if not shifted:
         return []
-    centred = run(plain.replace(normalizer=pipeline.normalizer or CENTRING))
+    centred = result if plain == pipeline and pipeline.normalizer else run(plain.replace(normalizer=centring))
     differences = {name: _difference(given.rows(name), centred.rows(name)) for name in shifted}
     name = max(differences, key=differences.__getitem__)
     return [_caution(name, given, centred)] if differences[name] else []

@@ -9,11 +9,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._utils import html
-from ..data.contrasts import Effect, FTest, Question, Slope, contrast_name, from_stored, to_stored
-from ..data.design import as_text
+from ..data.contrasts import (
+    Question,
+    as_questions,
+    contrast_name,
+    from_stored,
+    to_stored,
+)
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..plugin.method_record import Method
@@ -149,7 +152,9 @@ class Pipeline:
     def __post_init__(self) -> None:
         for stage in STAGES:
             object.__setattr__(self, stage, Step.of(stage, getattr(self, stage)))
-        object.__setattr__(self, "contrasts", _checked_contrasts(self.contrasts))
+        object.__setattr__(
+            self, "contrasts", None if self.contrasts is None else as_questions(self.contrasts)
+        )
         for param in _NUMBERS:
             try:
                 object.__setattr__(self, param.name, param.checked(getattr(self, param.name)))
@@ -311,24 +316,3 @@ def _only(stored: Any, keys: Sequence[str]) -> dict[str, Any]:
     for key in stored.keys() - keys:
         raise DigeError(f"'{key}' is not a known key. {choices_hint(key, keys)}")
     return stored
-
-
-def _checked_contrasts(given: Any) -> tuple[Question, ...] | None:
-    if given is None:
-        return None
-    kinds = Effect | Slope | FTest
-    if isinstance(given, kinds):
-        return (given,)
-    listed = [] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
-    if not listed or not all(isinstance(one, kinds) or _is_pair(one) for one in listed):
-        raise DigeError(
-            "contrasts must be a list of pairs of groups, such as [('Treated', 'Control')], or of what "
-            f"dige.effect and dige.slope give, not {given!r}.",
-            "contrasts",
-        )
-    questions = [one if isinstance(one, kinds) else (as_text(one[0]), as_text(one[1])) for one in listed]
-    return tuple({contrast_name(question): question for question in questions}.values())
-
-
-def _is_pair(given: Any) -> bool:
-    return isinstance(given, tuple | list) and len(given) == 2 and all(map(np.isscalar, given))

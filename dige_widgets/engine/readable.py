@@ -37,6 +37,12 @@ _CALIBRATION = {"observed_pi": "pI", "observed_mw": "MW (kDa)", "far_from_calcul
 _EVIDENCE = {"rank": "Rank", "score": "Score", "peptides": "Peptides", "coverage": "Coverage (%)"}
 
 
+OUTLIERS_HELP = (
+    "Each lies far beyond its spot's other values, as dust or a wrong match does. The weight is the share of that "
+    "distance which the test counted."
+)
+
+
 def cell_text(cell: object) -> str:
     """A cell with three significant digits, a true minus sign, and yes or no for a flag."""
     if pd.isna(cell) is True:
@@ -265,3 +271,8 @@ def absent_rows(result: Result) -> pd.DataFrame:
     """`result.absent` under plain headers."""
     clashes = {name: f"{name} (file)" for name in _ABSENT.values()}
     return with_names(result, result.absent.rename(columns=clashes | _ABSENT))
+
+
+def outlier_rows(result: Result) -> pd.DataFrame:
+    """`result.outliers` under plain headers."""
+    return with_names(result, result.outliers.rename(columns=str.capitalize))

@@ -16,7 +16,7 @@ from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..needs import SETS, SHARED_GELS
-from ..stats import column_quantiles
+from ..stats import column_quantiles, mean_of_seen
 from .feasibility import passed_on, refusals
 from .pipeline import SETTINGS, Pipeline, Step
 
@@ -32,6 +32,10 @@ RECOMMENDED = _Unnamed.RECOMMENDED
 #: The normalizer for values that need one.
 CENTRING = "unchanged_spots"
 _ENOUGH_DF = 4
+#: With fewer residual degrees of freedom than the first, those of the prior are limited to the second.
+_DF_FOR_FREE_PRIOR, _MOST_PRIOR_DF = 8, 10
+#: A shorter table of normalized values may hold only spots that were picked for changing.
+_FEWEST_SPOTS_TO_CENTRE = 50
 _CAUSES = {
     "subject": "subjects gave several samples",
     "sample": "samples were run more than once",
@@ -131,7 +135,7 @@ def _candidates(
     if stage == "normalizer":
         yield from _normalizers(exp, pipeline)
     elif stage == "test":
-        yield from _tests(reaching, pipeline)
+        yield from _tests(exp, reaching, pipeline)
     elif stage == "adjuster":
         yield "bh", "which holds the false discovery rate"
     else:
@@ -141,33 +145,40 @@ def _candidates(
 def _normalizers(exp: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
     if pipeline.model:
         yield "log2", "because the model does the normalizing"
-    elif looks_normalized(exp):
-        yield None, "because the values look already normalized"
+    elif looks_normalized(exp) and len(exp.spots) < _FEWEST_SPOTS_TO_CENTRE:
+        yield (
+            None,
+            "because the values look already normalized, and the spots are too few to centre the channels on",
+        )
     else:
-        bias = "intensity and spatial" if exp.x is not None else "intensity"
+        intensity = _has_intensities(exp)
+        biases = ["level", *["intensity bias"] * intensity, *["spatial bias"] * (exp.x is not None)]
         # Without a pool, the test has too little to weigh the gels by, so they are made alike here.
         scale = exp.pool == "absent" and exp.reading.facing and not exp.reading.structure
         yield (
-            (CENTRING, {"scale": scale}),
-            f"which takes out each channel's {bias} bias as the unchanged spots show it",
+            (CENTRING, {"scale": scale, "intensity": intensity}),
+            f"which corrects each channel's {_joined(biases)} as the unchanged spots show it",
         )
 
 
-def _tests(reaching: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
+def _tests(exp: Experiment, reaching: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
     reading = reaching.reading
     beyond_pairs = any(as_pair(question) is None for question in pipeline.contrasts or ())
     # Residuals of a model with the pool as its covariate are as free of the gel as ratios are.
     gels_left_in = reaching.pool == "absent" and (reaching.variances is None or reading.facing)
     within_gels = gels_left_in and SHARED_GELS.met(reaching) and len(linked(reaching, "gel")) == 1
     # Each of these is estimated from the residuals, and makes false calls where there are very few.
-    replicated = _residual_df(reaching, within_gels) >= _ENOUGH_DF
-    options = {"trend": reaching.intensity is not None, "robust": replicated}
+    df = _residual_df(reaching, within_gels)
+    replicated = df >= _ENOUGH_DF
+    options: dict[str, Any] = {"trend": _has_intensities(exp), "robust": replicated}
     # The papers' normalizers and models may leave the gels' levels apart, so that only a gel's own channels compare.
     levels_apart = pipeline.normalizer and pipeline.normalizer.name != CENTRING
     if within_gels and levels_apart and not reading.structure and not beyond_pairs:
         why = "a moderated comparison within gels, because no pool ties the gels together"
         yield ("moderated_t", {"gel": "fixed", **options}), why
-    yield ("linear_model", {**options, "weights": replicated}), _model_in_words(reaching, pipeline)
+    options |= dict.fromkeys(("noisy_samples", "unequal_variances", "outliers"), replicated)
+    options["max_df_prior"] = _MOST_PRIOR_DF if df < _DF_FOR_FREE_PRIOR else None
+    yield ("linear_model", options), _model_in_words(reaching, pipeline)
 
 
 def _residual_df(exp: Experiment, within_gels: bool) -> int:
@@ -207,6 +218,21 @@ def _is_separable(exp: Experiment, batch: str) -> bool:
 def _joined(words: list[str]) -> str:
     *others, last = list(dict.fromkeys(words)) or [""]
     return f"{', '.join(others)} and {last}" if others else last
+
+
+@remembered
+def _has_intensities(exp: Experiment) -> bool:
+    """Whether the spots' means are intensities. Those of log ratios are not, whether or not they were declared so.
+
+    Spots differ manyfold in intensity, and by far more than a spot's samples differ from one another.
+    """
+    if exp.scale == "volume" or exp.pool == "subtracted":
+        return exp.intensity is not None
+    values = exp.matrix - column_quantiles(exp.matrix, 0.5)
+    means = mean_of_seen(values)
+    within = np.sqrt(mean_of_seen(np.square(values - means[:, None])))
+    (low, _), (_, usual), (high, _) = column_quantiles(np.column_stack([means, within]), [0.25, 0.5, 0.75])
+    return bool(high - low > min(3 * usual, 1))
 
 
 @remembered

@@ -18,7 +18,7 @@ from ..plugin.model_fit import ModelFit
 from ..plugin.records import SetScores
 from .pipeline import Pipeline
 from .presence import presence_table
-from .tables import NO_SETS, NO_SPOTS, absent_table, annotated
+from .tables import NO_OUTLIERS, NO_SETS, NO_SPOTS, absent_table, annotated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +33,8 @@ class Result:
         'down', 'changed' or ''), the `n` values behind it, the `reason` if it is untested, and the annotations.
     sets : pandas.DataFrame
         A row for each set and contrast.
+    outliers : pandas.DataFrame
+        A row for each single value that the test gave less weight: its `spot`, `channel` and `weight`.
     notes : list of str
         Each thing dropped, assumed or fallen back on. See also `cautions`.
     experiment : Experiment
@@ -71,6 +73,7 @@ class Result:
     model: ModelFit | None = None
     table: pd.DataFrame = field(default_factory=NO_SPOTS.copy)
     sets: pd.DataFrame = field(default_factory=NO_SETS.copy)
+    outliers: pd.DataFrame = field(default_factory=NO_OUTLIERS.copy)
     notes: list[str] = field(default_factory=list)
     alpha: float = 0.05
     error_rate: str = "unadjusted p"

@@ -25,7 +25,7 @@ from .group_shift import shift_cautions
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
 from .result import Result
-from .set_units import counting_proteins_once
+from .set_units import with_units
 
 T = TypeVar("T")
 
@@ -140,7 +140,7 @@ class Runner:
         if "set_test" in chosen:
             method, parameters = chosen["set_test"]
             # Kept, since a tally's sums are found again by its method.
-            by_protein = self._cached(("by protein", method), counting_proteins_once, method, exp)
+            by_protein = self._cached(("by protein", method), with_units, method, exp)
             chosen = chosen | {"set_test": (by_protein, parameters)}
         sets = exp.sets.values() if "set_test" in chosen else []
         members = np.array([exp.spots.isin(spots) for spots in sets], dtype=bool).reshape(-1, len(exp.spots))

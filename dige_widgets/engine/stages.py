@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from .._utils.memo import remembered
 from ..data.contrasts import Question, contrast_name
@@ -13,6 +14,7 @@ from ..plugin.method_record import Method, Parameters
 from ..plugin.model_fit import ModelFit
 from ..plugin.records import Adjustment, Estimates, Family, SetScores
 from .feasibility import blamed, input_for, outline
+from .tables import NO_OUTLIERS
 
 T = TypeVar("T")
 STATISTICS = ("log2_fc", "se", "df", "statistic", "p", "lods")
@@ -110,7 +112,17 @@ def estimate(
             raise ValueError("its lods or evidence is NaN at a spot that has a p-value")
         for array in arrays.values():
             array[untested] = np.nan
-        return replace(raw, effects=names, **arrays)
+        return replace(raw, effects=names, outliers=_outliers(raw.outliers, exp), **arrays)
+
+
+def _outliers(given: pd.DataFrame | None, exp: Experiment) -> pd.DataFrame:
+    """With the lowest weight first."""
+    if given is None or not len(given):
+        return NO_OUTLIERS.copy()
+    table = given[list(NO_OUTLIERS)].astype(NO_OUTLIERS.dtypes)
+    if not (table["spot"].isin(exp.spots) & table["channel"].isin(exp.channels)).all():
+        raise ValueError("its outliers name a spot or a channel that the experiment lacks")
+    return table.sort_values("weight", kind="stable", ignore_index=True)
 
 
 def described(

@@ -17,8 +17,10 @@ TABLE_COLUMNS = (
     *("p_adj", "ci_low", "ci_high", "call", "n", "reason"),
 )
 SET_COLUMNS = ("set", "contrast", "size", "statistic", "p", "p_adj", "p_standardized")
+OUTLIER_COLUMNS = ("spot", "channel", "weight")
 #: To be copied, which is twenty times faster than making them.
 NO_SPOTS, NO_SETS = pd.DataFrame(columns=TABLE_COLUMNS), pd.DataFrame(columns=SET_COLUMNS)
+NO_OUTLIERS = pd.DataFrame(columns=OUTLIER_COLUMNS).astype({"spot": str, "channel": str, "weight": float})
 
 
 def spot_table(

@@ -16,7 +16,7 @@ from ..datasets.truth import Simulated
 from ..engine.pipeline import Pipeline
 from ..engine.proteins import PROTEIN_COLUMNS
 from ..engine.result import Result
-from ..engine.tables import SET_COLUMNS, TABLE_COLUMNS
+from ..engine.tables import NO_OUTLIERS, SET_COLUMNS, TABLE_COLUMNS
 from ..gel.calibration import Calibration
 from ..io.images import pack_image, unpack_image
 from ..plugin.model_fit import ModelFit
@@ -51,6 +51,7 @@ def pack(result: Result, selection: tuple[str, ...], packer: Packer) -> dict[str
         "model": result.model and _pack_fit(result.model, packer),
         "table": packer.frame(result.table),
         "sets": packer.frame(result.sets),
+        "outliers": packer.frame(result.outliers) if len(result.outliers) else None,
         "proteins": _pack_proteins(result.proteins, packer),
         "own_columns": {"table": TABLE_COLUMNS, "sets": SET_COLUMNS, "proteins": list(PROTEIN_COLUMNS)},
         "set_scores": {
@@ -80,6 +81,7 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
         model=stored["model"] and _unpack_fit(stored["model"], unpacker),
         table=with_columns(unpacker.frame(stored["table"]), stored["own_columns"]["table"], TABLE_COLUMNS),
         sets=with_columns(unpacker.frame(stored["sets"]), stored["own_columns"]["sets"], SET_COLUMNS),
+        outliers=unpacker.frame(stored["outliers"]) if stored["outliers"] else NO_OUTLIERS.copy(),
         set_scores={
             contrast: SetScores(
                 **{name: unpacker.array(scores[name]) for name in _SET_ARRAYS}, notes=texts(scores["notes"])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-VERSION = 2
+VERSION = 3
 Manifest = dict[str, Any]
 
 _V1_TABLE = (
@@ -81,5 +81,9 @@ def _v1_levels(notes: list[str]) -> Manifest:
     return {"cautions": [note for note in notes if _V1_CAUTIONS.match(note)], "advice": {}}
 
 
+def _from_version_2(stored: Manifest) -> Manifest:
+    return stored | {"outliers": None}
+
+
 #: By version, the step to the next.
-_STEPS: dict[int, Callable[[Manifest], Manifest]] = {1: _from_version_1}
+_STEPS: dict[int, Callable[[Manifest], Manifest]] = {1: _from_version_1, 2: _from_version_2}

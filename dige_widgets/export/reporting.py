@@ -101,6 +101,11 @@ def _samples(result: Result) -> Iterator[Block]:
         ]
     elif found.measures:
         yield tag("p", "The check found no swapped, noisy or duplicated sample.")
+    if len(result.outliers):
+        rows = readable.outlier_rows(result)
+        yield folded(
+            "Outlying values that were given less weight", table(rows, readable.OUTLIERS_HELP, len(rows))
+        )
 
 
 def _contrasts(result: Result) -> Iterator[Block]:

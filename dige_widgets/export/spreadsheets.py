@@ -139,6 +139,7 @@ def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
         "Sets": result.sets,
         "Presence": with_protein_names(result.presence, result),
         "Absent in a group": with_protein_names(result.absent, result),
+        "Outliers": with_protein_names(result.outliers, result),
         "Identifications": exp.proteins,
         "Log2 values": result.values,
         "Design": exp.design,

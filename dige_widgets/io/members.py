@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from ..data.accessions import names_proteins
 from ..data.design import as_text
 from ..data.experiment import Experiment
 from .names import key, role_rank
@@ -13,11 +14,6 @@ Lookup = dict[str, set[int]]
 #: One protein, though bars stand in it: sp|P06733|ENOA_HUMAN, gi|4503571.
 _BARRED = re.compile(r"(?i)>?(sp|tr|gi)\|")
 _THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
-
-
-def names_proteins(column: str) -> bool:
-    """Whether a column's name says that it holds proteins or genes."""
-    return bool(re.search(r"(?i)protein|gene|accession|uniprot|entrez|\bgi\b", column))
 
 
 def split(cell: str) -> list[str]:

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.accessions import gene_date, looks_like_accession
+from ..data.accessions import gene_date, looks_like_accession, names_proteins
 from ..data.advice import Advice, column_for, column_is
 from ..data.design import as_text
 from ..data.experiment import Experiment
 from ..data.proteins import left_out_notes, spots_by_key, spots_of, with_set_members
 from ..errors import DigeError, choices_hint, listing
 from .guessing import naming_identifications
-from .members import Lookup, find, listed_members, lookups_of, names_proteins, split
+from .members import Lookup, find, listed_members, lookups_of, split
 from .names import key, natural, role_rank, usual_spellings
 from .numbers import is_number
 from .opening import open_tables

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..data.contrasts import Contrast as Contrast
 
@@ -39,6 +40,8 @@ class Estimates:
         Numbers of the whole fit, such as a prior. They become `result.summary`.
     notes : sequence of str
         What was dropped, assumed or fallen back on. One that starts with "Caution" is a caution.
+    outliers : pandas.DataFrame, optional
+        A row for each single value that the test gave less weight: its `spot`, `channel` and `weight`.
 
     Examples
     --------
@@ -59,6 +62,7 @@ class Estimates:
     hold: Mapping[str, Any] = field(default_factory=dict)
     summary: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    outliers: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)

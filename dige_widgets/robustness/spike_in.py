@@ -18,7 +18,7 @@ from ..engine.runner import Runner
 from ..errors import DigeError, plural
 from ..plugin.params import Param
 from .candidates import Pipelines, candidates, inner, run_all
-from .null_data import GroupNull, QuestionNull
+from .plasmodes import Plasmodes
 from .scoring import score
 
 _SETTINGS = (
@@ -28,6 +28,11 @@ _SETTINGS = (
     Param(name="seed", kind="int", low=0),
 )
 _TOO_LITTLE = "A trial needs two or more groups, and at least 20 spots with replicates in all of them."
+_TOO_SMALL = (
+    "This study is too small to measure an error rate: its samples can be split in few ways, and every round shares "
+    "their noise. Use the trial only to compare how much the pipelines find."
+)
+_PRIOR_ROUNDS = 8
 _REPORTED = ("found", "false_share", "bias")
 
 
@@ -58,6 +63,9 @@ class Trial:
             The pipeline that found most among those that keep their error rate.
         """
         best, broken = self.table.iloc[0], (~self.table["holds"]).sum()
+        if _TOO_SMALL in self.notes:
+            best = self.table.loc[self.table["found"].idxmax()]
+            return f"The study is too small to tell which pipelines keep their error rate. {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
         if not best["holds"]:
             return "Every pipeline made more false calls than it promised."
         text = f"Of the pipelines that keep their error rate, {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
@@ -99,8 +107,9 @@ def trial(
 ) -> Trial:
     """Find out which pipeline suits this data, without looking at which spots really changed.
 
-    In each round, the real changes are taken out and known ones planted, and every pipeline looks for them. By
-    default the pipelines are the recommended one and each sensible change of one of its methods.
+    In each round, the real changes are taken out, the samples are split anew at random, and known changes are
+    planted for every pipeline to look for. So the noise is the study's own. By default the
+    pipelines are the recommended one and each sensible change of one of its methods.
 
     Parameters
     ----------
@@ -140,7 +149,7 @@ def trial(
     plain = not exp.reading.structure and all(isinstance(question, tuple) for question in questions)
     named, notes = candidates(exp, pipelines, choices, contrasts if plain else questions, crossed=False)
     named = {name: pipeline.replace(set_test=None) for name, pipeline in named.items()}
-    null = GroupNull(exp) if plain else QuestionNull(exp, questions)
+    null = Plasmodes(exp, questions, plain)
     if null.usable.sum() < 20:
         raise DigeError(_TOO_LITTLE)
     rows, rng = [], np.random.default_rng(seed)
@@ -157,13 +166,19 @@ def trial(
     table = rounds[["alpha"]].first()
     for measure in _REPORTED:
         table[measure], table[f"{measure}_se"] = rounds[measure].mean(), rounds[measure].sem()
+    # A few rounds often miss the rare split that gives most of the false calls. So their variance is pooled with
+    # that of an exponential distribution around alpha. And the study's splits are only a sample of its kind of noise.
+    variance = ((repeats - 1) * rounds["false_share"].var() + _PRIOR_ROUNDS * table["alpha"] ** 2) / (
+        repeats - 1 + _PRIOR_ROUNDS
+    )
+    table["false_share_se"] = np.sqrt(variance * (1 / repeats + 2 / null.arrangements))
     table["holds"] = table["false_share"] <= table["alpha"] + 2 * table["false_share_se"]
     table = table.sort_values(["holds", "found"], ascending=False, kind="stable").reset_index()
     if left := int((~null.usable).sum()):
         notes.append(f"Not scored, because their own effects could not be taken out: {plural(left, 'spot')}.")
     method = (
-        f"In each of {repeats} rounds, {share:.0%} of the spots were changed {fold_change:g}-fold. The errors are "
-        "those of the rounds: all share this experiment's residuals and gaps. Chance differences between groups "
-        "are drawn as normal noise that is equal in all groups, so a method's gain from outliers is understated."
+        f"In each of {repeats} rounds, the samples were relabelled at random as the design allows, and {share:.0%} of "
+        f"the spots were changed {fold_change:g}-fold. Relabelling mixes the groups, so the trial cannot show the "
+        "effect of one group that varies more than another."
     )
-    return Trial(table, list(dict.fromkeys([method, *null.notes, *notes])))
+    return Trial(table, list(dict.fromkeys([*[_TOO_SMALL] * null.too_small, method, *null.notes, *notes])))

@@ -10,7 +10,6 @@ The formulas are in `block_algebra.py`.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +22,8 @@ from .nuisance import column_sizes
 #: About how many numbers the matrices of the spots that are worked on at once may hold, and those of all that are kept.
 _CELLS_AT_ONCE = 400_000
 _CELLS_KEPT = 12_000_000
+#: Up to this many gaps, a spot's matrices cost less than a chunk of its own would.
+_FEW_GAPS = 24
 #: The first, long steps towards the consensus need no more spots than this.
 _ROUGH_SPOTS = 60
 _LARGEST_RATIO = 1e4
@@ -49,7 +50,8 @@ class BlockFit:
     df: np.ndarray
 
 
-class BlockResiduals(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class BlockResiduals:
     """What `BlockModel.residuals` gives.
 
     Attributes
@@ -164,7 +166,7 @@ class BlockModel:
         """
         whole = BlockResiduals(*np.empty((2, *self._y.shape)), *np.empty((2, len(self._y))))
         for rows, part in self._each_part():
-            for array, own in zip(whole, DesignFit(part, x / column_sizes(x)).residuals()):
+            for array, own in zip(vars(whole).values(), DesignFit(part, x / column_sizes(x)).residuals()):
                 array[rows] = own
         return whole
 
@@ -173,11 +175,15 @@ def _parts(seen: np.ndarray, inverts_gaps: bool) -> list[np.ndarray]:
     """The spots' numbers, in chunks whose matrices over the channels and the gaps are small enough."""
     gaps = (~seen).sum(axis=1)
     cells = seen.shape[1] * (4 + gaps * inverts_gaps)
-    if cells.sum() < _CELLS_AT_ONCE:
+    if cells.sum() < _CELLS_AT_ONCE and (gaps * inverts_gaps).max(initial=0) <= _FEW_GAPS:
         return [np.arange(len(seen))]
     # Spots with the same gaps lie together, so that they share their matrices; those with few gaps come first.
     order = np.lexsort([gap_patterns(seen)[1], gaps])
-    return np.split(order, np.flatnonzero(np.diff(np.cumsum(cells[order]) // _CELLS_AT_ONCE)) + 1)
+    ends = np.diff(np.cumsum(cells[order]) // _CELLS_AT_ONCE) > 0
+    if inverts_gaps:
+        # Every spot of a chunk costs the cube of the chunk's most gaps, so these may grow by only a quarter.
+        ends |= np.diff(np.log(np.maximum(gaps[order], _FEW_GAPS / 2)) // np.log(1.25)) > 0
+    return np.split(order, np.flatnonzero(ends) + 1)
 
 
 def block_ratios(

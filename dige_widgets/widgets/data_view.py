@@ -214,7 +214,7 @@ class DataView(View):
         ]
         yield ui.node(".row.top", ui.headline(size), not study.fault and onward)
         yield ui.error(plain(study.fault)) if study.fault else self._findings(exp)
-        yield self._poor_spots(exp)
+        yield self._poor_spots(exp), self._floor(exp)
         # What was said of the identifications, sets or picture that have just arrived is not folded away.
         folded = len(exp.notes) > _FEW
         for kind in self._values.get("dropped", ()) if folded else ():
@@ -258,6 +258,16 @@ class DataView(View):
             return
         for note in exp.notes if "volumes" in files.files else ():
             if buttons := notices.offers("data.poor", note, {"min_quality": set_least}):
+                yield ui.caution(plain(note), notices.ways(buttons))
+
+    def _floor(self, exp: Experiment) -> Iterator[ui.Node]:
+        """The offer to treat a constant as missing, and the way back."""
+        files, set_missing = self._study.files, partial(self._set_value, "missing")
+        if files.values.get("missing"):
+            back = ui.button("data.keep_floor", "Use them again", partial(set_missing, None), "small")
+            yield ui.hint(f"Values of {files.values['missing']} count as missing.", back)
+        for note in exp.notes if "volumes" in files.files else ():
+            if buttons := notices.offers("data.floor", note, {"missing": set_missing}):
                 yield ui.caution(plain(note), notices.ways(buttons))
 
     def _other_studies(self) -> Iterator[ui.Node]:

@@ -29,7 +29,7 @@ def value_options(values: dict[str, Any], change: Callable[[dict[str, Any]], Non
         yield ui.checkbox(
             "volumes.standardized", "Already divided by the pool", divided, partial(put, "standardized")
         )
-    missing = ui.text("volumes.missing", str(values.get("missing", "")), partial(put, "missing"), 8)
+    missing = ui.text("volumes.missing", str(values.get("missing") or ""), partial(put, "missing"), 8)
     yield ui.labelled("Also missing", missing)
 
 

@@ -12,7 +12,16 @@ from .._utils.progress import Progress
 from ..checks.samples import checked
 from ..data.advice import settings_of
 from ..data.image import is_placed
-from ..engine.readable import SPOT_FORMATS, absent_rows, change_help, has_change, presence_rows, spot_rows
+from ..engine.readable import (
+    OUTLIERS_HELP,
+    SPOT_FORMATS,
+    absent_rows,
+    change_help,
+    has_change,
+    outlier_rows,
+    presence_rows,
+    spot_rows,
+)
 from ..engine.result import Result
 from ..errors import DigeError, plural
 from ..plugin.params import Param
@@ -81,6 +90,8 @@ class ResultsView(ResultView):
         for i, note in enumerate(result.notes):
             if note in cautions:
                 yield notices.caution(f"results.note.{i}", note, self.state, self._values)
+                if any(setting.option == "missing" for setting in settings_of(note)):
+                    yield ui.row(self._link("Data", "Treat those values as missing under Data"))
             elif any(setting.option == "contrasts" for setting in settings_of(note)):
                 yield ui.hint(plain(note), notices.offers(f"results.note.{i}", note, actions))
         if checked(result.experiment).faults:
@@ -218,6 +229,9 @@ class ResultsView(ResultView):
             if count := result.absent["spot"].nunique():
                 title += f" ({count:,} never in the other)"
             yield self._fold("results.presence", title, partial(self._presence, result))
+        if len(result.outliers):
+            title = f"Outlying values that were given less weight ({len(result.outliers):,})"
+            yield self._fold("results.outliers", title, partial(self._outliers, result))
         yield self._fold(
             "results.notes", f"Notes ({len(result.notes)})", partial(notices.note_list, result.notes)
         )
@@ -235,6 +249,12 @@ class ResultsView(ResultView):
             listed = ranked[:_LISTED] if len(ranked) > 1 else (*top[: _LISTED - 1], *ranked)
         self._values["listed"] = None if listed == top else listed
         return self._values["listed"]
+
+    def _outliers(self, result: Result) -> Iterator[Any]:
+        yield ui.hint(OUTLIERS_HELP, " Click a row to see that spot's values.")
+        yield self._table("results.outlier_table").draw(
+            self._memory(outlier_rows, result), pick=partial(self._pick_row, False)
+        )
 
     def _presence(self, result: Result) -> Iterator[Any]:
         yield ui.hint(

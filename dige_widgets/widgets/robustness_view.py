@@ -130,7 +130,7 @@ class RobustnessView(ResultView):
 
     def _trial(self, result: Result) -> Iterator[Any]:
         yield ui.hint(
-            "Takes the real group effects out of your data, plants known changes, and lets each pipeline look for them."
+            "Takes the real group effects out of your data, splits the samples anew, plants known changes, and lets each pipeline look for them."
         )
         pipelines, ticks = self._pipelines("trial", result, crossed=False)
         fold, folds = self._setting("trial.fold", "Planted fold change", _FOLD)

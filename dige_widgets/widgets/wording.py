@@ -42,6 +42,7 @@ _PHRASES = {
     "image": "drop it on Picture of the gel",
     "standardized": "tick 'Already divided by the pool'",
     "absent": "see the list at the foot of Results",
+    "outliers": "see the foot of Results",
     "contrasts": "ask for it under Questions",
     "min_fold": "set the least fold change under Results",
     "min_present": "set the share of samples under Results",

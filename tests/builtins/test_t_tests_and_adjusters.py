@@ -73,7 +73,7 @@ def test_untestable_spots_keep_their_row_and_do_not_count(test):
     values[0] = np.where(exp.labels("group") == "Treated", 0.3, 0.1)
     values[1, exp.labels("group") == "Treated"] = np.nan
     values[2, 2:] = np.nan
-    table = dige.analyze(exp.with_values(values), test=test, adjuster="bonferroni").table
+    table = dige.analyze(exp.with_values(values), normalizer=None, test=test, adjuster="bonferroni").table
     assert [reason[:12] for reason in table["reason"][:4]] == [
         "The values d",
         "No value in ",

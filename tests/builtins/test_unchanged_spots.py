@@ -15,10 +15,10 @@ def errors(exp, **steps):
 
 @pytest.mark.parametrize("design", ["lopsided", "dye_swap", "paired"])
 def test_changes_that_go_one_way_do_not_push_the_others_down(design):
-    exp = dige.simulate(design, changed=0.3, up=1, seed=2)
-    error, true = errors(exp)
-    assert abs(error[true == 0].median()) < 0.03
-    assert errors(exp, normalizer="sc_2d_quantile")[0][true == 0].median() < -0.1
+    studies = [dige.simulate(design, changed=0.3, up=1, seed=seed) for seed in range(4)]
+    assert abs(np.mean([error[true == 0].median() for error, true in map(errors, studies)])) < 0.03
+    error, true = errors(studies[2], normalizer="sc_2d_quantile")
+    assert error[true == 0].median() < -0.1
 
 
 def test_the_values_show_the_same_changes_as_the_table_and_a_note_says_what_was_assumed():

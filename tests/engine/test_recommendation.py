@@ -10,7 +10,9 @@ from dige_widgets.robustness.scoring import score
 from handmade import gels
 
 SWAPS, LOOP = "PAB PBA PAB PBA", "PAB PBC PCA PBA PCB PAC"
-MODEL = "linear_model(trend=True, robust=True, weights=True) → bh"
+ALLOWANCES = "noisy_samples=True, unequal_variances=True, outliers=True"
+MODEL = f"linear_model(trend=True, robust=True, {ALLOWANCES}, max_df_prior=10.0) → bh"
+SMALL = "linear_model(trend=True, max_df_prior=10.0) → bh"
 WITHIN = "moderated_t(gel=fixed, trend=True) → bh"
 
 
@@ -18,15 +20,20 @@ WITHIN = "moderated_t(gel=fixed, trend=True) → bh"
     ("exp", "named", "pipeline"),
     [
         (gels(SWAPS), {}, f"unchanged_spots → {MODEL}"),
-        (gels(SWAPS).ratios(), {}, MODEL),
+        (gels(SWAPS).ratios(), {}, f"unchanged_spots → {MODEL}"),
+        (
+            gels("PAB PBA " * 3),
+            {},
+            f"unchanged_spots → linear_model(trend=True, robust=True, {ALLOWANCES}) → bh",
+        ),
         (gels(SWAPS), {"model": "m6"}, f"log2 → m6 → {WITHIN}"),
         (gels(SWAPS), {"test": "paired_t"}, "unchanged_spots → paired_t → bh"),
         (gels(SWAPS), {"test": None}, "unchanged_spots"),
-        (gels("PAB PBA PAB"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
-        (gels("AB BA AB BA"), {}, "unchanged_spots(scale=True) → linear_model(trend=True) → bh"),
-        (gels("AB BA AB BA", batch="11221122"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
+        (gels("PAB PBA PAB"), {}, f"unchanged_spots → {SMALL}"),
+        (gels("AB BA AB BA"), {}, f"unchanged_spots(scale=True) → {SMALL}"),
+        (gels("AB BA AB BA", batch="11221122"), {}, f"unchanged_spots → {SMALL}"),
         (gels(LOOP), {"normalizer": "kreil"}, f"kreil → {WITHIN}"),
-        (gels("ABC BCA CAB"), {}, "unchanged_spots → linear_model(trend=True) → bh"),
+        (gels("ABC BCA CAB"), {}, f"unchanged_spots → {SMALL}"),
         (gels("A B A B A B"), {}, f"unchanged_spots → {MODEL}"),
     ],
 )
@@ -172,9 +179,9 @@ def test_a_shifted_group_in_normalized_values_gets_both_readings(named):
     )
 
 
-def test_normalized_values_without_a_shift_are_left_alone():
+def test_normalized_values_without_a_shift_are_centred_without_a_caution():
     result = dige.analyze(as_ratios(0))
-    assert result.pipeline.normalizer is None and result.cautions == []
+    assert result.pipeline.normalizer.params["intensity"] is False and result.cautions == []
 
 
 def test_a_sample_without_a_subject_and_a_spot_without_a_pool_are_named():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
+from dige_widgets.robustness.plasmodes import Plasmodes
 from dige_widgets.robustness.scoring import score
 
 EXP = dige.simulate(spots=300, gels=8, effect=0.9)
@@ -143,9 +144,35 @@ def test_a_valid_test_makes_its_due_of_false_calls_in_trials(design, gels, test)
     assert abs(shares.mean() - 0.045) < 2.5 * shares.sem() < 0.025
 
 
-def test_a_trial_on_four_gels_says_that_its_errors_are_too_small():
-    few, enough = (dige.trial(dige.simulate(spots=100, gels=gels), [{}], repeats=2).notes for gels in (4, 10))
-    assert "so few gels" in " ".join(few) and "so few gels" not in " ".join(enough)
+def test_a_trial_on_four_gels_says_that_it_cannot_tell():
+    few, enough = (dige.trial(dige.simulate(spots=100, gels=gels), [{}], repeats=2) for gels in (4, 10))
+    assert "too small to tell" in few.headline() and "too small" not in enough.headline()
+
+
+def test_a_trial_sees_noise_that_many_spots_share():
+    """Samples of two kinds that no column names: some splits follow the kinds, and then give many calls at once."""
+    rng, design = np.random.default_rng(0), pd.DataFrame({"group": list("AB" * 4)})
+    values = rng.normal(0, 0.1, (400, 8)) + np.outer(rng.normal(0, 0.5, 400), np.arange(8) < 4)
+    plasmodes = Plasmodes(
+        dige.Experiment(pd.DataFrame(values), design, scale="log2"), [("B", "A")], plain=True
+    )
+    draws = [plasmodes.draw(rng, 0, 0.1)[0] for _ in range(100)]
+    small = [(dige.analyze(exp, normalizer=None, test="student_t").table["p"] < 0.05).mean() for exp in draws]
+    assert np.median(small) < 0.02 and max(small) > 0.5
+
+
+@pytest.mark.parametrize("design", ["paired", "batch", "factorial", "age", "course", "repeats"])
+def test_a_plasmode_of_any_design_has_just_its_planted_changes(design):
+    exp = dige.simulate(design, spots=500, changed=0.3, effect=2)
+    question = dige.analyze(exp, contrasts=[exp.question]).pipeline.contrasts[0]
+    plasmodes, rng, small = Plasmodes(exp, [question], plain=False), np.random.default_rng(0), []
+    for _ in range(4):
+        planted, truth = plasmodes.draw(rng, 2, 0.1)
+        (true,) = truth.values()
+        rows = dige.analyze(planted, contrasts=[question]).rows().set_index("spot").loc[true.index]
+        assert np.polyfit(true, rows["log2_fc"], 1)[0] == pytest.approx(1, abs=0.1)
+        small.append((rows["p"][true == 0] < 0.05).mean())
+    assert 0.025 < np.mean(small) < 0.075
 
 
 def test_a_trial_takes_real_changes_out_and_leaves_chance_in():

@@ -26,6 +26,7 @@ _IN_BRIEF = {
     "duplicate": "repeat one another's values",
     "pool": "may be mixed up with the pool, or be a bad pool",
     "gaps": "have far more gaps than the rest",
+    "constant": "hold one value for nearly every spot",
 }
 
 
@@ -46,7 +47,8 @@ def check_samples(exp: Experiment) -> pd.DataFrame:
 
         - `channel`: the channel's name.
         - `problem`: 'swapped' (it looks like another group, subject, sample or batch than its label says),
-          'noisy', 'duplicate', 'pool' (the pool does not look like one) or 'gaps'.
+          'noisy', 'duplicate', 'pool' (the pool does not look like one), 'gaps' or 'constant' (it holds
+          one value throughout).
         - `message`: what was seen and what to do. The channels of one fault share it.
 
     Examples
@@ -89,11 +91,12 @@ def checked(exp: Experiment) -> Checked:
 
 @limited_threads()
 def _run(exp: Experiment) -> Checked:
-    found = Checked()
-    found += channels.gaps(exp)
+    constant = channels.constants(exp)
+    found = constant + channels.gaps(exp)
     profiles = Profiles.of(exp)
     if profiles is None:
         return found
+    profiles = profiles.without(constant.channels)
     # One fault must not be reported as several: a copy looks like its original's group, and a bad pool makes
     # its gel's samples look noisy. So each check leaves out what the ones before it found.
     for check in (channels.duplicates, channels.pools):

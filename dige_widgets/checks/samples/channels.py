@@ -1,4 +1,4 @@
-"""The checks of single channels and gels: gaps, duplicates, pools and noise."""
+"""The checks of single channels and gels: constants, gaps, duplicates, pools and noise."""
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from .profiles import FEWEST_SPOTS, MAD_TO_SD, Profiles, distances
 #: A gel has far more gaps if it lacks this share of the usual number of spots, and if its odds of a gap are
 #: this many times the usual ones.
 _LOST_SHARE, _GAP_ODDS = 0.12, 2.8
+#: Fewer rounded values could be the same by chance.
+_FEWEST_FOR_CONSTANT = 8
 #: Copies differ by less than this share of what channels usually do. Technical replicates may come closer.
 _COPY, _COPY_OF_REPLICATE = 0.1, 0.02
 #: A noisy sample has at least this many times the usual standard deviation.
@@ -24,6 +26,29 @@ _NOISY = 1.5
 _FAR = 3.5
 #: No difference counts for more than this many standard deviations.
 _CLIP = 6
+
+
+def constants(exp: Experiment) -> Checked:
+    """Channels in which nine spots in ten have the same value, as when a cell was filled down."""
+    values = np.where(exp.imputed, np.nan, exp.matrix)
+    counts = np.isfinite(values).sum(axis=0)
+    share = (values == column_quantiles(values, 0.5)).sum(axis=0) / np.maximum(counts, 1)
+    constant = (share >= 0.9) & (counts >= _FEWEST_FOR_CONSTANT)
+    # A table of ratios has 1 for every pool.
+    if constant[exp.is_pool].all():
+        constant &= ~exp.is_pool
+    meaning = "The share of each channel's spots that have its median value"
+    evidence = Evidence("Constant values", meaning, "Spots (%)", pd.Series(100 * share, exp.channels))
+    faults = []
+    for column in np.flatnonzero(constant):
+        name = exp.channels[column]
+        message = (
+            f"'{name}' has the same value for {'all' if share[column] == 1 else 'nearly all'} spots, so it "
+            "is not a measurement. Check the export, or leave it out."
+        )
+        fix = Fix.without_gel(exp.labels("gel")[column]) if exp.is_pool[column] else Fix.without(name)
+        faults.append(Fault("constant", (name,), message, evidence, (fix,)))
+    return Checked(tuple(faults))
 
 
 def gaps(exp: Experiment) -> Checked:

@@ -84,7 +84,7 @@ class Fault:
         The ways to mend it, the likeliest first.
     """
 
-    problem: Literal["swapped", "noisy", "duplicate", "pool", "gaps"]
+    problem: Literal["swapped", "noisy", "duplicate", "pool", "gaps", "constant"]
     channels: tuple[str, ...]
     message: str
     evidence: Evidence

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...stats.quantiles import column_quantiles
 from .likeness import Likeness
 from .profiles import MAD_TO_SD, Profiles
 
@@ -25,6 +26,10 @@ _SUSPECT = 2.5
 _ROUNDS = 3
 #: A suspect is misplaced beyond this position, if that is this many standard deviations from its own group.
 _BEYOND, _FAR = 0.65, 4.5
+#: Real samples fall into clusters that have nothing to do with their groups, and a sample in the other group's
+#: cluster looks mislabelled. Such clusters differ a little in most spots, whereas a treatment makes some spots
+#: stand out. So the less the tails exceed those of normal numbers, the further away the sample must lie.
+_NORMAL_TAILS, _STANDING_OUT, _UNMISTAKABLE = 3.2, 8, 11
 #: Groups whose samples scatter by more than this share of their distance cannot be told apart.
 _BLURRED = 0.25
 #: A study with very many samples and groups is judged by fewer spots, to bound the memory.
@@ -45,16 +50,21 @@ class Positions:
         0 for a sample like its own group, 1 for one like the other.
     scatter : numpy.ndarray
         The standard deviation of `place` in a rightly labelled sample.
+    tails : numpy.ndarray
+        The 97th percentile of the spots' differences between the two groups, over their median.
     """
 
     cells: np.ndarray
     place: np.ndarray
     scatter: np.ndarray
+    tails: np.ndarray
 
     @property
     def misplaced(self) -> np.ndarray:
         """Where a sample clearly looks like another group."""
-        return (self.place > _BEYOND) & (self.place > _FAR * self.scatter)
+        distance = self.place / self.scatter
+        told_apart = (distance * (self.tails - _NORMAL_TAILS) > _STANDING_OUT) | (distance > _UNMISTAKABLE)
+        return (self.place > _BEYOND) & (distance > _FAR) & told_apart
 
     @property
     def doubtful(self) -> np.ndarray:
@@ -78,7 +88,7 @@ def positions(profiles: Profiles, likeness: Likeness, within_gels: bool = False)
         trusted[suspects[strength[suspects] > _SUSPECT]] = False
         if (trusted == before).all():
             break
-    return Positions(model.cells, np.where(scatter < _BLURRED, place, np.nan), scatter)
+    return Positions(model.cells, np.where(scatter < _BLURRED, place, np.nan), scatter, leanings.tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +96,13 @@ class _Leanings:
     """Samples x groups, in units of the groups' apparent difference, much of which may be chance.
 
     `lean` is measured from where a sample would be if the groups were the same, which is `neutral` of the way
-    from its own group to the other. `error` is its standard error if spots are independent.
+    from its own group to the other. `error` is its standard error if spots are independent. `tails` is as in `Positions`.
     """
 
     lean: np.ndarray
     neutral: np.ndarray
     error: np.ndarray
+    tails: np.ndarray
 
 
 class _Model:
@@ -141,7 +152,9 @@ class _Model:
 
         groups = self.cells.max() + 1
         members = learns_from @ _indicators(self.cells)
-        lean, neutral, error = np.full((3, len(rows), groups), np.nan)
+        # Samples x groups x spots: whether the sample's fit has seen the spot in that group.
+        informed = (learns_from[:, None, :] * _indicators(self.cells).T) @ self.seen > 0
+        lean, neutral, error, tails = np.full((4, len(rows), groups), np.nan)
         for other in range(groups):
             i = np.flatnonzero(
                 (self.cells != other) & (members[:, other] > 0) & (members[rows, self.cells] > 0)
@@ -156,14 +169,19 @@ class _Model:
             scale = np.maximum(sd[i], np.abs(difference) / _CLIP)
             offsets = np.clip((residuals[i] - share[:, None] * difference) / scale, -_CLIP, _CLIP)
             difference /= scale
-            weights = _weights(difference) * self.seen[i]
+            difference[~(informed[i, other] & informed[i, self.cells[i]])] = np.nan
+            # The bulk of the spots did not change, and gives the unit.
+            bulk, top = column_quantiles(np.abs(difference).T, [0.5, 0.97])
+            tails[i, other] = top / np.maximum(bulk, 1e-12)
+            difference = np.nan_to_num(difference)
+            weights = _weights(difference, np.nan_to_num(bulk)) * self.seen[i]
             total = (weights * difference).sum(axis=1)
             total[total <= 0] = np.nan
             noise = np.sqrt((offsets**2 * self.seen[i]).sum(axis=1) / np.maximum(self.seen[i].sum(axis=1), 1))
             lean[i, other] = (weights * offsets).sum(axis=1) / total
             error[i, other] = noise * np.linalg.norm(weights, axis=1) / total
             neutral[i, other] = share
-        return _Leanings(lean, neutral, np.maximum(error, 1e-9))
+        return _Leanings(lean, neutral, np.maximum(error, 1e-9), tails)
 
     def _sd(
         self, learns_from: np.ndarray, weighted: np.ndarray, solver: np.ndarray, coefficients: np.ndarray
@@ -177,11 +195,9 @@ class _Model:
         return np.sqrt((squares + _PRIOR_DF * typical[:, None]) / (df + _PRIOR_DF))
 
 
-def _weights(differences: np.ndarray) -> np.ndarray:
-    """Soft-thresholded t statistics. Their unit is taken from the bulk of the spots, which did not change."""
-    sizes = np.abs(differences)
-    unit = MAD_TO_SD * np.median(sizes, axis=1, keepdims=True)
-    return np.sign(differences) * np.maximum(sizes - _THRESHOLD * unit, 0)
+def _weights(differences: np.ndarray, bulk: np.ndarray) -> np.ndarray:
+    """Soft-thresholded t statistics. `bulk` is each row's median size."""
+    return np.sign(differences) * np.maximum(np.abs(differences) - _THRESHOLD * MAD_TO_SD * bulk[:, None], 0)
 
 
 def _calibrated(leanings: _Leanings, cells: np.ndarray, trusted: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -195,7 +211,7 @@ def _calibrated(leanings: _Leanings, cells: np.ndarray, trusted: np.ndarray) -> 
         other = np.where(cells == first, second, first)
         i = np.flatnonzero(np.isin(cells, (first, second)))
         i = i[np.isfinite(leanings.lean[i, other[i]])]
-        lean, neutral, error = (array[i, other[i]] for array in vars(leanings).values())
+        lean, neutral, error, _ = (array[i, other[i]] for array in vars(leanings).values())
         known = trusted[i]
         if known.sum() < 3:
             continue

@@ -23,7 +23,7 @@ _VALUES_AT_ONCE = 300_000
 class _Corrector:
     """Takes the smooth bias out of an experiment's channels, for any weights of the spots."""
 
-    def __init__(self, exp: dige.Experiment) -> None:
+    def __init__(self, exp: dige.Experiment, over_intensity: bool) -> None:
         self._exp, self.notes = exp, list[str]()
         self._sparse = sparse_channels(exp.matrix)
         full = exp.matrix[:, ~self._sparse]
@@ -36,6 +36,7 @@ class _Corrector:
         }
         self._shared_gels = any(len(columns) > 1 for columns in self._gels.values())
         intensity = exp.intensity if exp.pool == "subtracted" else mean_of_seen(self.levelled)
+        intensity = intensity if over_intensity else None
         self._surface = Smoother(len(exp.spots), intensity, _places(exp))
         self._curve = Smoother(len(exp.spots), intensity, None)
         if few := self._sparse_gels():
@@ -98,6 +99,9 @@ def unchanged_spots(
     scale: Annotated[
         bool, dige.Param("Also give all gels the same spread of their two samples' ratios.")
     ] = False,
+    intensity: Annotated[
+        bool, dige.Param("Fit a curve over intensity. Switch it off for log ratios, which hold no intensity.")
+    ] = True,
 ) -> dige.Experiment:
     """Removes each channel's bias over intensity and place, as the spots that did not change show it.
 
@@ -118,12 +122,13 @@ def unchanged_spots(
 
     It assumes that the unchanged spots are the largest lot with one fold change. It looks at the labels, so
     correct a swapped label before it, not after. Under 50 spots, all count as unchanged; under 40, channels are
-    only shifted. `scale` is the last step of `loess_scale`, for gels that no pool ties together.
+    only shifted. `scale` is the last step of `loess_scale`, for gels that no pool ties together. The mean of a
+    spot's log ratios is no intensity, and rises with its change, so a curve over it would take changes for bias.
     """
-    corrector = _Corrector(exp)
+    corrector = _Corrector(exp, intensity)
     rough_weights = _precision(exp.with_values(corrector.levelled))
     first = exp.with_values(corrector.corrected(rough_weights, final=False))
-    found = search(first)
+    found = search(first, intensity)
     values = corrector.corrected(_precision(first) * found.unchanged, final=True)
     normalized = exp.with_values(values, *corrector.notes, *found.notes)
     return _scaled(normalized, found.unchanged > 0.5) if scale else normalized

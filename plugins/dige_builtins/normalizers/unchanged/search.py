@@ -40,13 +40,13 @@ def _comparisons(exp: dige.Experiment) -> Iterator[dige.Effect]:
             yield from (dige.effect(factors[0], level, first, at={other: place}) for level in others)
 
 
-def search(exp: dige.Experiment) -> Found:
+def search(exp: dige.Experiment, trend: bool) -> Found:
     """From the fold changes of an experiment that is roughly normalized."""
     unchanged, comparisons = np.ones(len(exp.spots)), list(_comparisons(exp))
     if not comparisons or len(exp.spots) < _FEWEST_SPOTS:
         return Found(unchanged, [])
     # The fit of `linear_model`, without its p-values, counts and notes.
-    tester = Tester(exp, comparisons, trend=True)
+    tester = Tester(exp, comparisons, trend=trend)
     fit = tester.fit(np.arange(len(exp.channels)))
     doubtful, lopsided = [], []
     for comparison, changes, se in zip(comparisons, fit.estimate, tester.standard_errors(fit)):

@@ -10,10 +10,13 @@ from dige_widgets import needs
 
 from ...citations import SMYTH_2004
 from ..options import Robust, Treat, Trend, Weights, option_notes, typical
-from .terms import Question
-from .tester import Tester
+from .tester import Question, Tester
 
 _RAO_1971 = "Rao CR (1971). Estimation of variance and covariance components: MINQUE theory. J Multivar Anal 1:257-275."
+_WELCH_1947 = (
+    "Welch BL (1947). The generalization of 'Student's' problem when several different population variances are "
+    "involved. Biometrika 34:28-35."
+)
 
 
 def _batch(
@@ -71,6 +74,21 @@ def linear_model(
     robust: Robust = False,
     treat: Treat = None,
     weights: Weights = False,
+    noisy_samples: Annotated[
+        bool, dige.Param("Give less weight to a sample that is far noisier than the others.")
+    ] = False,
+    unequal_variances: Annotated[
+        bool, dige.Param("Allow for a group that varies more than the others.", citation=_WELCH_1947)
+    ] = False,
+    outliers: Annotated[
+        bool, dige.Param("Give less weight to single values far beyond a spot's others, such as dust.")
+    ] = False,
+    max_df_prior: Annotated[
+        float | None,
+        dige.Param(
+            "The most degrees of freedom that a spot may borrow from the others; empty for no limit.", low=1
+        ),
+    ] = None,
     **held: Any,
 ) -> dige.Estimates:
     """A moderated model of the whole design: factors and numbers, with subjects, samples, batches and gels.
@@ -100,8 +118,19 @@ def linear_model(
     since limma's moments then make too many false calls.
 
     `trend`, `robust`, `treat` and `weights` are as in `moderated_t`; the weights come from what is left within
-    subjects and samples. `treat` does not apply to F tests. Permutations keep the ratios, the weights and
-    the priors.
+    subjects and samples. `treat` does not apply to F tests. On real samples `weights` makes too many false calls, so
+    the default uses the first three of these options in its place. They need four residual degrees of freedom,
+    and change nothing unless the data shows a need.
+
+    | Option | When it acts | What it does |
+    |---|---|---|
+    | `noisy_samples` | What the other samples cannot predict of a sample has 2.4 times the usual variance | That sample gets a weight of its own, by REML. |
+    | `unequal_variances` | A group's residual variance is 1.25 times the others'; 3 times if it has 45% of the samples or more | The group gets a weight, by REML. |
+    | | Over 3.5% of the spots show a larger variance still in a minority group, at p < 0.01 | Each spot estimates that group's variance apart, as Welch's test does. |
+    | `outliers` | The value furthest from a spot's median has a moderated, studentized deleted residual with p < 0.00002 | It is winsorized at 2.5 standard deviations, and listed in `result.outliers`. |
+    | `max_df_prior` | The prior's degrees of freedom come out higher | They are lowered to it. With few gels the estimate is too high, because it misses the tail of very variable spots. |
+
+    Permutations keep the ratios, the weights, the winsorized values and the priors.
     """
     tester = Tester(
         exp,
@@ -114,9 +143,13 @@ def linear_model(
         robust=robust,
         treat=treat,
         weights=weights,
+        noisy_samples=noisy_samples,
+        unequal_variances=unequal_variances,
+        outliers=outliers,
+        max_df_prior=max_df_prior,
         **held,
     )
-    data, noise = tester.model.data, tester.noise
+    data, noise = tester.data, tester.noise
     fit = tester.fit(np.arange(len(exp.channels)))
     tests = tester.tests(fit)
     priors = tester.priors(fit)
@@ -131,12 +164,14 @@ def linear_model(
         evidence=tests.evidence.T,
         n=data.counts(contrasts),
         reason=tester.reasons(fit).T,
-        hold={"noise": noise, "priors": priors},
+        outliers=noise.outliers,
+        hold={"nuisance": tester.nuisance, "noise": noise, "priors": priors},
         summary=summary,
         notes=[
             *data.notes,
-            tester.model.in_words(noise),
+            tester.model.description,
+            *tester.model.notes,
             *noise.notes,
-            *option_notes(data, trend, treat, noise.weights),
+            *option_notes(data, trend, treat, noise.weights if weights else None),
         ],
     )

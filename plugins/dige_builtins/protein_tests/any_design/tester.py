@@ -13,14 +13,13 @@ from dige_widgets import stats
 from ..common import CONFOUNDED, NO_VARIANCE
 from ..options import beyond_threshold, evidence_of, typical
 from .likelihood_prior import FEWEST_DF_FOR_MOMENTS, likelihood_prior
-from .model import Noise, StudyModel
-from .terms import Question
+from .noise import Noise, NoiseOptions, estimate_noise
+
+Question = dige.Contrast | dige.Effect | dige.Slope | dige.FTest
 
 #: An error with fewer degrees of freedom is not known at all. It is below one to allow for rounding and slight imbalance.
 _FEWEST_DF = 0.9
 _FEWEST_SPOTS_FOR_LIKELIHOOD = 50
-_NO_SAMPLES = "The design lacks the samples that this question compares."
-_ALIASED = "The design cannot tell this question from another term of the model."
 _TOO_FEW = "Too few independent samples have this spot to estimate the error."
 
 
@@ -64,45 +63,49 @@ class Tester:
         trend: bool = False,
         robust: bool = False,
         treat: float | None = None,
-        weights: bool = False,
+        max_df_prior: float | None = None,
+        nuisance: np.ndarray | None = None,
         noise: Noise | None = None,
         priors: np.ndarray | None = None,
+        **noise_options: bool,
     ) -> None:
-        self.model = model = StudyModel(exp, questions, factors, covariates, ignore)
-        self.noise = noise = noise or model.noise(dye, weights)
+        self.data = exp.ratios()
+        self.model = model = dige.model_matrix(
+            exp, questions, factors=factors, covariates=covariates, ignore=ignore, dye=dye
+        )
+        self.nuisance = model.nuisance if nuisance is None else nuisance
+        blocks = {name: labels.to_numpy() for name, labels in model.blocks.items()}
+        x = np.hstack([model.terms, self.nuisance])
+        self.noise = noise or estimate_noise(self.data, x, blocks, NoiseOptions(trend, **noise_options))
+        self._max_df_prior = max_df_prior or np.inf
         self._treat, self._robust, self._priors = treat, robust, priors
         self._intensity = exp.intensity if trend else None
         self._is_f = [isinstance(question, dige.FTest) for question in questions]
         self._samples = np.flatnonzero(~exp.is_pool)
-        self._terms = np.zeros((len(exp.channels), model.terms.columns.shape[1]))
-        self._terms[self._samples] = model.terms.columns
+        self._terms = np.zeros((len(exp.channels), model.terms.shape[1]))
+        self._terms[self._samples] = model.terms
         # A question that the design lacks the samples for gets a row of zeros, which no spot can estimate.
         self._hypotheses = [
-            np.pad(rows, ((0, int(not len(rows))), (0, noise.nuisance.shape[1]))) for rows in model.hypotheses
+            np.pad(rows, ((0, int(not len(rows))), (0, self.nuisance.shape[1]))) for rows in model.hypotheses
         ]
-        self._blocks = stats.BlockModel(
-            model.data.matrix,
-            list(noise.blocks.values()),
-            noise.ratios.tolist(),
-            weights=noise.weights,
-            shared=noise.shared,
-        )
+        self._blocks = self.noise.model()
 
     def fit(self, orders: np.ndarray) -> stats.BlockFit:
         """`orders` is one labelling or several: for each channel, the design row whose labels it takes."""
         terms = self._terms[orders[..., self._samples]]
-        if orders.ndim == 2 and all(self.noise.shared) and all(len(rows) == 1 for rows in self._hypotheses):
+        one_variance = all(self.noise.shared) and not self.noise.own_variance
+        if orders.ndim == 2 and one_variance and all(len(rows) == 1 for rows in self._hypotheses):
             return self._fit_with_shared_gel(terms)
-        nuisance = np.broadcast_to(self.noise.nuisance, (*terms.shape[:-1], self.noise.nuisance.shape[1]))
+        nuisance = np.broadcast_to(self.nuisance, (*terms.shape[:-1], self.nuisance.shape[1]))
         return self._blocks.fit(np.concatenate([terms, nuisance], axis=-1), self._hypotheses)
 
     @cached_property
     def _gel_model(self) -> stats.LinearModel:
         noise, ratio = self.noise, self.noise.ratios.sum()
-        nuisance = np.column_stack([np.ones(len(self._samples)), noise.nuisance])
+        nuisance = np.column_stack([np.ones(len(self._samples)), self.nuisance])
         gels = noise.blocks.get("gel")
         return stats.LinearModel(
-            self.model.data.matrix,
+            noise.values,
             nuisance,
             weights=noise.weights,
             blocks=gels,
@@ -144,6 +147,7 @@ class Tester:
         _, df_prior, s2_prior = stats.squeeze_variances(s2, df, intensity=self._intensity, robust=robust)
         if few:
             df_prior, s2_prior = likelihood_prior(s2, df, s2_prior)
+        df_prior = np.minimum(df_prior, self._max_df_prior)
         # Under other labels, a spot that is untested here may have an error.
         return [np.where(np.isnan(part), typical(part), part) for part in (df_prior, s2_prior)]
 
@@ -180,13 +184,7 @@ class Tester:
 
     def reasons(self, fit: stats.BlockFit) -> np.ndarray:
         """Questions x spots: why each would be untested."""
-        model, seen = self.model, np.isfinite(self.model.data.matrix)
         reasons = np.array([_TOO_FEW, NO_VARIANCE], dtype=object).take(fit.df >= _FEWEST_DF)
         reasons[np.isnan(fit.mean_square)] = CONFOUNDED
-        answerable = model.answerable(self.noise.nuisance)
-        for place, rows in enumerate(model.hypotheses):
-            for name, channels in model.terms.compared_cells(rows):
-                reasons[place, ~seen[:, channels].any(axis=1)] = f"No value in {name}."
-            if not answerable[place]:
-                reasons[place] = _ALIASED if len(rows) else _NO_SAMPLES
-        return reasons
+        by_design = self.model.reasons.T
+        return np.where(by_design == "", reasons, by_design)

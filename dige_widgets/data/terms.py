@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import orth
 
-import dige_widgets as dige
+from .contrasts import Effect, FTest, Question, Slope, effect
+from .experiment import Experiment
 
-Question = dige.Contrast | dige.Effect | dige.Slope | dige.FTest
 _ROUNDING = 1e-9
 #: Levels of some columns, and the sign with which their mean enters a contrast.
 _Side = tuple[dict[str, str], int]
@@ -18,16 +18,16 @@ def _named_factors(question: Question) -> list[str]:
     """The columns whose combinations a question needs. An effect that names one column alone needs none."""
     if isinstance(question, tuple):
         return []
-    if isinstance(question, dige.FTest):
+    if isinstance(question, FTest):
         return list(question.factors) if len(question.factors) > 1 else []
     others = [*dict(question.at), *(question.between or ())[:1]]
-    return [question.factor, *others] if others and isinstance(question, dige.Effect) else others
+    return [question.factor, *others] if others and isinstance(question, Effect) else others
 
 
-def _sides(question: dige.Effect | dige.Slope) -> list[_Side]:
+def _sides(question: Effect | Slope) -> list[_Side]:
     sides: list[_Side] = [(dict(question.at), 1)]
     differences = [question.between] if question.between else []
-    if isinstance(question, dige.Effect):
+    if isinstance(question, Effect):
         differences.append((question.factor, question.level, question.reference))
     for column, first, second in differences:
         sides = [
@@ -41,7 +41,7 @@ def _sides(question: dige.Effect | dige.Slope) -> list[_Side]:
 class _Cells:
     """The combinations of some factors that the design has, with a column of the model for each."""
 
-    def __init__(self, exp: dige.Experiment, factors: Iterable[str], times: np.ndarray | None = None) -> None:
+    def __init__(self, exp: Experiment, factors: Iterable[str], times: np.ndarray | None = None) -> None:
         self.factors = list(dict.fromkeys(factors))
         codes = exp.reading.codes(self.factors)
         first = np.unique(codes, return_index=True)[1]
@@ -110,17 +110,17 @@ class Terms:
 
     def __init__(
         self,
-        exp: dige.Experiment,
+        exp: Experiment,
         questions: Sequence[Question],
         crossed: Sequence[str],
         added: Sequence[str],
     ) -> None:
         self._exp = exp
         crossed = [*crossed, *(name for question in questions for name in _named_factors(question))]
-        slopes = [question for question in questions if isinstance(question, dige.Slope)]
-        compared = [question.factor for question in questions if isinstance(question, dige.Effect)]
+        slopes = [question for question in questions if isinstance(question, Slope)]
+        compared = [question.factor for question in questions if isinstance(question, Effect)]
         compared += [
-            name for question in questions if isinstance(question, dige.FTest) for name in question.factors
+            name for question in questions if isinstance(question, FTest) for name in question.factors
         ]
 
         self.cells = _Cells(exp, crossed)
@@ -141,19 +141,31 @@ class Terms:
         self._order = list(dict.fromkeys(self.parts.values()))
         self.columns = np.hstack([part.columns for part in self._order])
 
+    @property
+    def names(self) -> list[str]:
+        """A name for each column, such as 'group[KO]:time[6]' or 'age'."""
+        slopes = {self.parts[name]: [name] for name in self.numbers}
+        return [
+            ":".join(
+                [*slopes.get(part, []), *(f"{name}[{levels[cell]}]" for name, levels in part.levels.items())]
+            )
+            for part in self._order
+            for cell in range(part.count)
+        ]
+
     def rows(self, question: Question) -> np.ndarray:
         """The question as rows over `columns`; none if the design lacks the samples that it compares."""
         if isinstance(question, tuple):
-            question = dige.effect("group", *question)
-        if isinstance(question, dige.FTest):
+            question = effect("group", *question)
+        if isinstance(question, FTest):
             part = self.parts[question.factors[0]]
             own = part.term(question.factors)
-        elif isinstance(question, dige.Slope) and question.column not in self.numbers:
+        elif isinstance(question, Slope) and question.column not in self.numbers:
             part, name = self.parts[question.column], question.column
             numbers = dict(zip(self._exp.labels(name), self._exp.reading.numbers(name)))
             own = part.trend(name, numbers, _sides(question))
         else:
-            part = self.parts[question.factor if isinstance(question, dige.Effect) else question.column]
+            part = self.parts[question.factor if isinstance(question, Effect) else question.column]
             own = part.contrast(_sides(question))
         return np.hstack(
             [own if other is part else np.zeros((len(own), other.columns.shape[1])) for other in self._order]
