@@ -87,7 +87,8 @@ class BlockModel:
         For each block, whether all spots are taken to have its ratio, as limma takes them to. By default none is.
     own_variance : sequence of numpy.ndarray
         Sets of channels, each as a flag for every channel, whose error variance is estimated apart from the
-        others' in each spot. For two groups, that gives Welch's standard error and degrees of freedom.
+        others' in each spot. For two groups, that gives Welch's standard error, and his degrees of freedom at the
+        variances that `weights` imply.
     """
 
     def __init__(

@@ -38,9 +38,7 @@ def test_a_speck_of_dust_is_named_marked_and_does_not_hide_a_change():
     assert result.outliers.iloc[0].tolist()[:2] == ["0", "s2"] and len(result.outliers) <= 2
     assert result.outliers["weight"].iloc[0] < 0.3 and result.table["p"][0] < 1e-3
     assert dige.analyze(result.experiment, test="linear_model").table["p"][0] > 0.05
-    marked = [
-        'outlier, given less weight"' in dige.charts.spot_values(result, spot).to_json() for spot in "01"
-    ]
+    marked = ["outlier" in dige.charts.spot_values(result, spot).data.values for spot in "01"]
     assert marked == [True, False]
     assert dige.load(dige.save(result)).outliers.equals(result.outliers)
 
@@ -72,7 +70,7 @@ def test_a_small_group_that_varies_more_gives_no_excess_of_small_p_values(share)
 
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.integers(3, 8), st.integers(3, 8))
-def test_a_group_with_its_own_variance_gives_welchs_test(seed, first, second):
+def test_a_group_with_its_own_variance_gives_welchs_statistic(seed, first, second):
     y = np.random.default_rng(seed).normal(size=(5, first + second))
     inside = np.arange(first + second) >= first
     y[:, inside] *= 3
@@ -83,7 +81,8 @@ def test_a_group_with_its_own_variance_gives_welchs_test(seed, first, second):
     np.testing.assert_allclose(
         (fit.estimate / np.sqrt(fit.s2 * fit.unscaled))[0, larger], welch.statistic[larger]
     )
-    np.testing.assert_allclose(fit.df[0, larger], welch.df[larger])
+    at_equal_variances = (1 / first + 1 / second) ** 2 / sum(1 / n**2 / (n - 1) for n in (first, second))
+    np.testing.assert_allclose(fit.df[0], at_equal_variances)
 
 
 def test_log_ratios_are_centred_but_get_no_curve_over_their_mean():

@@ -214,3 +214,18 @@ def test_real_studies_are_clean_until_a_sample_is_spoilt(file):
     assert not found(exp)
     spoilt, (name,) = noisy_sample(exp, np.random.default_rng(0))
     assert found(spoilt) == {(name, "noisy")}
+
+
+def test_a_channel_whose_values_are_all_the_same_is_named():
+    exp = clean()
+    name = exp.samples().channels[3]
+    rows = dige.check_samples(exp.with_values(np.log2(exp.values.assign(**{name: 500.0}))))
+    assert rows[["channel", "problem"]].to_numpy().tolist() == [[name, "constant"]]
+
+
+def test_small_groups_with_many_gaps_seldom_look_mislabelled():
+    design, alarms = pd.DataFrame({"group": np.repeat(list("ABCDEFGH"), 3)}), 0
+    for seed in range(20):
+        exp = dige.simulate(design, spots=300, missing=0.5, seed=seed)
+        alarms += (dige.check_samples(exp)["problem"] == "swapped").any()
+    assert alarms <= 1

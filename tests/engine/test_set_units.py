@@ -82,3 +82,12 @@ def test_units_part_the_spots_and_leave_no_protein_in_two_lone_spots(spots, prot
     assert all(len(unit) == 1 or any(protein >= set(unit) for protein in proteins) for unit in units)
     lone = {unit[0] for unit in units if len(unit) == 1}
     assert all(len(lone & protein) < 2 for protein in proteins)
+
+
+def test_sets_of_identified_proteins_are_held_against_the_identified_proteins():
+    exp, rng = dige.example("gel"), np.random.default_rng(0)
+    spots = exp.proteins.groupby("accession")["spot"].agg(list)
+    exp = exp.with_sets({f"S{i}": spots.sample(8, random_state=rng).sum() for i in range(300)})
+    result = dige.analyze(exp, set_test="competitive")
+    assert (result.sets["p"] < 0.05).mean() < 0.08
+    assert any("background" in note and "identified" in note for note in result.notes)

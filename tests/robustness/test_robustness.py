@@ -133,7 +133,7 @@ def test_a_trial_ranks_pipelines_as_the_truth_does():
 def test_a_valid_test_makes_its_due_of_false_calls_in_trials(design, gels, test):
     """Also one that, unlike the trial's own fit, takes no account of gel or dye. BH gives 0.9 x 5%."""
     studies = (
-        dige.simulate(design, gels=gels, spots=700, spot_dye_bias=0.02, seed=seed) for seed in range(8)
+        dige.simulate(design, gels=gels, spots=700, spot_dye_bias=0.02, seed=seed) for seed in range(16)
     )
     shares = pd.Series(
         [
@@ -170,6 +170,8 @@ def test_a_plasmode_of_any_design_has_just_its_planted_changes(design):
         planted, truth = plasmodes.draw(rng, 2, 0.1)
         (true,) = truth.values()
         rows = dige.analyze(planted, contrasts=[question]).rows().set_index("spot").loc[true.index]
+        # Under other labels, a spot's gaps may leave a group without values.
+        rows, true = rows[rows["p"].notna()], true[rows["p"].notna()]
         assert np.polyfit(true, rows["log2_fc"], 1)[0] == pytest.approx(1, abs=0.1)
         small.append((rows["p"][true == 0] < 0.05).mean())
     assert 0.025 < np.mean(small) < 0.075

@@ -129,6 +129,10 @@ def unchanged_spots(
     rough_weights = _precision(exp.with_values(corrector.levelled))
     first = exp.with_values(corrector.corrected(rough_weights, final=False))
     found = search(first, intensity)
+    if found.lopsided:
+        # The first fit took part of the changes for bias, which hid the smaller ones from the search.
+        first = exp.with_values(corrector.corrected(_precision(first) * found.unchanged, final=False))
+        found = search(first, intensity)
     values = corrector.corrected(_precision(first) * found.unchanged, final=True)
     normalized = exp.with_values(values, *corrector.notes, *found.notes)
     return _scaled(normalized, found.unchanged > 0.5) if scale else normalized

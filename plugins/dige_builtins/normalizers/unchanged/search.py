@@ -26,6 +26,8 @@ class Found(NamedTuple):
     #: Each spot's probability of being unchanged.
     unchanged: np.ndarray
     notes: list[str]
+    #: Whether far more changes go one way than the other.
+    lopsided: bool = False
 
 
 def _comparisons(exp: dige.Experiment) -> Iterator[dige.Effect]:
@@ -63,7 +65,7 @@ def search(exp: dige.Experiment, trend: bool) -> Found:
             se = 1.5 * se
             peak = find_peak(changes, se)
         unchanged = np.minimum(unchanged, peak.unchanged)
-    return Found(unchanged, _notes(doubtful, lopsided))
+    return Found(unchanged, _notes(doubtful, lopsided), bool(lopsided))
 
 
 def _is_doubtful(peak: Peak) -> bool:
