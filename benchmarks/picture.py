@@ -17,10 +17,10 @@ import tifffile
 from PIL import Image
 
 import dige_widgets as dige
-from dige_widgets.data.placing import _peaks
 from dige_widgets.datasets.drawing import draw_gel
-from dige_widgets.gel.shading import coded_levels
-from dige_widgets.stats.alignment import CONVINCING
+from dige_widgets.imaging.alignment import CONVINCING
+from dige_widgets.imaging.placement import _peaks
+from dige_widgets.imaging.shading import coded_levels
 
 PROSTATE = Path(__file__).parents[2] / "shared" / "real" / "prostate"
 DESIGN = pd.DataFrame({"gel": ["A", "B"], "group": ["a", "b"]}, index=["A", "B"])

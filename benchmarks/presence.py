@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 import dige_widgets as dige
-from dige_widgets.engine import presence
+from dige_widgets.engine.result import presence
 from dige_widgets.stats.counts import clustered_count_test
 
 SEEDS, SPOTS = range(20), 1000

@@ -12,14 +12,14 @@ from ._utils.imports import collector_paused
 with collector_paused():
     from . import needs, permutation, registry, stats  # noqa: F401
     from ._utils.progress import checkpoint
-    from .checks.design import check_design
-    from .data.contrasts import Effect, FTest, Slope, effect, slope
+    from .checks.design.check import check_design
+    from .data.design.contrasts import Effect, FTest, Slope, effect, slope
     from .data.experiment import Experiment
-    from .data.model_matrix import model_matrix
+    from .data.model.matrix import model_matrix
     from .engine.analysis import analyze
     from .engine.pipeline import Pipeline
     from .engine.recommendation import presets, recommend
-    from .engine.result import Result
+    from .engine.result.result import Result
     from .errors import Cancelled, DigeError
     from .hookspecs import hookimpl
     from .plugin.method_record import Method, method
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .diagnostics.bias import bias_scores
     from .diagnostics.imputation import evaluate_imputation
     from .diagnostics.models import compare_models
-    from .export.archive import load, save
+    from .export.saved.archive import load, save
     from .export.scverse import to_anndata
     from .gel.calibration import calibrate
     from .io import propose_design, read
@@ -65,11 +65,11 @@ _LAZY = {
     "gel_layout": "planning.layout",
     "io": "io",
     "leave_one_out": "robustness.influence",
-    "load": "export.archive",
+    "load": "export.saved.archive",
     "plan": "planning.power",
     "propose_design": "io",
     "read": "io",
-    "save": "export.archive",
+    "save": "export.saved.archive",
     "simulate": "datasets.simulation",
     "testing": "testing",
     "to_anndata": "export.scverse",

@@ -1,16 +1,23 @@
 """Altair charts of results and data. No widget, no statistics."""
 
 from . import _quick_import  # noqa: F401
+from .diagnostics.gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
+from .diagnostics.models import model_slopes, model_table, model_variances
+from .diagnostics.normalization import bias_plot, box_plot, residual_plot, spread_plot
+from .diagnostics.planning import imputation_errors, power_plot
+from .diagnostics.quality import correlations, gaps, pca, spots_by_gels
+from .diagnostics.robustness import (
+    agreement_plot,
+    influence_plot,
+    overlap_plot,
+    rank_plot,
+    trial_plot,
+    two_volcanoes,
+)
+from .diagnostics.samples import sample_checks
 from .distributions import fold_changes, interval_lengths, p_histogram
-from .gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
-from .models import model_slopes, model_table, model_variances
-from .normalization import bias_plot, box_plot, residual_plot, spread_plot
 from .patterns import cluster_map, cluster_profiles, pca_loadings
-from .planning import imputation_errors, power_plot
-from .quality import correlations, gaps, pca, spots_by_gels
 from .results import gel_map, volcano
-from .robustness import agreement_plot, influence_plot, overlap_plot, rank_plot, trial_plot, two_volcanoes
-from .samples import sample_checks
 from .sets import depps_qq, set_null, set_profile
 from .shared_calls import upset_plot
 from .spots import protein_spots, spot_values, time_course

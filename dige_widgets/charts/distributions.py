@@ -4,11 +4,11 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..engine.readable import contrast_title
-from ..engine.result import Result
+from ..engine.result.readable import contrast_title
+from ..engine.result.result import Result
 from ..errors import DigeError, plural
-from .base import GREY, PALETTE, inline
-from .spot_rows import CALLS, ChangeScale, call_colour, drawn_rows, title
+from .parts.base import GREY, PALETTE, inline
+from .parts.spot_rows import CALLS, ChangeScale, call_colour, drawn_rows, title
 
 _SPOTS = alt.Tooltip("spots:Q", title="Spots")
 

@@ -8,15 +8,15 @@ import pandas as pd
 
 from ..data.experiment import Experiment
 from ..diagnostics.quality import principal_components
-from ..engine.names import spot_labels
-from ..engine.result import Result
+from ..engine.result.names import spot_labels
+from ..engine.result.result import Result
 from ..errors import DigeError, plural
 from ..patterns.clustering import Clustering
 from ..patterns.loadings import spot_loadings
-from .base import GREY, colour_scale, inline
-from .design_panel import DesignPanel, design_columns, sample_descriptions
-from .heat import OTHER_COLOURS, STRIP, design_strips, shade
-from .spot_rows import title
+from .parts.base import GREY, colour_scale, inline
+from .parts.design_panel import DesignPanel, design_columns, sample_descriptions
+from .parts.heat import OTHER_COLOURS, STRIP, design_strips, shade
+from .parts.spot_rows import title
 
 #: The most rows of the heat map, which is about its height in pixels; and the most that have room for a name.
 _MOST_ROWS, _NAMED_ROWS, _NAMED_COLUMNS = 400, 45, 60

@@ -8,15 +8,15 @@ import pandas as pd
 
 from .._utils.memo import remembered
 from ..data.experiment import Experiment
-from ..data.image import shown_positions
-from ..engine.names import spot_labels, spot_names
-from ..engine.readable import contrast_title
-from ..engine.result import Result
+from ..engine.result.names import spot_labels, spot_names
+from ..engine.result.readable import contrast_title
+from ..engine.result.result import Result
 from ..errors import DigeError, plural
-from .base import GREY, layer, layered
-from .gel_picture import picture_layer
-from .point_labels import point_labels
-from .spot_rows import ChangeScale, call_colour, diamonds, drawn_rows, members, spot_tooltip, title
+from ..imaging.picture import shown_positions
+from .parts.base import GREY, layer, layered
+from .parts.gel_picture import picture_layer
+from .parts.point_labels import point_labels
+from .parts.spot_rows import ChangeScale, call_colour, diamonds, drawn_rows, members, spot_tooltip, title
 
 #: A mark of this style has a row for each spot, whose `call` and flags alone decide its look. See `crowd.js`.
 _CROWD = "crowd"

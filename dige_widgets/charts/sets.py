@@ -6,13 +6,13 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..engine.names import spot_labels
-from ..engine.result import Result
-from ..engine.tables import CUTOFF, set_lines
+from ..engine.result.names import spot_labels
+from ..engine.result.result import Result
+from ..engine.result.tables import CUTOFF, set_lines
 from ..errors import DigeError, require_known
-from .base import DOWN, GREY, UP, colour_scale, group_colours, inline
-from .design_panel import design_columns
-from .spot_rows import title
+from .parts.base import DOWN, GREY, UP, colour_scale, group_colours, inline
+from .parts.design_panel import design_columns
+from .parts.spot_rows import title
 
 
 def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:

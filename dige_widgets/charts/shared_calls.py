@@ -6,12 +6,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..engine.names import spot_labels
-from ..engine.readable import contrast_title
-from ..engine.result import Result
+from ..engine.result.names import spot_labels
+from ..engine.result.readable import contrast_title
+from ..engine.result.result import Result
 from ..errors import DigeError
-from .base import GREY, PALETTE, inline
-from .spot_rows import title
+from .parts.base import GREY, PALETTE, inline
+from .parts.spot_rows import title
 
 _ROW, _BARS, _MOST_COLUMNS = 18, 170, 20
 

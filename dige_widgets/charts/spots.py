@@ -6,19 +6,19 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import Slope
-from ..data.design import as_text
+from ..data.design.contrasts import Slope
+from ..data.design.table import as_text
 from ..data.experiment import Experiment
-from ..engine.names import short_name, spot_labels
-from ..engine.proteins import identified_proteins, protein_accessions
-from ..engine.readable import cell_text, contrast_title, fold_text
-from ..engine.result import Result
+from ..engine.result.names import short_name, spot_labels
+from ..engine.result.proteins import identified_proteins, protein_accessions
+from ..engine.result.readable import cell_text, contrast_title, fold_text
+from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural, require_known
 from ..needs import TIME
 from ..patterns.across_gels import across_gels
-from .base import GREY, inline
-from .design_panel import OUTLIER, DesignPanel, crosses
-from .spot_rows import title
+from .parts.base import GREY, inline
+from .parts.design_panel import OUTLIER, DesignPanel, crosses
+from .parts.spot_rows import title
 
 #: Of a protein with more spots, those with the smallest p are drawn.
 _MOST_PANELS = 15

@@ -7,16 +7,16 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import Slope
+from ..data.design.contrasts import Slope
 from ..data.experiment import Experiment
-from ..engine.readable import contrast_title, interval_level
-from ..engine.result import Result
+from ..engine.result.readable import contrast_title, interval_level
+from ..engine.result.result import Result
 from ..errors import DigeError, plural
 from ..patterns.across_gels import across_gels
-from .base import GREY, layer, layered
-from .design_panel import design_columns, sample_descriptions
-from .heat import design_strips, shade
-from .spot_rows import (
+from .parts.base import GREY, layer, layered
+from .parts.design_panel import design_columns, sample_descriptions
+from .parts.heat import design_strips, shade
+from .parts.spot_rows import (
     ChangeScale,
     call_colour,
     diamonds,

@@ -13,15 +13,15 @@ from pathlib import Path
 
 from .. import export
 from .._utils.progress import Progress, reporting, silent
-from ..data.image import is_placed
 from ..engine.analysis import analyze
 from ..engine.pipeline import Pipeline
-from ..engine.readable import protein_headline
-from ..engine.result import Result
+from ..engine.result.readable import protein_headline
+from ..engine.result.result import Result
 from ..errors import DigeError
 from ..export.files import Exported, write_all
 from ..export.shown import parted_notes
 from ..hookspecs import STAGES
+from ..imaging.picture import is_placed
 from .inputs import add_inputs, given_files, read_inputs
 from .methods import warn_of_broken_plugins
 from .questions import add_questions

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..data.contrasts import Question, effect, slope
+from ..data.design.contrasts import Question, effect, slope
 
 
 @dataclass

@@ -4,7 +4,7 @@ import re
 import shlex
 
 from ..data.advice import Setting, reword
-from ..data.contrasts import Effect, Question, Slope
+from ..data.design.contrasts import Effect, Question, Slope
 
 _PHRASES = {
     "design": "write a design with the columns channel, gel, dye and group, and give it with --design",

@@ -14,16 +14,16 @@ from .._utils import html
 from .._utils.memo import remembered, remembered_briefly
 from ..errors import DigeError, choices_hint, listing, plural
 from ..stats.quantiles import column_quantiles
-from .contrasts import Effect, FTest, Slope, levels_of
-from .design import PHYSICAL, as_text, checked_design, pool_mask
+from .design.contrasts import Effect, FTest, Slope, levels_of
+from .design.info import DesignReading
+from .design.table import PHYSICAL, as_text, checked_design, pool_mask
 from .floor import floor_cautions
 from .notes import LEFT_OUT, swapped_notes
 from .proteins import attach_proteins, no_proteins
-from .reading import DesignReading
 
 if TYPE_CHECKING:
     from ..gel.calibration import Calibration
-    from .image import GelImage
+    from ..imaging.picture import GelImage
 
 SCALES = ("volume", "ratio", "log2", "log10", "ln")
 #: No scanner gives a volume of 2 to this power.
@@ -459,7 +459,7 @@ class Experiment:
         Experiment
             A new experiment.
         """
-        from .placing import with_image  # late, since it needs SciPy's image filters
+        from ..imaging.placement import with_image  # late, since it needs SciPy's image filters
 
         return with_image(self, image, landmarks, gel=gel)
 

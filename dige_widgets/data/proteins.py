@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import DigeError, listing, plural
 from .accessions import gene_date, genes_behind, plain_accession, protein_id, search_keys
-from .design import as_text
+from .design.table import as_text
 
 if TYPE_CHECKING:
     from .experiment import Experiment

@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ..data.image import GelImage
 from ..gel.calibration import calibrate
+from ..imaging.picture import GelImage
 from .drawing import draw_gel
 from .noise import smooth
 from .simulation import simulate

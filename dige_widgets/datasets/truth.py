@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import Contrast, Effect, Question, Slope, contrast_name, effect, slope
+from ..data.design.contrasts import Contrast, Effect, Question, Slope, contrast_name, effect, slope
+from ..data.design.labels import number_in, quantities
+from ..data.design.roles import is_counter
 from ..data.experiment import Experiment
-from ..data.labels import number_in, quantities
-from ..data.questions import checked_question
-from ..data.roles import is_counter
+from ..data.model.questions import checked_question
 from ..errors import DigeError, choices_hint
 
 #: Design columns, each with one of its levels, or with a number.

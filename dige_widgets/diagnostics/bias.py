@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._utils.threads import limited_threads
 from ..data.experiment import Experiment
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError
 from ..stats import mean_of_seen
 from ..stats.bias import Bias, chance_bias, measure_bias

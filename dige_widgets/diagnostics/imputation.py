@@ -12,12 +12,12 @@ from .._utils import html
 from .._utils.progress import Progress, reporting
 from .._utils.threads import limited_threads
 from ..data.experiment import Experiment
-from ..engine import stages
 from ..engine.feasibility import blamed
 from ..engine.pipeline import Pipeline, Step
 from ..engine.recommendation import recommend
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..engine.runner import Runner
+from ..engine.steps import stages
 from ..errors import DigeError, choices_hint, plural
 from ..plugin.method_record import Method, Parameters
 from ..plugin.params import Param

@@ -9,10 +9,10 @@ from scipy.special import chdtrc
 
 from .._utils.threads import limited_threads
 from ..data.experiment import Experiment
-from ..engine import stages
 from ..engine.feasibility import require
 from ..engine.pipeline import Pipeline, Step
 from ..engine.runner import Runner
+from ..engine.steps import stages
 from ..errors import DigeError, plural
 from ..plugin.model_fit import ModelFit
 from ..plugin.registry import registry

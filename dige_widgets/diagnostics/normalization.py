@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._utils.threads import limited_threads
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..data.experiment import Experiment
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, require_known
 from ..stats import column_quantiles, lowess, mean_of_seen
 from ..stats.bias import spot_residuals

@@ -1,6 +1,6 @@
 """The pipelines that are worth comparing with the recommended one."""
 
-from ..data.contrasts import Question
+from ..data.design.contrasts import Question
 from ..data.experiment import Experiment
 from ..plugin.method_record import Method
 from ..plugin.registry import registry

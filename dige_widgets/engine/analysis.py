@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from .._utils.progress import Progress, reporting
-from ..data.contrasts import Question
+from ..data.design.contrasts import Question
 from ..data.experiment import Experiment
 from ..errors import DigeError
 from ..hookspecs import STAGES
 from .pipeline import SETTINGS, Pipeline
 from .recommendation import RECOMMENDED, recommend
-from .result import Result
+from .result.result import Result
 from .runner import Runner
 
 

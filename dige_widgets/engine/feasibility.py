@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._utils.memo import remembered
-from ..data.contrasts import Question, as_pair, contrast_name
+from ..data.design.contrasts import Question, as_pair, contrast_name
 from ..data.experiment import Experiment
-from ..data.questions import checked_question, default_questions, level_pairs
+from ..data.model.questions import checked_question, default_questions, level_pairs
 from ..errors import DigeError
 from ..hookspecs import STAGES
 from ..needs import SETS, TWO_GROUPS, VOLUMES

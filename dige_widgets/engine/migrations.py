@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..data.roles import role_of
+from ..data.design.roles import role_of
 
 if TYPE_CHECKING:
     from .pipeline import Pipeline

@@ -10,13 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._utils import html
-from ..data.contrasts import (
-    Question,
-    as_questions,
-    contrast_name,
-    from_stored,
-    to_stored,
-)
+from ..data.design.contrasts import Question, as_questions, contrast_name, from_stored, to_stored
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..plugin.method_record import Method

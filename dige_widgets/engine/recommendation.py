@@ -9,9 +9,9 @@ import numpy as np
 
 from .._utils import html
 from .._utils.memo import remembered
-from ..checks.confounding import linked
+from ..checks.design.confounding import linked
 from ..config import settings
-from ..data.contrasts import as_pair, columns_of
+from ..data.design.contrasts import as_pair, columns_of
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES

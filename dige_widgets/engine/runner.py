@@ -10,22 +10,22 @@ import numpy as np
 
 from .._utils.progress import Progress, interruptible, silent
 from .._utils.threads import limited_threads
-from ..checks.confounding import unanswerable
-from ..checks.design import check_design
+from ..checks.design.check import check_design
+from ..checks.design.confounding import unanswerable
 from ..checks.samples import checked, sample_cautions
 from ..config import settings
 from ..data.experiment import Experiment
 from ..data.notes import Caution
 from ..errors import DigeError
-from . import stages
-from .conclusion import Chosen, conclude
 from .feasibility import contrasts_of, require
-from .filters import rare_spots, without_spots
-from .group_shift import shift_cautions
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
-from .result import Result
-from .set_units import with_units
+from .result.result import Result
+from .steps import stages
+from .steps.conclusion import Chosen, conclude
+from .steps.filters import rare_spots, without_spots
+from .steps.group_shift import shift_cautions
+from .steps.set_units import with_units
 
 T = TypeVar("T")
 

@@ -6,11 +6,11 @@ import textwrap
 from collections.abc import Iterable
 
 from ..engine.pipeline import Pipeline
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..plugin.registry import NOTEBOOK, registry
-from .archive import save, selected
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import provenance_of
+from .saved.archive import save, selected
 
 _IMPORT = "import dige_widgets as dige"
 

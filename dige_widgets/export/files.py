@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError
 
 FilePath = str | os.PathLike[str]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..data.experiment import Experiment
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural, require_known
-from ..gel.carrying import carried
-from .archive import selected
+from ..gel.preparative import carried
 from .files import Exported, FilePath, deliver, require_result
+from .saved.archive import selected
 
 _HEADER = "Spot\tCoords (Pixels)\tComment"
 #: Two carriage returns, as in the lists that the picker's own software writes.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.experiment import Experiment
 from ..engine.pipeline import Step
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
 from ..plugin.registry import registry
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._utils.progress import Progress, reporting
-from ..engine.readable import SPOT_FORMATS, cell_text
+from ..engine.result.readable import SPOT_FORMATS, cell_text
 from ..errors import DigeError
 from .figures import figure
 from .files import Exported

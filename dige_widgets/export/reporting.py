@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._utils.progress import Progress
 from ..checks.samples import checked
-from ..data.image import is_placed
-from ..engine import readable
-from ..engine.names import method_labels
-from ..engine.result import Result
+from ..engine.result import readable
+from ..engine.result.names import method_labels
+from ..engine.result.result import Result
 from ..errors import plural
+from ..imaging.picture import is_placed
 from ..patterns.across_gels import across_gels
 from .files import Exported, FilePath, deliver, require_result
 from .gel_figure import gel_figure

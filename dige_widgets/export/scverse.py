@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..data.experiment import Experiment
-from ..engine.names import protein_names
-from ..engine.result import Result
+from ..engine.result.names import protein_names
+from ..engine.result.result import Result
 from ..errors import DigeError
 from ..patterns.across_gels import across_gels
 from .files import require_result

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ..data.notes import Caution, with_levels
-from ..engine.names import protein_names
-from ..engine.result import Result
+from ..engine.result.names import protein_names
+from ..engine.result.result import Result
 
 READ_FIRST = "Read first: this can change the conclusion"
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..checks.samples import check_samples
-from ..engine.result import Result
+from ..engine.result.result import Result
 from .files import Exported, FilePath, deliver, require_result
 from .provenance import methods_paragraph, provenance_of
 from .shown import READ_FIRST, parted_notes, stage_tables, with_protein_names

@@ -12,8 +12,8 @@ from .._utils import html
 from ..data.experiment import Experiment
 from ..data.proteins import with_topic
 from ..errors import DigeError, listing, plural
+from ..imaging.scales import Scale
 from . import standards
-from .scales import Scale
 
 #: What `calibrate` adds to the annotations.
 COLUMNS = ("observed_pi", "observed_mw", "far_from_calculated")
@@ -220,7 +220,7 @@ def _axes(table: pd.DataFrame) -> tuple[int, int]:
 
 def _scale(table: pd.DataFrame, quantity: str, axis: int, trusted: bool) -> Scale:
     """`trusted` standards are the user's own landmarks, which need not prove themselves against chance."""
-    from ..stats.standard_curve import beats_chance, fit_curve
+    from ..stats.smoothing.standard_curve import beats_chance, fit_curve
 
     name, along = _NAMES[quantity], "xy"[axis]
     rows = table.dropna(subset=[along, quantity])

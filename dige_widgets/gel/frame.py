@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..data.experiment import Experiment
-from ..data.image import GelImage, is_placed, shown_positions
 from ..data.proteins import protein_ids
-from ..engine.names import short_name
-from ..engine.result import Result
+from ..engine.result.names import short_name
+from ..engine.result.result import Result
 from ..errors import DigeError
-from ..stats.landmarks import fit_affine, spread_out
+from ..imaging.landmarks import fit_affine, spread_out
+from ..imaging.picture import GelImage, is_placed, shown_positions
 
 #: The size of the blank sheet on which spots are drawn when there is no picture, and its bare margin.
 _SHEET, _MARGIN = (1000, 800), 0.04

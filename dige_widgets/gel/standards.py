@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..data.experiment import Experiment
 from ..data.proteins import protein_ids
 from ..errors import DigeError, listing

@@ -9,12 +9,12 @@ from ..data.advice import Advice, Setting
 from ..errors import DigeError
 from .images import is_image
 from .kinds import holds_proteins, kind_of_table
-from .opening import open_tables
-from .options import Options, options_for
-from .set_tables import gmt_pairs
+from .sets.layouts import gmt_pairs
 from .sources import Source, load
-from .table import Table
-from .workbook import Workbook
+from .tables.opening import open_tables
+from .tables.options import Options, options_for
+from .tables.table import Table
+from .tables.workbook import Workbook
 
 #: So much of a text file is enough to tell.
 _START = 64_000

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.image import GelImage, Placement
 from ..errors import DigeError
+from ..imaging.picture import GelImage, Placement
 from .sources import load
 
 #: Four times a 26 x 20 cm gel scanned at 50 µm. A file's header tells its size, so a larger one is never decoded.
@@ -49,7 +49,7 @@ def read_image(source: Any) -> GelImage:
     --------
     >>> exp = exp.with_image(dige.io.read_image("master.tif"))  # doctest: +SKIP
     """
-    from ..stats.peaks import has_dark_spots
+    from ..imaging.peaks import has_dark_spots
 
     if isinstance(source, GelImage):
         return source

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from .names import DYES, is_statistic, parse_image
-from .options import options_for
-from .protein_columns import ProteinColumns
-from .protein_headers import is_about_the_search
-from .table import Table
-from .transposed import spot_columns
+from .proteins.columns import ProteinColumns
+from .proteins.headers import is_about_the_search
+from .tables.options import options_for
+from .tables.table import Table
+from .volumes.transposed import spot_columns
 
 #: Fewer columns of numbers than this are no study's channels.
 _FEWEST_CHANNELS = 4

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from ..data.design.roles import role_of
 from ..data.proteins import COLUMNS as PROTEIN_COLUMNS
-from ..data.roles import role_of
 
 DYES = ("Cy2", "Cy3", "Cy5")
 _OF_A_SAMPLE = ("group", "time", "subject")

@@ -6,20 +6,20 @@ from typing import Any
 import pandas as pd
 
 from .._utils import html
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..errors import DigeError
-from .design_file import design_rows
+from .design.layouts import design_rows
 from .guessing import naming_identifications, refuse_identifications
-from .identifications import read_identifications
-from .layout import distinct_names
-from .opening import open_tables
-from .options import options_for
-from .protein_columns import ProteinColumns
-from .set_tables import gmt_pairs
+from .proteins.columns import ProteinColumns
+from .proteins.identifications import read_identifications
+from .sets.layouts import gmt_pairs
 from .sources import load
-from .table import Table, check_mapped
-from .volumes import layout_of
-from .workbook import Workbook
+from .tables.opening import open_tables
+from .tables.options import options_for
+from .tables.table import Table, check_mapped
+from .tables.workbook import Workbook
+from .volumes.joining import layout_of
+from .volumes.layout import distinct_names
 
 
 @dataclass(frozen=True)

@@ -11,23 +11,23 @@ import numpy as np
 import pandas as pd
 
 from ..data.advice import DRAFT_DESIGN, Advice
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..data.experiment import SCALES, Experiment
 from ..errors import DigeError, choices_hint
-from .design_file import read_design
-from .design_labels import tidy_labels, without_gaps
+from .design.labels import tidy_labels, without_gaps
+from .design.layouts import read_design
+from .design.pool import settle_pool
 from .guessing import naming_identifications, refuse_identifications, start_of
-from .identifications import read_identifications
 from .images import read_image
 from .names import ROLES, natural
-from .opening import open_tables
-from .options import is_per_file, options_for
-from .pool import settle_pool
-from .scale import settle_scale
-from .sets import add_sets
+from .proteins.identifications import read_identifications
+from .sets.reader import add_sets
 from .sources import Source, load
-from .table import Table, check_mapped
-from .volumes import Volumes
+from .tables.opening import open_tables
+from .tables.options import is_per_file, options_for
+from .tables.table import Table, check_mapped
+from .volumes.joining import Volumes
+from .volumes.scale import settle_scale
 
 
 def read(

@@ -5,7 +5,7 @@ from numpy.polynomial.polynomial import polyvander, polyvander2d
 
 from .._utils.memo import remembered
 from ..data.experiment import Experiment
-from ..engine.result import Result
+from ..engine.result.result import Result
 
 _BY_POOL = "The test compared within gels. To compare across them, each gel was set to its ratio to the pool."
 _BY_MEAN = "There is no pool, so each gel's own mean was taken off its two samples, which mirror each other."

@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._utils import html
 from .._utils.threads import limited_threads
-from ..data.design import as_text
+from ..data.design.table import as_text
 from ..data.notes import Caution
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
 from .across_gels import across_gels
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.advice import Advice, Setting
-from ..data.contrasts import Slope
+from ..data.design.contrasts import Slope
 from ..engine.analysis import analyze
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
 from .pilot import ROUGH, STAND_INS, Study, drawn_variances
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from ..data.contrasts import Effect, Question, as_pair
-from ..data.design import PHYSICAL, as_text
-from ..data.labels import ordered
-from ..data.reading import DesignReading, joint_codes
+from ..data.design.contrasts import Effect, Question, as_pair
+from ..data.design.info import DesignReading, joint_codes
+from ..data.design.labels import ordered
+from ..data.design.table import PHYSICAL, as_text
 from ..engine.pipeline import Pipeline
 from ..errors import DigeError, choices_hint, listing
 from ..plugin.params import Param

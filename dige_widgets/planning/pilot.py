@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import betaincinv, chdtri
 
 from ..data.experiment import Experiment
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, plural
 from ..stats import LinearFit, LinearModel, moderate
 

@@ -11,10 +11,10 @@ from scipy.special import stdtrit
 from .._utils import html
 from .._utils.progress import checkpoint
 from .._utils.threads import limited_threads
-from ..data.contrasts import Question
+from ..data.design.contrasts import Question
 from ..data.notes import Caution
-from ..engine import stages
-from ..engine.result import Result
+from ..engine.result.result import Result
+from ..engine.steps import stages
 from ..errors import DigeError, listing, plural
 from ..plugin.params import Param
 from ..plugin.records import Family

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import Contrast as Contrast
+from ..data.design.contrasts import Contrast as Contrast
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from ..engine.alternatives import alternatives
 from ..engine.feasibility import refusals, require
 from ..engine.pipeline import Pipeline
 from ..engine.recommendation import recommend
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..engine.runner import Runner
 from ..errors import Cancelled, DigeError
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .._utils import html
 from .._utils.progress import Progress, reporting
 from ..data.experiment import Experiment
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..errors import DigeError, choices_hint, plural, require_known
 from .candidates import Pipelines, candidates, run_all
 

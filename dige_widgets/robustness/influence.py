@@ -11,9 +11,9 @@ from .._utils.progress import Progress, reporting
 from ..data.experiment import Experiment
 from ..engine.analysis import analyze
 from ..engine.feasibility import contrasts_of
-from ..engine.result import Result
+from ..engine.result.result import Result
 from ..engine.runner import Runner
-from ..engine.stages import SMALLEST_P
+from ..engine.steps.stages import SMALLEST_P
 from ..errors import Cancelled, DigeError, plural, require_known
 from .candidates import inner
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.linalg import orth
 
 from .. import stats
-from ..data.contrasts import Question, Slope, contrast_name
+from ..data.design.contrasts import Question, Slope, contrast_name
 from ..data.experiment import Experiment
-from ..data.model_matrix import ModelMatrix, model_matrix
+from ..data.model.matrix import ModelMatrix, model_matrix
 from ..engine.permutation.schemes import permuted_columns, scheme_for
 from ..engine.recommendation import recommend
 from ..engine.runner import Runner

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import contrast_name
-from ..data.questions import level_pairs
-from ..engine.result import Result
+from ..data.design.contrasts import contrast_name
+from ..data.model.questions import level_pairs
+from ..engine.result.result import Result
 from ..stats import fold_change_interval
 
 MEASURES = ("found", "false_share", "false_positive_rate", "bias", "coverage")

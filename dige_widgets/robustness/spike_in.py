@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._utils import html
 from .._utils.progress import Progress, reporting
-from ..data.contrasts import FTest, Question
+from ..data.design.contrasts import FTest, Question
 from ..data.experiment import Experiment
-from ..data.questions import default_questions
+from ..data.model.questions import default_questions
 from ..engine.feasibility import contrasts_of
 from ..engine.pipeline import Pipeline
 from ..engine.runner import Runner

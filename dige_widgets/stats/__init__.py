@@ -1,17 +1,17 @@
 """Arrays in, arrays out. Public, for plugin authors too."""
 
-from .blocks import BlockFit, BlockModel, BlockResiduals, block_ratios
-from .correlation import consensus_correlation
-from .empirical_bayes import Moderated, moderate
-from .linear import LinearFit, LinearModel
-from .loess import SpatialLoess, lowess
-from .mixed import MixedFit, MixedModel, NotConverged, independent_columns
+from .linear.blocks import BlockFit, BlockModel, BlockResiduals, block_ratios
+from .linear.correlation import consensus_correlation
+from .linear.least_squares import LinearFit, LinearModel
+from .linear.mixed import MixedFit, MixedModel, NotConverged, independent_columns
+from .linear.weights import sample_weights
+from .moderation.empirical_bayes import Moderated, moderate
+from .moderation.student import t_evidence, t_p_value, treat_p_value
+from .moderation.variances import SqueezedVariances, squeeze_variances
 from .multiplicity import fdr_adjust, fold_change_interval
 from .quantiles import column_quantiles, mean_of_seen, quantile_normalize
-from .student import t_evidence, t_p_value, treat_p_value
-from .variances import SqueezedVariances, squeeze_variances
+from .smoothing.loess import SpatialLoess, lowess
 from .vsn import fit_vsn
-from .weights import sample_weights
 
 __all__ = [
     "BlockFit",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .loess import lowess
+from .smoothing.loess import lowess
 
 #: With fewer spots, chance would decide the intensity and spatial scores.
 _FEWEST_SPOTS = 30

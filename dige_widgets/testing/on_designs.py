@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..data.contrasts import Effect, FTest, Question, Slope, contrast_name, effect, slope
+from ..data.design.contrasts import Effect, FTest, Question, Slope, contrast_name, effect, slope
 from ..data.experiment import Experiment
-from ..engine import stages
 from ..engine.feasibility import blamed, input_for
+from ..engine.steps import stages
 from ..errors import DigeError
 from ..plugin.records import Estimates
 from .studies import EFFECT, LOWERED, RAISED, UNCHANGED, pooled_design, study

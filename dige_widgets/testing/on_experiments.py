@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.contrasts import Question, contrast_name
+from ..data.design.contrasts import Question, contrast_name
 from ..data.experiment import Experiment
-from ..engine import stages
 from ..engine.feasibility import blamed, contrasts_of, input_for
 from ..engine.pipeline import Pipeline
+from ..engine.steps import stages
 from ..errors import DigeError
 from ..plugin.records import Estimates
 from .on_designs import design_faults

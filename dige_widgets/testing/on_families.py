@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from ..engine import stages
 from ..engine.feasibility import blamed
 from ..engine.permutation import Tally
+from ..engine.steps import stages
 from ..errors import DigeError
 from ..plugin.records import Family, Null, Scores
 from .subject import Subject, exceeds

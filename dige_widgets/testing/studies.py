@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from ..data.design.labels import ordered
 from ..data.experiment import Experiment
-from ..data.labels import ordered
 from ..datasets.designs import with_pools
 
 SPOTS = 600

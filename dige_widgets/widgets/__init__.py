@@ -3,28 +3,28 @@
 import sys
 
 from .._utils.imports import collector_paused
-from . import vega
+from .jupyter import vega
 
 if "ipykernel" in sys.modules:
     vega.bundle()  # the slowest part of the first chart, so it starts before all else is imported
 
 with collector_paused():
-    from .data_view import DataView
-    from .explorer import Explorer
-    from .export_view import ExportView
-    from .gel_view import GelView
-    from .imputation_view import ImputationView
-    from .normalization_view import NormalizationView
-    from .patterns_view import PatternsView
-    from .pipeline_view import PipelineView
-    from .planning_view import PlanningView
-    from .proteins_view import ProteinsView
-    from .quality_view import QualityView
-    from .results_view import ResultsView
-    from .robustness_view import RobustnessView
-    from .samples_view import SamplesView
-    from .sets_view import SetsView
-    from .state import State
+    from .session.state import State
+    from .views.data.view import DataView
+    from .views.explorer import Explorer
+    from .views.export import ExportView
+    from .views.gel.view import GelView
+    from .views.methods.imputation import ImputationView
+    from .views.methods.normalization import NormalizationView
+    from .views.methods.pipeline import PipelineView
+    from .views.methods.planning import PlanningView
+    from .views.methods.robustness import RobustnessView
+    from .views.patterns import PatternsView
+    from .views.proteins import ProteinsView
+    from .views.quality import QualityView
+    from .views.results import ResultsView
+    from .views.samples import SamplesView
+    from .views.sets import SetsView
 
 __all__ = [
     "DataView",

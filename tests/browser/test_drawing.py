@@ -11,8 +11,8 @@ from PIL import Image
 from scipy.ndimage import uniform_filter
 
 import dige_widgets as dige
-from dige_widgets.widgets import assets, vega
-from dige_widgets.widgets.chart_message import ChartMessage
+from dige_widgets.widgets.jupyter import assets, vega
+from dige_widgets.widgets.jupyter.chart_message import ChartMessage
 
 pytestmark = pytest.mark.browser
 EXP = dige.simulate(spots=1500, gels=6, effect=1.5, missing=0.35, sets=3)

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import dige_widgets as dige
-from dige_widgets.widgets.explorer import _TABS
+from dige_widgets.widgets.views.explorer import _TABS
 
 pytestmark = pytest.mark.browser
 EXP = dige.simulate(spots=300, gels=6, effect=1.5)

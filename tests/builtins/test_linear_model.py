@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import dige_widgets as dige
 from dige_widgets import stats
 from dige_widgets.engine.permutation import Tested as Run
-from dige_widgets.engine.stages import estimate
+from dige_widgets.engine.steps.stages import estimate
 from dige_widgets.registry import registry
 from support import REFERENCE, assert_close
 

@@ -10,8 +10,9 @@ import pytest
 import vl_convert
 
 import dige_widgets as dige
-from dige_widgets.charts import distributions, planning, spots
-from dige_widgets.charts import quality as charts
+from dige_widgets.charts import distributions, spots
+from dige_widgets.charts.diagnostics import planning
+from dige_widgets.charts.diagnostics import quality as charts
 from dige_widgets.diagnostics import quality
 from handmade import logged, noise, on_gels
 from support import assert_close

@@ -12,8 +12,8 @@ import vl_convert
 
 import dige_widgets as dige
 from dige_widgets import charts
-from dige_widgets.charts.point_labels import point_labels
-from dige_widgets.engine import readable
+from dige_widgets.charts.parts.point_labels import point_labels
+from dige_widgets.engine.result import readable
 from support import assert_close
 
 #: Markup, and what would end a string in one of Vega's expressions.

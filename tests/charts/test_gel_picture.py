@@ -4,7 +4,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from dige_widgets.charts.gel_picture import picture_layer
+from dige_widgets.charts.parts.gel_picture import picture_layer
 from pictures import drawn, picture_of, scattered, study_at
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dige_widgets.data.labels import ordered
+from dige_widgets.data.design.labels import ordered
 
 
 @pytest.mark.parametrize("control", ["DMSO", "0.1% DMSO", "Vehicle", "PBS", "siCtrl", "Empty vector"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.charts.planning import imputation_errors
+from dige_widgets.charts.diagnostics.planning import imputation_errors
 from handmade import logged, noise
 from support import assert_close
 

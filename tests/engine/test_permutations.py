@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 import dige_widgets as dige
-from dige_widgets.engine import stages
 from dige_widgets.engine.feasibility import contrasts_of
 from dige_widgets.engine.permutation import Tested as Run
 from dige_widgets.engine.permutation.schemes import scheme_for
 from dige_widgets.engine.runner import Runner
+from dige_widgets.engine.steps import stages
 from support import assert_close, expected, study
 
 BOTH = {"adjuster": "permutation_fdr", "set_test": "depps", "progress": False}

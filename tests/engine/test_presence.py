@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest, fisher_exact
 
 import dige_widgets as dige
-from dige_widgets.engine.presence import PRESENCE_COLUMNS, presence_table
+from dige_widgets.engine.result.presence import PRESENCE_COLUMNS, presence_table
 from dige_widgets.stats import counts
 from dige_widgets.stats.counts import clustered_count_test
 from handmade import logged, on_gels

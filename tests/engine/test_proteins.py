@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import dige_widgets as dige
-from dige_widgets.engine import readable
-from dige_widgets.engine.derived_rows import mean_rows, pairs_of
-from dige_widgets.engine.names import method_labels, pipeline_labels, protein_names, spot_labels
-from dige_widgets.engine.proteins import PROTEIN_COLUMNS
+from dige_widgets.engine.result import readable
+from dige_widgets.engine.result.derived_rows import mean_rows, pairs_of
+from dige_widgets.engine.result.names import method_labels, pipeline_labels, protein_names, spot_labels
+from dige_widgets.engine.result.proteins import PROTEIN_COLUMNS
 from dige_widgets.plugin.registry import registry
 from handmade import logged, noise
 from kinds import KINDS, kind

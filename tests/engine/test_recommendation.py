@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.data.contrasts import contrast_name
+from dige_widgets.data.design.contrasts import contrast_name
 from dige_widgets.robustness.scoring import score
 from handmade import gels
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
-from dige_widgets.engine.set_units import _explained
+from dige_widgets.engine.steps.set_units import _explained
 from handmade import logged, noise
 from protein_studies import identified
 from support import assert_close

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.data.contrasts import FTest
+from dige_widgets.data.design.contrasts import FTest
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

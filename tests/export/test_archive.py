@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 import dige_widgets as dige
 from dige_widgets.data.advice import Advice, Setting, settings_of
-from dige_widgets.data.image import GelImage
 from dige_widgets.data.notes import Caution
-from dige_widgets.export import archive
 from dige_widgets.export.files import write_all
+from dige_widgets.export.saved import archive
+from dige_widgets.imaging.picture import GelImage
 from dige_widgets.io import Upload
 from dige_widgets.plugin.registry import registry
 
@@ -83,7 +83,7 @@ def test_hostile_text_and_a_result_without_a_test(hostile):
 
 def test_proteins_the_picture_and_the_calibration(identified, monkeypatch):
     saved = dige.save(identified)
-    monkeypatch.setattr("dige_widgets.engine.proteins._answers", lambda *_: pytest.fail("recomputed"))
+    monkeypatch.setattr("dige_widgets.engine.result.proteins._answers", lambda *_: pytest.fail("recomputed"))
     loaded = dige.load(saved)
     assert_same(loaded, identified)
     assert_same(loaded.proteins, identified.proteins)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.engine.readable import protein_headline
+from dige_widgets.engine.result.readable import protein_headline
 from dige_widgets.export.provenance import methods_paragraph
 from dige_widgets.plugin.registry import registry
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 import dige_widgets as dige
 from dige_widgets.data.advice import settings_of
-from dige_widgets.export import contents
 from dige_widgets.export.provenance import methods_paragraph
+from dige_widgets.export.saved import contents
 
 STORED = Path(__file__).with_name("stored")
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.io import Upload, delimited, limits
+from dige_widgets.io import Upload, limits
+from dige_widgets.io.tables import delimited
 from lab_files import (
     BY_GEL,
     DESIGN,

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dige_widgets as dige
-from dige_widgets.io import bulk
+from dige_widgets.io.tables import bulk
 from lab_files import DESIGN, PLACES, VOLUMES, csv, long, names, text
 
 GAPPED = np.where(np.arange(VOLUMES.size).reshape(VOLUMES.shape) % 17 == 5, np.nan, VOLUMES)

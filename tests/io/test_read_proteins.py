@@ -15,8 +15,8 @@ import dige_widgets as dige
 from dige_widgets.data.advice import reword, settings_of
 from dige_widgets.io import Upload, preview, read_proteins, read_sets
 from dige_widgets.io.guessing import guess_kind
-from dige_widgets.io.mascot import spot_of_search
-from dige_widgets.io.protein_cells import spot_lists
+from dige_widgets.io.proteins.cells import spot_lists
+from dige_widgets.io.proteins.mascot import spot_of_search
 from lab_files import BY_GEL, DESIGN, csv, long, noted, refusal, text, wide, xls, xlsx
 from support import REAL, needs_real
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dige_widgets.stats.gap_precision import AnyPrecision, TabledPrecision, precision_of
+from dige_widgets.stats.linear.gap_precision import AnyPrecision, TabledPrecision, precision_of
 
 
 def covariance_of(*blocks, weights=1.0):

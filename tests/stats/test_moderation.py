@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from dige_widgets import stats
-from dige_widgets.stats.log_odds import _contenders
+from dige_widgets.stats.moderation.log_odds import _contenders
 from support import REFERENCE, assert_close
 
 seeds = st.integers(0, 10**6)

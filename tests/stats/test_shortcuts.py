@@ -6,7 +6,7 @@ from scipy.special import stdtrit
 
 from dige_builtins.normalizers.unchanged.smoother import Smoother
 from dige_widgets import stats
-from dige_widgets.stats.neighbours import nearest_by_tree, nearest_of_all
+from dige_widgets.stats.smoothing.neighbours import nearest_by_tree, nearest_of_all
 
 
 @pytest.mark.parametrize("sources", [10, 300, 4096])

@@ -3,7 +3,7 @@ import threading
 import ipywidgets
 import pytest
 
-from dige_widgets.widgets import page
+from dige_widgets.widgets.jupyter import page
 
 
 @pytest.fixture(autouse=True)

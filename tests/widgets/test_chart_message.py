@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.charts.base import inline
-from dige_widgets.widgets.chart_message import ChartMessage
+from dige_widgets.charts.parts.base import inline
+from dige_widgets.widgets.jupyter.chart_message import ChartMessage
 
 EXP = dige.simulate(spots=200, gels=6, effect=2, missing=0.3, sets=3)
 RESULT = dige.analyze(EXP, normalizer="log2", test="welch_t")

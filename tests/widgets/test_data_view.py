@@ -15,8 +15,8 @@ from dige_widgets.config import settings
 from dige_widgets.datasets.designs import LAB_DESIGNS
 from dige_widgets.datasets.simulation import EXAMPLES
 from dige_widgets.widgets import DataView
-from dige_widgets.widgets.design_edits import DesignEdits, role_by_name
-from dige_widgets.widgets.design_grid import _ROLES
+from dige_widgets.widgets.session.design_edits import DesignEdits, role_by_name
+from dige_widgets.widgets.views.data.design_grid import _ROLES
 from driving import Driver
 from support import REAL, needs_real
 

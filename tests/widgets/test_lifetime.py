@@ -12,8 +12,8 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets import widgets
-from dige_widgets.widgets import record, widget
-from dige_widgets.widgets.view import View
+from dige_widgets.widgets.jupyter import record, widget
+from dige_widgets.widgets.views.view import View
 from driving import Driver
 
 EXP = dige.simulate("four_groups", spots=120, sets=3, effect=1.5)

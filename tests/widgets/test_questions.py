@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.data.contrasts import contrast_name
+from dige_widgets.data.design.contrasts import contrast_name
 from driving import Driver
 
 FACTORIAL = dige.simulate("factorial", spots=80)

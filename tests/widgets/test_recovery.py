@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.widgets import recovery, recovery_files
+from dige_widgets.widgets.jupyter import recovery, recovery_files
 from driving import Driver
 
 EXP = dige.simulate("four_groups", spots=80, effect=1.5)

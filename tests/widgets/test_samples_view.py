@@ -7,7 +7,7 @@ import pytest
 
 import dige_widgets as dige
 from bench_faults import FAULTS, exchanged
-from dige_widgets.charts.samples import sample_checks
+from dige_widgets.charts.diagnostics.samples import sample_checks
 from dige_widgets.widgets import SamplesView
 from driving import Driver
 

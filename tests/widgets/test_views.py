@@ -10,7 +10,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets import widgets
 from dige_widgets.engine.feasibility import refusals
-from dige_widgets.widgets.explorer import _TABS
+from dige_widgets.widgets.views.explorer import _TABS
 from driving import Driver
 from handmade import noise
 

@@ -5,10 +5,11 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from ..._utils.threads import limited_threads
-from ...data.experiment import Experiment
-from ...data.notes import Caution
-from ...errors import DigeError, listing
+from dige_widgets._utils.threads import limited_threads
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.data.notes import Caution
+from dige_widgets.errors import DigeError, listing
+
 from . import channels, labels
 from .faults import Checked, Evidence, Fault, Fix, mended
 from .likeness import Likeness

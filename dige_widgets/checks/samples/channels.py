@@ -5,10 +5,11 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.special import logit
 
-from ...data.design import PHYSICAL
-from ...data.experiment import Experiment
-from ...errors import listing
-from ...stats.quantiles import column_quantiles, mean_of_seen
+from dige_widgets.data.design.table import PHYSICAL
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.errors import listing
+from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
+
 from .faults import Checked, Evidence, Fault, Fix
 from .likeness import Likeness
 from .profiles import FEWEST_SPOTS, MAD_TO_SD, Profiles, distances

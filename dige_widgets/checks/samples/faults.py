@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
-from ...data.experiment import Experiment
-from ...errors import listing
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.errors import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ...data.design import PHYSICAL
+from dige_widgets.data.design.table import PHYSICAL
+
 from .faults import Checked, Evidence, Fault, Fix
 from .likeness import Likeness
 from .positions import Positions, positions

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...stats.quantiles import column_quantiles, mean_of_seen
+from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
+
 from .profiles import MAD_TO_SD, Profiles, distances
 
 #: The weight of a spot's usual spread against its own, in samples.

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...stats.quantiles import column_quantiles
+from dige_widgets.stats.quantiles import column_quantiles
+
 from .likeness import Likeness
 from .profiles import MAD_TO_SD, Profiles
 

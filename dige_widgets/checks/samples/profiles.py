@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.legendre import legvander
 
-from ...data.experiment import Experiment
-from ...stats.quantiles import column_quantiles, mean_of_seen, mean_ranks
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen, mean_ranks
 
 #: With fewer spots than this, a channel has no pattern to speak of.
 FEWEST_SPOTS = 20

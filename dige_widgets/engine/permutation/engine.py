@@ -14,14 +14,15 @@ from typing import Any
 import joblib
 import numpy as np
 
-from ..._utils.progress import Progress
-from ..._utils.threads import limited_threads
-from ...data.contrasts import Question
-from ...data.experiment import Experiment
-from ...plugin.method_record import Method, Parameters
-from ...plugin.records import Estimates, Null, Scores
+from dige_widgets._utils.progress import Progress
+from dige_widgets._utils.threads import limited_threads
+from dige_widgets.data.design.contrasts import Question
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.plugin.method_record import Method, Parameters
+from dige_widgets.plugin.records import Estimates, Null, Scores
+
 from ..feasibility import blamed
-from ..stages import estimate
+from ..steps.stages import estimate
 from .schemes import Scheme, compared_columns, permuted_columns, scheme_for
 
 #: Permutations drawn from one seed, which is also the task of a test that has no batched form.

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from ...checks.confounding import linked
-from ...data.contrasts import FTest, Question, columns_of
-from ...data.design import PHYSICAL
-from ...data.experiment import Experiment
-from ...errors import DigeError, listing
+from dige_widgets.checks.design.confounding import linked
+from dige_widgets.data.design.contrasts import FTest, Question, columns_of
+from dige_widgets.data.design.table import PHYSICAL
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.errors import DigeError, listing
 
 #: Each is a table of channels whose rows may trade places.
 Shuffles = list[np.ndarray]

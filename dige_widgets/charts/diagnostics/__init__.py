@@ -1,0 +1,1 @@
+"""Charts of the data's quality and of the methods."""

@@ -1,0 +1,53 @@
+"""What the normalization charts share: panels for before and after, and their titles."""
+
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from dige_widgets.diagnostics.normalization import STAGES
+from dige_widgets.engine.pipeline import Pipeline
+from dige_widgets.engine.result.names import method_labels
+from dige_widgets.engine.result.result import Result
+from dige_widgets.errors import DigeError, choices_hint
+
+from .base import GREY, inline
+
+WIDTH = 370
+
+
+def title(result: Result, text: str, *lines: str) -> alt.Title:
+    """A title over a line that names the normalizer and the model."""
+    steps = method_labels(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
+    after = f"Normalization: {steps}." if steps else "No normalizer or model was chosen, so nothing changed."
+    return alt.Title(text, subtitle=[after, *lines], anchor="start", limit=800)
+
+
+def choice(name: str, given: str, known: tuple[str, ...]) -> str:
+    """`given`, if it is one of the values that the argument `name` can have."""
+    if given not in known:
+        raise DigeError(f"{name} cannot be '{given}'. {choices_hint(given, known)}")
+    return given
+
+
+def layer(kind: str) -> alt.Chart:
+    """The rows of a `panels` chart that were passed under this keyword."""
+    return alt.Chart().transform_filter(alt.FieldEqualPredicate(field="kind", equal=kind))
+
+
+def zero_line() -> alt.Chart:
+    """A dashed line at y = 0. The data is reduced to one row, or the line would be drawn once for each."""
+    one_row = alt.Chart().transform_aggregate(rows="count()")
+    return one_row.mark_rule(color=GREY, strokeDash=[4, 3]).encode(y=alt.datum(0))
+
+
+def panels(
+    layers: list[Any], *, height: int = 300, rows: bool = False, **frames: pd.DataFrame
+) -> alt.FacetChart:
+    """Before beside after; with `rows`, one such line of panels for each label in the column `row`."""
+    data = pd.concat([frame.assign(kind=kind) for kind, frame in frames.items()], ignore_index=True)
+    header = alt.Header(labelFontSize=13, labelFontWeight="bold", labelPadding=4)
+    facets: dict[str, Any] = {"column": alt.Column("stage:N", title=None, sort=list(STAGES), header=header)}
+    if rows:
+        facets["row"] = alt.Row("row:N", title=None, header=header)
+    return alt.layer(*layers, data=inline(data)).properties(width=WIDTH, height=height).facet(**facets)

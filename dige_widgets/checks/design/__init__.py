@@ -1,0 +1,1 @@
+"""What a design cannot show."""

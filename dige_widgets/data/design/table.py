@@ -1,0 +1,70 @@
+"""The design table in its one checked form: a row per channel, with gel, dye and group as text."""
+
+import numpy as np
+import pandas as pd
+
+from dige_widgets.errors import DigeError, listing
+
+#: Columns that belong to the image. All others describe the sample.
+PHYSICAL = ("gel", "dye")
+_TEXT = (*PHYSICAL, "group", "subject")
+
+
+def as_text(value: object) -> str:
+    """A cell as a label: 1.0 is '1', and a missing cell is ''."""
+    if isinstance(value, str):
+        return value.strip()
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip()
+
+
+def checked_design(design: pd.DataFrame) -> pd.DataFrame:
+    """A copy of `design` in the checked form. Without a gel column, each channel is its own gel."""
+    design = design.copy()
+    design.index = pd.Index([str(name) for name in design.index], name="channel")
+    design.columns = [str(name) for name in design.columns]
+    for what, names in (("channel", design.index), ("column", design.columns)):
+        if names.has_duplicates:
+            repeated = listing(names[names.duplicated()].unique())
+            raise DigeError(f"The design repeats the {what} {repeated}. Keep one of each.")
+    if "group" not in design:
+        raise DigeError(
+            f"The design has no 'group' column, only {listing(design.columns)}. "
+            "Add one that says which condition each channel holds."
+        )
+    if "gel" not in design:
+        design["gel"] = design.index
+    if "dye" not in design:
+        design["dye"] = ""
+    for column in design.columns.intersection(_TEXT):
+        design[column] = [as_text(value) for value in design[column]]
+    for column in ("gel", "group"):
+        if (empty := design[column] == "").any():
+            raise DigeError(
+                f"The design has no {column} for {listing(design.index[empty])}. "
+                "Fill it in, or leave the channel out."
+            )
+    if (twice := design.duplicated(list(PHYSICAL), keep=False)).any():
+        raise DigeError(
+            f"The channels {listing(design.index[twice])} share a gel and a dye. "
+            "A gel has one image for each dye: correct the gel or the dye in the design."
+        )
+    first = [*PHYSICAL, "group"]
+    return design[[*first, *design.columns.difference(first, sort=False)]]
+
+
+def pool_mask(design: pd.DataFrame, label: str | None) -> np.ndarray:
+    """Which channels hold the pool. With one channel a gel, nothing can be an internal standard."""
+    mask = (design["group"] == label).to_numpy(dtype=bool) & bool(design["gel"].duplicated().any())
+    gels = design["gel"][mask]
+    if gels.duplicated().any():
+        raise DigeError(
+            f"Gel {listing(gels[gels.duplicated()].unique())} has more than one '{label}' channel. "
+            "A gel carries the pool once: correct the groups in the design."
+        )
+    if mask.all():
+        raise DigeError(f"Every channel is '{label}'. Give the samples their groups in the design.")
+    return mask

@@ -1,0 +1,106 @@
+"""What spots and methods are called where people read them: in charts, tables and the report."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import pandas as pd
+
+from dige_widgets._utils.memo import remembered
+from dige_widgets.data.accessions import gene_date
+from dige_widgets.data.design.table import as_text
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.hookspecs import STAGES
+from dige_widgets.plugin.registry import registry
+
+#: A spot's label names this many of its proteins, and counts the rest.
+_NAMED = 2
+_ARROW = " → "
+
+
+def short_name(gene: str, name: str, accession: str) -> str:
+    """A protein's gene; its name if it has none or a spreadsheet made a date of it; else its accession."""
+    return ("" if gene_date(gene) else gene) or name or accession or gene
+
+
+def protein_names(exp: Experiment) -> pd.DataFrame:
+    """A row for each spot with the `accession`, `gene` and `name` of all its proteins, the best first.
+
+    Several are parted by semicolons, and in the same order in each column. Without identifications there are
+    no columns.
+    """
+    proteins, names = exp.proteins, pd.DataFrame(index=exp.spots)
+    for column in ("accession", "gene", "name") if len(proteins) else ():
+        listed = _by_spot(proteins["spot"], proteins[column])
+        joined = {
+            spot: "; ".join(cell or "?" for cell in cells) for spot, cells in listed.items() if any(cells)
+        }
+        names[column] = [joined.get(spot, "") for spot in exp.spots]
+    return names
+
+
+@remembered
+def spot_names(exp: Experiment) -> pd.Series:
+    """For each spot, a short name such as 'ENO1', 'ENO1 + ALB' or 'ENO1 + ALB + 3 more'; '' if it has none.
+
+    A spot that was not identified goes by its first annotation in words, which is usually a protein's name.
+    """
+    words = exp.annotations.select_dtypes(exclude=["number", "bool"])
+    annotated = map(as_text, words.iloc[:, 0].tolist()) if words.shape[1] else [""] * len(words)
+    proteins = exp.proteins
+    short = map(short_name, proteins["gene"], proteins["name"], proteins["accession"])
+    identified = {spot: first_few(names) for spot, names in _by_spot(proteins["spot"], short).items()}
+    names = [identified.get(spot, own) for spot, own in zip(exp.spots.tolist(), annotated)]
+    return pd.Series(names, exp.spots, dtype=object)
+
+
+@remembered
+def spot_labels(exp: Experiment) -> pd.Series:
+    """For each spot, its id and its name: '12 · ENO1 + ALB'."""
+    names = spot_names(exp)
+    labels = [f"{spot} · {name}" if name else spot for spot, name in zip(exp.spots.tolist(), names.tolist())]
+    return pd.Series(labels, exp.spots, dtype=object)
+
+
+def _by_spot(spots: Iterable[str], cells: Iterable[str]) -> dict[str, list[str]]:
+    listed = defaultdict(list)
+    for spot, cell in zip(spots, cells):
+        listed[spot].append(cell)
+    return listed
+
+
+def first_few(names: list[str]) -> str:
+    """'ENO1 + ALB + 3 more'."""
+    distinct = list(dict.fromkeys(names))
+    more = [f"{len(distinct) - _NAMED} more"] if len(distinct) > _NAMED else []
+    return " + ".join([*distinct[:_NAMED], *more])
+
+
+def method_labels(steps: object) -> str:
+    """A method's name, or a pipeline, in the words of the menus.
+
+    'sc_quantile → moderated_t(gel=fixed)' becomes 'Single-channel quantile → Moderated t (gel=fixed)'. What is
+    no installed method's name, such as a name that the user gave to a pipeline, stays as it is.
+    """
+    stages, parts = list(STAGES), []
+    for part in str(steps).split(_ARROW):
+        name = re.split(r"[ (]", part)[0]
+        options = part.removeprefix(name).strip()
+        stage = next((stage for stage in stages if registry().has(stage, name)), None)
+        if stage is None or options[:1] not in "(":
+            parts.append(part)
+            continue
+        # Two stages may have a method of one name, and the steps come in the order of the stages.
+        stages = stages[stages.index(stage) + 1 :]
+        parts.append(f"{registry().get(stage, name).label} {options}".strip())
+    return _ARROW.join(parts)
+
+
+def pipeline_labels(names: Iterable[str]) -> dict[str, str]:
+    """Distinct labels for pipelines that stand side by side, without the steps that all of them share."""
+    steps = {name: method_labels(name).split(_ARROW) for name in names}
+    common = set.intersection(*map(set, steps.values())) if len(steps) > 1 else set()
+    labels = {
+        name: _ARROW.join([step for step in own if step not in common] or own) for name, own in steps.items()
+    }
+    return labels if len(set(labels.values())) == len(labels) else {name: name for name in steps}

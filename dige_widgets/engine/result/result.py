@@ -1,0 +1,281 @@
+"""What an analysis gives."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from dige_widgets._utils import html
+from dige_widgets.data.design.contrasts import (
+    Contrast,
+    Effect,
+    FTest,
+    Question,
+    Slope,
+    as_pair,
+    contrast_name,
+)
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.data.model.questions import checked_question, default_questions, level_pairs
+from dige_widgets.data.notes import Caution, swapped_notes, with_levels
+from dige_widgets.errors import DigeError, plural, require_known
+from dige_widgets.plugin.model_fit import ModelFit
+from dige_widgets.plugin.records import SetScores
+
+from ..pipeline import Pipeline
+from .presence import presence_table
+from .tables import NO_OUTLIERS, NO_SETS, NO_SPOTS, absent_table, annotated
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """What `dige.analyze` and `dige.load` give.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each spot and contrast: `spot`, `contrast`, `log2_fc`, `fold_change`, `se`, `df`,
+        `statistic`, `p`, `lods`, `p_adj`, the fold change's interval `ci_low` to `ci_high`, the `call` ('up',
+        'down', 'changed' or ''), the `n` values behind it, the `reason` if it is untested, and the annotations.
+    sets : pandas.DataFrame
+        A row for each set and contrast.
+    outliers : pandas.DataFrame
+        A row for each single value that the test gave less weight: its `spot`, `channel` and `weight`.
+    notes : list of str
+        Each thing dropped, assumed or fallen back on. See also `cautions`.
+    experiment : Experiment
+        The data as it was read.
+    pipeline : Pipeline
+        Every step with every parameter.
+    normalized, prepared : Experiment
+        The data after the normalizer and the model, and after the imputer too.
+    model : ModelFit or None
+        The normalization model's fit.
+    alpha : float
+        A spot is called where `p_adj` is at most this.
+    error_rate : str
+        What `alpha` is the rate of.
+    levels : dict
+        By contrast, the level that the intervals were adjusted to; None where they are unadjusted.
+    cutoffs : dict
+        By contrast, the adjuster's labelled cut-offs of `lods`, or of -log10 p for a test that has none.
+    summary : dict
+        The test's numbers of the whole fit, such as `correlation`, `df_prior` and `s2_prior`.
+    set_scores : dict
+        By contrast, the set test's own answer, in the order of `experiment.sets`.
+
+    Examples
+    --------
+    >>> result = dige.analyze(dige.example("dye_swap"))
+    >>> result.cautions
+    []
+    >>> changed = result.rows("Treated - Control").query("call != ''")
+    """
+
+    experiment: Experiment
+    pipeline: Pipeline
+    normalized: Experiment
+    prepared: Experiment
+    model: ModelFit | None = None
+    table: pd.DataFrame = field(default_factory=NO_SPOTS.copy)
+    sets: pd.DataFrame = field(default_factory=NO_SETS.copy)
+    outliers: pd.DataFrame = field(default_factory=NO_OUTLIERS.copy)
+    notes: list[str] = field(default_factory=list)
+    alpha: float = 0.05
+    error_rate: str = "unadjusted p"
+    levels: dict[str, float | None] = field(default_factory=dict)
+    cutoffs: dict[str, dict[str, float]] = field(default_factory=dict)
+    summary: dict[str, float] = field(default_factory=dict)
+    set_scores: dict[str, SetScores] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", with_levels(self.notes))
+
+    @property
+    def cautions(self) -> list[str]:
+        """The notes that can change the conclusion. `notes` has them too."""
+        return [str(note) for note in self.notes if isinstance(note, Caution)]
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """The log2 values that went into the test: spots x channels."""
+        return self.prepared.values
+
+    @cached_property
+    def contrasts(self) -> tuple[str, ...]:
+        """The contrasts' names, in the order of the table."""
+        return tuple(dict.fromkeys(np.asarray(self.table["contrast"].array).tolist()))
+
+    @cached_property
+    def absent(self) -> pd.DataFrame:
+        """Spots seen in one group and never in another, which no test of values can find."""
+        return absent_table(self.experiment).copy()
+
+    @cached_property
+    def presence(self) -> pd.DataFrame:
+        """Spots seen in one group far more often than in the other: the counts, an exact `p`, and `p_adj`."""
+        return presence_table(self)
+
+    @cached_property
+    def proteins(self) -> pd.DataFrame:
+        """A row for each identified protein and contrast; empty without identifications.
+
+        It has the protein's `spots`, how many went `up` and `down`, their joint `log2_fc`, `p` and `p_adj`,
+        whether they moved in `opposite` directions, and `forms_p` for whether they changed differently.
+        """
+        from .proteins import protein_table  # late, since it runs a test, which needs this module
+
+        return protein_table(self)
+
+    def rows(self, contrast: str | Question | None = None) -> pd.DataFrame:
+        """The table's rows of one contrast.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name, or what `dige.effect` or `dige.slope` gave; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each spot.
+        """
+        if not self.contrasts:
+            raise DigeError("This result has no test. Choose one to get a table of spots.")
+        # As objects, the names are compared ten times faster than in pandas' text type.
+        return self.table.take(
+            np.flatnonzero(np.asarray(self.table["contrast"].array) == self._name(contrast))
+        )
+
+    def _name(self, contrast: str | Question | None) -> str:
+        if isinstance(contrast, tuple | Effect | Slope | FTest):
+            contrast = contrast_name(checked_question(self.experiment, contrast))
+        name = self.contrasts[0] if contrast is None else contrast
+        require_known("contrast", name, self.contrasts)
+        return name
+
+    def question(self, contrast: str | None = None) -> Contrast | Effect | Slope | None:
+        """What a contrast asks.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        tuple, Effect, Slope or None
+            A pair of groups, an effect or a slope; None for an F test.
+        """
+        name, exp = self._name(contrast), self.experiment
+        given = [checked_question(exp, question) for question in self.pipeline.contrasts or ()]
+        for question in given or (*level_pairs(exp), *default_questions(exp)):
+            if contrast_name(question) == name and not isinstance(question, FTest):
+                return as_pair(question) or question
+        return None
+
+    def with_experiment(self, exp: Experiment) -> Self:
+        """Add identifications, a picture or a calibration that came after the analysis. Nothing is run again.
+
+        Parameters
+        ----------
+        exp : Experiment
+            This result's `experiment`, after `with_proteins`, `with_image` or `dige.calibrate`.
+
+        Returns
+        -------
+        Result
+            The same numbers with the new names and picture. Set tests depend on the identifications, so new
+            ones empty `sets`, with a note.
+
+        Examples
+        --------
+        >>> named = result.experiment.with_proteins(dige.io.read_proteins("identifications.csv"))
+        >>> result.with_experiment(named).proteins
+        """
+        old = self.experiment
+        if not exp._has_values_of(old):
+            raise DigeError(
+                "That experiment has other values or another design than this result's. Analyse it with "
+                "dige.analyze(exp, result.pipeline)."
+            )
+        normalized, prepared = (state._described_as(old, exp) for state in (self.normalized, self.prepared))
+        table, renamed = annotated(self.table, exp)
+        notes = [*swapped_notes(self.notes, old.notes, exp.notes), *renamed]
+        new = replace(
+            self, experiment=exp, normalized=normalized, prepared=prepared, table=table, notes=notes
+        )
+        if self.sets.empty or (exp.sets == old.sets and exp.proteins.equals(old.proteins)):
+            return new
+        note = "The identifications changed after the sets were tested. Analyse again to test the sets."
+        return replace(new, sets=self.sets.iloc[:0], set_scores={}, notes=[*notes, note])
+
+    def headline(self, contrast: str | Question | None = None) -> str:
+        """Sum one contrast up.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name, or what `dige.effect` or `dige.slope` gave; by default the first.
+
+        Returns
+        -------
+        str
+            How many spots changed, at what error rate, and how many were not tested.
+        """
+        if not self.contrasts:
+            return f"{plural(len(self.prepared.spots), 'spot')} prepared. No test was run."
+        rows = self.rows(contrast)
+        name, tested = rows["contrast"].iloc[0], rows["p"].notna().sum()
+        calls = Counter(np.asarray(rows["call"].array).tolist())
+        if self.question(name) is None:
+            name = f_test_title(name)
+        if not tested:
+            return f"{name}: no spot could be tested. {rows['reason'].mode().iloc[0]}"
+        rate = f"{self.alpha * 100:g}% {self.error_rate}"
+        if self.error_rate.endswith(" p"):
+            rate = f"{self.error_rate} ≤ {self.alpha:g}"
+        if (self.pipeline.min_fold or 1) > 1 and rows["log2_fc"].notna().any():
+            rate += f" and by {self.pipeline.min_fold:g}-fold or more"
+        up, down, changed = (calls[call] for call in ("up", "down", "changed"))
+        text = f"{up + down + changed:,} of {plural(tested, 'tested spot')} changed at {rate}"
+        if up + down:
+            text += f" ({up:,} up, {down:,} down)."
+        elif changed:
+            text += "."
+        else:
+            text = (
+                f"none of {plural(tested, 'tested spot')} changed at {rate}; the smallest adjusted p is "
+                f"{rows['p_adj'].min():.2g}. Changes may be too small to see with this many samples."
+            )
+        untested = len(rows) - tested
+        return f"{name}: {text}" + (f" {plural(untested, 'spot')} could not be tested." if untested else "")
+
+    def _headlines(self) -> list[str]:
+        return [self.headline(contrast) for contrast in self.contrasts] or [self.headline()]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<Result of {self.pipeline}>", *self._headlines(), *self.cautions])
+
+    def _repr_html_(self) -> str:
+        shown = ["spot", "contrast", "fold_change", "ci_low", "ci_high", "p", "p_adj", "call"]
+        strongest = self.table.dropna(subset="p").sort_values("p", kind="stable")[shown]
+        return html.summary(
+            *self._headlines(),
+            facts={"Pipeline": self.pipeline},
+            tables={"The strongest evidence, from .table": strongest.dropna(axis=1, how="all")},
+            notes=self.notes,
+            cautions=self.cautions,
+        )
+
+
+def f_test_title(name: str) -> str:
+    """'group' and 'group:time' as a bench scientist would ask them."""
+    if ":" in name:
+        return f"Interaction of {' and '.join(name.split(':'))}"
+    return {"group": "Any difference between the groups", "time": "Any change over time"}.get(
+        name, f"Any difference by {name}"
+    )

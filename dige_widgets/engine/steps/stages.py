@@ -1,0 +1,168 @@
+"""Calls one method, and holds what it returns to its hook's contract."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from dige_widgets._utils.memo import remembered
+from dige_widgets.data.design.contrasts import Question, contrast_name
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.errors import listing, plural
+from dige_widgets.plugin.method_record import Method, Parameters
+from dige_widgets.plugin.model_fit import ModelFit
+from dige_widgets.plugin.records import Adjustment, Estimates, Family, SetScores
+
+from ..feasibility import blamed, input_for, outline
+from ..result.tables import NO_OUTLIERS
+
+T = TypeVar("T")
+STATISTICS = ("log2_fc", "se", "df", "statistic", "p", "lods")
+#: Stands in for a p-value of 0 wherever its logarithm is taken.
+SMALLEST_P = 1e-300
+_NO_POOL = "The pool lacks this spot on every gel that has it, so it has no ratios."
+
+
+def _returned(value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise TypeError(f"it returned {type(value).__name__}, not dige.{kind.__name__}")
+    return value
+
+
+def _array(value: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+    array = np.full(shape, np.nan) if value is None else np.array(value, dtype=float)
+    if array.shape != shape and not (array.shape == shape[:1] and shape[1:] == (1,)):
+        raise ValueError(f"its {name} has the shape {array.shape}, not {shape}")
+    return array.reshape(shape)
+
+
+def _probabilities(value: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+    array = _array(value, shape, name)
+    if ((array < 0) | (array > 1)).any():
+        raise ValueError(f"its {name} is not between 0 and 1")
+    return array
+
+
+def _checked_experiment(returned: object, expected: Experiment, may_fill: bool = False) -> Experiment:
+    exp = _returned(returned, Experiment)
+    if not exp.channels.equals(expected.channels) or exp.pool != expected.pool:
+        raise ValueError(
+            f"it returned the channels {listing(exp.channels, 4)} with the pool {exp.pool}, not "
+            f"{listing(expected.channels, 4)} with the pool {expected.pool}; "
+            "a normalizer that removes the pool declares pool='subtract' or pool='drop'"
+        )
+    if not exp.spots.equals(expected.spots):
+        raise ValueError("it changed the spots; a spot is left out by making its values NaN")
+    if exp.scale != "log2" or np.isinf(exp.matrix).any():
+        raise ValueError("its values are not finite log2 values; use exp.with_values(...)")
+    if not may_fill and (np.isfinite(exp.matrix) & np.isnan(expected.matrix)).any():
+        raise ValueError("it filled gaps, which only an imputer may do")
+    return exp
+
+
+def normalize(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
+    with blamed(method):
+        given = input_for(method, parameters, exp)
+        # Not given.log2(), which would drop the negative volumes that a method of raw volumes may use.
+        usable = given._replace(scale="log2")
+        return _checked_experiment(method(given, **parameters), outline(method, parameters, usable))
+
+
+def fit_model(method: Method, parameters: Parameters, exp: Experiment) -> ModelFit:
+    with blamed(method):
+        fit = _returned(method(exp, **parameters), ModelFit)
+        residuals = _checked_experiment(fit.residuals, exp.samples())
+        shape = (len(residuals.channels),)
+        given = fit.channel_variances
+        variances = np.ones(shape) if given is None else _array(given, shape, "channel_variances")
+        return replace(fit, residuals=residuals._replace(variances=variances, _intensity=exp.intensity))
+
+
+def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
+    with blamed(method):
+        filled = _checked_experiment(method(exp, **parameters), exp, may_fill=True)
+        seen = np.isfinite(exp.matrix)
+        if not np.array_equal(filled.matrix[seen], exp.matrix[seen]):
+            raise ValueError("it changed observed values, where an imputer may only fill gaps")
+    imputed = np.isfinite(filled.matrix) & ~seen
+    note = f"{method.label} filled {imputed.sum():,} of {plural((~seen).sum(), 'gap')}."
+    if imputed.any():
+        note += (
+            " Imputed values count as data in the test, so p-values look better than they are;"
+            " the column n counts observed values only."
+        )
+    return filled._replace(imputed=imputed | exp.imputed, _intensity=exp.intensity).with_notes(note)
+
+
+def estimate(
+    method: Method, parameters: Parameters, exp: Experiment, contrasts: tuple[Question, ...]
+) -> Estimates:
+    """A test's statistics and evidence as full arrays that are NaN where untested, its columns in `effects`."""
+    with blamed(method):
+        raw = _returned(method(exp, contrasts, **parameters), Estimates)
+        names = tuple(raw.effects or map(contrast_name, contrasts))
+        shape = (len(exp.spots), len(names))
+        untested = np.isnan(_probabilities(raw.p, shape, "p"))
+        arrays: dict[str, Any] = {name: _array(getattr(raw, name), shape, name) for name in STATISTICS}
+        evidence = raw.lods if raw.evidence is None else raw.evidence
+        if evidence is None:
+            evidence = -np.log10(np.maximum(arrays["p"], SMALLEST_P))
+        arrays["evidence"] = np.clip(_array(evidence, shape, "evidence"), -1e100, 1e100)
+        if np.isnan(arrays["evidence"][~untested]).any():
+            raise ValueError("its lods or evidence is NaN at a spot that has a p-value")
+        for array in arrays.values():
+            array[untested] = np.nan
+        return replace(raw, effects=names, outliers=_outliers(raw.outliers, exp), **arrays)
+
+
+def _outliers(given: pd.DataFrame | None, exp: Experiment) -> pd.DataFrame:
+    """With the lowest weight first."""
+    if given is None or not len(given):
+        return NO_OUTLIERS.copy()
+    table = given[list(NO_OUTLIERS)].astype(NO_OUTLIERS.dtypes)
+    if not (table["spot"].isin(exp.spots) & table["channel"].isin(exp.channels)).all():
+        raise ValueError("its outliers name a spot or a channel that the experiment lacks")
+    return table.sort_values("weight", kind="stable", ignore_index=True)
+
+
+def described(
+    method: Method, estimates: Estimates, exp: Experiment, contrasts: tuple[Question, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `n` and the `reason` of each spot and contrast."""
+    with blamed(method):
+        shape, n = estimates.p.shape, estimates.n
+        if n is None:
+            pairwise = estimates.effects == tuple(map(contrast_name, contrasts))
+            n = exp.ratios().counts(contrasts if pairwise else [exp.groups] * shape[1])
+        reason = np.asarray(estimates.reason, dtype=object)
+        reason = np.broadcast_to(reason[:, None] if reason.ndim == 1 else reason, shape)
+        reason = np.where(reason == "", Estimates.reason, reason)
+        if exp.pool == "present":
+            reason = np.where(_unpooled(exp)[:, None], _NO_POOL, reason)
+        return _array(n, shape, "n").astype(int), np.where(np.isnan(estimates.p), reason, "")
+
+
+@remembered
+def _unpooled(exp: Experiment) -> np.ndarray:
+    """The spots that are in some sample, but never on the same gel as in the pool."""
+    seen = np.isfinite(exp.matrix) & ~exp.is_pool
+    return seen.any(axis=1) & ~(seen & np.isfinite(exp.pool_values())).any(axis=1)
+
+
+def adjust(method: Method, parameters: Parameters, family: Family) -> Adjustment:
+    with blamed(method):
+        raw = _returned(method(family, **parameters), Adjustment)
+        p_adj = _probabilities(raw.p_adj, family.p.shape, "p_adj")
+        if np.isnan(p_adj).any() or not (raw.level is None or 0 < raw.level <= 1):
+            raise ValueError("its p_adj has NaN, or its level is not between 0 and 1")
+        return replace(raw, p_adj=p_adj)
+
+
+def score_sets(method: Method, parameters: Parameters, family: Family, members: np.ndarray) -> SetScores:
+    """Sets with no tested spot get NaN."""
+    with blamed(method):
+        raw = _returned(method(family, members, **parameters), SetScores)
+        shape, empty = members.shape[:1], ~members.any(axis=1)
+        statistic = np.where(empty, np.nan, _array(raw.statistic, shape, "statistic"))
+        return replace(raw, statistic=statistic, p=np.where(empty, np.nan, _probabilities(raw.p, shape, "p")))

@@ -1,0 +1,168 @@
+"""A whole analysis in one file: a ZIP of `analysis.json`, the raw bytes of its arrays, and any picture."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Container, Iterable
+from functools import cache
+from typing import IO, Any
+
+from dige_widgets.data.design.table import as_text
+from dige_widgets.engine.result.result import Result
+from dige_widgets.errors import DigeError, listing
+
+from ..files import Exported, FilePath, checked_path, deliver, require_result
+from ..provenance import SavedResult
+from .contents import IMAGES, pack, unpack
+from .migration import VERSION, upgraded
+from .packing import Packer, Unpacker
+
+FORMAT = "dige-analysis"
+MANIFEST = "analysis.json"
+#: The most that a file, and the JSON in it, may unpack to. 10,000 spots on 60 gels take about 100 MB.
+MAX_BYTES, MAX_MANIFEST_BYTES = 2_000_000_000, 250_000_000
+
+
+def save(
+    result: Result, path: FilePath | None = None, *, selection: Iterable[object] | None = None
+) -> Exported:
+    """Save a whole analysis as one file, which `dige.load` opens in this and every later release.
+
+    Parameters
+    ----------
+    result : Result
+        What to save: the data, the pipeline, the tables and notes, and any proteins, calibration and picture.
+    path : str or path, optional
+        Where to write the file, usually named ``*.dige``.
+    selection : iterable, optional
+        Spots to remember as selected; by default those that a loaded result came with.
+
+    Returns
+    -------
+    Exported
+        The file's bytes.
+
+    Examples
+    --------
+    >>> dige.save(result, "analysis.dige")
+    """
+    require_result(result)
+    packer = Packer()
+    stored = {"format": FORMAT, "version": VERSION} | pack(result, selected(result, selection), packer)
+    members = {MANIFEST: json.dumps(stored, allow_nan=False).encode(), **packer.blobs}
+    if _oversized({name: len(content) for name, content in members.items()}):
+        raise DigeError("This analysis is too large to save. Choose fewer contrasts, or export its tables.")
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            compression = zipfile.ZIP_STORED if name.startswith(IMAGES) else zipfile.ZIP_DEFLATED
+            archive.writestr(zipfile.ZipInfo(name), content, compression, compresslevel=3)
+    notes = [f"Cells of the type {listing(sorted(packer.as_text))} were saved as text."]
+    return deliver(buffer.getvalue(), path, notes if packer.as_text else ())
+
+
+def selected(result: Result, spots: Iterable[object] | None) -> tuple[str, ...]:
+    """The ids of these spots, each once and all known."""
+    if spots is None:
+        return result.selection if isinstance(result, SavedResult) else ()
+    return spot_ids(spots, result.experiment.spots)
+
+
+def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
+    """One spot or several, as ids."""
+    listed = spots if isinstance(spots, Iterable) and not isinstance(spots, str) else [spots]
+    ids = tuple(dict.fromkeys(map(as_text, listed)))
+    if unknown := [spot for spot in ids if spot not in known]:
+        raise DigeError(f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.")
+    return ids
+
+
+def load(source: Any) -> SavedResult:
+    """Open a saved analysis. Nothing is recomputed, so no plugin is needed.
+
+    Parameters
+    ----------
+    source : str, path, bytes, open file or Upload
+        What `dige.save` or the Explorer wrote.
+
+    Returns
+    -------
+    SavedResult
+        A `Result` that also has the saved `selection` and its `provenance`.
+
+    Raises
+    ------
+    DigeError
+        If the file is damaged, is something else, or comes from a newer format.
+
+    Examples
+    --------
+    >>> saved = dige.load("analysis.dige")
+    >>> again = dige.analyze(saved.experiment, saved.pipeline)
+    """
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    where = f"The file '{name}'" if name else "The file"
+    try:
+        with _opened(source) as file:
+            return _read(file, where)
+    except OSError as error:
+        raise DigeError(f"{where} cannot be opened: {error.strerror}. Check the path.") from None
+
+
+def _opened(source: Any) -> IO[bytes]:
+    if isinstance(source, str | os.PathLike):
+        return checked_path(source).open("rb")
+    if isinstance(source, io.TextIOBase):
+        raise DigeError("A saved analysis is not text. Open the file with mode 'rb', or give its path.")
+    content = source.read(MAX_BYTES) if hasattr(source, "read") else getattr(source, "content", source)
+    if not isinstance(content, bytes | bytearray | memoryview):
+        raise DigeError(f"load needs a saved analysis's path or bytes, not {type(source).__name__}.")
+    return io.BytesIO(content)
+
+
+def _oversized(sizes: dict[str, int]) -> bool:
+    return sum(sizes.values()) > MAX_BYTES or sizes[MANIFEST] > MAX_MANIFEST_BYTES
+
+
+def _read(file: IO[bytes], where: str) -> SavedResult:
+    foreign = DigeError(
+        f"{where} is not a saved analysis. Open one that dige.save or the Explorer wrote; "
+        "tables of volumes are read with dige.read."
+    )
+    if file.read(2) != b"PK":
+        raise foreign
+    try:
+        with zipfile.ZipFile(file) as archive:
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+            if MANIFEST not in sizes:
+                raise foreign
+            if _oversized(sizes):
+                raise DigeError(
+                    f"{where} would unpack to {sum(sizes.values()) / 1e6:,.0f} MB, which is too large for a "
+                    "saved analysis. Use another copy, or save it again."
+                )
+
+            @cache
+            def member(name: str) -> bytes:
+                if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise ValueError("its compression is unknown")
+                with archive.open(name) as content:
+                    return content.read(sizes[name] + 1)  # a bound on memory, should the size be false
+
+            stored = json.loads(member(MANIFEST))
+            if stored["format"] != FORMAT:
+                raise foreign
+            if stored["version"] > VERSION:
+                raise DigeError(
+                    f"{where} was saved by a newer release, in format version {stored['version']}; this one "
+                    f"reads up to version {VERSION}. Upgrade dige_widgets to open it."
+                )
+            return unpack(upgraded(stored), Unpacker(member))
+    except DigeError:
+        raise
+    except Exception as error:  # damage can surface as nearly any error of zipfile, json, NumPy or pandas
+        raise DigeError(
+            f"{where} is damaged or incomplete ({type(error).__name__}: {error}). "
+            "Copy or download it again, or use a backup."
+        ) from None

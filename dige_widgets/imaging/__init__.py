@@ -1,0 +1,1 @@
+"""Pictures of gels as arrays and records. Nothing here knows an experiment."""

@@ -1,0 +1,205 @@
+"""Lays an experiment's spots on a picture, by a search or by the user's landmarks, and says how well they fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..data.design.table import as_text
+from ..data.proteins import with_topic
+from ..errors import DigeError, plural, require_known
+from .landmarks import fit_affine, fit_axes, mapped, spread_out
+from .picture import GelImage, Placement
+
+if TYPE_CHECKING:
+    from ..data.experiment import Experiment
+    from .alignment import Match, Peaks
+
+#: Landmarks fix an axis's scale if they are this share of the spots' range apart along it.
+_APART = 0.1
+#: Landmarks that scales and offsets miss by this share of the picture's side ask for a turn as well.
+_MISSED = 0.005
+_WAY_OUT = "Check that it is this study's gel, or mark two or more spots on it as landmarks."
+
+
+def with_image(
+    exp: Experiment, image: GelImage | None, landmarks: Any = None, gel: str | None = None
+) -> Experiment:
+    """`exp` with this picture in place of any earlier one. See `Experiment.with_image`."""
+    if image is None:
+        return with_topic(exp._replace(image=None), "image", [])
+    if not isinstance(image, GelImage):
+        raise DigeError(
+            f"A picture is needed, not {type(image).__name__}. Read the file with dige.io.read_image(file) first."
+        )
+    if gel is not None:
+        gel = as_text(gel)
+        require_known("gel", gel, exp.gels)
+    if landmarks is None and image.placement:
+        landmarks = _earlier_landmarks(exp, image.placement)
+    if landmarks is not None and len(marks := spot_landmarks(exp, landmarks, "its x and y in pixels")):
+        placement, note = _by_landmarks(exp, image, marks, gel)
+    elif exp.x is None:
+        placement = None
+        note = (
+            f"The spots have no positions, so they cannot be shown on the picture '{image.name}'. "
+            "Add x and y columns to the volumes."
+        )
+    else:
+        placement, note = _by_search(exp, image, gel)
+    return with_topic(exp._replace(image=replace(image, placement=placement)), "image", [*image.notes, note])
+
+
+def spot_landmarks(exp: Experiment, given: Any, what: str) -> dict[str, np.ndarray]:
+    """{spot: two numbers}, checked. `what` says what the numbers are."""
+    if not isinstance(given, Mapping):
+        raise DigeError(f"The landmarks must give each spot {what}, as in {{'12': (410, 225), ...}}.")
+    marks, placed = {}, np.isfinite(exp.coordinates()).all(axis=1)
+    for name, pair in given.items():
+        spot = as_text(name)
+        if spot not in exp.spots:
+            raise DigeError(
+                f"The landmark '{spot}' is no spot of the study. Use the ids of the results table."
+            )
+        if not placed[exp.spots.get_loc(spot)]:
+            raise DigeError(f"Spot '{spot}' has no x and y, so it cannot be a landmark. Choose another.")
+        try:
+            marks[spot] = np.array(pair, dtype=float).reshape(2)
+        except (TypeError, ValueError):
+            marks[spot] = np.full(2, np.nan)
+        if not np.isfinite(marks[spot]).all():
+            raise DigeError(f"The landmark '{spot}' needs two numbers, {what}, not {pair!r}.")
+    return marks
+
+
+def _earlier_landmarks(exp: Experiment, placement: Placement) -> dict[str, tuple[float, float]]:
+    """The landmarks that the picture brings, if their spots are still where they were. Clicks are work."""
+    positions = dict(zip(exp.spots, exp.coordinates(placement.gel if placement.gel in exp.gels else None)))
+    marks = placement.landmarks
+    if all(spot in positions and np.allclose(positions[spot], (x, y), 0.01) for spot, x, y, _, _ in marks):
+        return {spot: (across, down) for spot, _, _, across, down in marks}
+    return {}
+
+
+def _peaks(image: GelImage) -> Peaks:
+    # Imported late: scipy's image and tree modules would slow down every `import dige_widgets`.
+    from .alignment import Peaks
+    from .peaks import find_peaks
+
+    if "peaks" not in image._cache:
+        image._cache["peaks"] = find_peaks(image.pixels, image.dark_spots)
+    return Peaks(image._cache["peaks"], image.width, image.height)
+
+
+def _positions(exp: Experiment, gel: str | None) -> np.ndarray:
+    """The known positions, those of the most abundant spots first, as the picture is likeliest to show them."""
+    # Tables often run from the top of the gel down, so spots of equal or unknown abundance are shuffled.
+    order = np.random.default_rng(0).permutation(len(exp.spots))
+    if exp.intensity is not None:
+        order = order[np.argsort(-exp.intensity[order], kind="stable")]
+    positions = exp.coordinates(gel)[order]
+    return positions[np.isfinite(positions).all(axis=1)]
+
+
+def _by_search(exp: Experiment, image: GelImage, gel: str | None) -> tuple[Placement | None, str]:
+    from .alignment import align
+
+    choices = {gel: _positions(exp, gel)}
+    if gel is None:
+        # The master gel, on which most spots were found, is the likeliest to be pictured.
+        seen = {
+            name: np.isfinite(exp.matrix[:, columns]).any(axis=1).sum() for name, columns in exp.gels.items()
+        }
+        own = {name: _positions(exp, name) for name in sorted(seen, key=lambda name: -seen[name])}
+        choices |= {name: at for name, at in own.items() if not np.array_equal(at, choices[None])}
+    earlier = np.array(image.placement.matrix) if image.placement else None
+    found = align(list(choices.values()), _peaks(image), earlier)
+    if found is None:
+        return None, (
+            f"The spots could not be placed on the picture '{image.name}': no scale and offset fits it better "
+            f"than chance. {_WAY_OUT}"
+        )
+    choice, match = found
+    placement = _placement(match, list(choices)[choice])
+    return placement, (
+        f"The picture '{image.name}' was fitted to the spots{_of_gel(placement)}: {_map_words(match.matrix)}. "
+        f"{placement.quality()}"
+    )
+
+
+def _by_landmarks(
+    exp: Experiment, image: GelImage, marks: dict[str, np.ndarray], gel: str | None
+) -> tuple[Placement, str]:
+    earlier = image.placement
+    if gel is None and earlier and earlier.gel in exp.gels:
+        gel = earlier.gel
+    positions = exp.coordinates(gel)
+    source = positions[exp.spots.get_indexer(list(marks))]
+    target = np.array(list(marks.values()))
+    ranges = np.nanmax(positions, axis=0) - np.nanmin(positions, axis=0)
+    matrix = _landmark_map(source, target, ranges, image)
+    match = _peaks(image).judge(matrix, _positions(exp, gel))
+    rows = tuple((spot, *map(float, (*at, *to))) for spot, at, to in zip(marks, source, target))
+    placement = replace(_placement(match, gel), landmarks=rows)  # type: ignore[arg-type]
+    missed = np.linalg.norm(mapped(matrix, source) - target, axis=1)
+    sentences = [
+        f"The picture '{image.name}' was placed by {plural(len(marks), 'landmark')}{_of_gel(placement)}: "
+        f"{_map_words(matrix)}."
+    ]
+    if missed.max() >= 0.05:
+        sentences.append(
+            f"The landmarks are off by up to {missed.max():.1f} pixels (spot '{list(marks)[missed.argmax()]}')."
+        )
+    sentences.append(placement.quality())
+    if not match.confirms:
+        sentences.append("So the picture does not confirm the landmarks: check them, or add more.")
+    return placement, " ".join(sentences)
+
+
+def _landmark_map(source: np.ndarray, target: np.ndarray, ranges: np.ndarray, image: GelImage) -> np.ndarray:
+    """The simplest map that the landmarks fix. What they leave open stays as it was."""
+    matrix = fit_axes(source, target)
+    missed = np.linalg.norm(mapped(matrix, source) - target, axis=1).max()
+    if spread_out(source) and spread_out(target) and missed > _MISSED * max(image.width, image.height):
+        return fit_affine(source, target)
+    apart = np.ptp(source, axis=0) > _APART * ranges
+    if (np.ptp(target, axis=0)[apart] < 1).any():
+        raise DigeError(
+            "The landmarks are apart in the data but level on the picture. Check that each is on its own spot."
+        )
+    if apart.all():
+        return matrix
+    if image.placement:
+        linear = np.array(image.placement.matrix)[:, :2]
+        linear[apart] = matrix[apart, :2]
+    elif apart.any():
+        # Most pictures have one scale for both axes.
+        scales = np.diag(matrix)
+        linear = np.diag(np.where(apart, scales, abs(scales[apart][0])))
+    else:
+        raise DigeError("The landmarks do not fix the picture's scale. Mark two spots near opposite corners.")
+    return np.column_stack([linear, target.mean(axis=0) - linear @ source.mean(axis=0)])
+
+
+def _placement(match: Match, gel: str | None) -> Placement:
+    matrix = tuple(map(tuple, match.matrix.tolist()))
+    return Placement(matrix, gel, match.spots, match.hits, match.expected, match.error)
+
+
+def _of_gel(placement: Placement) -> str:
+    return "" if placement.gel is None else f" of gel '{placement.gel}'"
+
+
+def _map_words(matrix: np.ndarray) -> str:
+    if np.array_equal(matrix, np.eye(2, 3)):
+        return "x and y are its pixels"
+    across, down = (f"{scale:.4g}" for scale in np.linalg.norm(matrix[:, :2], axis=0))
+    words = [f"scale {across}" if across == down else f"scale {across} across and {down} down"]
+    words.append(f"offset ({round(matrix[0, 2])}, {round(matrix[1, 2])}) pixels")
+    words += [f"{axis} reversed" for axis, scale in zip("xy", np.diag(matrix)) if scale < 0]
+    if turn := round(np.degrees(np.arctan2(abs(matrix[1, 0]), abs(matrix[0, 0]))), 1):
+        words.append(f"turned by {turn:g}°")
+    return ", ".join(words)

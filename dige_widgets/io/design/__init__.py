@@ -1,0 +1,1 @@
+"""Designs, and their match to the volumes."""

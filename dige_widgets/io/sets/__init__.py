@@ -1,0 +1,1 @@
+"""Protein sets and annotation tables."""

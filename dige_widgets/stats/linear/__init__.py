@@ -1,0 +1,1 @@
+"""Linear models for every spot at once, with gaps, weights and random blocks."""

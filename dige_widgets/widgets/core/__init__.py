@@ -1,0 +1,1 @@
+"""What views are made of: nodes, forms, tables and background tasks."""

@@ -1,0 +1,105 @@
+"""Messages in the Explorer's words. Where Python's reader is told an argument, the user is told a control."""
+
+from typing import Any
+
+from dige_widgets.data.advice import Setting, reword
+from dige_widgets.data.design.contrasts import contrast_name
+from dige_widgets.engine.pipeline import Pipeline
+from dige_widgets.hookspecs import STAGES
+from dige_widgets.plugin.registry import registry
+
+SCALES = {
+    "volume": "Volumes",
+    "ratio": "Ratios to the pool",
+    "log2": "log2",
+    "log10": "log10",
+    "ln": "Natural log",
+}
+MARKS = {".": "Point", ",": "Comma"}
+ENCODINGS = {
+    "utf-8": "UTF-8",
+    "utf-16": "UTF-16",
+    "cp1252": "Western",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp932": "Japanese",
+    "gbk": "Chinese",
+    "mac_roman": "Mac",
+}
+#: The controls under "Reading options": each one's label, and the labels of its values.
+_READING = {
+    "scale": ("Scale", SCALES),
+    "decimal": ("Decimal mark", MARKS),
+    "encoding": ("Text encoding", ENCODINGS),
+    "sheet": ("Sheet", {}),
+    "missing": ("Also missing", {}),
+}
+_PHRASES = {
+    "design": "remove the design, and fill in the grid that is then offered",
+    "proteins": "drop it on Identifications",
+    "image": "drop it on Picture of the gel",
+    "standardized": "tick 'Already divided by the pool'",
+    "absent": "see the list at the foot of Results",
+    "outliers": "see the foot of Results",
+    "contrasts": "ask for it under Questions",
+    "min_fold": "set the least fold change under Results",
+    "min_present": "set the share of samples under Results",
+}
+
+
+def plain(message: object) -> str:
+    """A note or an error, with controls as its ways out."""
+    return reword(message, _phrase)
+
+
+def _phrase(setting: Setting) -> str:
+    option, values = setting.option, setting.values
+    if option in _READING:
+        label, names = _READING[option]
+        shown = _either([f"'{names.get(value, value)}'" for value in values])
+        return f"set '{label}'{f' to {shown}' if values else ''} under Reading options"
+    if option == "columns":
+        roles = " and the ".join(setting.roles)
+        if values == (None,):
+            return "mark it as 'annotation' under Reading options"
+        return f"mark {f'{values[0]!r} as ' if values else ''}the {roles} column under Reading options"
+    if option == "min_quality":
+        return "use all rows" if values == (None,) else "press 'Leave them out' under Data"
+    if option == "pool":
+        return f"choose '{values[0]}' as the pool under Edit the design"
+    if option in STAGES:
+        methods = _either([f"'{method_label(option, value)}'" for value in values]) or "another method"
+        return f"choose {methods} as the {stage_title(option).lower()} under Methods"
+    return _PHRASES.get(option, str(setting))
+
+
+def _either(choices: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(choices[:-1]), *choices[-1:]]))
+
+
+def offer_label(option: str, value: Any) -> str:
+    """What stands on the button that takes one way out."""
+    if option == "contrasts":
+        return f"Ask: {contrast_name(value)}"
+    if option in STAGES:
+        return f"Use {method_label(option, value)}" if value else f"Use no {stage_title(option).lower()}"
+    if option == "scale":
+        return f"Read as {SCALES[value].lower()}"
+    if option == "missing":
+        return f"Take {value} as missing"
+    return "Leave them out" if value else "Use all rows"  # for min_quality
+
+
+def stage_title(stage: str) -> str:
+    """'set_test' as 'Set test'."""
+    return stage.replace("_", " ").capitalize()
+
+
+def method_label(stage: str, step: Any) -> str:
+    """A step as its menu names it."""
+    step = getattr(Pipeline(**{stage: step}), stage)
+    if step is None:
+        return "None"
+    return registry().get(stage, step.name).label if registry().has(stage, step.name) else step.name

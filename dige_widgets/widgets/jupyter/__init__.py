@@ -1,0 +1,1 @@
+"""The link to the kernel and the browser."""

@@ -1,0 +1,1 @@
+"""The open study, its edits and its history. Nothing here draws."""

@@ -1,0 +1,83 @@
+"""Tables, the report, the gel's figure, a pick list, code and the saved analysis, as downloads."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from dige_widgets import export
+from dige_widgets._utils.progress import Progress
+from dige_widgets.engine.result.result import Result
+from dige_widgets.export.saved.archive import save
+
+from ..core import ui
+from .gel.picking import PickingView
+from .gel.view import GelFigureView
+from .view import ResultView
+
+
+class ExportView(ResultView):
+    """Each download is a call in `dige.export` too. The arguments are those of every view."""
+
+    def _result_parts(self, result: Result) -> Iterable[Any]:
+        spots = [spot for spot in self.state.selection if spot in result.experiment.spots]
+        yield self._offer(
+            "Report",
+            "report.html",
+            "One page with the figures, the notes, and a methods paragraph with citations.",
+            lambda progress: export.report(result, progress=progress),
+        )
+        yield self._offer(
+            "Excel workbook",
+            "results.xlsx",
+            "All spots and contrasts, the proteins, the sets, the values, the design and the notes.",
+            lambda _: export.excel(result),
+        )
+        yield self._offer(
+            "Spot table",
+            "results.csv",
+            "All spots and contrasts, at full precision.",
+            lambda _: export.csv(result),
+        )
+        if len(result.experiment.proteins) and result.contrasts:
+            yield self._offer(
+                "Protein table",
+                "proteins.csv",
+                "Each identified protein with its spots, their joint change, and whether its forms differ.",
+                lambda _: export.csv(result.proteins),
+            )
+        yield self._offer(
+            "Saved analysis",
+            "analysis.dige",
+            "Data, choices, result and selection. Drop it under Data to go on.",
+            lambda _: save(result, selection=spots),
+        )
+        yield self._fold(
+            "export.figure", "The gel's figure for a paper", partial(self._figure, result), open=True
+        )
+        yield self._fold("export.picking", "Pick list", self._child(PickingView)._draw, open=True)
+        yield self._fold("export.code", "For Python and the command line", partial(self._code, result, spots))
+
+    def _offer(self, label: str, name: str, about: str, make: Callable[[Progress], bytes]) -> ui.Node:
+        button = ui.download(f"export.{name}", label, name, make, disabled=self.state.analysis.running)
+        return ui.node(".offer", button, ui.node("span.hint", ui.node("b", name), f" {about}"))
+
+    def _figure(self, result: Result) -> Iterable[ui.Node]:
+        yield self._child(GelFigureView)._draw()
+        if result.experiment.x is not None and not result.experiment.calibration:
+            yield ui.row(self._link("Gel", "Calibrate pI and molecular weight under Gel"))
+        yield ui.hint("Every other chart has SVG, PNG and PDF links under it.")
+
+    def _code(self, result: Result, spots: list[str]) -> Iterable[ui.Node]:
+        yield self._offer(
+            "Python script",
+            "analysis.py",
+            "Repeats this analysis. It carries the data, with your edits.",
+            lambda _: export.python(result, selection=spots),
+        )
+        yield self._offer(
+            "Pipeline",
+            "pipeline.json",
+            "The choices alone, for other data: dige run --pipeline.",
+            lambda _: result.pipeline.to_json().encode(),
+        )
+        yield ui.node("pre.code", result.pipeline.to_python(), tabindex=0)

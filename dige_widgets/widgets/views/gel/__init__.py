@@ -1,0 +1,1 @@
+"""The Gel tab and the pick list."""

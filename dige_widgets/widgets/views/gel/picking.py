@@ -1,0 +1,124 @@
+"""A pick list, for one of the study's gels or for a preparative gel."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from dige_widgets import export
+from dige_widgets._utils.progress import Progress
+from dige_widgets.engine.result.result import Result
+from dige_widgets.errors import DigeError, plural
+from dige_widgets.gel.preparative import FEWEST_LANDMARKS, carried
+from dige_widgets.imaging.picture import GelImage
+from dige_widgets.io import Upload
+from dige_widgets.io.images import read_image
+
+from ...core import ui
+from .parts import PIXEL, Marker, ResultPart, gel, picture_drop
+
+#: No gel's name starts with a space.
+_PREPARATIVE = " preparative"
+
+
+class PickingView(ResultPart):
+    """The controls of `dige.export.pick_list`, as a part of the export's view."""
+
+    def _prepare(self) -> None:
+        self._marker = Marker("picking.landmark", lambda _: None)
+        self._upload: Upload | None = None
+
+    def _result_parts(self, result: Result) -> Iterable[Any]:
+        exp = result.experiment
+        if exp.x is None:
+            raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
+        if self._spots_moved(exp):
+            self._prepare()
+        selected = tuple(spot for spot in self.state.selection if spot in exp.spots)
+        changed = self._memory(_changed, result)
+        options = {"selected": f"The {plural(len(selected), 'selected spot')}"} if selected else {}
+        options["changed"] = f"The {plural(len(changed), 'spot')} that changed"
+        which, spot_list = self._choice("export.spots", "Spots", options)
+        spots = selected if which == "selected" else changed
+        gels = {"": "Choose…", _PREPARATIVE: "A preparative gel"} | {name: name for name in exp.gels}
+        chosen, gel_list = self._choice("export.gel", "Gel in the picker", gels)
+        fields = [
+            self._setting(f"export.{axis}{i}", f"Marker {i}, {axis}", PIXEL)[1]
+            for i in (1, 2)
+            for axis in "xy"
+        ]
+
+        def make(_: Progress) -> bytes:
+            if chosen == _PREPARATIVE:
+                return export.pick_list(
+                    result, spots=spots, markers=self._markers(), landmarks=dict(self._marker.marks)
+                )
+            return export.pick_list(result, spots=spots, markers=self._markers(), gel=chosen or None)
+
+        yield ui.hint(
+            "For a GE spot picker. The markers are the two reference stickers, in pixels of that gel's image."
+        )
+        yield ui.row(spot_list, gel_list, fields)
+        if chosen == _PREPARATIVE:
+            yield self._preparative(result, spots)
+        running = self.state.analysis.running
+        yield ui.row(
+            ui.download("export.pick_list", "Download the pick list", "picklist.txt", make, disabled=running)
+        )
+
+    def _take_picture(self, upload: Upload) -> None:
+        if self._upload:
+            self._prepare()  # the landmarks were pixels of the earlier picture
+        self._upload = upload
+
+    def _markers(self) -> Any:
+        at = [self._values.get(f"export.{axis}{i}") for i in (1, 2) for axis in "xy"]
+        if 0 < at.count(None) < 4:
+            raise DigeError("Give x and y of both reference markers, or leave all four empty.")
+        return None if None in at else [at[:2], at[2:]]
+
+    def _preparative(self, result: Result, spots: tuple[str, ...]) -> Iterator[Any]:
+        marker = self._marker
+        yield ui.hint(
+            f"Mark {FEWEST_LANDMARKS} or more spots all around those to be picked, on the preparative gel's picture "
+            "or by their pixels. Use the scan that the picker will use, at its full size."
+        )
+        yield picture_drop("picking.picture", "The preparative gel's picture", self._take_picture)
+        if self._upload:
+            image, reading = self._job("picking.read", partial(_fitted, self._upstream(result), self._upload))
+            yield reading
+            if image:
+                shown = self._memory(_on_picture, result, image, marker.marks)
+                yield marker.prompt()
+                yield gel("picking.gel", shown, self.state.contrast, large=True, marker=marker)
+        yield marker.controls(result.experiment)
+        if len(marker.marks) >= FEWEST_LANDMARKS:
+            notes, warnings = self._memory(_errors, result, marker.marks, spots)
+            yield ui.notes(notes), map(ui.caution, warnings)
+
+
+def _changed(result: Result) -> tuple[str, ...]:
+    return tuple(result.table["spot"][result.table["call"] != ""].unique())
+
+
+def _fitted(result: Result, upload: Upload, progress: Progress) -> GelImage | None:
+    """A fit, where there is one, only helps to find the spots. The list rests on the landmarks alone."""
+    progress("Reading the picture", 0, 1)
+    return result.experiment.with_image(read_image(upload)).image
+
+
+def _on_picture(result: Result, image: GelImage, marks: dict[str, list[float]]) -> Result:
+    exp = result.experiment._replace(image=image)
+    if marks:
+        with suppress(DigeError):  # too few as yet
+            exp = exp.with_image(image, marks)
+    return result.with_experiment(exp)
+
+
+def _errors(
+    result: Result, marks: dict[str, list[float]], spots: tuple[str, ...]
+) -> tuple[list[str], list[str]]:
+    try:
+        return carried(result.experiment, marks, spots)[1:]
+    except DigeError as error:
+        return [], [str(error)]

@@ -1,0 +1,62 @@
+"""Whether the samples are what the design says, and how complete and alike they are."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dige_widgets import charts
+from dige_widgets.data.experiment import Experiment
+from dige_widgets.engine.result.result import Result
+from dige_widgets.patterns.across_gels import across_gels
+
+from ..core import ui
+from .samples import SamplesView
+from .view import View
+
+
+class QualityView(View):
+    """The sample checks, how alike the channels are, and the gaps. The arguments are those of every view."""
+
+    def _parts(self) -> Iterable[Any]:
+        exp = self.state.experiment
+        if exp is None:
+            yield ui.hint("There is no data yet. Load your files, or an example, under Data.")
+            return
+        if self.state.data_error:
+            yield ui.caution(f"This is the data that was last read. {self.state.data_error}")
+        yield ui.node(
+            ".lead", self._link("Results", "Next: the results", "primary"), self._child(SamplesView)._draw()
+        )
+        yield self._fold(
+            "quality.likeness", "How alike the channels are", partial(self._likeness, exp), open=True
+        )
+        gaps = f"Gaps: {np.isnan(exp.matrix).mean():.0%} of the values are missing"
+        if np.isfinite(exp.matrix).all():
+            yield ui.hint("No value is missing.")
+        else:
+            yield self._fold("quality.gaps", gaps, partial(_gaps, exp))
+        yield ui.row(self._link("Normalization", "See the dye and gel bias, before and after normalization"))
+
+    def _likeness(self, exp: Experiment) -> Iterator[ui.Node]:
+        """The correlations are of the values as read: those of ratios lie near 0 however good the gels are."""
+        result = self.state.result
+        pca = ui.chart("quality.pca", charts.pca, exp)
+        if result and result.experiment is exp:
+            which, choice = self._choice(
+                "quality.values", "Components of the values", ["Normalized", "As read"]
+            )
+            yield choice
+            if which == "Normalized":
+                pca = ui.chart("quality.pca", _normalized_pca, result)
+        yield ui.columns(pca, ui.chart("quality.correlations", charts.correlations, exp))
+
+
+def _normalized_pca(result: Result) -> Any:
+    return charts.pca(across_gels(result)[0])
+
+
+def _gaps(exp: Experiment) -> Iterator[ui.Node]:
+    yield ui.chart("quality.gaps_by_channel", charts.gaps, exp)
+    yield ui.chart("quality.spots_by_gels", charts.spots_by_gels, exp)

@@ -1,0 +1,295 @@
+"""The changed spots: the question, its answer in linked charts and a table, and what limits it."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dige_widgets import charts
+from dige_widgets._utils.progress import Progress
+from dige_widgets.checks.samples import checked
+from dige_widgets.data.advice import settings_of
+from dige_widgets.engine.result.readable import (
+    OUTLIERS_HELP,
+    SPOT_FORMATS,
+    absent_rows,
+    change_help,
+    has_change,
+    outlier_rows,
+    presence_rows,
+    spot_rows,
+)
+from dige_widgets.engine.result.result import Result
+from dige_widgets.errors import DigeError, plural
+from dige_widgets.imaging.picture import is_placed
+from dige_widgets.plugin.params import Param
+
+from ..core import forms, ui
+from ..core.wording import method_label, plain
+from . import notices
+from .gel.parts import gel
+from .methods.pipeline_choices import best_for
+from .questions import Questions
+from .view import ResultView
+
+#: Rows of the forest plot and the heat map.
+_LISTED = 20
+_FOLD = Param(name="min_fold", kind="float", low=1, optional=True)
+_PRESENT = Param(name="min_present", kind="float", low=0, high=100, optional=True)
+
+
+class ResultsView(ResultView):
+    """The spots that changed. A click or a brush in any chart or in the table selects in all of them.
+
+    The arguments are those of every view.
+    """
+
+    def _prepare(self) -> None:
+        self._questions = Questions("question", self.state)
+
+    def _parts(self) -> Iterable[Any]:
+        yield from super()._parts()
+        # The way out of a failed first run may be another question.
+        if self.state.result is None and self.state.analysis.error:
+            yield ui.node(".panel", self._questions.draw())
+
+    def _result_parts(self, result: Result) -> Iterable[Any]:
+        if not result.contrasts:
+            yield ui.headline(result.headline())
+            yield ui.hint("Choose a test under Methods to find the spots that changed.")
+            yield notices.note_list(result.notes)
+            return
+        contrast = self.state.contrast or result.contrasts[0]
+        rows = self._memory(spot_rows, result, contrast)
+        yield ui.headline(self._memory(Result.headline, result, contrast))
+        yield self._model(result)
+        yield self._notices(result)
+        yield self._controls(result)
+        yield self._overview(result, contrast, rows)
+        ranked = self._memory(_ranked, rows, self.state.selection)
+        yield self._selected(ranked), self._spot_table(result, contrast, rows, ranked)
+        yield ranked and self._spot(result, contrast, ranked)
+        yield self._details(result, contrast, rows, ranked)
+        yield ui.node(".row.toolbar.onward", self._link("Proteins", "Next: the proteins", "primary"))
+
+    def _model(self, result: Result) -> ui.Node:
+        """The recommendation's own sentence while its test is in use, and the steps unless all are its own."""
+        used = result.pipeline
+        best = self._memory(best_for, result.experiment, used.contrasts)
+        if used.replace(set_test=None).steps == best.pipeline.replace(set_test=None).steps:
+            return ui.hint(best.model)
+        steps = " → ".join(method_label(stage, step) for stage, step in used.steps.items())
+        back = ui.button(
+            "results.recommended", "Use the recommended ones", self.state.use_recommendation, "link"
+        )
+        return ui.hint(used.test == best.pipeline.test and f"{best.model} ", f"Methods: {steps}.", back)
+
+    def _notices(self, result: Result) -> Iterator[ui.Node]:
+        """The cautions, and the notes that suggest another question."""
+        actions, cautions = notices.analysis_actions(self.state), set(result.cautions)
+        for i, note in enumerate(result.notes):
+            if note in cautions:
+                yield notices.caution(f"results.note.{i}", note, self.state, self._values)
+                if any(setting.option == "missing" for setting in settings_of(note)):
+                    yield ui.row(self._link("Data", "Treat those values as missing under Data"))
+            elif any(setting.option == "contrasts" for setting in settings_of(note)):
+                yield ui.hint(plain(note), notices.offers(f"results.note.{i}", note, actions))
+        if checked(result.experiment).faults:
+            yield ui.row(self._link("Quality", "See the evidence on the samples, and fix them"))
+
+    def _controls(self, result: Result) -> Iterator[ui.Node]:
+        state, asking = self.state, self._values.get("results.questions", False)
+        pipeline = state.pipeline or result.pipeline
+        toggle = partial(self._setter("results.questions"), not asking)
+        percent = None if pipeline.min_present is None else 100 * pipeline.min_present
+
+        def set_fold(fold: float | None) -> None:
+            state.choose(min_fold=fold)
+
+        def set_present(percent: float | None) -> None:
+            if percent and percent < 1:
+                raise DigeError(f"That is less than 1%. For {100 * percent:g}%, type {100 * percent:g}.")
+            state.choose(min_present=percent / 100 if percent else None)
+
+        yield ui.node(
+            ".row.controls",
+            self._contrast_list("results.contrast", result),
+            ui.button("results.questions", "Questions", toggle, aria_expanded=str(asking).lower()),
+            forms.field("results.min_fold", "Least fold change", _FOLD, pipeline.min_fold, set_fold),
+            forms.field("results.min_present", "Seen in % of samples", _PRESENT, percent, set_present),
+            self._highlight_list(result),
+        )
+        if asking:
+            yield ui.node(".panel", self._questions.draw())
+
+    def _highlight_list(self, result: Result) -> ui.Node | None:
+        current = self.state.experiment.sets if self.state.experiment else {}
+        if not (sets := [name for name in result.experiment.sets if name in current]):
+            return None
+
+        def mark(name: str) -> None:
+            self.state.highlight = name or None
+
+        options = {"": "None"} | {name: name for name in sets}
+        return ui.labelled("Mark a set", ui.select("results.set", options, self.state.highlight or "", mark))
+
+    def _linked(self, name: str, result: Result, contrast: str, **options: Any) -> ui.Node:
+        """A chart whose spots can be selected, with the chosen set marked."""
+        highlight = self.state.highlight if self.state.highlight in result.experiment.sets else None
+        make = getattr(charts, name)
+        return ui.chart(
+            f"results.{name}", make, result, contrast, on_select=self._select, highlight=highlight, **options
+        )
+
+    def _overview(self, result: Result, contrast: str, rows: pd.DataFrame) -> Iterator[ui.Node]:
+        if "p" not in rows:
+            return
+        if not rows["Call"].isin(["up", "down", "changed"]).any():
+            yield ui.hint(
+                "That does not show that nothing changed. The table has the nearest spots.",
+                result.table["call"].ne("").any() and " Spots did change in another contrast of the list.",
+                self._link("Normalization", "Is bias left?"),
+                self._link("Planning", "How many gels would it take?"),
+            )
+        if result.experiment.x is None:
+            beside = ui.chart("results.first.p_histogram", charts.p_histogram, result, contrast)
+        elif is_placed(result.experiment):
+            beside = gel("results.gel", result, contrast, action=self._select, highlight=self.state.highlight)
+        else:
+            beside = self._linked("gel_map", result, contrast)
+        yield ui.columns(self._linked("volcano", result, contrast), beside)
+
+    def _selected(self, ranked: tuple[str, ...]) -> ui.Node:
+        if not ranked:
+            return ui.node(
+                "p.hint.selection",
+                "Click a spot or drag across several to select them; hold Shift to add. Rows can be selected too.",
+            )
+        return ui.node(
+            "p.selection",
+            ui.node("b", f"{plural(len(ranked), 'spot')} selected."),
+            ui.button("results.clear", "Clear", partial(setattr, self.state, "selection", ()), "small"),
+            self._link("Gel", "See on the gel"),
+            self._link("Sets", "Make a set"),
+            self._link("Export", "Make a pick list"),
+        )
+
+    def _spot_table(
+        self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]
+    ) -> Iterator[ui.Node]:
+        only = bool(ranked) and self._values.get("brushed") == self.state.selection
+        yield self._table("results.table").draw(
+            self._memory(_only, rows, ranked) if only else rows,
+            formats=SPOT_FORMATS,
+            chosen=set(ranked),
+            pick=partial(self._pick_row, only),
+            tools=ranked and ui.checkbox("results.only", "Only the selected", only, self._show_only),
+        )
+        yield ui.node("p.help", self._memory(change_help, result, contrast))
+
+    def _select(self, picked: Any) -> None:
+        """What is picked in a chart is what the table shows."""
+        super()._select(picked)
+        self._show_only(True)
+
+    def _pick_row(self, only: bool, picked: dict[str, Any]) -> None:
+        """Among the selected rows, a click only says whose values to show."""
+        self._values["results.spot"] = picked["spots"][0]
+        if picked["add"] or not only:
+            super()._select(picked)
+            self._show_only(only)
+
+    def _show_only(self, wanted: bool) -> None:
+        self._values["brushed"] = self.state.selection if wanted else None
+
+    def _spot(self, result: Result, contrast: str, ranked: tuple[str, ...]) -> ui.Node:
+        spot = self._values.get("results.spot")
+        return ui.chart(
+            "results.spot_values", charts.spot_values, result, spot if spot in ranked else ranked[0], contrast
+        )
+
+    def _details(
+        self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]
+    ) -> Iterator[Any]:
+        if "p" in rows:
+            spots = self._listed(rows, ranked)
+            if len(ranked) > _LISTED:
+                yield ui.hint(f"These two charts show the {_LISTED} selected spots with the smallest p.")
+            yield ui.columns(
+                self._memory(has_change, result, contrast)
+                and self._linked("forest", result, contrast, spots=spots),
+                self._linked("heat_map", result, contrast, spots=spots),
+            )
+            yield self._fold("results.more", "Distributions", partial(_distributions, result, contrast))
+        if len(result.contrasts) > 1:
+            upset = partial(ui.chart, "results.upset_plot", charts.upset_plot, result, on_select=self._select)
+            yield self._fold("results.shared", "Which spots the questions share", upset)
+        if np.isnan(result.experiment.matrix).any():
+            title = "Seen in one group far more often than in another"
+            if count := result.absent["spot"].nunique():
+                title += f" ({count:,} never in the other)"
+            yield self._fold("results.presence", title, partial(self._presence, result))
+        if len(result.outliers):
+            title = f"Outlying values that were given less weight ({len(result.outliers):,})"
+            yield self._fold("results.outliers", title, partial(self._outliers, result))
+        yield self._fold(
+            "results.notes", f"Notes ({len(result.notes)})", partial(notices.note_list, result.notes)
+        )
+
+    def _listed(self, rows: pd.DataFrame, ranked: tuple[str, ...]) -> tuple[str, ...] | None:
+        """The spots of the forest plot and the heat map, or None for the strongest.
+
+        A selection among those on show leaves them as they are, so that a click does not move its own target.
+        """
+        top = tuple(rows["Spot"][rows["p"].notna()].head(_LISTED))
+        listed = self._values.get("listed") or top
+        if set(ranked) <= set(top) and (len(ranked) < 2 or listed == top):
+            listed = top
+        elif not set(ranked) <= set(listed) or not set(listed) <= set(rows["Spot"]):
+            listed = ranked[:_LISTED] if len(ranked) > 1 else (*top[: _LISTED - 1], *ranked)
+        self._values["listed"] = None if listed == top else listed
+        return self._values["listed"]
+
+    def _outliers(self, result: Result) -> Iterator[Any]:
+        yield ui.hint(OUTLIERS_HELP, " Click a row to see that spot's values.")
+        yield self._table("results.outlier_table").draw(
+            self._memory(outlier_rows, result), pick=partial(self._pick_row, False)
+        )
+
+    def _presence(self, result: Result) -> Iterator[Any]:
+        yield ui.hint(
+            "A test of values cannot find these. They may be switched off, or only unmatched, and gels lose spots "
+            "by chance too: go by the adjusted p, and look at the gels."
+        )
+        rows, job = self._job("results.counting", partial(_presence_rows, result))
+        yield job
+        if rows is not None:
+            yield self._table("results.presence_table").draw(rows) if len(rows) else ui.hint("There is none.")
+        if len(result.absent):
+            yield ui.heading("Seen in one group and never in another")
+            yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
+
+
+def _presence_rows(result: Result, progress: Progress) -> pd.DataFrame:
+    progress("Counting", 0, 1)
+    return presence_rows(result)
+
+
+def _ranked(rows: pd.DataFrame, selection: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(rows["Spot"][rows["Spot"].isin(selection)])
+
+
+def _only(rows: pd.DataFrame, spots: tuple[str, ...]) -> pd.DataFrame:
+    return rows[rows["Spot"].isin(spots)]
+
+
+def _distributions(result: Result, contrast: str) -> ui.Node:
+    rows = result.rows(contrast)
+    needs = {"p_histogram": "p", "fold_changes": "log2_fc", "interval_lengths": "ci_low"}
+    return ui.columns(
+        ui.chart(f"results.{name}", getattr(charts, name), result, contrast)
+        for name, column in needs.items()
+        if rows[column].notna().any()
+    )
