@@ -37,7 +37,7 @@ def terms(name: str, data: dige.Experiment) -> tuple[list[np.ndarray], np.ndarra
     """The columns to allow for, and the one that is asked about."""
     treated = np.isin(data.labels("group"), ["Post", "Treated"]).astype(float)
     if name == "age":
-        return [treated], data.reading.numbers("age")
+        return [treated], data.design_info.numbers("age")
     if name == "factorial":
         return [treated, *columns(data, "genotype")], treated * (data.labels("genotype") == "KO")
     if name == "course":
@@ -53,13 +53,13 @@ def model_of(name: str, result: dige.Result) -> Model:
     data = result.normalized.ratios()
     others, asked = terms(name, data)
     y, x = data.matrix, np.column_stack([np.ones(len(asked)), *others, *columns(data, "dye"), asked])
-    blocks = data.reading.codes(["subject" if name == "course" else "gel"])
+    blocks = data.design_info.codes(["subject" if name == "course" else "gel"])
     if (
         name == "repeats"
     ):  # one block cannot hold both samples and gels, so the usual remedy is each sample's mean
-        y = data.values.T.groupby(data.reading.samples).mean().T.to_numpy()
+        y = data.values.T.groupby(data.design_info.samples).mean().T.to_numpy()
         x, blocks = (
-            pd.DataFrame(x[:, [0, -1]]).groupby(data.reading.samples).mean().to_numpy(),
+            pd.DataFrame(x[:, [0, -1]]).groupby(data.design_info.samples).mean().to_numpy(),
             np.arange(y.shape[1]),
         )
     return Model(

@@ -28,7 +28,7 @@ def with_gaps(name, gels, sort, seed):
     design = exp.design
     if sort:
         design.loc[~exp.is_pool, "group"] = np.sort(exp.samples().labels("group"))
-    reading = exp.reading
+    reading = exp.design_info
     log_odds = np.zeros(exp.matrix.shape)
     for codes in (reading.codes(["gel"]), reading.samples, reading.subjects, reading.batches):
         if 1 < len(set(codes[~exp.is_pool])) < (~exp.is_pool).sum():

@@ -45,7 +45,7 @@ def rates(make, seeds):
 
     Each seed gives five clean studies, and one with each mistake.
     """
-    alarms, blamed, found = [], [], {fault: [] for fault in FAULTS}
+    alarms, flagged, found = [], [], {fault: [] for fault in FAULTS}
     for seed in range(seeds):
         exp, rng = make(seed=seed), np.random.default_rng(seed)
         clean = [make(seed=seed + seeds * more) for more in range(5)]
@@ -54,8 +54,8 @@ def rates(make, seeds):
             if planted := fault(exp, rng):
                 rows = dige.check_samples(planted[0])
                 found[fault].append(set(planted[1]) <= set(rows["channel"][rows["problem"] == problem]))
-                blamed.append(not set(rows["channel"]) <= set(planted[1]))
-    return [100 * np.mean(hits) if hits else np.nan for hits in (alarms, *found.values(), blamed)]
+                flagged.append(not set(rows["channel"]) <= set(planted[1]))
+    return [100 * np.mean(hits) if hits else np.nan for hits in (alarms, *found.values(), flagged)]
 
 
 def cpu_ms(function, exp):

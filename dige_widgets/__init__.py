@@ -13,7 +13,7 @@ with collector_paused():
     from . import needs, permutation, registry, stats  # noqa: F401
     from ._utils.progress import checkpoint
     from .checks.design.check import check_design
-    from .data.design.contrasts import Effect, FTest, Slope, effect, slope
+    from .data.design.contrasts import Contrast, Effect, FTest, Slope, effect, slope
     from .data.experiment import Experiment
     from .data.model.matrix import model_matrix
     from .engine.analysis import analyze
@@ -22,16 +22,18 @@ with collector_paused():
     from .engine.result.result import Result
     from .errors import Cancelled, DigeError
     from .hookspecs import hookimpl
+    from .notes import Note
     from .plugin.method_record import Method, method
     from .plugin.model_fit import ModelFit
     from .plugin.params import Param
-    from .plugin.records import Adjustment, Contrast, Estimates, Family, Scores, SetScores
+    from .plugin.records import Adjustment, Estimates, Family, Scores, SetScores
     from .plugin.registry import methods, register
 
 if TYPE_CHECKING:
     from . import charts, export, io, testing, widgets
     from .checks.samples import check_samples
-    from .datasets.simulation import example, simulate
+    from .datasets.examples import example
+    from .datasets.simulation import simulate
     from .diagnostics.bias import bias_scores
     from .diagnostics.imputation import evaluate_imputation
     from .diagnostics.models import compare_models
@@ -45,7 +47,7 @@ if TYPE_CHECKING:
     from .robustness.comparison import compare
     from .robustness.influence import leave_one_out
     from .robustness.spike_in import trial
-    from .widgets import Explorer
+    from .widgets.views.explorer import Explorer
 
 __version__ = version("dige-widgets")
 
@@ -60,7 +62,7 @@ _LAZY = {
     "compare": "robustness.comparison",
     "compare_models": "diagnostics.models",
     "evaluate_imputation": "diagnostics.imputation",
-    "example": "datasets.simulation",
+    "example": "datasets.examples",
     "export": "export",
     "gel_layout": "planning.layout",
     "io": "io",
@@ -90,6 +92,7 @@ __all__ = [
     "Family",
     "Method",
     "ModelFit",
+    "Note",
     "Param",
     "Pipeline",
     "Result",

@@ -48,7 +48,10 @@ class DigeWidgets(Configurable):
     def workers(self, n_jobs: int | None) -> int:
         """How many workers to use. joblib's CPU count follows a container's quota."""
         if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, int) or n_jobs == 0):
-            raise DigeError(f"n_jobs must be a number of workers, -1 for all, or None, not {n_jobs!r}.")
+            raise DigeError(
+                f"n_jobs must be a number of workers, -1 for all, or None, not {n_jobs!r}.",
+                code="argument.value",
+            )
         if n_jobs is None:
             wanted = min(joblib.cpu_count(), _DEFAULT_THREADS)
         else:
@@ -73,7 +76,10 @@ def settings() -> DigeWidgets:
     try:
         in_force = DigeWidgets(config=config)
     except TraitError as error:
-        raise DigeError(f"The Jupyter configuration has a bad c.DigeWidgets setting: {error}") from None
+        raise DigeError(
+            f"The Jupyter configuration has a bad c.DigeWidgets setting: {error}",
+            code="configuration.invalid",
+        ) from None
     in_force.unread = tuple(unread)
     for sentence in unread:
         warnings.warn(sentence, stacklevel=2)
@@ -92,7 +98,9 @@ def _load(loader: PyFileConfigLoader | JSONFileConfigLoader, shared: bool) -> li
     except (Exception, SystemExit) as error:
         fault = f"The configuration file {loader.full_filename} cannot be read"
         if not shared:
-            raise DigeError(f"{fault}: {error}. Correct it, or tell your admin.") from None
+            raise DigeError(
+                f"{fault}: {error}. Correct it, or tell your admin.", code="configuration.invalid"
+            ) from None
         return [
             f"{fault} to its end here ({type(error).__name__}: {error}). Any c.DigeWidgets settings after "
             f"that point are not in force; put them in {_OWN}.py."

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
+from .notes import as_note, joined
+
 
 class DigeError(Exception):
     """Base of every error that a user's input or choice causes.
@@ -13,11 +15,14 @@ class DigeError(Exception):
         It names the file, cell or choice, the cause and the way out.
     stage : str, optional
         The pipeline stage at fault, so that a form can show the message beside its cause.
+    code : str, optional
+        A name for this kind of error that stays when the wording changes; by default that of a `Note` as message.
     """
 
-    def __init__(self, message: str, stage: str | None = None) -> None:
-        super().__init__(message)
-        self.stage = stage
+    def __init__(self, message: str, stage: str | None = None, *, code: str = "") -> None:
+        note = as_note(message, code)
+        super().__init__(note)
+        self.stage, self.code = stage, code or note.code
 
     def _render_traceback_(self) -> list[str]:
         """IPython shows this in place of a traceback, unless a plugin's own code failed."""
@@ -38,15 +43,14 @@ class Cancelled(DigeError):
     """
 
     def __init__(self, message: str = "The analysis was cancelled.", stage: str | None = None) -> None:
-        super().__init__(message, stage)
+        super().__init__(message, stage, code="cancelled")
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Quote items for a sentence: 'a', 'b' and 3 more."""
     quoted = [f"'{item}'" for item in items]
-    if len(quoted) > most:
-        return f"{', '.join(quoted[:most])} and {len(quoted) - most:,} more"
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]])) or "none"
+    more = [f"{len(quoted) - most:,} more"] if len(quoted) > most else []
+    return joined([*quoted[:most], *more]) or "none"
 
 
 def choices_hint(given: object, known: Iterable[object]) -> str:
@@ -61,7 +65,7 @@ def choices_hint(given: object, known: Iterable[object]) -> str:
 def require_known(what: str, name: object, known: Collection[str]) -> None:
     """Refuse a contrast, set or gel that is not there."""
     if name not in known:
-        raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, known)}")
+        raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, known)}", code="choice.unknown")
 
 
 def plural(count: int, noun: str) -> str:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import pluggy
-
-if TYPE_CHECKING:
-    from .plugin.method_record import Method
 
 PROJECT = "dige_widgets"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -16,7 +13,7 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 
 
 @hookspec
-def dige_normalizers() -> Iterable[Method]:  # type: ignore[empty-body]
+def dige_normalizers() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
     """Add normalizers.
 
     Returns
@@ -27,7 +24,7 @@ def dige_normalizers() -> Iterable[Method]:  # type: ignore[empty-body]
 
 
 @hookspec
-def dige_normalization_models() -> Iterable[Method]:  # type: ignore[empty-body]
+def dige_normalization_models() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
     """Add normalization models.
 
     Returns
@@ -38,7 +35,7 @@ def dige_normalization_models() -> Iterable[Method]:  # type: ignore[empty-body]
 
 
 @hookspec
-def dige_imputers() -> Iterable[Method]:  # type: ignore[empty-body]
+def dige_imputers() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
     """Add imputers, which only fill gaps.
 
     Returns
@@ -49,7 +46,7 @@ def dige_imputers() -> Iterable[Method]:  # type: ignore[empty-body]
 
 
 @hookspec
-def dige_protein_tests() -> Iterable[Method]:  # type: ignore[empty-body]
+def dige_protein_tests() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
     """Add protein tests.
 
     Returns
@@ -60,7 +57,7 @@ def dige_protein_tests() -> Iterable[Method]:  # type: ignore[empty-body]
 
 
 @hookspec
-def dige_adjusters() -> Iterable[Method]:  # type: ignore[empty-body]
+def dige_adjusters() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
     """Add adjusters for multiple testing.
 
     Returns
@@ -71,7 +68,7 @@ def dige_adjusters() -> Iterable[Method]:  # type: ignore[empty-body]
 
 
 @hookspec
-def dige_set_tests() -> Iterable[Method]:  # type: ignore[empty-body]
+def dige_set_tests() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
     """Add tests of protein sets; `members` is sets x the family's spots.
 
     Returns

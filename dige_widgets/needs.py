@@ -52,7 +52,7 @@ class Need:
 
 
 def _filled(exp: Experiment, role: str) -> bool:
-    column = exp.reading.column(role)
+    column = exp.design_info.column(role)
     return column is not None and len(exp.levels(column)) > 1 and all(exp.labels(column)[~exp.is_pool])
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dige_widgets import Method, Param
 from dige_widgets.hookspecs import STAGES
-from dige_widgets.registry import Registry
+from dige_widgets.plugin.registry import Registry
 
 PAGE = Path(__file__).with_name("methods.md")
 TITLES = dict(

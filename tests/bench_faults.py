@@ -53,7 +53,7 @@ def swap_across_gels(exp, rng):
 
 def wrong_label(exp, rng):
     wrong, model = _differing_pair(exp, rng, one_gel=False)
-    design, factors = exp.design, list(exp.reading.factors)
+    design, factors = exp.design, list(exp.design_info.factors)
     design.loc[wrong, factors] = design.loc[model, factors]
     return rebuilt(exp, design=design), [wrong]
 

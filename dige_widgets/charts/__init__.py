@@ -1,6 +1,5 @@
 """Altair charts of results and data. No widget, no statistics."""
 
-from . import _quick_import  # noqa: F401
 from .diagnostics.gel_panels import bias_map, dye_scatter, ma_plot, three_dye_plot
 from .diagnostics.models import model_slopes, model_table, model_variances
 from .diagnostics.normalization import bias_plot, box_plot, residual_plot, spread_plot

@@ -18,11 +18,12 @@ def _tested(result: Result, contrast: str | None, column: str = "p") -> tuple[st
     rows = drawn_rows(result, contrast).assign(n=result.rows(contrast)["n"].to_numpy())
     name = rows["contrast"].iloc[0]
     if rows["p"].isna().all():
-        raise DigeError(result.headline(contrast))
+        raise DigeError(result.headline(contrast), code="result.no_test")
     if rows[column].isna().all():
         what = "fold changes" if column == "log2_fc" else "intervals"
         raise DigeError(
-            f"The test of {name} gives no {what}. Choose a contrast or a test that compares two groups."
+            f"The test of {name} gives no {what}. Choose a contrast or a test that compares two groups.",
+            code="chart.needs_method",
         )
     return name, rows[rows[column].notna()]
 

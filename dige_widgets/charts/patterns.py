@@ -152,7 +152,8 @@ def pca_loadings(exp: Experiment, clustering: Clustering | None = None) -> alt.C
     """
     if not isinstance(exp, Experiment):
         raise DigeError(
-            f"This chart takes an experiment, not {type(exp).__name__}. A result has .normalized."
+            f"This chart takes an experiment, not {type(exp).__name__}. A result has .normalized.",
+            code="argument.type",
         )
     scores, shares = principal_components(exp)
     rows = spot_loadings(exp, scores).join(spot_labels(exp).rename("label")).reset_index()
@@ -180,7 +181,8 @@ def pca_loadings(exp: Experiment, clustering: Clustering | None = None) -> alt.C
 def _result_of(clustering: Clustering) -> Result:
     if not isinstance(clustering, Clustering):
         raise DigeError(
-            f"This chart takes what dige.cluster(result) returns, not {type(clustering).__name__}."
+            f"This chart takes what dige.cluster(result) returns, not {type(clustering).__name__}.",
+            code="argument.type",
         )
     return clustering.result
 
@@ -189,7 +191,9 @@ def _annotated(result: Result) -> list[str]:
     """The design columns that get a strip: those that are asked about, and the batch and dye that may intrude."""
     exp = result.prepared.samples()
     asked = [name for contrast in result.contrasts for name in design_columns(exp, result.question(contrast))]
-    columns = dict.fromkeys([*design_columns(exp, None), *asked, exp.reading.column("batch") or "dye", "dye"])
+    columns = dict.fromkeys(
+        [*design_columns(exp, None), *asked, exp.design_info.column("batch") or "dye", "dye"]
+    )
     return [name for name in columns if len(exp.levels(name)) > 1]
 
 

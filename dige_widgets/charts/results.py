@@ -6,13 +6,13 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from .._utils.memo import remembered
+from .._utils.cache import memoize
 from ..data.experiment import Experiment
 from ..engine.result.names import spot_labels, spot_names
 from ..engine.result.readable import contrast_title
 from ..engine.result.result import Result
 from ..errors import DigeError, plural
-from ..imaging.picture import shown_positions
+from ..gel.frame import shown_positions
 from .parts.base import GREY, layer, layered
 from .parts.gel_picture import picture_layer
 from .parts.point_labels import point_labels
@@ -30,7 +30,7 @@ _RINGS = {
     "strokeWidth": {"expr": f"{_CALLED} ? 1.6 : 1"},
     "opacity": {"expr": f"{_CALLED} ? 1 : 0.4"},
 }
-_positions = remembered(shown_positions)
+_positions = memoize(shown_positions)
 
 
 def volcano(result: Result, contrast: str | None = None, *, highlight: str | None = None) -> alt.LayerChart:
@@ -96,7 +96,7 @@ def _shown(exp: Experiment, rows: pd.DataFrame, order: np.ndarray, **more: np.nd
     return pd.DataFrame({name: cells[order] for name, cells in columns.items()}, order, copy=False)
 
 
-@remembered
+@memoize
 def _spot_texts(exp: Experiment) -> dict[str, pd.Categorical]:
     """The ids and labels as categories, which a browser is sent once, whatever the order of the dots."""
     coded = {"spot": pd.factorize(exp.spots), "label": pd.factorize(spot_labels(exp))}
@@ -133,7 +133,7 @@ def _names(result: Result, rows: pd.DataFrame, x: alt.X) -> list[alt.Chart]:
     return point_labels(points, shares[named], shares[called], [400, 520, 760], 284)
 
 
-@remembered
+@memoize
 def _telling_names(exp: Experiment) -> np.ndarray:
     """The spots' names that are worth their room: those of identified proteins, or else a varied annotation."""
     names, identified = spot_names(exp), exp.proteins["spot"]
@@ -193,7 +193,10 @@ def gel_map(result: Result, contrast: str | None = None, *, highlight: str | Non
     altair.LayerChart
     """
     if result.experiment.x is None:
-        raise DigeError("The gel map needs the spots' positions. Add x and y columns to the volumes.")
+        raise DigeError(
+            "The gel map needs the spots' positions. Add x and y columns to the volumes.",
+            code="spots.no_positions",
+        )
     rows = drawn_rows(result, contrast)
     name = rows["contrast"].iloc[0]
     across, down = _positions(result.experiment).T

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..engine.result.names import spot_labels
 from ..engine.result.result import Result
-from ..engine.result.tables import CUTOFF, set_lines
+from ..engine.result.tables import set_lines
 from ..errors import DigeError, require_known
+from ..stats.set_profiles import CUTOFF
 from .parts.base import DOWN, GREY, UP, colour_scale, group_colours, inline
 from .parts.design_panel import design_columns
 from .parts.spot_rows import title
@@ -31,7 +32,8 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
     """
     if result.sets["p_standardized"].isna().all():
         raise DigeError(
-            "The Q-Q plots need a set test and three contrasts or more. Choose them, or read the table of sets."
+            "The Q-Q plots need a set test and three contrasts or more. Choose them, or read the table of sets.",
+            code="chart.needs_method",
         )
     names = np.array(list(result.experiment.sets))
     p = np.column_stack([scores.p for scores in result.set_scores.values()])
@@ -148,9 +150,15 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
     contrast = result.rows(contrast)["contrast"].iloc[0]
     scores, row = result.set_scores.get(contrast), list(result.experiment.sets).index(name)
     if scores is None or scores.null_edges is None or scores.null_counts is None:
-        raise DigeError(f"There is no null distribution for {contrast}. Choose a set test that gives one.")
+        raise DigeError(
+            f"There is no null distribution for {contrast}. Choose a set test that gives one.",
+            code="chart.no_data",
+        )
     if np.isnan(scores.p[row]):
-        raise DigeError(f"The set '{name}' has no p-value in {contrast}. Choose another set or contrast.")
+        raise DigeError(
+            f"The set '{name}' has no p-value in {contrast}. Choose another set or contrast.",
+            code="chart.no_data",
+        )
     edges, counts = scores.null_edges[row], scores.null_counts[row]
     data = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts})[counts > 0]
     x = alt.X("low:Q", title="The set's statistic", scale=alt.Scale(zero=False, padding=12))

@@ -30,12 +30,16 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     """
     names = list(result.contrasts)
     if len(names) < 2:
-        raise DigeError("An UpSet plot needs two contrasts or more. Ask another question of the design.")
+        raise DigeError(
+            "An UpSet plot needs two contrasts or more. Ask another question of the design.",
+            code="contrast.too_few",
+        )
     called = np.column_stack([result.rows(name)["call"] != "" for name in names])
     anywhere = called.any(axis=1)
     if not anywhere.any():
         raise DigeError(
-            "No spot changed in any contrast, so there is nothing to share. The volcano plots show how near the spots came."
+            "No spot changed in any contrast, so there is nothing to share. The volcano plots show how near the spots came.",
+            code="chart.no_data",
         )
     combinations, belongs, sizes = np.unique(
         called[anywhere], axis=0, return_inverse=True, return_counts=True

@@ -6,8 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from .._utils.text import as_text
 from ..data.design.contrasts import Slope
-from ..data.design.table import as_text
 from ..data.experiment import Experiment
 from ..engine.result.names import short_name, spot_labels
 from ..engine.result.proteins import identified_proteins, protein_accessions
@@ -84,9 +84,12 @@ def time_course(result: Result, spot: object) -> alt.LayerChart:
     altair.LayerChart
     """
     if not TIME.met(result.prepared):
-        raise DigeError(f"A time course needs {TIME.what}. Give every sample its time in the design.")
+        raise DigeError(
+            f"A time course needs {TIME.what}. Give every sample its time in the design.",
+            code="design.no_column",
+        )
     exp = result.prepared.ratios()
-    panel = DesignPanel(exp, None, across=exp.reading.column("time"))
+    panel = DesignPanel(exp, None, across=exp.design_info.column("time"))
     rows, remarks = _spot_rows(result, panel, spot, None)
     return alt.LayerChart(
         data=inline(rows),
@@ -164,7 +167,8 @@ def _spot_rows(
     exp = panel.exp
     if as_text(spot) not in exp.spots:
         raise DigeError(
-            f"There is no spot '{spot}'. Use an id from result.table, such as {listing(exp.spots[:2])}."
+            f"There is no spot '{spot}'. Use an id from result.table, such as {listing(exp.spots[:2])}.",
+            code="spot.unknown",
         )
     row = exp.spots.get_loc(as_text(spot))
     values = pd.Series(exp.matrix[row])

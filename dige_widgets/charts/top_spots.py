@@ -59,7 +59,10 @@ def forest(
     rows = leading(drawn_rows(result, contrast), spots, top)
     name = rows["contrast"].iloc[0]
     if rows["log2_fc"].isna().all():
-        raise DigeError(f"The test of '{name}' gives no fold changes, so there is no forest plot.")
+        raise DigeError(
+            f"The test of '{name}' gives no fold changes, so there is no forest plot.",
+            code="chart.needs_method",
+        )
     with np.errstate(divide="ignore"):
         low, high = np.log2(rows["ci_low"].to_numpy()), np.log2(rows["ci_high"].to_numpy())
     scale = ChangeScale.of(result, name)
@@ -198,4 +201,4 @@ def _samples(exp: Experiment, columns: list[str]) -> pd.DataFrame:
     samples = pd.DataFrame({"channel": exp.channels, "about": sample_descriptions(exp, columns)})
     ranks = [pd.Index(exp.levels(column)).get_indexer(exp.labels(column)) for column in columns]
     # Technical replicates stand together. lexsort takes its first key last.
-    return samples.iloc[np.lexsort([exp.reading.samples, *ranks[::-1]])]
+    return samples.iloc[np.lexsort([exp.design_info.samples, *ranks[::-1]])]

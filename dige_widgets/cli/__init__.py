@@ -5,8 +5,8 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 
-from .. import __version__
 from ..errors import DigeError
 from . import batch, doctor, lab, methods
 from .wording import in_flags, printable
@@ -18,7 +18,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dige", description="Which proteins changed? Statistics for 2D-DIGE."
     )
-    parser.add_argument("--version", action="version", version=f"dige_widgets {__version__}")
+    parser.add_argument("--version", action="version", version=f"dige_widgets {version('dige-widgets')}")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, module in _COMMANDS.items():
         summary = (module.__doc__ or "").partition("\n")[0]

@@ -20,8 +20,8 @@ from ..engine.result.result import Result
 from ..errors import DigeError
 from ..export.files import Exported, write_all
 from ..export.shown import parted_notes
+from ..gel.frame import is_placed
 from ..hookspecs import STAGES
-from ..imaging.picture import is_placed
 from .inputs import add_inputs, given_files, read_inputs
 from .methods import warn_of_broken_plugins
 from .questions import add_questions
@@ -101,7 +101,8 @@ def _write(out: Path, files: dict[str, Exported]) -> None:
         earlier = [path for path in out.iterdir() if _OPTIONAL.fullmatch(path.name)]
     except OSError as error:
         raise DigeError(
-            f"The folder '{out}' cannot be made: {error.strerror}. Choose another --out."
+            f"The folder '{out}' cannot be made: {error.strerror}. Choose another --out.",
+            code="output.not_writable",
         ) from None
     write_all(dict.fromkeys(earlier) | {out / name: content for name, content in files.items()})
 
@@ -113,7 +114,7 @@ def _tell(result: Result, further: list[str]) -> None:
     if len(result.proteins):
         findings += [protein_headline(result, contrast) for contrast in result.contrasts]
     paragraphs = (
-        [in_flags(text) if text.startswith("Caution") else f"Caution: {in_flags(text)}" for text in cautions],
+        [f"Caution: {in_flags(text)}" for text in cautions],
         findings,
         [f"Note: {in_flags(note)}" for note in dict.fromkeys([*notes, *further])],
     )
@@ -125,12 +126,18 @@ def _check_folder(out: Path, inputs: list[Path]) -> None:
     """Refuse now what would otherwise fail, or destroy an input, after the long work."""
     nearest = next(folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise DigeError(f"'{nearest}' is not a folder that you can write to. Choose another --out.")
+        raise DigeError(
+            f"'{nearest}' is not a folder that you can write to. Choose another --out.",
+            code="output.not_writable",
+        )
     optional = [path.name for path in out.glob("results-*") if _OPTIONAL.fullmatch(path.name)]
     outputs = {(out / name).resolve() for name in (*OUTPUTS, *optional)}
     for given in inputs:
         if given.resolve() in outputs:
-            raise DigeError(f"The results would overwrite your file '{given}'. Choose another --out.")
+            raise DigeError(
+                f"The results would overwrite your file '{given}'. Choose another --out.",
+                code="output.overwrites_input",
+            )
 
 
 def _announcing(bar: Progress) -> Progress:

@@ -84,7 +84,7 @@ def _settings() -> Iterator[str]:
     for stage, given in current.defaults.items():
         try:
             if stage not in STAGES:
-                raise DigeError(choices_hint(stage, STAGES))
+                raise DigeError(choices_hint(stage, STAGES), code="choice.unknown")
             if step := Step.of(stage, given):
                 step.completed(stage)
         except DigeError as error:
@@ -138,7 +138,9 @@ def _data_folders(jupyter: list[str]) -> list[str]:
         answer = subprocess.run([*jupyter, "--paths", "--json"], capture_output=True, check=True, timeout=60)
         return list(json.loads(answer.stdout)["data"])
     except (OSError, subprocess.SubprocessError, ValueError, KeyError):
-        raise DigeError(f"'{' '.join(jupyter)} --paths' failed. Is Jupyter installed there?") from None
+        raise DigeError(
+            f"'{' '.join(jupyter)} --paths' failed. Is Jupyter installed there?", code="installation.broken"
+        ) from None
 
 
 def _verdict(server: str, folders: list[str], level: str) -> str:

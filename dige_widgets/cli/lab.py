@@ -32,7 +32,9 @@ def run(arguments: argparse.Namespace) -> int:
         folder, *further = further
     notebook = Path(folder or ".").expanduser().resolve() / NOTEBOOK
     if not notebook.parent.is_dir():
-        raise DigeError(f"There is no folder '{folder}'. Make it first, or choose another.")
+        raise DigeError(
+            f"There is no folder '{folder}'. Make it first, or choose another.", code="output.not_writable"
+        )
     if notebook.exists():
         print(f"Opening your copy of {notebook}. Rename it to get a fresh one.", flush=True)
     else:

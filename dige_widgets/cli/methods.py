@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
         print("\n\n".join(map(_description, named)))
     else:
         hint = choices_hint(arguments.name, (method.name for method in installed))
-        raise DigeError(f"There is no method '{arguments.name}'. {hint}")
+        raise DigeError(f"There is no method '{arguments.name}'. {hint}", code="choice.unknown")
     return 0
 
 

@@ -3,8 +3,8 @@
 import re
 import shlex
 
-from ..data.advice import Setting, reword
 from ..data.design.contrasts import Effect, Question, Slope
+from ..notes import Action, reword
 
 _PHRASES = {
     "design": "write a design with the columns channel, gel, dye and group, and give it with --design",
@@ -27,7 +27,7 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _phrase(setting: Setting) -> str:
+def _phrase(setting: Action) -> str:
     option, values = setting.option, setting.values
     if option in _PHRASES:
         return _PHRASES[option]

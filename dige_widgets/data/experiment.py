@@ -4,34 +4,35 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from itertools import chain
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._utils import html
-from .._utils.memo import remembered, remembered_briefly
+from .._utils.cache import memoize, memoize_briefly
+from .._utils.text import as_text
 from ..errors import DigeError, choices_hint, listing, plural
+from ..imaging.calibration import Calibration
+from ..imaging.picture import GelImage
+from ..notes import Note, as_notes
 from ..stats.quantiles import column_quantiles
 from .design.contrasts import Effect, FTest, Slope, levels_of
-from .design.info import DesignReading
-from .design.table import PHYSICAL, as_text, checked_design, pool_mask
+from .design.info import DesignInfo
+from .design.table import PHYSICAL, checked_design, pool_mask
 from .floor import floor_cautions
-from .notes import LEFT_OUT, swapped_notes
-from .proteins import attach_proteins, no_proteins
-
-if TYPE_CHECKING:
-    from ..gel.calibration import Calibration
-    from ..imaging.picture import GelImage
+from .spots.calibration import recalibrated
+from .spots.info import SpotInfo, by_spot
+from .spots.proteins import identifications_of
 
 SCALES = ("volume", "ratio", "log2", "log10", "ln")
 #: No scanner gives a volume of 2 to this power.
 _LARGEST_LOG2 = 64
-_DESCRIPTIONS = (
-    *("_annotations", "_proteins", "image", "calibration"),
-    *("_sets", "_set_members", "picked_sets", "_topic_notes"),
-)
+#: The arrays of an experiment, by what they are aligned with. They are sliced and stored by these lists.
+BY_CELL, BY_SPOT, BY_CHANNEL = ("matrix", "imputed", "x", "y"), ("intensity",), ("is_pool", "variances")
 _TO_LOG2 = {"log10": np.log2(10), "ln": np.log2(np.e)}
 
 
@@ -56,7 +57,7 @@ class Experiment:
     x, y : array_like, optional
         The spots' places: one number for each spot, or the shape of `values`.
     annotations : pandas.DataFrame, optional
-        A row for each spot, with anything else that is known of it.
+        Anything else that is known of the spots. Its rows, like those of a labelled `x` and `y`, go by its index.
     notes : iterable of str
         Sentences for `result.notes`.
     name : str
@@ -66,8 +67,6 @@ class Experiment:
     ----------
     matrix : numpy.ndarray
         Spots x channels, NaN where missing.
-    spots : pandas.Index
-        The spots' ids, as text.
     scale : {'volume', 'log2'}
         What `matrix` holds.
     is_pool : numpy.ndarray
@@ -78,14 +77,8 @@ class Experiment:
         Places in the shape of `matrix`, NaN where unknown. See `coordinates`.
     variances : numpy.ndarray or None
         Each channel's error variance, once a normalization model has estimated it.
-    picked_sets : frozenset of str
-        Sets that were picked from this experiment's own results, so that testing them is circular.
-    image : GelImage or None
-        The gel's picture. See `with_image`.
-    calibration : Calibration or None
-        The gel's pI and molecular weight axes. See `dige.calibrate`.
-    notes : tuple of str
-        All that was dropped, assumed or fallen back on so far.
+    spot_info : SpotInfo
+        All that is known of the spots beside their values. The properties below give its parts.
     name : str
         The study's name.
 
@@ -96,32 +89,20 @@ class Experiment:
     """
 
     matrix: np.ndarray
-    spots: pd.Index
     scale: Literal["volume", "log2"]
     is_pool: np.ndarray
     imputed: np.ndarray
     x: np.ndarray | None
     y: np.ndarray | None
-    variances: np.ndarray | None
-    picked_sets: frozenset[str]
-    notes: tuple[str, ...]
+    variances: np.ndarray | None = None
     name: str
+    spot_info: SpotInfo
     _design: pd.DataFrame
-    _annotations: pd.DataFrame
-    _sets: dict[str, tuple[str, ...]]
     _standardized: bool
-
-    # What an experiment may lack has its default here, so that an older saved analysis needs no value for it.
-    image: GelImage | None = None
-    calibration: Calibration | None = None
-    _proteins: pd.DataFrame = no_proteins()
+    _notes: Sequence[Note]
     #: The spots' intensities, once `matrix` no longer holds them.
     _intensity: np.ndarray | None = None
     _tables: Mapping[str, pd.DataFrame] = {}
-    #: For sets that were given by accession or gene: each member's spots.
-    _set_members: Mapping[str, Mapping[str, Sequence[str]]] = {}
-    #: The notes that belong to something replaceable, such as the identifications.
-    _topic_notes: Mapping[str, tuple[str, ...]] = {}
 
     def __init__(
         self,
@@ -138,7 +119,7 @@ class Experiment:
         name: str = "",
     ) -> None:
         if scale not in SCALES:
-            raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}")
+            raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}", code="choice.unknown")
         design = checked_design(design)
         spots, columns = _checked_axes(values, design)
         given = values.to_numpy(dtype=float, na_value=np.nan)[:, columns]
@@ -146,7 +127,8 @@ class Experiment:
         if np.isinf(matrix).any():
             row, column = np.argwhere(np.isinf(matrix))[0]
             raise DigeError(
-                f"Spot '{spots[row]}' is infinite in '{design.index[column]}'. Empty the cell if it is missing."
+                f"Spot '{spots[row]}' is infinite in '{design.index[column]}'. Empty the cell if it is missing.",
+                code="values.infinite",
             )
         notes = list(notes)
         logged = scale not in ("volume", "ratio")
@@ -154,27 +136,28 @@ class Experiment:
             matrix[zeros] = np.nan
             notes.append(f"{plural(zeros.sum(), 'value')} of zero counted as missing.")
         notes += floor_cautions(given, _TO_LOG2.get(scale, 1.0) if logged else None)
-        x, y = (_positions(axis, values.shape, columns) for axis in (x, y))
+        x, y = (_positions(axis, spots, values.columns, columns) for axis in (x, y))
+        annotations, unmatched = (
+            (pd.DataFrame(index=spots), [])
+            if annotations is None
+            else by_spot(annotations, spots, "annotations")
+        )
         placed = x is not None and y is not None and np.isfinite(x + y).any()
         self._set(
             matrix=matrix,
-            spots=spots,
             scale="log2" if logged else "volume",
             is_pool=pool_mask(design, pool),
             imputed=np.zeros(matrix.shape, bool),
             x=x if placed else None,
             y=y if placed else None,
-            variances=None,
-            picked_sets=frozenset(),
-            notes=tuple(notes),
+            _notes=as_notes([*notes, *unmatched]),
             name=name,
             _design=design,
-            _annotations=pd.DataFrame(index=spots) if annotations is None else annotations.set_axis(spots),
-            _sets={},
+            spot_info=SpotInfo(annotations),
             _standardized=standardized or scale == "ratio",
         )
         if self._standardized:
-            # Of a copy, so that nothing is remembered about this one before it is finished.
+            # Of a copy, so that nothing is cached about this one before it is finished.
             self._set(**vars(self._replace().ratios()) | {"_intensity": None})
 
     def _set(self, **fields: Any) -> None:
@@ -183,7 +166,7 @@ class Experiment:
                 value.flags.writeable = False
         vars(self).update(fields)
         if "_design" in fields:
-            vars(self).pop("reading", None)
+            vars(self).pop("design_info", None)
 
     def _replace(self, **fields: Any) -> Experiment:
         new = copy.copy(self)
@@ -209,8 +192,8 @@ class Experiment:
             "Values": self.scale,
             "Pool": self.pool,
             "Missing": f"{np.isnan(self.matrix).mean():.0%}",
-            "Sets": len(self._sets) or None,
-            "Identified spots": self._proteins["spot"].nunique() or None,
+            "Sets": len(self.sets) or None,
+            "Identified spots": self.proteins["spot"].nunique() or None,
             "Picture": self.image and self.image.name,
         }
         title = f"{self.name or 'Experiment'}: {size}"
@@ -226,10 +209,40 @@ class Experiment:
         """A row per channel: `gel`, `dye`, `group` and the user's other columns."""
         return self._design.copy()
 
+    @property
+    def spots(self) -> pd.Index:
+        """The spots' ids, as text."""
+        return self.spot_info.ids
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """All that was dropped, assumed or fallen back on so far."""
+        return tuple(dict.fromkeys(chain(self._notes, *self.spot_info.notes.values())))
+
+    @property
+    def image(self) -> GelImage | None:
+        """The gel's picture. See `with_image`."""
+        return self.spot_info.image
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The gel's pI and molecular weight axes. See `dige.calibrate`."""
+        return self.spot_info.calibration
+
+    @property
+    def picked_sets(self) -> frozenset[str]:
+        """The sets that were picked from this experiment's own results, so that testing them is circular."""
+        return self.spot_info.sets.picked
+
+    @property
+    def reading(self) -> DesignInfo:
+        """Another name for `design_info`."""
+        return self.design_info
+
     @cached_property
-    def reading(self) -> DesignReading:
+    def design_info(self) -> DesignInfo:
         """What the design's columns mean: subjects, technical replicates, batches, factors and numbers."""
-        return DesignReading(self._design, self.is_pool)
+        return DesignInfo(self._design, self.is_pool)
 
     @property
     def intensity(self) -> np.ndarray | None:
@@ -238,14 +251,14 @@ class Experiment:
             return self._intensity
         return self._mean_log2().copy()
 
-    @remembered
+    @memoize
     def _mean_log2(self) -> np.ndarray:
         return _mean_of_known(self.log2().matrix)
 
     @property
     def proteins(self) -> pd.DataFrame:
         """The identifications: a row for each spot and protein, as `dige.io.read_proteins` gives them."""
-        return self._proteins.copy()
+        return self.spot_info.proteins.copy()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -255,12 +268,12 @@ class Experiment:
     @property
     def annotations(self) -> pd.DataFrame:
         """A row per spot, with whatever else the file said about it."""
-        return self._annotations.copy()
+        return self.spot_info.annotations.copy()
 
     @property
     def sets(self) -> dict[str, tuple[str, ...]]:
         """The spots of each protein set."""
-        return dict(self._sets)
+        return dict(self.spot_info.sets.spots)
 
     @property
     def channels(self) -> pd.Index:
@@ -306,7 +319,7 @@ class Experiment:
         numpy.ndarray
             A label for each channel; '' where the cell is empty.
         """
-        return self.reading._labels(column).copy()
+        return self.design_info.labels(column).copy()
 
     def levels(self, column: str) -> tuple[str, ...]:
         """The samples' distinct labels in a design column.
@@ -321,7 +334,7 @@ class Experiment:
         tuple of str
             A control first, quantities by value, the rest as they came. Empty if there is no such column.
         """
-        return self.reading._levels(column) if self.reading._spelled(column) else ()
+        return self.design_info.levels(column) if self.design_info.spelling(column) else ()
 
     def coordinates(self, gel: str | None = None) -> np.ndarray:
         """Each spot's place.
@@ -391,7 +404,7 @@ class Experiment:
         Parameters
         ----------
         matrix : array_like
-            Spots x channels of log2 values. If this experiment holds raw volumes and these plainly are
+            Spots x channels of log2 values. A table's rows and columns go by their labels. If this experiment holds raw volumes and these plainly are
             volumes too, they stay volumes, and a note says so.
         *notes : str
             What was dropped, assumed or fallen back on.
@@ -401,7 +414,7 @@ class Experiment:
         Experiment
             A new experiment.
         """
-        matrix = np.array(matrix, dtype=float)
+        matrix = np.array(_in_order(matrix, self.spots, self.channels), dtype=float)
         if matrix.shape != self.matrix.shape:
             raise ValueError(f"the values have the shape {matrix.shape}, not {self.matrix.shape}")
         if self.scale == "volume" and _still_volumes(matrix, self.matrix):
@@ -438,7 +451,27 @@ class Experiment:
         Experiment
             A new experiment.
         """
-        return attach_proteins(self, proteins)
+        table, notes = identifications_of(self.spots, proteins)
+        named = self.with_spot_info(self.spot_info.changed("proteins", notes, proteins=table))
+        # A calibration's flags compare each spot with its proteins.
+        return named.with_spot_info(recalibrated(named.spot_info, named).with_members({}))
+
+    def with_spot_info(self, info: SpotInfo) -> Experiment:
+        """The same values with other annotations, identifications, sets and picture.
+
+        Parameters
+        ----------
+        info : SpotInfo
+            The `spot_info` of an experiment with the same spots.
+
+        Returns
+        -------
+        Experiment
+            A new experiment.
+        """
+        if not info.ids.equals(self.spots):
+            raise DigeError("That is known of other spots than this experiment's.", code="spots.unmatched")
+        return self._replace(spot_info=info)
 
     def with_image(
         self, image: GelImage | None, landmarks: Any = None, *, gel: str | None = None
@@ -459,9 +492,11 @@ class Experiment:
         Experiment
             A new experiment.
         """
-        from ..imaging.placement import with_image  # late, since it needs SciPy's image filters
+        # Imported late, since SciPy's image filters would slow down every `import dige_widgets`.
+        from ..imaging.placement import placed
 
-        return with_image(self, image, landmarks, gel=gel)
+        image, notes = (None, []) if image is None else placed(self, image, landmarks, gel)
+        return self.with_spot_info(self.spot_info.changed("image", notes, image=image))
 
     def with_notes(self, *notes: str) -> Experiment:
         """Add sentences that end up in `result.notes`.
@@ -476,7 +511,7 @@ class Experiment:
         Experiment
             A new experiment.
         """
-        return self._replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
+        return self._replace(_notes=as_notes([*self._notes, *notes]))
 
     def with_design(self, design: pd.DataFrame, pool: str | None = "Pool") -> Experiment:
         """The same values under a corrected design.
@@ -519,9 +554,7 @@ class Experiment:
         known = set(self.spots)
         unknown = dict.fromkeys(spot for members in listed.values() for spot in members if spot not in known)
         added = {name: tuple(spot for spot in members if spot in known) for name, members in listed.items()}
-        marked = self.picked_sets | added.keys() if picked else self.picked_sets - added.keys()
-        by_protein = {name: members for name, members in self._set_members.items() if name not in added}
-        new = self._replace(_sets=self._sets | added, picked_sets=frozenset(marked), _set_members=by_protein)
+        new = self.with_spot_info(replace(self.spot_info, sets=self.spot_info.sets.added(added, picked)))
         if not unknown:
             return new
         return new.with_notes(
@@ -529,7 +562,7 @@ class Experiment:
             f"({listing(unknown, 5)})."
         )
 
-    @remembered_briefly
+    @memoize_briefly
     def log2(self) -> Experiment:
         """The values as log2. Negative volumes have no logarithm and become missing.
 
@@ -547,7 +580,7 @@ class Experiment:
         count = plural(negative.sum(), "negative value")
         return logged.with_notes(f"{count} counted as missing, having no logarithm.")
 
-    @remembered_briefly
+    @memoize_briefly
     def samples(self) -> Experiment:
         """Without the pool's channels.
 
@@ -558,7 +591,7 @@ class Experiment:
         """
         return self._take(np.flatnonzero(~self.is_pool)) if self.is_pool.any() else self
 
-    @remembered_briefly
+    @memoize_briefly
     def ratios(self) -> Experiment:
         """Each sample's log2 value minus the pool of its gel; the log2 values if there is no pool.
 
@@ -603,22 +636,13 @@ class Experiment:
         off_spot, spot_notes = _named("spot", spots, self.spots)
         keep = ~(off_gel | off_channel)
         if not (keep & ~self.is_pool).any():
-            raise DigeError("That leaves no sample. Keep at least one channel that is not the pool.")
+            raise DigeError(
+                "That leaves no sample. Keep at least one channel that is not the pool.", code="values.none"
+            )
         if off_spot.all():
-            raise DigeError("That leaves no spot. Keep at least one.")
+            raise DigeError("That leaves no spot. Keep at least one.", code="values.none")
         left = self._take(np.flatnonzero(keep)).with_notes(*gel_notes, *channel_notes, *spot_notes)
-        return left._take_spots(~off_spot) if off_spot.any() else left
-
-    def _take_spots(self, keep: np.ndarray) -> Experiment:
-        arrays = {name: getattr(self, name) for name in ("matrix", "imputed", "x", "y", "_intensity")}
-        kept = set(self.spots[keep])
-        return self._replace(
-            **{name: array[keep] for name, array in arrays.items() if array is not None},
-            spots=self.spots[keep],
-            _annotations=self._annotations[keep],
-            _sets={name: tuple(filter(kept.__contains__, spots)) for name, spots in self._sets.items()},
-            _proteins=self._proteins[self._proteins["spot"].isin(kept)].reset_index(drop=True),
-        )
+        return take_spots(left, ~off_spot) if off_spot.any() else left
 
     def relabelled(self, order: np.ndarray) -> Experiment:
         """Rearrange the labels, as a permutation does.
@@ -636,20 +660,57 @@ class Experiment:
         design = self._design.iloc[order].set_axis(self.channels)
         return self._replace(_design=design.assign(**{name: self._design[name] for name in PHYSICAL}))
 
-    def _has_values_of(self, other: Experiment) -> bool:
-        same_axes = self.spots.equals(other.spots) and self._design.equals(other._design)
-        return same_axes and np.array_equal(self.matrix, other.matrix, equal_nan=True)
-
-    def _described_as(self, old: Experiment, new: Experiment) -> Experiment:
-        """This later stage of `old`, with what `new` knows of the spots beside their values."""
-        notes = tuple(swapped_notes(self.notes, old.notes, new.notes))
-        return self._replace(notes=notes, **{name: getattr(new, name) for name in _DESCRIPTIONS})
-
     def _take(self, columns: np.ndarray) -> Experiment:
-        arrays = {name: vars(self)[name] for name in ("matrix", "imputed", "x", "y", "is_pool", "variances")}
+        arrays = {name: getattr(self, name) for name in (*BY_CELL, *BY_CHANNEL)}
         taken = {name: array[..., columns] for name, array in arrays.items() if array is not None}
-        reading = self.reading._of_channels(columns)
-        return self._replace(_design=reading._design, **taken)._replace(reading=reading)
+        info = self.design_info.take(columns)
+        return self._replace(_design=info.table, **taken)._replace(design_info=info)
+
+
+#: The fields whose public names are properties that give more than, or a copy of, what is kept.
+_KEPT = {name: f"_{name}" for name in ("design", "standardized", "notes", "intensity", "tables")}
+
+
+def parts_of(exp: Experiment) -> dict[str, Any]:
+    """What an experiment keeps, by the names that `derive` takes."""
+    names = (*BY_CELL, *BY_SPOT, *BY_CHANNEL, *_KEPT, "scale", "name", "spot_info")
+    return {name: getattr(exp, _KEPT.get(name, name)) for name in names}
+
+
+def derive(exp: Experiment, **parts: Any) -> Experiment:
+    """A copy with other parts, unchecked. It is for the host's stages; users and plugins have the `with_` methods."""
+    return exp._replace(**{_KEPT.get(name, name): part for name, part in parts.items()})
+
+
+def take_spots(exp: Experiment, keep: np.ndarray) -> Experiment:
+    """The spots that these flags or row numbers pick, with all that is known of them."""
+    parts = parts_of(exp)
+    arrays = {name: parts[name][keep] for name in (*BY_CELL, *BY_SPOT) if parts[name] is not None}
+    return derive(exp, **arrays, spot_info=exp.spot_info.take(keep))
+
+
+def same_measurements(first: Experiment, second: Experiment) -> bool:
+    """Whether two experiments differ at most in their notes and in what is known of their spots."""
+    same_axes = first.spots.equals(second.spots) and first._design.equals(second._design)
+    return same_axes and np.array_equal(first.matrix, second.matrix, equal_nan=True)
+
+
+def _in_order(values: Any, spots: pd.Index, channels: pd.Index) -> Any:
+    """A table with its rows and columns in this order. An axis that is only numbered from 0 stays as it is."""
+    if not isinstance(values, pd.DataFrame):
+        return values
+    for axis, (what, wanted) in enumerate((("spots", spots), ("channels", channels))):
+        given = values.axes[axis]
+        labels = pd.Index(map(as_text if axis == 0 else str, given.tolist()))
+        if labels.is_unique and len(labels) == len(wanted) and labels.isin(wanted).all():
+            values = values.take(labels.get_indexer(wanted), axis=axis)
+        elif not given.equals(pd.RangeIndex(len(given))):
+            raise DigeError(
+                f"The new values are labelled with other {what} than the experiment's: they have {listing(labels, 3)}, "
+                f"and it has {listing(wanted, 3)}. Keep the labels of exp.values, with NaN for what is left out.",
+                code="values.labels",
+            )
+    return values
 
 
 def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray, list[str]]:
@@ -658,8 +719,11 @@ def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray,
     if not names:
         return np.zeros(len(labels), bool), []
     for name in set(names).difference(labels):
-        raise DigeError(f"There is no {what} '{name}'. {choices_hint(name, dict.fromkeys(labels))}")
-    return pd.Index(labels).isin(names), [f"{LEFT_OUT}{what} {listing(names, 100)}."]
+        raise DigeError(
+            f"There is no {what} '{name}'. {choices_hint(name, dict.fromkeys(labels))}",
+            code="left_out.unknown",
+        )
+    return pd.Index(labels).isin(names), [Note(f"Left out: {what} {listing(names, 100)}.", code="left_out")]
 
 
 def _still_volumes(new: np.ndarray, volumes: np.ndarray) -> bool:
@@ -681,22 +745,31 @@ def _checked_axes(values: pd.DataFrame, design: pd.DataFrame) -> tuple[pd.Index,
     spots = pd.Index([as_text(spot) for spot in values.index], name="spot")
     channels = pd.Index([str(name) for name in values.columns])
     if values.empty:
-        raise DigeError("There are no values. An experiment needs at least one spot and one channel.")
+        raise DigeError(
+            "There are no values. An experiment needs at least one spot and one channel.", code="values.none"
+        )
     for what, names in (("spot", spots), ("channel", channels)):
         if names.has_duplicates:
             repeated = listing(names[names.duplicated()].unique())
-            raise DigeError(f"The values repeat the {what} {repeated}. Keep one of each.")
+            raise DigeError(
+                f"The values repeat the {what} {repeated}. Keep one of each.", code="values.repeated"
+            )
     if set(channels) != set(design.index):
         raise DigeError(
             f"The design does not match the values. Only in the design: {listing(design.index.difference(channels))}. "
-            f"Only in the values: {listing(channels.difference(design.index))}. Give each channel one row."
+            f"Only in the values: {listing(channels.difference(design.index))}. Give each channel one row.",
+            code="design.unmatched",
         )
     return spots, channels.get_indexer(design.index)
 
 
-def _positions(axis: Any, shape: tuple[int, int], columns: np.ndarray) -> np.ndarray | None:
+def _positions(axis: Any, spots: pd.Index, channels: pd.Index, columns: np.ndarray) -> np.ndarray | None:
     if axis is None:
         return None
+    if isinstance(axis, pd.Series | pd.DataFrame):
+        axis = by_spot(pd.DataFrame(axis), spots, "positions")[0]
+        axis = axis[channels] if set(axis.columns) == set(channels) else axis
+    shape = (len(spots), len(channels))
     return np.broadcast_to(np.asarray(axis, dtype=float).reshape(shape[0], -1), shape)[:, columns]
 
 

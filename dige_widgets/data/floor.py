@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..errors import plural
+from ..notes import Note, setting
 from ..stats.quantiles import column_quantiles
-from .advice import setting
-from .notes import Caution
 
 #: The lowest value is a floor if this many cells hold it, and they lie this far below their spots' other values,
 #: in log2. A limit of detection that only catches the faint values of faint spots does little harm.
@@ -14,7 +13,7 @@ _FEWEST_CELLS, _DEPTH = 5, 2.0
 _PEAK = 4
 
 
-def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Caution]:
+def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Note]:
     """A caution if many of the spots x channels `values` hold one constant far below the rest.
 
     `log2_factor` turns values that are logarithms into log2, and is None for others.
@@ -29,11 +28,12 @@ def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Cautio
     ):
         floor = int(lowest) if lowest.is_integer() else float(lowest)
         return [
-            Caution(
-                f"Caution: {count:,} values ({count / values.size:.1%}) are exactly {floor}, far below their spots' "
+            Note(
+                f"{count:,} values ({count / values.size:.1%}) are exactly {floor}, far below their spots' "
                 f"other values. {harm} If the export wrote {floor} for a missing value, ",
                 setting("missing", floor),
                 ".",
+                level="caution",
             )
         ]
     # Normalizing after the gaps were filled gives each channel a floor of its own.
@@ -42,10 +42,11 @@ def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Cautio
     following = np.fmin.reduce(np.where(at_floor, np.nan, values)) == values
     if count := _deep_cells(logs, at_floor, following & at_floor.any(axis=0)):
         return [
-            Caution(
-                f"Caution: in {plural(int(at_floor.any(axis=0).sum()), 'channel')}, {count:,} values equal the "
+            Note(
+                f"In {plural(int(at_floor.any(axis=0).sum()), 'channel')}, {count:,} values equal the "
                 f"channel's lowest, far below their spots' other values. {harm} If the export wrote them for "
-                "missing values, empty those cells, or export the volumes before normalization."
+                "missing values, empty those cells, or export the volumes before normalization.",
+                level="caution",
             )
         ]
     return []

@@ -17,10 +17,15 @@ def named_design(name: str, gels: int | None, rng: np.random.Generator) -> pd.Da
         usual, lay_out = _OF_PAPERS[name]
         return with_pools(lay_out(gels or usual))
     if name not in _OF_LABS:
-        raise DigeError(f"There is no design '{name}'. {choices_hint(name, [*_OF_PAPERS, *_OF_LABS])}")
+        raise DigeError(
+            f"There is no design '{name}'. {choices_hint(name, [*_OF_PAPERS, *_OF_LABS])}",
+            code="choice.unknown",
+        )
     usual, fewest, collect = _OF_LABS[name]
     if gels and gels < fewest:
-        raise DigeError(f"The design '{name}' needs at least {fewest} gels, not {gels}.")
+        raise DigeError(
+            f"The design '{name}' needs at least {fewest} gels, not {gels}.", code="simulation.gels"
+        )
     samples = collect(2 * (gels or usual), rng)
     return with_pools([samples[i] for i in rng.permutation(len(samples))])
 
@@ -56,7 +61,10 @@ def _four_groups(gels: int) -> list[Sample]:
 
 def _time_course(gels: int) -> list[Sample]:
     if gels % 4:
-        raise DigeError(f"The time course has four times, so gels must be a multiple of 4, not {gels}.")
+        raise DigeError(
+            f"The time course has four times, so gels must be a multiple of 4, not {gels}.",
+            code="simulation.gels",
+        )
     return [
         {"group": group, "time": time, "subject": f"{group}{subject + 1}"}
         for time in ("0h", "2h", "6h", "24h")
@@ -97,7 +105,10 @@ def _age(channels: int, rng: np.random.Generator) -> list[Sample]:
 
 def _course(channels: int, _rng: np.random.Generator) -> list[Sample]:
     if channels % 3:
-        raise DigeError(f"The course has three times, so gels must be a multiple of 3, not {channels // 2}.")
+        raise DigeError(
+            f"The course has three times, so gels must be a multiple of 3, not {channels // 2}.",
+            code="simulation.gels",
+        )
     samples = [
         {"group": group, "time": time, "subject": f"{group[0]}{number + 1}"}
         for group in _PAIR

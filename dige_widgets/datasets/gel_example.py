@@ -11,7 +11,7 @@ from ..imaging.picture import GelImage
 from .drawing import draw_gel
 from .noise import smooth
 from .simulation import simulate
-from .truth import Simulated
+from .truth import Simulated, with_truth
 
 _WIDTH, _HEIGHT = 1400, 1120
 _PROTEINS, _GELS = 520, 8
@@ -112,8 +112,7 @@ def _study(rng: np.random.Generator, spots: pd.DataFrame) -> Simulated:
         notes=["These data are simulated. The gel's picture is drawn, and the proteins are invented."],
         name="simulated gel with proteins",
     )
-    exp._set(_truth=pd.DataFrame({"Control": 0.0, "Treated": spots["change"]}))
-    return exp
+    return with_truth(exp, pd.DataFrame({"Control": 0.0, "Treated": spots["change"]}))
 
 
 def _identifications(rng: np.random.Generator, proteins: pd.DataFrame, spots: pd.DataFrame) -> pd.DataFrame:

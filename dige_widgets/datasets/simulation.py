@@ -11,7 +11,7 @@ from ..errors import DigeError, choices_hint, plural
 from ..plugin.params import Param
 from .designs import LAB_DESIGNS, named_design
 from .noise import EvenNoise, UnevenNoise, shared, smooth, spreads, unmatched
-from .truth import Planter, Simulated, contrast_of, in_channels
+from .truth import Planter, Simulated, contrast_of, in_channels, with_truth
 
 _WIDTH, _HEIGHT = 2000, 1600
 _NOISE = {"even": EvenNoise, "uneven": UnevenNoise}
@@ -142,7 +142,8 @@ def simulate(
 def _check(arguments: dict[str, Any]) -> None:
     if arguments["noise"] not in (None, *_NOISE):
         raise DigeError(
-            f"There is no noise '{arguments['noise']}'. {choices_hint(arguments['noise'], _NOISE)}"
+            f"There is no noise '{arguments['noise']}'. {choices_hint(arguments['noise'], _NOISE)}",
+            code="choice.unknown",
         )
     for name, value in arguments.items():
         if name in ("design", "noise") or (name in ("gels", "noisy_samples") and value is None):
@@ -152,7 +153,7 @@ def _check(arguments: dict[str, Any]) -> None:
         try:
             Param(name=name, kind=kind, low=int(name in ("spots", "gels")), high=high).checked(value)
         except ValueError as error:
-            raise DigeError(f"In simulate, {error}.") from None
+            raise DigeError(f"In simulate, {error}.", code="argument.value") from None
 
 
 class _Simulation:
@@ -193,8 +194,7 @@ class _Simulation:
         exp = self._experiment(self._volumes(values, on_gel), places)
         groups = self.layout.groups
         truth = pd.DataFrame({group: contrast_of(terms, (group, groups[0])) for group in groups})
-        exp._set(_truth=truth, _terms=terms, _design_name=self.name, _sets=self._sets(truth.to_numpy()))
-        return exp
+        return with_truth(exp.with_sets(self._sets(truth.to_numpy())), truth, terms, self.name)
 
     def _layout(self) -> Experiment:
         """The design in an experiment of one blank spot, which reads it as any analysis will."""
@@ -204,7 +204,8 @@ class _Simulation:
             table = self.given["design"].copy()
         else:
             raise DigeError(
-                "In simulate, design must be a design's name or a table with a row for each channel."
+                "In simulate, design must be a design's name or a table with a row for each channel.",
+                code="argument.value",
             )
         if isinstance(table.index, pd.RangeIndex) and {"gel", "dye"} <= set(table):
             table.index = table["gel"].astype(str) + ":" + table["dye"].astype(str)
@@ -219,14 +220,14 @@ class _Simulation:
     def _in_tubes(self, terms: pd.DataFrame, spread: np.ndarray) -> np.ndarray:
         """Spots x channels: each sample's log2 deviation before it is labelled, and the pool mixed from them."""
         spots, is_pool = len(self.spots), self.layout.is_pool
-        reading = self.layout.reading
-        samples = reading.samples
+        info = self.layout.design_info
+        samples = info.samples
         # Technical replicates are one tube, so they all take what is drawn for its first channel.
         tube = np.unique(samples, return_index=True)[1][samples]
         own = self.rng.normal(size=spread.shape)[:, tube]
         of_subject = None
-        if "subject" in self.layout.design or reading.column("subject"):
-            of_subject = shared(self.rng, spots, reading.subjects)
+        if "subject" in self.layout.design or info.column("subject"):
+            of_subject = shared(self.rng, spots, info.subjects)
         biology = self.noise.biology(own, of_subject)
         for sample in self._noisy(np.unique(samples[~is_pool])):
             biology[:, samples == sample] += _ROUGHNESS * self.extra.normal(size=(spots, 1))
@@ -238,7 +239,8 @@ class _Simulation:
         count = self.given["noisy_samples"] or 0
         if count > len(samples):
             raise DigeError(
-                f"In simulate, noisy_samples is {count}, but the design has {plural(len(samples), 'sample')}."
+                f"In simulate, noisy_samples is {count}, but the design has {plural(len(samples), 'sample')}.",
+                code="argument.value",
             )
         return self.extra.choice(samples, count, replace=False)
 
@@ -287,45 +289,3 @@ class _Simulation:
             members = self.rng.choice(len(truth), size, replace=False, p=weights / weights.sum())
             sets[f"set{i + 1:02}"] = tuple(self.spots[np.sort(members)])
         return sets
-
-
-#: The four papers' designs and sizes.
-EXAMPLES: dict[str, dict[str, Any]] = {
-    "dye_swap": {"spots": 1550, "missing": 0.07, "effect": 1.3, "variance_spread": 0.2},
-    "two_groups": {"spots": 3359, "missing": 0.28, "changed": 0.3, "effect": 0.5},
-    "four_groups": {"spots": 1211, "missing": 0.22, "changed": 0.15, "effect": 0.65, "sets": 47},
-    "time_course": {"spots": 1000, "missing": 0.06, "effect": 1.1, "background": 0.02},
-}
-
-
-def example(name: str = "four_groups") -> Simulated:
-    """A simulated study to try the package on.
-
-    Parameters
-    ----------
-    name : str
-        Any design that `simulate` knows; 'gel', which has 8 gels x 810 spots with a drawn picture,
-        identifications and a calibration; or one with the design and size of a paper:
-
-        - 'dye_swap': 4 gels x 1,550 spots (Fernández 2008).
-        - 'two_groups': 20 x 3,359 with no dye swap (Jung 2009).
-        - 'four_groups': 14 x 1,211 with 47 sets (Kultima 2006).
-        - 'time_course': 16 x 1,000 (Jung 2005).
-
-    Returns
-    -------
-    Simulated
-        An `Experiment` that knows its truth. It is the same on every call.
-
-    Examples
-    --------
-    >>> result = dige.analyze(dige.example("paired"))
-    """
-    if name == "gel":
-        from .gel_example import gel_example  # It is built on `simulate`.
-
-        return gel_example()
-    known = [*EXAMPLES, *LAB_DESIGNS, "gel"]
-    if name not in known:
-        raise DigeError(f"There is no example '{name}'. {choices_hint(name, known)}")
-    return simulate(name, on_off=0.003, seed=1, **EXAMPLES.get(name, {}))

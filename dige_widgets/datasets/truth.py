@@ -8,6 +8,7 @@ alone says what a contrast averages over.
 
 import json
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ import pandas as pd
 from ..data.design.contrasts import Contrast, Effect, Question, Slope, contrast_name, effect, slope
 from ..data.design.labels import number_in, quantities
 from ..data.design.roles import is_counter
-from ..data.experiment import Experiment
+from ..data.experiment import Experiment, derive
 from ..data.model.questions import checked_question
 from ..errors import DigeError, choices_hint
 
@@ -86,7 +87,10 @@ class Simulated(Experiment):
             asked = checked_question(self, asked)
         if isinstance(asked, Effect | Slope) or (isinstance(asked, tuple | list) and len(asked) == 2):
             return contrast_of(terms, asked).reindex(self.spots)
-        raise DigeError(f"Only a pair of groups, an effect or a slope has a true change, not {asked!r}.")
+        raise DigeError(
+            f"Only a pair of groups, an effect or a slope has a true change, not {asked!r}.",
+            code="contrast.invalid",
+        )
 
 
 def term(**conditions: str | None) -> str:
@@ -132,10 +136,14 @@ def _shares(conditions: list[dict], levels: dict[str, list[str | None]], cell: _
     for column, level in cell.items():
         if column not in levels:
             raise DigeError(
-                f"The simulation gave '{column}' no effect to ask for. {choices_hint(column, levels)}"
+                f"The simulation gave '{column}' no effect to ask for. {choices_hint(column, levels)}",
+                code="choice.unknown",
             )
         if level not in levels[column] and None not in levels[column]:
-            raise DigeError(f"There is no {column} '{level}'. {choices_hint(level, levels[column])}")
+            raise DigeError(
+                f"There is no {column} '{level}'. {choices_hint(level, levels[column])}",
+                code="choice.unknown",
+            )
     shares = np.ones(len(conditions))
     for i, met in enumerate(conditions):
         for column, level in met.items():
@@ -154,7 +162,7 @@ def in_channels(terms: pd.DataFrame, layout: Experiment) -> np.ndarray:
     for row, name in zip(weights, terms.columns):
         for column, level in json.loads(name).items():
             if level is None:
-                values = layout.reading.numbers(column)
+                values = layout.design_info.numbers(column)
                 row *= np.nan_to_num(values - np.nanmean(values))
             else:
                 row *= layout.labels(column) == level
@@ -213,14 +221,14 @@ class Planter:
         self, rng: np.random.Generator, layout: Experiment, batch_sd: float
     ) -> dict[str, np.ndarray]:
         """What the design's other columns do. Batches move every spot; a factor or a number changes its own."""
-        spots, reading = len(self.leaders), layout.reading
+        spots, info = len(self.leaders), layout.design_info
         terms: dict[str, np.ndarray] = {}
-        for column, role in reading.roles.items():
+        for column, role in info.roles.items():
             if role not in ("batch", "time", "factor", "other"):
                 continue
             levels = layout.levels(column)
             names = [term(**{column: level}) for level in levels]
-            is_number = reading.is_number(column) and not reading._blank(column).any()
+            is_number = info.is_number(column) and not info.is_blank(column).any()
             # A running number or a name of its own for each sample describes no condition.
             describes = not is_counter(column) and (is_number or len(levels) < (~layout.is_pool).sum())
             if role == "batch":
@@ -229,8 +237,20 @@ class Planter:
                 terms |= dict.fromkeys(names, np.zeros(spots))
             elif is_number and len(levels) > 2:
                 # Two standard deviations of a number are what the two levels of a factor lie apart.
-                spread = 2 * np.nanstd(reading.numbers(column))
+                spread = 2 * np.nanstd(info.numbers(column))
                 terms[term(**{column: None})] = self.changes(rng, 2)[:, 1] / spread
             else:
                 terms |= dict(zip(names, self.changes(rng, len(levels)).T))
         return terms
+
+
+def with_truth(
+    exp: Experiment, truth: pd.DataFrame, terms: pd.DataFrame | None = None, design: str = ""
+) -> Simulated:
+    """`exp`, which is a `Simulated`, with its truth."""
+    return cast(Simulated, derive(exp, _truth=truth, _terms=terms, _design_name=design))
+
+
+def truth_of(exp: Simulated) -> tuple[pd.DataFrame, pd.DataFrame | None, str]:
+    """What `with_truth` was given."""
+    return exp._truth, exp._terms, exp._design_name

@@ -1,12 +1,14 @@
 """What is compared on a gel to see its bias, and a score for the bias that is left."""
 
+import weakref
 from dataclasses import dataclass
 from itertools import combinations
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._utils.cache import memoize
 from .._utils.threads import limited_threads
 from ..data.experiment import Experiment
 from ..engine.result.result import Result
@@ -15,7 +17,6 @@ from ..stats import mean_of_seen
 from ..stats.bias import Bias, chance_bias, measure_bias
 
 SCORES = ("dye", "intensity", "spatial", "noise")
-_MEASURED: WeakKeyDictionary[Experiment, WeakKeyDictionary[Experiment, pd.DataFrame]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,9 @@ def bias_scores(data: Result | Experiment) -> pd.DataFrame:
     >>> before, after = dige.bias_scores(result.experiment), dige.bias_scores(result)
     """
     if not isinstance(data, Result | Experiment):
-        raise DigeError(f"bias_scores takes a result or an experiment, not {type(data).__name__}.")
+        raise DigeError(
+            f"bias_scores takes a result or an experiment, not {type(data).__name__}.", code="argument.type"
+        )
     if isinstance(data, Experiment):
         return _in_percent(_sizes(data, data))
     before = _sizes(data.experiment, data.experiment)
@@ -156,10 +159,12 @@ def chance_scores(result: Result) -> pd.Series:
 
 def _sizes(raw: Experiment, exp: Experiment) -> pd.DataFrame:
     """A row per gel with the fields of `Bias`. Kept, as every result of an experiment needs the raw data's."""
-    known = _MEASURED.setdefault(raw, WeakKeyDictionary())
-    if exp not in known:
-        known[exp] = _measure(raw, exp)
-    return known[exp]
+    return _cached_sizes(exp, weakref.ref(raw))
+
+
+@memoize
+def _cached_sizes(exp: Experiment, raw: Any) -> np.ndarray:
+    return _measure(raw(), exp)
 
 
 @limited_threads()

@@ -11,8 +11,8 @@ import pandas as pd
 from .._utils import html
 from .._utils.progress import Progress, reporting
 from .._utils.threads import limited_threads
-from ..data.experiment import Experiment
-from ..engine.feasibility import blamed
+from ..data.experiment import Experiment, derive
+from ..engine.feasibility import plugin_errors
 from ..engine.pipeline import Pipeline, Step
 from ..engine.recommendation import recommend
 from ..engine.result.result import Result
@@ -139,12 +139,13 @@ def evaluate_imputation(
     """
     if not isinstance(data, Experiment | Result):
         raise DigeError(
-            f"An experiment or a result is needed, not {type(data).__name__}. Use dige.read(...)."
+            f"An experiment or a result is needed, not {type(data).__name__}. Use dige.read(...).",
+            code="argument.type",
         )
     try:
         share, whole_gels, seed = (p.checked(value) for p, value in zip(_OPTIONS, (share, whole_gels, seed)))
     except ValueError as error:
-        raise DigeError(f"In evaluate_imputation, {error}.") from None
+        raise DigeError(f"In evaluate_imputation, {error}.", code="argument.value") from None
     step = _step(imputer or (data.pipeline.imputer if isinstance(data, Result) else None))
     method = step.method("imputer")
     grid = _grid(method, method.parameters(step.params), vary)
@@ -158,7 +159,8 @@ def evaluate_imputation(
     hidden = np.isfinite(truth) & np.isnan(left)
     if not hidden.any():
         raise DigeError(
-            f"A share of {share:g} hides no value of so small an experiment. Hide a larger share."
+            f"A share of {share:g} hides no value of so small an experiment. Hide a larger share.",
+            code="imputation.failed",
         )
     rows = []
     notes: dict[str, None] = {}
@@ -185,7 +187,11 @@ def _step(given: Any) -> Step:
         return step
     for method in registry().methods("imputer"):
         return Step(method.name)
-    raise DigeError("No imputer is installed. Add one with dige.register('imputer', ...).", "imputer")
+    raise DigeError(
+        "No imputer is installed. Add one with dige.register('imputer', ...).",
+        "imputer",
+        code="imputation.failed",
+    )
 
 
 def _grid(method: Method, base: Parameters, vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
@@ -195,19 +201,25 @@ def _grid(method: Method, base: Parameters, vary: Mapping[str, Iterable[Any]] | 
         return dict([(name, values) for name, values in tried.items() if len(values) > 1][:3])
     if not isinstance(vary, Mapping):
         raise DigeError(
-            f"vary must give values by parameter, as in {{'k': [5, 10]}}, not {vary!r}.", "imputer"
+            f"vary must give values by parameter, as in {{'k': [5, 10]}}, not {vary!r}.",
+            "imputer",
+            code="argument.value",
         )
     grid = {}
     for name, values in vary.items():
         if name not in base:
             raise DigeError(
-                f"'{method.name}' has no parameter '{name}'. {choices_hint(name, base)}", "imputer"
+                f"'{method.name}' has no parameter '{name}'. {choices_hint(name, base)}",
+                "imputer",
+                code="parameter.unknown",
             )
         grid[name] = (
             list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         )
         if not grid[name]:
-            raise DigeError(f"vary has no value for '{name}'. List the values to try.", "imputer")
+            raise DigeError(
+                f"vary has no value for '{name}'. List the values to try.", "imputer", code="argument.value"
+            )
     return grid
 
 
@@ -245,16 +257,16 @@ def _hidden(exp: Experiment, share: float, whole_gels: bool, seed: int) -> np.nd
 
 
 def _filled(method: Method, exp: Experiment, settings: list[dict[str, Any]]) -> Iterator[Experiment]:
-    with blamed(method):
+    with plugin_errors(method):
         for setting in settings:
             if reason := method.refusal(exp, setting):
-                raise DigeError(reason)
+                raise DigeError(reason, code="imputation.failed")
         if method.batch:
             yield from method.batch(exp, settings)
             return
     for setting in settings:
         filled = stages.impute(method, setting, exp)
-        yield filled._replace(notes=filled.notes[:-1])  # the last note is about testing imputed values
+        yield derive(filled, notes=[note for note in filled.notes if note.code != "imputer.filled"])
 
 
 def _errors(filled: np.ndarray, truth: np.ndarray, hidden: np.ndarray) -> tuple[float, ...]:

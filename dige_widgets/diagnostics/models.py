@@ -85,7 +85,11 @@ def _labelled(models: Any) -> dict[str, Step]:
             listed = [listed]
         steps = {str(Pipeline(model=step)): Step.of("model", step) for step in listed}
     if not steps or None in steps.values():
-        raise DigeError("Name the models to compare, each as a name or (name, {parameters}).", "model")
+        raise DigeError(
+            "Name the models to compare, each as a name or (name, {parameters}).",
+            "model",
+            code="argument.value",
+        )
     return {label: step.completed("model") for label, step in steps.items() if step}
 
 

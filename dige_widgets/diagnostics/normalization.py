@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from .._utils.text import as_text
 from .._utils.threads import limited_threads
-from ..data.design.table import as_text
 from ..data.experiment import Experiment
 from ..engine.result.result import Result
 from ..errors import DigeError, require_known
@@ -24,7 +24,8 @@ def stages(result: Result) -> dict[str, Experiment]:
     """The log2 values before and after the normalizer and the model."""
     if not isinstance(result, Result):
         raise DigeError(
-            f"This chart takes a result, not {type(result).__name__}. Make one with dige.analyze(...)."
+            f"This chart takes a result, not {type(result).__name__}. Make one with dige.analyze(...).",
+            code="argument.type",
         )
     return dict(zip(STAGES, (result.experiment.log2(), result.normalized)))
 
@@ -41,7 +42,8 @@ def require_intensities(result: Result) -> None:
     """Refuse data that was read as ratios."""
     if stages(result)["Before"].pool == "subtracted":
         raise DigeError(
-            "This chart needs the spots' intensities, and the data were read as ratios. Read the volumes."
+            "This chart needs the spots' intensities, and the data were read as ratios. Read the volumes.",
+            code="chart.needs_intensities",
         )
 
 
@@ -53,7 +55,10 @@ def _pairs(result: Result, gels: list[str]) -> Iterator[tuple[str, str, Pair]]:
 
 def _joined(frames: list[pd.DataFrame], where: str) -> pd.DataFrame:
     if not sum(map(len, frames)):
-        raise DigeError(f"No spot {where} has two values to compare. Check the data, or choose another gel.")
+        raise DigeError(
+            f"No spot {where} has two values to compare. Check the data, or choose another gel.",
+            code="chart.no_data",
+        )
     return pd.concat(frames, ignore_index=True)
 
 
@@ -75,7 +80,8 @@ def deviations(result: Result, gel: str) -> pd.DataFrame:
     live = [column for column in before.gels[gel] if np.isfinite(before.matrix[:, column]).any()]
     if len(live) < 2:
         raise DigeError(
-            f"Gel '{gel}' has no two channels to compare. Use the MA plot, which compares it with other gels."
+            f"Gel '{gel}' has no two channels to compare. Use the MA plot, which compares it with other gels.",
+            code="chart.no_data",
         )
     dyes = dict(zip(before.channels[live], before.labels("dye")[live]))
     intensity = before.matrix[:, live].mean(axis=1)
@@ -155,7 +161,8 @@ def residuals(result: Result, of: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     found = {stage: values for stage, values in found.items() if len(values) > 2 and values.std() > 1e-12}
     if not found:
         raise DigeError(
-            "No spot has residuals, as that takes replicates with some noise. Add samples or gels."
+            "No spot has residuals, as that takes replicates with some noise. Add samples or gels.",
+            code="chart.no_data",
         )
     histograms = [_histogram(values).assign(stage=stage) for stage, values in found.items()]
     quantiles = [_normal_quantiles(values).assign(stage=stage) for stage, values in found.items()]

@@ -55,7 +55,8 @@ def principal_components(exp: Experiment) -> tuple[pd.DataFrame, np.ndarray]:
     if min(values.shape) < 3:
         raise DigeError(
             "Principal components need three samples, and three spots that half of the samples show. "
-            "Add gels, or check the spot matching."
+            "Add gels, or check the spot matching.",
+            code="chart.no_data",
         )
     values = values.sub(values.mean(axis=1), axis=0)
     values -= values.median()

@@ -2,9 +2,9 @@
 
 from ..data.design.contrasts import Question
 from ..data.experiment import Experiment
-from ..plugin.method_record import Method
+from ..plugin.method_record import Method, ignored_columns
 from ..plugin.registry import registry
-from .feasibility import blamed, inputs, refusals
+from .feasibility import inputs, plugin_errors, refusals
 from .pipeline import Pipeline
 from .recommendation import recommend
 
@@ -40,7 +40,7 @@ def _sensible(exp: Experiment, stage: str) -> list[str]:
 
 def _is_sensible(exp: Experiment, method: Method) -> bool:
     """A test that does not say what it allows for is taken in: its result then carries a caution."""
-    with blamed(method):
+    with plugin_errors(method):
         if not (method.alternative(exp) if callable(method.alternative) else method.alternative):
             return False
-        return method.allows_for is None or not method._ignored(exp, method.parameters())
+        return method.allows_for is None or not ignored_columns(method, exp, method.parameters())

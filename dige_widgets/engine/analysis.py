@@ -87,7 +87,8 @@ def analyze(
     else:
         raise DigeError(
             f"pipeline must be a dige.Pipeline, not {type(pipeline).__name__}. Open a saved one with "
-            "dige.Pipeline.from_json(...), or name single steps, as in normalizer='sc_quantile'."
+            "dige.Pipeline.from_json(...), or name single steps, as in normalizer='sc_quantile'.",
+            code="argument.type",
         )
     with reporting(progress) as report:
         result = runner.run(pipeline, n_jobs, report)

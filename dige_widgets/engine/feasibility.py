@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.memo import remembered
+from .._utils.cache import memoize
 from ..data.design.contrasts import Question, as_pair, contrast_name
-from ..data.experiment import Experiment
+from ..data.experiment import Experiment, derive
 from ..data.model.questions import checked_question, default_questions, level_pairs
 from ..errors import DigeError
 from ..hookspecs import STAGES
 from ..needs import SETS, TWO_GROUPS, VOLUMES
-from ..plugin.method_record import Method, Parameters, Refusal
+from ..notes import Note, as_note
+from ..plugin.method_record import Method, Parameters, lacking
 from ..plugin.registry import registry
 from .pipeline import Pipeline, Step
 
 
 @contextmanager
-def blamed(method: Method) -> Iterator[None]:
+def plugin_errors(method: Method) -> Iterator[None]:
     """Report whatever goes wrong inside as that method's failure, with its plugin's name."""
     try:
         yield
@@ -31,11 +32,12 @@ def blamed(method: Method) -> Iterator[None]:
             f"The {method.kind.replace('_', ' ')} '{method.name}' of the plugin '{method.plugin}' failed "
             f"({type(error).__name__}: {error}). Choose another method, and tell the plugin's author.",
             method.kind,
+            code="plugin.failed",
         ) from error
 
 
 # Judging every installed method asks for these a hundred times, after every change in the Explorer.
-_logged, _ratios, _samples = map(remembered, (Experiment.log2, Experiment.ratios, Experiment.samples))
+_logged, _ratios, _samples = map(memoize, (Experiment.log2, Experiment.ratios, Experiment.samples))
 
 
 def input_for(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
@@ -48,70 +50,70 @@ def outline(method: Method, parameters: Parameters, exp: Experiment) -> Experime
     """An experiment with the channels and the state, but not the values, that a step will give."""
     exp = _logged(exp)
     if method.kind == "model":
-        samples = _samples(exp)
-        return samples._replace(variances=np.ones(len(samples.channels)))
+        return as_after_a_model(_samples(exp))
     effect = method.pool_effect(parameters) if method.kind == "normalizer" else "keep"
     return {"keep": _logged, "subtract": _ratios, "drop": _samples}[effect](exp)
 
 
-@remembered
-def _own_refusal(exp: Experiment, method: Method, parameters: tuple[tuple[str, Any], ...]) -> Refusal | None:
+@memoize
+def _own_refusal(exp: Experiment, method: Method, parameters: tuple[tuple[str, Any], ...]) -> Note | None:
     return method.refusal(exp, dict(parameters))
 
 
-def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Refusal | None:
+def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Note | None:
     try:
         method = step.method(stage)
         parameters = method.parameters(step.params)
-        with blamed(method):
+        with plugin_errors(method):
             reason = _own_refusal(input_for(method, parameters, exp), method, tuple(parameters.items()))
     except DigeError as error:
-        return Refusal(str(error))
+        return as_note(error)
     if stage == "test":
         return _beyond_pairs(method, pipeline) or reason or _nothing_asked(method, exp, pipeline)
     if stage == "set_test" and not reason:
         if not pipeline.test:
-            return method._lacks("a protein test", "Choose one, or leave the set test out.")
+            return lacking(method, "a protein test", "Choose one, or leave the set test out.")
         if not SETS.met(exp):
-            return method._lacks(SETS.what, SETS.advice)
+            return lacking(method, SETS.what, SETS.advice)
     return reason
 
 
-def _beyond_pairs(method: Method, pipeline: Pipeline) -> Refusal | None:
+def _beyond_pairs(method: Method, pipeline: Pipeline) -> Note | None:
     for question in pipeline.contrasts or ():
         if method.contrasts == "pairs" and as_pair(question) is None:
             able = [other.name for other in registry().methods("test") if other.contrasts == "any"]
-            return Refusal(
+            return Note(
                 f"{method.label} ({method.name}) compares pairs of groups only, and cannot answer "
                 f"'{contrast_name(question)}'. Choose the test {' or '.join(able)}, or leave that contrast out.",
-                "compares pairs of groups only",
+                code="method.pairs_only",
+                brief="compares pairs of groups only",
             )
     return None
 
 
-def _nothing_asked(method: Method, exp: Experiment, pipeline: Pipeline) -> Refusal | None:
+def _nothing_asked(method: Method, exp: Experiment, pipeline: Pipeline) -> Note | None:
     if method.contrasts == "any" and pipeline.contrasts is None and not default_questions(exp):
-        return method._lacks(TWO_GROUPS.what, TWO_GROUPS.advice)
+        return lacking(method, TWO_GROUPS.what, TWO_GROUPS.advice)
     return None
 
 
-def passed_on(
+def stage_output(
     stage: str, step: Step | None, exp: Experiment, pipeline: Pipeline
-) -> tuple[Experiment, Refusal | None]:
+) -> tuple[Experiment, Note | None]:
     """The outline of what a stage hands to the next, and why its step is refused. It then counts as left out."""
     reason = _refusal(stage, step, exp, pipeline) if step else None
     if step and not reason and stage in ("normalizer", "model"):
         method = step.method(stage)
-        with blamed(method):
+        with plugin_errors(method):
             exp = outline(method, method.parameters(step.params), exp)
     return _logged(exp), reason
 
 
 def _walk(
     exp: Experiment, pipeline: Pipeline, start: str = STAGES[0]
-) -> Iterator[tuple[str, Experiment, Refusal | None]]:
+) -> Iterator[tuple[str, Experiment, Note | None]]:
     for stage in STAGES[STAGES.index(start) :]:
-        following, reason = passed_on(stage, pipeline.steps.get(stage), exp, pipeline)
+        following, reason = stage_output(stage, pipeline.steps.get(stage), exp, pipeline)
         yield stage, exp, reason
         exp = following
 
@@ -121,19 +123,19 @@ def inputs(exp: Experiment, pipeline: Pipeline) -> dict[str, Experiment]:
     return {stage: reaching for stage, reaching, _ in _walk(exp, pipeline)}
 
 
-def refusals(exp: Experiment, pipeline: Pipeline, start: str = STAGES[0]) -> dict[str, Refusal]:
+def refusals(exp: Experiment, pipeline: Pipeline, start: str = STAGES[0]) -> dict[str, Note]:
     """The reason for each step that cannot run, by stage, if `exp` is what reaches the stage `start`."""
     return {stage: reason for stage, _, reason in _walk(exp, pipeline, start) if reason}
 
 
-def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, Refusal | None]]:
+def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, Note | None]]:
     """By stage and name, why each installed method cannot follow the steps before it; None if it can.
 
     The pipeline's own steps are judged with their parameters, the others with their defaults.
     """
     reaching = inputs(exp, pipeline)
 
-    def judge(stage: str, name: str) -> Refusal | None:
+    def judge(stage: str, name: str) -> Note | None:
         chosen = pipeline.steps.get(stage)
         return _refusal(
             stage, chosen if chosen and chosen.name == name else Step(name), reaching[stage], pipeline
@@ -161,4 +163,9 @@ def require(exp: Experiment, pipeline: Pipeline) -> None:
     """Raise the first reason why `pipeline` cannot run on `exp`."""
     contrasts_of(exp, pipeline)
     for stage, reason in refusals(exp, pipeline).items():
-        raise DigeError(reason, stage)
+        raise DigeError(reason, stage, code="method.needs")
+
+
+def as_after_a_model(exp: Experiment) -> Experiment:
+    """With the channel variances that some methods need."""
+    return derive(exp, variances=np.ones(len(exp.channels)))

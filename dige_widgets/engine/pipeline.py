@@ -71,7 +71,9 @@ class Step:
             case [str(name), Mapping() as params]:
                 return cls(name, dict(params))
         raise DigeError(
-            f"{stage} must be a method's name, (name, {{parameters}}) or None, not {given!r}.", stage
+            f"{stage} must be a method's name, (name, {{parameters}}) or None, not {given!r}.",
+            stage,
+            code="argument.type",
         )
 
     def method(self, stage: str) -> Method:
@@ -153,7 +155,7 @@ class Pipeline:
             try:
                 object.__setattr__(self, param.name, param.checked(getattr(self, param.name)))
             except ValueError as error:
-                raise DigeError(f"{error}.") from None
+                raise DigeError(f"{error}.", code="argument.value") from None
 
     @property
     def steps(self) -> dict[str, Step]:
@@ -249,22 +251,31 @@ class Pipeline:
                 where, source = f"The pipeline file '{source}'", Path(source).read_bytes()
             stored = json.loads(source)
         except OSError as error:
-            raise DigeError(f"{where} cannot be opened: {error.strerror}. Check the path.") from None
+            raise DigeError(
+                f"{where} cannot be opened: {error.strerror}. Check the path.", code="file.cannot_open"
+            ) from None
         except (ValueError, RecursionError) as error:
-            raise DigeError(f"{where} is not valid JSON: {error}. Correct it, or export it again.") from None
+            raise DigeError(
+                f"{where} is not valid JSON: {error}. Correct it, or export it again.",
+                code="pipeline.invalid",
+            ) from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-            raise DigeError(f'{where} lacks "format": "{FORMAT}". Use a file written by Pipeline.to_json.')
+            raise DigeError(
+                f'{where} lacks "format": "{FORMAT}". Use a file written by Pipeline.to_json.',
+                code="pipeline.invalid",
+            )
         version = stored.get("version")
         if type(version) is not int or not 1 <= version <= VERSION:
             newer = isinstance(version, int) and version > VERSION
             advice = "Upgrade dige_widgets to open it." if newer else "Write it as a plain number."
             raise DigeError(
-                f"{where} has format version {version!r}, and this release reads up to version {VERSION}. {advice}"
+                f"{where} has format version {version!r}, and this release reads up to version {VERSION}. {advice}",
+                code="file.newer_version",
             )
         try:
-            return migrated(cls._from_stored(stored), version)
+            return cls._from_stored(stored)
         except DigeError as error:
-            raise DigeError(f"{where} has a fault: {error}", error.stage) from None
+            raise DigeError(f"{where} has a fault: {error}", error.stage, code="pipeline.invalid") from None
 
     @classmethod
     def _from_stored(cls, stored: dict[str, Any]) -> Pipeline:
@@ -278,10 +289,12 @@ class Pipeline:
             match {"plugin": "", "parameters": {}} | _only(step, ("method", "plugin", "parameters")):
                 case {"method": str(name), "plugin": str(plugin), "parameters": dict(params)}:
                     values = {key: tuple(v) if isinstance(v, list) else v for key, v in params.items()}
-                    fields[stage] = Step(name, values, plugin)
+                    fields[stage] = Step(name, migrated(stage, name, values, stored["version"]), plugin)
                 case _:
                     raise DigeError(
-                        f'the {stage} needs a "method" name and an object of "parameters".', stage
+                        f'the {stage} needs a "method" name and an object of "parameters".',
+                        stage,
+                        code="pipeline.invalid",
                     )
         return cls(**fields)
 
@@ -306,7 +319,10 @@ class Pipeline:
 
 def _only(stored: Any, keys: Sequence[str]) -> dict[str, Any]:
     if not isinstance(stored, dict):
-        raise DigeError(f"{stored!r} stands where an object with the keys {', '.join(keys)} belongs.")
+        raise DigeError(
+            f"{stored!r} stands where an object with the keys {', '.join(keys)} belongs.",
+            code="pipeline.invalid",
+        )
     for key in stored.keys() - keys:
-        raise DigeError(f"'{key}' is not a known key. {choices_hint(key, keys)}")
+        raise DigeError(f"'{key}' is not a known key. {choices_hint(key, keys)}", code="pipeline.invalid")
     return stored

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._utils import html
-from .._utils.memo import remembered
+from .._utils.cache import memoize
 from ..checks.design.confounding import linked
 from ..config import settings
 from ..data.design.contrasts import as_pair, columns_of
@@ -16,8 +16,9 @@ from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
 from ..needs import SETS, SHARED_GELS
+from ..notes import joined
 from ..stats import column_quantiles, mean_of_seen
-from .feasibility import passed_on, refusals
+from .feasibility import refusals, stage_output
 from .pipeline import SETTINGS, Pipeline, Step
 
 
@@ -92,7 +93,9 @@ def recommend(exp: Experiment, **named: Any) -> Recommendation:
     for name in (*named, *settings().defaults):
         if name not in (fields if name in named else STAGES):
             where = "" if name in named else " in c.DigeWidgets.defaults"
-            raise DigeError(f"'{name}'{where} is not a stage. {choices_hint(name, STAGES)}")
+            raise DigeError(
+                f"'{name}'{where} is not a stage. {choices_hint(name, STAGES)}", code="choice.unknown"
+            )
     pipeline = Pipeline(permutations=settings().permutations).replace(**named)
     reaching = exp
     reasons: dict[str, str] = {}
@@ -102,7 +105,7 @@ def recommend(exp: Experiment, **named: Any) -> Recommendation:
             pipeline, why = _least_refused(stage, candidates, reaching, pipeline)
             reasons |= {stage: why} if why else {}
         if stage in ("normalizer", "model"):
-            reaching, _ = passed_on(stage, pipeline.steps.get(stage), reaching, pipeline)
+            reaching, _ = stage_output(stage, pipeline.steps.get(stage), reaching, pipeline)
     steps = pipeline.steps
     clauses = [
         f"{steps[stage].name if stage in steps else f'no {stage}'}, {why}" for stage, why in reasons.items()
@@ -154,18 +157,24 @@ def _normalizers(exp: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
         intensity = _has_intensities(exp)
         biases = ["level", *["intensity bias"] * intensity, *["spatial bias"] * (exp.x is not None)]
         # Without a pool, the test has too little to weigh the gels by, so they are made alike here.
-        scale = exp.pool == "absent" and exp.reading.facing and not exp.reading.structure
+        scale = (
+            exp.pool == "absent"
+            and exp.design_info.one_of_each_group_per_gel
+            and not exp.design_info.structure
+        )
         yield (
             (CENTRING, {"scale": scale, "intensity": intensity}),
-            f"which corrects each channel's {_joined(biases)} as the unchanged spots show it",
+            f"which corrects each channel's {joined(biases)} as the unchanged spots show it",
         )
 
 
 def _tests(exp: Experiment, reaching: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
-    reading = reaching.reading
+    info = reaching.design_info
     beyond_pairs = any(as_pair(question) is None for question in pipeline.contrasts or ())
     # Residuals of a model with the pool as its covariate are as free of the gel as ratios are.
-    gels_left_in = reaching.pool == "absent" and (reaching.variances is None or reading.facing)
+    gels_left_in = reaching.pool == "absent" and (
+        reaching.variances is None or info.one_of_each_group_per_gel
+    )
     within_gels = gels_left_in and SHARED_GELS.met(reaching) and len(linked(reaching, "gel")) == 1
     # Each of these is estimated from the residuals, and makes false calls where there are very few.
     df = _residual_df(reaching, within_gels)
@@ -173,7 +182,7 @@ def _tests(exp: Experiment, reaching: Experiment, pipeline: Pipeline) -> Iterato
     options: dict[str, Any] = {"trend": _has_intensities(exp), "robust": replicated}
     # The papers' normalizers and models may leave the gels' levels apart, so that only a gel's own channels compare.
     levels_apart = pipeline.normalizer and pipeline.normalizer.name != CENTRING
-    if within_gels and levels_apart and not reading.structure and not beyond_pairs:
+    if within_gels and levels_apart and not info.structure and not beyond_pairs:
         why = "a moderated comparison within gels, because no pool ties the gels together"
         yield ("moderated_t", {"gel": "fixed", **options}), why
     options |= dict.fromkeys(("noisy_samples", "unequal_variances", "outliers"), replicated)
@@ -184,43 +193,38 @@ def _tests(exp: Experiment, reaching: Experiment, pipeline: Pipeline) -> Iterato
 def _residual_df(exp: Experiment, within_gels: bool) -> int:
     """Roughly what the samples' channels leave for the error, after the factors, the dyes and any gels."""
     samples = exp.samples()
-    cells, dyes = len(set(samples.reading.cells)), len(set(samples.labels("dye")))
+    cells, dyes = len(set(samples.design_info.cells)), len(set(samples.labels("dye")))
     return len(samples.channels) - cells - (dyes - 1) - (len(samples.gels) - 1) * within_gels
 
 
 def _model_in_words(exp: Experiment, pipeline: Pipeline) -> str:
-    reading = exp.reading
+    info = exp.design_info
     asked = [column for question in pipeline.contrasts or () for column in columns_of(question)]
-    compared = [name for name in reading.factors if len(exp.levels(name)) > 1]
-    compared += [reading._find(name) or name for name in asked]
-    words = f"a moderated linear model of {_joined(compared) or 'group'}"
+    compared = [name for name in info.factors if len(exp.levels(name)) > 1]
+    compared += [info.find(name) or name for name in asked]
+    words = f"a moderated linear model of {joined(dict.fromkeys(compared)) or 'group'}"
     structure = {
-        name: role for name, role in reading.structure.items() if role != "batch" or _is_separable(exp, name)
+        name: role for name, role in info.structure.items() if role != "batch" or _is_separable(exp, name)
     }
     blocks = [name for name, role in structure.items() if role in ("subject", "sample", "batch")]
     if blocks:
-        words += f" that allows for {_joined(blocks)}"
+        words += f" that allows for {joined(blocks)}"
     causes = [_CAUSES[role].format(column) for column, role in structure.items()]
     plain = (
         "the batches cannot be told from what is compared"
-        if reading.structure
+        if info.structure
         else "the samples are independent"
     )
-    return f"{words}, because {_joined(causes) or plain}"
+    return f"{words}, because {joined(causes) or plain}"
 
 
 def _is_separable(exp: Experiment, batch: str) -> bool:
     """Whether some samples differ in their batch and in nothing that is compared."""
-    reading = exp.samples().reading
-    return len(set(reading.codes([*reading.factors, batch]))) > len(set(reading.cells))
+    info = exp.samples().design_info
+    return len(set(info.codes([*info.factors, batch]))) > len(set(info.cells))
 
 
-def _joined(words: list[str]) -> str:
-    *others, last = list(dict.fromkeys(words)) or [""]
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-@remembered
+@memoize
 def _has_intensities(exp: Experiment) -> bool:
     """Whether the spots' means are intensities. Those of log ratios are not, whether or not they were declared so.
 
@@ -235,7 +239,7 @@ def _has_intensities(exp: Experiment) -> bool:
     return bool(high - low > min(3 * usual, 1))
 
 
-@remembered
+@memoize
 def looks_normalized(exp: Experiment) -> bool:
     """Ratios are, and so are logged values that lie around zero or whose channels all have one median."""
     if exp.scale == "volume" or exp.pool == "subtracted":

@@ -1,13 +1,12 @@
 """Runs pipelines on one experiment, and keeps the steps that they share."""
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from .._utils.cache import Cache
 from .._utils.progress import Progress, interruptible, silent
 from .._utils.threads import limited_threads
 from ..checks.design.check import check_design
@@ -15,8 +14,8 @@ from ..checks.design.confounding import unanswerable
 from ..checks.samples import checked, sample_cautions
 from ..config import settings
 from ..data.experiment import Experiment
-from ..data.notes import Caution
 from ..errors import DigeError
+from ..notes import as_note, revised
 from .feasibility import contrasts_of, require
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
@@ -43,25 +42,12 @@ class Runner:
     def __init__(self, exp: Experiment, keep: int = 16, checks: bool = True) -> None:
         if not isinstance(exp, Experiment):
             raise DigeError(
-                f"An experiment is needed, not {type(exp).__name__}. Make one with dige.read(...)."
+                f"An experiment is needed, not {type(exp).__name__}. Make one with dige.read(...).",
+                code="argument.type",
             )
         self.experiment = exp
-        self._keep = keep
         self._checks = checks
-        self._kept: OrderedDict[Hashable, Any] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def _cached(self, key: Hashable, compute: Callable[..., T], *args: Any) -> T:
-        with self._lock:
-            if key in self._kept:
-                self._kept.move_to_end(key)
-                return self._kept[key]
-        value = compute(*args)
-        with self._lock:
-            self._kept[key] = value
-            while len(self._kept) > self._keep:
-                self._kept.popitem(last=False)
-        return value
+        self.cache = Cache(keep)
 
     def run(self, pipeline: Pipeline, n_jobs: int | None = None, progress: Progress = silent) -> Result:
         pipeline = pipeline.completed()
@@ -77,7 +63,7 @@ class Runner:
                     result, lambda other: self._steps(other.completed(), workers, progress)
                 )
         # A fault in the design or a sample comes before the methods' cautions, which may be its consequences.
-        cautions = [note for note in found if isinstance(note, Caution)]
+        cautions = [note for note in found if as_note(note).is_caution]
         return replace(result, notes=[*cautions, *result.notes, *found])
 
     def _steps(self, pipeline: Pipeline, workers: int, progress: Progress) -> Result:
@@ -94,8 +80,14 @@ class Runner:
         if pipeline.test:
             findings = [*findings, *unanswerable(exp, contrasts_of(exp, pipeline))]
         faulty = {channel for fault in checked(exp).faults for channel in fault.channels}
-        notes = [one.text if faulty.intersection(one.channels) else one._note for one in findings]
-        return notes + sample_cautions(exp)
+        # A minor finding costs some precision, and cannot change the conclusion.
+        notes = [
+            revised(one, level="note")
+            if faulty.intersection(one.channels) or one.values.get("minor")
+            else one
+            for one in findings
+        ]
+        return [*notes, *sample_cautions(exp)]
 
     def _prepare(
         self, pipeline: Pipeline, chosen: dict[str, Chosen], progress: Progress
@@ -107,7 +99,7 @@ class Runner:
             nonlocal key
             progress(chosen[stage][0].label, 0, 1)
             key = _key(key, chosen[stage])
-            return self._cached(key, call, *chosen[stage], exp)
+            return self.cache.answer(key, call, *chosen[stage], exp)
 
         if "normalizer" in chosen:
             exp = run("normalizer", stages.normalize, exp)
@@ -133,14 +125,14 @@ class Runner:
         progress(chosen["test"][0].label, 0, 1)
         contrasts = contrasts_of(self.experiment, pipeline)
         key = (_key(key, chosen["test"]), contrasts)
-        estimates = self._cached(key, stages.estimate, *chosen["test"], exp, contrasts)
+        estimates = self.cache.answer(key, stages.estimate, *chosen["test"], exp, contrasts)
         rare = rare_spots(self.experiment, pipeline.min_present)
         tested = without_spots(Tested(*chosen["test"], exp, contrasts, estimates), rare)
         key = (key, pipeline.min_present)
         if "set_test" in chosen:
             method, parameters = chosen["set_test"]
             # Kept, since a tally's sums are found again by its method.
-            by_protein = self._cached(("by protein", method), with_units, method, exp)
+            by_protein = self.cache.answer(("by protein", method), with_units, method, exp)
             chosen = chosen | {"set_test": (by_protein, parameters)}
         sets = exp.sets.values() if "set_test" in chosen else []
         members = np.array([exp.spots.isin(spots) for spots in sets], dtype=bool).reshape(-1, len(exp.spots))
@@ -156,13 +148,10 @@ class Runner:
         keys = {
             stage: (key, tally.key, pipeline.permutations, pipeline.seed) for stage, tally in tallies.items()
         }
-        with self._lock:
-            passes: dict[str, Pass] = {
-                stage: self._kept[at] for stage, at in keys.items() if at in self._kept
-            }
+        passes: dict[str, Pass] = {stage: done for stage, at in keys.items() if (done := self.cache.get(at))}
         if wanted := {stage: tally for stage, tally in tallies.items() if stage not in passes}:
             passes |= permute(tested, wanted, pipeline.permutations, pipeline.seed, workers, progress)
-        passes = {stage: self._cached(at, passes.__getitem__, stage) for stage, at in keys.items()}
+        passes = {stage: self.cache.put(at, passes[stage]) for stage, at in keys.items()}
         return conclude(result, tested, chosen, members, passes, rare, progress)
 
 

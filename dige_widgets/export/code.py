@@ -53,7 +53,7 @@ def python(
     plugins = {step.plugin for step in result.pipeline.steps.values()}
     imports = "\n".join([_IMPORT, *(f"import {name}" for name in sorted(plugins & registry().imported))])
     if data is None:
-        exp = result.experiment._replace(image=None)
+        exp = result.experiment.with_image(None)
         if result.experiment.image:
             notes.append("The gel's picture is not in the script. A saved analysis keeps it.")
         bare = save(Result(experiment=exp, pipeline=Pipeline(), normalized=exp, prepared=exp))

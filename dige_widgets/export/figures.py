@@ -41,7 +41,8 @@ def figure(
     if not isinstance(chart, alt.TopLevelMixin):
         raise DigeError(
             f"A chart is needed, not {type(chart).__name__}. Make one with dige.charts, "
-            "as in dige.export.figure(dige.charts.volcano(result), 'volcano.svg')."
+            "as in dige.export.figure(dige.charts.volcano(result), 'volcano.svg').",
+            code="argument.type",
         )
     format = chosen_format(path, format)
     try:
@@ -56,7 +57,7 @@ def figure(
             content = vl_convert.vegalite_to_svg(spec, **offline).encode()
     except (ValueError, alt.MaxRowsError) as error:
         reason = " ".join(str(error).splitlines()[:2]).rstrip(".")
-        raise DigeError(f"The figure cannot be drawn: {reason}.") from None
+        raise DigeError(f"The figure cannot be drawn: {reason}.", code="figure.failed") from None
     return deliver(content, path)
 
 
@@ -65,7 +66,11 @@ def chosen_format(path: FilePath | None, format: str | None) -> str:
     ending = "" if path is None else checked_path(path).suffix.lower().removeprefix(".")
     format = str(format or ending or "svg").lower()
     if format not in FORMATS:
-        raise DigeError(f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}")
+        raise DigeError(
+            f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}", code="choice.unknown"
+        )
     if ending in FORMATS and ending != format:
-        raise DigeError(f"The path '{path}' does not fit format='{format}'. Change one of them.")
+        raise DigeError(
+            f"The path '{path}' does not fit format='{format}'. Change one of them.", code="argument.value"
+        )
     return format

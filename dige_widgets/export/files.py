@@ -46,7 +46,10 @@ def deliver(content: bytes, path: FilePath | None, notes: Iterable[str] = ()) ->
 
 def checked_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise DigeError(f"The path must be a file's name, not {type(path).__name__}. Give the result first.")
+        raise DigeError(
+            f"The path must be a file's name, not {type(path).__name__}. Give the result first.",
+            code="argument.type",
+        )
     return Path(path).expanduser()
 
 
@@ -54,7 +57,8 @@ def require_result(result: object) -> None:
     if not isinstance(result, Result):
         raise DigeError(
             f"A result is needed, not {type(result).__name__}. "
-            "Make one with dige.analyze(exp), or take an Explorer's .result."
+            "Make one with dige.analyze(exp), or take an Explorer's .result.",
+            code="argument.type",
         )
 
 
@@ -70,7 +74,9 @@ def write_all(files: Mapping[Path, bytes | None]) -> None:
     try:
         for path, content in files.items():
             if path.exists() and not path.is_file():
-                raise DigeError(f"'{path}' is a folder or a device. Give the name of a file.")
+                raise DigeError(
+                    f"'{path}' is a folder or a device. Give the name of a file.", code="output.not_writable"
+                )
             if content is not None:
                 drafts[path] = _beside(path, "part")
                 _write_draft(drafts[path], content, like=path)
@@ -91,7 +97,7 @@ def write_all(files: Mapping[Path, bytes | None]) -> None:
         if isinstance(error, FileNotFoundError):
             advice = f"Make the folder '{path.parent}' first, or choose another place."
         reason = f"'{path}' cannot be written: {error.strerror or error}."
-        raise DigeError(" ".join([reason, advice, *stuck])) from None
+        raise DigeError(" ".join([reason, advice, *stuck]), code="output.not_writable") from None
     finally:
         for temporary in (*drafts.values(), *copies.values()):
             with suppress(OSError):

@@ -80,7 +80,7 @@ def gel_figure(
     try:
         picture_contrast = _CONTRAST.checked(picture_contrast)
     except ValueError as error:
-        raise DigeError(f"In gel_figure, {error}.") from None
+        raise DigeError(f"In gel_figure, {error}.", code="argument.value") from None
     exp = result.experiment
     frame = frame_of(exp)
     zoom = _SIDE / max(frame.width, frame.height)

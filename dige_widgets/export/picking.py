@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.design.table import as_text
+from .._utils.text import as_text
 from ..data.experiment import Experiment
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural, require_known
-from ..gel.preparative import carried
+from ..gel.preparative import preparative_positions
 from .files import Exported, FilePath, deliver, require_result
 from .saved.archive import selected
 
@@ -66,9 +66,15 @@ def pick_list(
     exp = result.experiment
     ids = selected(result, table.loc[table["call"] != "", "spot"] if spots is None else spots)
     if not ids:
-        raise DigeError("There is no spot to pick: none changed, or none is selected. Choose the spots.")
+        raise DigeError(
+            "There is no spot to pick: none changed, or none is selected. Choose the spots.",
+            code="picking.no_spots",
+        )
     if exp.x is None:
-        raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
+        raise DigeError(
+            "A pick list needs the spots' coordinates. Add x and y columns to the volumes.",
+            code="spots.no_positions",
+        )
     if gel is not None:
         gel = as_text(gel)
         require_known("gel", gel, exp.gels)
@@ -77,12 +83,15 @@ def pick_list(
         places, notes = _places(exp, gel)
         on = "" if gel is None else f" on gel '{gel}'"
     else:
-        places, notes, gaps = carried(exp, landmarks, ids, gel)
+        places, notes, gaps = preparative_positions(exp, landmarks, ids, gel)
         on = " on the preparative gel"
     places = places.loc[list(ids)]
     usable = places.ge(0).all(axis=1)
     if not usable.any():
-        raise DigeError(f"None of the chosen spots has a position{on}. Choose another gel or other spots.")
+        raise DigeError(
+            f"None of the chosen spots has a position{on}. Choose another gel or other spots.",
+            code="spots.no_positions",
+        )
     if not usable.all():
         lost = places.index[~usable]
         gaps.append(
@@ -117,7 +126,8 @@ def _places(exp: Experiment, gel: str | None) -> tuple[pd.DataFrame, list[str]]:
     if gel is None and not shared and len(exp.gels) > 1:
         raise DigeError(
             "The spots' positions differ from gel to gel. Choose the gel that goes into the picker: "
-            f"{listing(exp.gels, 20)}."
+            f"{listing(exp.gels, 20)}.",
+            code="picking.which_gel",
         )
     columns = np.arange(len(exp.channels)) if gel is None else exp.gels[gel]
     low, high = (extreme.reduce(both[:, :, columns], axis=2) for extreme in (np.fmin, np.fmax))
@@ -154,7 +164,8 @@ def _markers(given: Sequence[Sequence[float]] | None) -> list[list[float]]:
         or (points[0] == points[1]).all()
     ):
         raise DigeError(
-            f"The markers must be two different positions in pixels, as in [(120, 700), (2300, 740)], not {given!r}."
+            f"The markers must be two different positions in pixels, as in [(120, 700), (2300, 740)], not {given!r}.",
+            code="picking.markers",
         )
     return points.tolist()
 

@@ -11,13 +11,13 @@ from ..data.experiment import Experiment
 from ..engine.pipeline import Step
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
+from ..notes import MODEL, as_note
+from ..plugin.method_record import sources_of
 from ..plugin.registry import registry
 
 _LIBRARIES = ("numpy", "scipy", "pandas")
 #: A library that only some methods call. They say so by citing it.
 _IF_CITED = "statsmodels"
-#: A test says which model it fitted in a note that starts so.
-_MODEL_NOTE = "The model of each spot"
 _OPENINGS = {
     "normalizer": "Values were normalized with",
     "model": "Systematic effects were removed with",
@@ -96,7 +96,9 @@ def _described(stage: str, step: Step) -> Description:
         method = step.method(stage)
     except DigeError:
         return Description(step.name)
-    return Description(method.label, method.summary, method._sources(step.params), method.tally is not None)
+    return Description(
+        method.label, method.summary, sources_of(method, step.params), method.tally is not None
+    )
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
@@ -112,7 +114,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     for stage, method in ran.items():
         sentences.append(_step(stage, pipeline.steps[stage], method, references))
         if stage == "test":
-            sentences += [note for note in result.notes if note.startswith(_MODEL_NOTE)]
+            sentences += [note for note in result.notes if as_note(note).code == MODEL]
     if result.contrasts:
         sentences += _conclusion(result)
     if any(method.permutes for method in ran.values()):
@@ -137,12 +139,12 @@ def _step(stage: str, step: Step, method: Description, references: list[str]) ->
 
 
 def _study(exp: Experiment) -> Iterator[str]:
-    reading, own = exp.reading, ~exp.is_pool
+    info, own = exp.design_info, ~exp.is_pool
     groups = exp.labels("group")
     sizes = "; ".join(
-        f"{group}, n = {len(set(reading.samples[own & (groups == group)]))}" for group in exp.groups
+        f"{group}, n = {len(set(info.samples[own & (groups == group)]))}" for group in exp.groups
     )
-    samples, channels = len(set(reading.samples[own])), int(own.sum())
+    samples, channels = len(set(info.samples[own])), int(own.sum())
     repeats = f" run in {channels:,} channels" if samples < channels else ""
     pool = {
         "present": f" and a pooled internal standard on {plural(int(exp.is_pool.sum()), 'gel')}",
@@ -154,11 +156,11 @@ def _study(exp: Experiment) -> Iterator[str]:
         f"{plural(samples, 'sample')} ({sizes}){repeats}{pool}; "
         f"{np.isnan(exp.matrix).mean():.1%} of the values were missing."
     )
-    for column, role in reading.structure.items():
+    for column, role in info.structure.items():
         if role == "subject":
-            yield f"The samples came from {plural(len(set(reading.subjects[own])), 'subject')}."
+            yield f"The samples came from {plural(len(set(info.subjects[own])), 'subject')}."
         elif role == "batch":
-            yield f"They were run in {len(set(reading.batches[own]))} batches."
+            yield f"They were run in {len(set(info.batches[own]))} batches."
         elif role in ("time", "factor"):
             yield f"The factor {column} had the levels {listing(exp.levels(column), 30)}."
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._utils.progress import Progress
 from ..checks.samples import checked
+from ..engine.labels import pipeline_label
 from ..engine.result import readable
-from ..engine.result.names import method_labels
 from ..engine.result.result import Result
 from ..errors import plural
-from ..imaging.picture import is_placed
+from ..gel.frame import is_placed
 from ..patterns.across_gels import across_gels
 from .files import Exported, FilePath, deliver, require_result
 from .gel_figure import gel_figure
@@ -69,7 +69,7 @@ def report(
         "Methods": _methods(result),
     }
     filled = {heading: blocks for heading, section in sections.items() if (blocks := list(section))}
-    subtitle = f"{dt.date.today().isoformat()} · {method_labels(result.pipeline)}"
+    subtitle = f"{dt.date.today().isoformat()} · {pipeline_label(result.pipeline)}"
     html, notes = page(title, subtitle, filled, progress)
     return deliver(html.encode(errors="replace"), path, notes)
 
@@ -95,7 +95,7 @@ def _findings(result: Result) -> Iterator[Block]:
 def _samples(result: Result) -> Iterator[Block]:
     found = checked(result.experiment)
     if found.faults:
-        yield listed("ul", (fault.message for fault in found.faults))
+        yield listed("ul", (fault for fault in found.faults))
         yield [
             _chart("The evidence. Nothing was relabelled or left out.", "sample_checks", result.experiment)
         ]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.design.table import as_text
+from .._utils.text import as_text
 from ..data.experiment import Experiment
 from ..engine.result.names import protein_names
 from ..engine.result.result import Result
@@ -51,7 +51,8 @@ def to_anndata(result: Result) -> "AnnData":
     except ImportError:
         raise DigeError(
             "to_anndata needs the package anndata, which is optional. "
-            "Install it with: pip install 'dige-widgets[anndata]'"
+            "Install it with: pip install 'dige-widgets[anndata]'",
+            code="installation.optional",
         ) from None
     exp = result.prepared.ratios()
     tables = {
@@ -86,7 +87,7 @@ def _sample_table(exp: Experiment) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name in exp.design:
         labels = exp.labels(name)
-        if exp.reading.is_number(name) and exp.reading.roles[name] == "other":
+        if exp.design_info.is_number(name) and exp.design_info.roles[name] == "other":
             numbers = pd.to_numeric(labels, errors="coerce")
             if np.array_equal(np.isnan(numbers), labels == ""):  # no cell's text is lost
                 columns[name] = numbers

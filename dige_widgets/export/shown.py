@@ -2,18 +2,18 @@
 
 import pandas as pd
 
-from ..data.notes import Caution, with_levels
 from ..engine.result.names import protein_names
 from ..engine.result.result import Result
+from ..notes import as_note, as_notes
 
 READ_FIRST = "Read first: this can change the conclusion"
 
 
 def parted_notes(result: Result) -> tuple[list[str], list[str]]:
     """The cautions, and the other notes. Those of the proteins' tests are among them."""
-    notes = with_levels([*result.notes, *result.proteins.attrs.get("notes", ())])
-    cautions: list[str] = [note for note in notes if isinstance(note, Caution)]
-    return cautions, [note for note in notes if not isinstance(note, Caution)]
+    notes = as_notes([*result.notes, *result.proteins.attrs.get("notes", ())])
+    cautions: list[str] = [note for note in notes if as_note(note).is_caution]
+    return cautions, [note for note in notes if not as_note(note).is_caution]
 
 
 def with_protein_names(table: pd.DataFrame, result: Result, position: int | None = None) -> pd.DataFrame:

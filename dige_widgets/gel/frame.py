@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..data.experiment import Experiment
-from ..data.proteins import protein_ids
+from ..data.spots.proteins import protein_ids
 from ..engine.result.names import short_name
 from ..engine.result.result import Result
 from ..errors import DigeError
 from ..imaging.landmarks import fit_affine, spread_out
-from ..imaging.picture import GelImage, is_placed, shown_positions
+from ..imaging.picture import GelImage
 
 #: The size of the blank sheet on which spots are drawn when there is no picture, and its bare margin.
 _SHEET, _MARGIN = (1000, 800), 0.04
@@ -50,7 +50,10 @@ def frame_of(exp: Experiment, provisional: bool = False) -> Frame:
     `provisional` spreads unplaced spots over the picture all the same, for the user to mark landmarks.
     """
     if exp.x is None:
-        raise DigeError("The gel needs the spots' positions. Add x and y columns to the volumes.")
+        raise DigeError(
+            "The gel needs the spots' positions. Add x and y columns to the volumes.",
+            code="spots.no_positions",
+        )
     positions, image = shown_positions(exp), exp.image
     if image and is_placed(exp):
         return Frame(image, image.width, image.height, np.column_stack(image.to_pixels(*positions.T)))
@@ -124,3 +127,15 @@ def spot_calls(result: Result, contrast: str | None) -> pd.DataFrame:
     rows = result.rows(contrast).set_index("spot") if result.contrasts else pd.DataFrame()
     rows = rows.reindex(index=result.experiment.spots, columns=columns)
     return rows.assign(call=rows["call"].astype(object).fillna(""))
+
+
+def shown_positions(exp: Experiment) -> np.ndarray:
+    """Spots x 2: the x and y that belong to the picture, which are those of its gel if that is known."""
+    placement = exp.image.placement if exp.image else None
+    gel = placement.gel if placement else None
+    return exp.coordinates(gel if gel in exp.gels else None)
+
+
+def is_placed(exp: Experiment) -> bool:
+    """Whether there is a picture on which the spots' places are known."""
+    return exp.image is not None and exp.image.placement is not None

@@ -8,15 +8,15 @@ import pandas as pd
 
 from ..data.experiment import Experiment
 from ..errors import DigeError, listing, plural
-from ..imaging.landmarks import carry, spread_out
-from ..imaging.picture import shown_positions
+from ..imaging.landmarks import map_points, spread_out
 from ..imaging.placement import spot_landmarks
+from .frame import shown_positions
 
 #: Three fix the map, and only a fourth shows its error.
 FEWEST_LANDMARKS = 4
 
 
-def carried(
+def preparative_positions(
     exp: Experiment, landmarks: Any, picked: Sequence[str], gel: str | None = None
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Each spot's x and y on the preparative gel, notes on the map, and warnings about the `picked` spots."""
@@ -29,9 +29,10 @@ def carried(
     if len(marks) < FEWEST_LANDMARKS or not spread_out(source) or not spread_out(target):
         raise DigeError(
             f"A preparative gel needs {FEWEST_LANDMARKS} or more landmarks that do not lie on one line, and has "
-            f"{len(marks)}. Choose clear spots all around those to be picked."
+            f"{len(marks)}. Choose clear spots all around those to be picked.",
+            code="landmark.too_few",
         )
-    places, errors, warped = carry(source, target, positions)
+    places, errors, warped = map_points(source, target, positions)
     places[rows] = target
     error = float(np.sqrt(np.nanmean(errors**2)))
     notes = [

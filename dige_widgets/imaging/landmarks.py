@@ -37,7 +37,9 @@ def fit_axes(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.column_stack([np.diag(scales), target.mean(axis=0) - scales * source.mean(axis=0)])
 
 
-def carry(source: np.ndarray, target: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+def map_points(
+    source: np.ndarray, target: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, bool]:
     """Take `points` along as `source` goes to `target`, by an affine map or, if that is clearly better, a warp.
 
     Returns the new points; how far each target lies from where the other pairs put it (NaN if they cannot);

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from .._utils import html
 from ..errors import DigeError, plural
 from .landmarks import mapped
 
-if TYPE_CHECKING:
-    from ..data.experiment import Experiment
+
+class Spots(Protocol):
+    """What the pictures' code asks of an experiment, which it cannot import."""
+
+    @property
+    def spots(self) -> pd.Index: ...
+    @property
+    def matrix(self) -> np.ndarray: ...
+    @property
+    def intensity(self) -> np.ndarray | None: ...
+    @property
+    def gels(self) -> dict[str, np.ndarray]: ...
+    @property
+    def proteins(self) -> pd.DataFrame: ...
+    def coordinates(self, gel: str | None = None) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -88,8 +102,6 @@ class GelImage:
     dark_spots: bool
     notes: tuple[str, ...] = ()
     placement: Placement | None = None
-    #: What was worked out from the pixels alone. Copies with another placement share it.
-    _cache: dict[Any, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.pixels.flags.writeable = False
@@ -138,23 +150,14 @@ class GelImage:
         if self.placement is None:
             raise DigeError(
                 f"It is not known where the spots lie on the picture '{self.name}'. Mark two or more of them "
-                "as landmarks, in the Explorer or with exp.with_image(image, landmarks={spot: (x, y), ...})."
+                "as landmarks, in the Explorer or with exp.with_image(image, landmarks={spot: (x, y), ...}).",
+                code="picture.not_placed",
             )
         try:
             points = np.stack(np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float)), axis=-1)
         except (TypeError, ValueError):
-            raise DigeError("x and y must be numbers, and as many of one as of the other.") from None
+            raise DigeError(
+                "x and y must be numbers, and as many of one as of the other.", code="argument.type"
+            ) from None
         pixels = mapped(np.array(self.placement.matrix), points)
         return pixels[..., 0], pixels[..., 1]
-
-
-def shown_positions(exp: Experiment) -> np.ndarray:
-    """Spots x 2: the x and y that belong to the picture, which are those of its gel if that is known."""
-    placement = exp.image.placement if exp.image else None
-    gel = placement.gel if placement else None
-    return exp.coordinates(gel if gel in exp.gels else None)
-
-
-def is_placed(exp: Experiment) -> bool:
-    """Whether there is a picture on which the spots' places are known."""
-    return exp.image is not None and exp.image.placement is not None

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..data.design.table import as_text
-from ..data.proteins import with_topic
+from .._utils.cache import memoize
+from .._utils.text import as_text
 from ..errors import DigeError, plural, require_known
+from .alignment import Match, Peaks, align
 from .landmarks import fit_affine, fit_axes, mapped, spread_out
-from .picture import GelImage, Placement
-
-if TYPE_CHECKING:
-    from ..data.experiment import Experiment
-    from .alignment import Match, Peaks
+from .peaks import find_peaks
+from .picture import GelImage, Placement, Spots
 
 #: Landmarks fix an axis's scale if they are this share of the spots' range apart along it.
 _APART = 0.1
@@ -25,15 +23,14 @@ _MISSED = 0.005
 _WAY_OUT = "Check that it is this study's gel, or mark two or more spots on it as landmarks."
 
 
-def with_image(
-    exp: Experiment, image: GelImage | None, landmarks: Any = None, gel: str | None = None
-) -> Experiment:
-    """`exp` with this picture in place of any earlier one. See `Experiment.with_image`."""
-    if image is None:
-        return with_topic(exp._replace(image=None), "image", [])
+def placed(
+    exp: Spots, image: GelImage, landmarks: Any = None, gel: str | None = None
+) -> tuple[GelImage, list[str]]:
+    """The picture with the spots' places on it, and notes. See `Experiment.with_image`."""
     if not isinstance(image, GelImage):
         raise DigeError(
-            f"A picture is needed, not {type(image).__name__}. Read the file with dige.io.read_image(file) first."
+            f"A picture is needed, not {type(image).__name__}. Read the file with dige.io.read_image(file) first.",
+            code="argument.type",
         )
     if gel is not None:
         gel = as_text(gel)
@@ -42,7 +39,7 @@ def with_image(
         landmarks = _earlier_landmarks(exp, image.placement)
     if landmarks is not None and len(marks := spot_landmarks(exp, landmarks, "its x and y in pixels")):
         placement, note = _by_landmarks(exp, image, marks, gel)
-    elif exp.x is None:
+    elif np.isnan(exp.coordinates()).all():
         placement = None
         note = (
             f"The spots have no positions, so they cannot be shown on the picture '{image.name}'. "
@@ -50,32 +47,41 @@ def with_image(
         )
     else:
         placement, note = _by_search(exp, image, gel)
-    return with_topic(exp._replace(image=replace(image, placement=placement)), "image", [*image.notes, note])
+    return replace(image, placement=placement), [*image.notes, note]
 
 
-def spot_landmarks(exp: Experiment, given: Any, what: str) -> dict[str, np.ndarray]:
+def spot_landmarks(exp: Spots, given: Any, what: str) -> dict[str, np.ndarray]:
     """{spot: two numbers}, checked. `what` says what the numbers are."""
     if not isinstance(given, Mapping):
-        raise DigeError(f"The landmarks must give each spot {what}, as in {{'12': (410, 225), ...}}.")
-    marks, placed = {}, np.isfinite(exp.coordinates()).all(axis=1)
+        raise DigeError(
+            f"The landmarks must give each spot {what}, as in {{'12': (410, 225), ...}}.",
+            code="landmark.invalid",
+        )
+    marks, known = {}, np.isfinite(exp.coordinates()).all(axis=1)
     for name, pair in given.items():
         spot = as_text(name)
         if spot not in exp.spots:
             raise DigeError(
-                f"The landmark '{spot}' is no spot of the study. Use the ids of the results table."
+                f"The landmark '{spot}' is no spot of the study. Use the ids of the results table.",
+                code="landmark.unknown_spot",
             )
-        if not placed[exp.spots.get_loc(spot)]:
-            raise DigeError(f"Spot '{spot}' has no x and y, so it cannot be a landmark. Choose another.")
+        if not known[exp.spots.get_loc(spot)]:
+            raise DigeError(
+                f"Spot '{spot}' has no x and y, so it cannot be a landmark. Choose another.",
+                code="spots.no_positions",
+            )
         try:
             marks[spot] = np.array(pair, dtype=float).reshape(2)
         except (TypeError, ValueError):
             marks[spot] = np.full(2, np.nan)
         if not np.isfinite(marks[spot]).all():
-            raise DigeError(f"The landmark '{spot}' needs two numbers, {what}, not {pair!r}.")
+            raise DigeError(
+                f"The landmark '{spot}' needs two numbers, {what}, not {pair!r}.", code="landmark.invalid"
+            )
     return marks
 
 
-def _earlier_landmarks(exp: Experiment, placement: Placement) -> dict[str, tuple[float, float]]:
+def _earlier_landmarks(exp: Spots, placement: Placement) -> dict[str, tuple[float, float]]:
     """The landmarks that the picture brings, if their spots are still where they were. Clicks are work."""
     positions = dict(zip(exp.spots, exp.coordinates(placement.gel if placement.gel in exp.gels else None)))
     marks = placement.landmarks
@@ -84,17 +90,14 @@ def _earlier_landmarks(exp: Experiment, placement: Placement) -> dict[str, tuple
     return {}
 
 
+_found_peaks = memoize(find_peaks)
+
+
 def _peaks(image: GelImage) -> Peaks:
-    # Imported late: scipy's image and tree modules would slow down every `import dige_widgets`.
-    from .alignment import Peaks
-    from .peaks import find_peaks
-
-    if "peaks" not in image._cache:
-        image._cache["peaks"] = find_peaks(image.pixels, image.dark_spots)
-    return Peaks(image._cache["peaks"], image.width, image.height)
+    return Peaks(_found_peaks(image.pixels, image.dark_spots), image.width, image.height)
 
 
-def _positions(exp: Experiment, gel: str | None) -> np.ndarray:
+def _positions(exp: Spots, gel: str | None) -> np.ndarray:
     """The known positions, those of the most abundant spots first, as the picture is likeliest to show them."""
     # Tables often run from the top of the gel down, so spots of equal or unknown abundance are shuffled.
     order = np.random.default_rng(0).permutation(len(exp.spots))
@@ -104,9 +107,7 @@ def _positions(exp: Experiment, gel: str | None) -> np.ndarray:
     return positions[np.isfinite(positions).all(axis=1)]
 
 
-def _by_search(exp: Experiment, image: GelImage, gel: str | None) -> tuple[Placement | None, str]:
-    from .alignment import align
-
+def _by_search(exp: Spots, image: GelImage, gel: str | None) -> tuple[Placement | None, str]:
     choices = {gel: _positions(exp, gel)}
     if gel is None:
         # The master gel, on which most spots were found, is the likeliest to be pictured.
@@ -131,7 +132,7 @@ def _by_search(exp: Experiment, image: GelImage, gel: str | None) -> tuple[Place
 
 
 def _by_landmarks(
-    exp: Experiment, image: GelImage, marks: dict[str, np.ndarray], gel: str | None
+    exp: Spots, image: GelImage, marks: dict[str, np.ndarray], gel: str | None
 ) -> tuple[Placement, str]:
     earlier = image.placement
     if gel is None and earlier and earlier.gel in exp.gels:
@@ -168,7 +169,8 @@ def _landmark_map(source: np.ndarray, target: np.ndarray, ranges: np.ndarray, im
     apart = np.ptp(source, axis=0) > _APART * ranges
     if (np.ptp(target, axis=0)[apart] < 1).any():
         raise DigeError(
-            "The landmarks are apart in the data but level on the picture. Check that each is on its own spot."
+            "The landmarks are apart in the data but level on the picture. Check that each is on its own spot.",
+            code="landmark.too_few",
         )
     if apart.all():
         return matrix
@@ -180,7 +182,10 @@ def _landmark_map(source: np.ndarray, target: np.ndarray, ranges: np.ndarray, im
         scales = np.diag(matrix)
         linear = np.diag(np.where(apart, scales, abs(scales[apart][0])))
     else:
-        raise DigeError("The landmarks do not fix the picture's scale. Mark two spots near opposite corners.")
+        raise DigeError(
+            "The landmarks do not fix the picture's scale. Mark two spots near opposite corners.",
+            code="landmark.too_few",
+        )
     return np.column_stack([linear, target.mean(axis=0) - linear @ source.mean(axis=0)])
 
 

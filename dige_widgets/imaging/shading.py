@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._utils.cache import memoize
 from .picture import GelImage
 from .reducing import block_means
 
@@ -31,16 +32,18 @@ class Window:
 
 def window(image: GelImage) -> Window:
     """Found from a sample of the pixels, once."""
-    if "window" not in image._cache:
-        step = max(1, max(image.width, image.height) // 500)
-        sign = -1 if image.dark_spots else 1
-        sample = sign * image.pixels[::step, ::step].astype(np.float32)
-        ground, top, *typical = np.quantile(sample, [0.02, 1, *_QUANTILES]).tolist()
-        top = top if top > ground else ground + 1
-        levels = (np.array(typical) - ground) / (top - ground)
-        gain = (_DARKEST / np.maximum(levels, _DARKEST / _STEEPEST)).min()
-        image._cache["window"] = Window(sign * ground, sign * top, float(gain))
-    return image._cache["window"]
+    return _window(image.pixels, image.dark_spots)
+
+
+@memoize
+def _window(pixels: np.ndarray, dark_spots: bool) -> Window:
+    step, sign = max(1, max(pixels.shape) // 500), -1 if dark_spots else 1
+    sample = sign * pixels[::step, ::step].astype(np.float32)
+    ground, top, *typical = np.quantile(sample, [0.02, 1, *_QUANTILES]).tolist()
+    top = top if top > ground else ground + 1
+    levels = (np.array(typical) - ground) / (top - ground)
+    gain = (_DARKEST / np.maximum(levels, _DARKEST / _STEEPEST)).min()
+    return Window(sign * ground, sign * top, float(gain))
 
 
 def dark_on_light(image: GelImage, invert: bool = False) -> bool:

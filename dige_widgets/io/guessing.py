@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ..data.advice import Advice, Setting
 from ..errors import DigeError
+from ..notes import Action, Note
 from .images import is_image
 from .kinds import holds_proteins, kind_of_table
 from .sets.layouts import gmt_pairs
@@ -103,10 +103,11 @@ def refuse_identifications(sources: Iterable[Source], given_as: Options) -> None
             found = _identifies(start_of(source), options)
         if found:
             raise DigeError(
-                Advice(
+                Note(
                     f"{source.label} looks like a table of protein identifications, and not like "
                     f"{_GIVEN_AS[given_as.kind]}. To use it, ",
-                    Setting("proteins", python="pass it as proteins="),
+                    Action("proteins", python="pass it as proteins="),
                     ".",
-                )
+                ),
+                code="file.wrong_kind",
             ) from None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.cache import memoize
 from ..errors import DigeError
 from ..imaging.picture import GelImage, Placement
 from .sources import load
@@ -57,11 +58,13 @@ def read_image(source: Any) -> GelImage:
     label, content = file.label, file.content
     if others:
         raise DigeError(
-            f"A study has one picture, and {len(others) + 1} were given. Choose the master gel's."
+            f"A study has one picture, and {len(others) + 1} were given. Choose the master gel's.",
+            code="file.several",
         )
     if not isinstance(content, bytes) or not is_image(content):
         raise DigeError(
-            f"{label} is not a PNG, JPEG or TIFF picture. Export the gel in one of these formats."
+            f"{label} is not a PNG, JPEG or TIFF picture. Export the gel in one of these formats.",
+            code="file.wrong_kind",
         )
     notes: list[str] = []
     try:
@@ -72,7 +75,8 @@ def read_image(source: Any) -> GelImage:
     except Exception as error:  # the decoders raise a dozen kinds of error on damaged files
         raise DigeError(
             f"{label} is damaged, or coded in a way that cannot be read ({str(error).rstrip('.')[:100]}). "
-            "Copy it again, or export it as a PNG or an uncompressed TIFF."
+            "Copy it again, or export it as a PNG or an uncompressed TIFF.",
+            code="file.damaged",
         ) from None
     name = label[1:-1] if file.stem else "gel"
     return GelImage(pixels, Path(name).name, has_dark_spots(pixels), tuple(notes))
@@ -82,7 +86,8 @@ def _check_size(label: str, width: int, height: int) -> None:
     if width * height > MAX_PIXELS:
         raise DigeError(
             f"{label} is too large: it has {width:,} x {height:,} pixels, and the limit is {MAX_PIXELS:,} pixels. "
-            "Export a smaller copy; the spots will be fitted to its scale."
+            "Export a smaller copy; the spots will be fitted to its scale.",
+            code="file.too_large",
         )
 
 
@@ -107,7 +112,9 @@ def _tiff(label: str, content: bytes, notes: list[str]) -> np.ndarray:
         _check_size(label, page.imagewidth, page.imagelength * page.imagedepth)
         _check_size(label, page.tilewidth, page.tilelength * page.tiledepth)
         if page.samplesperpixel > 4 or page.imagedepth > 1:
-            raise DigeError(f"{label} is a stack of many layers. Export the one that shows the gel.")
+            raise DigeError(
+                f"{label} is a stack of many layers. Export the one that shows the gel.", code="picture.stack"
+            )
         if any(start + size > len(content) for start, size in zip(page.dataoffsets, page.databytecounts)):
             raise ValueError("the file ends too soon")
         pixels = _tiff_pixels(label, content, page)
@@ -172,27 +179,30 @@ def _grey_or_colour(label: str, pixels: np.ndarray, notes: list[str]) -> np.ndar
 
 def pack_image(image: GelImage) -> tuple[dict[str, Any], bytes]:
     """What a saved analysis keeps of a picture: its description as plain values, and its exact pixels as a TIFF."""
-    import tifffile
-
-    if "packed" not in image._cache:
-        file = io.BytesIO()
-        tifffile.imwrite(
-            file,
-            image.pixels,
-            photometric="rgb" if image.pixels.ndim == 3 else "minisblack",
-            compression="zlib",
-            compressionargs={"level": 1},
-            predictor=image.pixels.dtype.kind != "f" and image.pixels.itemsize <= 4,
-            metadata=None,
-        )
-        image._cache["packed"] = file.getvalue()
     described = {
         "name": image.name,
         "dark_spots": image.dark_spots,
         "notes": list(image.notes),
         "placement": asdict(image.placement) if image.placement else None,
     }
-    return described, image._cache["packed"]
+    return described, _as_tiff(image.pixels)
+
+
+@memoize
+def _as_tiff(pixels: np.ndarray) -> bytes:
+    import tifffile
+
+    file = io.BytesIO()
+    tifffile.imwrite(
+        file,
+        pixels,
+        photometric="rgb" if pixels.ndim == 3 else "minisblack",
+        compression="zlib",
+        compressionargs={"level": 1},
+        predictor=pixels.dtype.kind != "f" and pixels.itemsize <= 4,
+        metadata=None,
+    )
+    return file.getvalue()
 
 
 def unpack_image(described: dict[str, Any], content: bytes) -> GelImage:

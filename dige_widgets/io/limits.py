@@ -17,5 +17,6 @@ def check_limit(name: str, count: int, what: str) -> None:
     if count > LIMITS[what]:
         raise DigeError(
             f"{name} is too large: it has at least {count:,} {what}, and the limit is {LIMITS[what]:,}. "
-            "Check that it is the right file, and save only the table that is needed."
+            "Check that it is the right file, and save only the table that is needed.",
+            code="file.too_large",
         )

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..data.design.roles import role_of
-from ..data.proteins import COLUMNS as PROTEIN_COLUMNS
+from ..data.spots.proteins import COLUMNS as PROTEIN_COLUMNS
 
 DYES = ("Cy2", "Cy3", "Cy5")
 _OF_A_SAMPLE = ("group", "time", "subject")

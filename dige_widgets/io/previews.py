@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._utils import html
-from ..data.design.table import as_text
+from .._utils.text import as_text
 from ..errors import DigeError
 from .design.layouts import design_rows
 from .guessing import naming_identifications, refuse_identifications

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.advice import DRAFT_DESIGN, Advice
-from ..data.design.table import as_text
-from ..data.experiment import SCALES, Experiment
+from .._utils.text import as_text
+from ..data.experiment import SCALES, Experiment, derive
 from ..errors import DigeError, choices_hint
+from ..notes import DRAFT_DESIGN, Note
 from .design.labels import tidy_labels, without_gaps
 from .design.layouts import read_design
 from .design.pool import settle_pool
@@ -101,7 +101,7 @@ def read(
     >>> exp = dige.read("volumes.csv", design="design.csv", proteins="identifications.csv")  # doctest: +SKIP
     """
     if scale is not None and scale not in SCALES:
-        raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}")
+        raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}", code="choice.unknown")
     sources = {"volumes": load(volumes, "volumes")}
     if design is not None:
         sources["design"] = load(_as_table(design), "design")
@@ -125,7 +125,7 @@ def read(
     unused = data.unused_labels(exp.channels)
     refuse_identifications([file for file in sources["volumes"] if file.label in unused], options["volumes"])
 
-    exp = exp._replace(name=sources["volumes"][0].stem if len(sources["volumes"]) == 1 else "")
+    exp = derive(exp, name=sources["volumes"][0].stem if len(sources["volumes"]) == 1 else "")
     if proteins is not None:
         exp = exp.with_proteins(_identifications(proteins, tables["proteins"]))
     if sets is not None:
@@ -140,7 +140,8 @@ def _sheet_by_file(sheet: Any, sources: dict[str, list[Source]]) -> Any:
         return {next(books, "sets"): sheet}
     if sheet and not is_per_file(sheet):
         raise DigeError(
-            f"sheet= takes a name, or one for each of 'volumes', 'design', 'sets' and 'proteins', not {sheet}."
+            f"sheet= takes a name, or one for each of 'volumes', 'design', 'sets' and 'proteins', not {sheet}.",
+            code="argument.value",
         )
     return sheet
 
@@ -149,7 +150,7 @@ def _checked_quality(least: Any) -> float | None:
     if least is None:
         return None
     if not (isinstance(least, int | float | np.number) and np.isfinite(least)):
-        raise DigeError(f"min_quality must be a number, such as 1, and not {least!r}.")
+        raise DigeError(f"min_quality must be a number, such as 1, and not {least!r}.", code="argument.value")
     return float(least)
 
 
@@ -188,7 +189,10 @@ def _experiment(
 def _as_table(design: Any) -> Any:
     """{channel: group}, or a Series of groups, as a DataFrame."""
     if isinstance(design, Mapping) and not all(map(pd.api.types.is_scalar, design.values())):
-        raise DigeError("A dict as the design maps each channel to its group. For more, pass a DataFrame.")
+        raise DigeError(
+            "A dict as the design maps each channel to its group. For more, pass a DataFrame.",
+            code="argument.value",
+        )
     if isinstance(design, Mapping | pd.Series):
         return pd.DataFrame(list(design.items()), columns=["channel", "group"])
     return design
@@ -202,12 +206,13 @@ def _own_design(data: Volumes, notes: list[str]) -> pd.DataFrame:
     shown = proposal[["gel", "dye", "group"]].replace({"group": {"": "?"}}).reset_index()
     more = f"\n... and {len(shown) - 12:,} more" if len(shown) > 12 else ""
     raise DigeError(
-        Advice(
+        Note(
             f"{data.label} does not say which group each channel holds, so a design is needed. The names suggest:\n\n"
             f"{shown.head(12).to_string(index=False)}{more}\n\n",
             DRAFT_DESIGN,
             ". Check the groups that the names suggest.",
-        )
+        ),
+        code="design.needed",
     )
 
 
@@ -278,7 +283,10 @@ def read_sets(
     >>> exp = dige.io.read_sets({"Glycolysis": ["ENO1", "P04406"]}, exp)  # doctest: +SKIP
     """
     if not isinstance(exp, Experiment):
-        raise DigeError("read_sets takes the sets first and then the experiment: read_sets('sets.csv', exp).")
+        raise DigeError(
+            "read_sets takes the sets first and then the experiment: read_sets('sets.csv', exp).",
+            code="argument.type",
+        )
     return add_sets(source, exp, options_for("sets", sheet, columns, None, encoding))
 
 

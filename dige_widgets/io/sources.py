@@ -70,7 +70,10 @@ def load(given: Any, kind: str) -> list[Source]:
     else:
         sources = [_load_one(given, kind)]
     if not sources:
-        raise DigeError(f"The list of files for the {kind} is empty. Check the folder and the file names.")
+        raise DigeError(
+            f"The list of files for the {kind} is empty. Check the folder and the file names.",
+            code="file.not_found",
+        )
     return sources
 
 
@@ -89,7 +92,8 @@ def _load_one(given: Any, what: str) -> Source:
     else:
         raise DigeError(
             f"The {what} cannot be read from a value of type {type(given).__name__}. "
-            "Give a path, a DataFrame, bytes or an open file."
+            "Give a path, a DataFrame, bytes or an open file.",
+            code="argument.type",
         )
     label = f"'{name}'" if name else f"The {what} file"
     check_limit(label, len(content), "bytes")
@@ -100,22 +104,30 @@ def _load_one(given: Any, what: str) -> Source:
 
 def _read_path(path: Path) -> bytes:
     if "\n" in str(path):
-        raise DigeError("That is a table's text, not a file name. Pass it as io.StringIO(text).")
+        raise DigeError(
+            "That is a table's text, not a file name. Pass it as io.StringIO(text).", code="argument.type"
+        )
     try:
         path = path.expanduser()
         if path.is_dir():
-            raise DigeError(f"'{path}' is a folder. Name a file, or give a list with one file per gel.")
+            raise DigeError(
+                f"'{path}' is a folder. Name a file, or give a list with one file per gel.",
+                code="file.is_folder",
+            )
         check_limit(f"'{path.name}'", path.stat().st_size, "bytes")
         with path.open("rb") as file:
             return file.read(LIMITS["bytes"] + 1)
     except FileNotFoundError:
         near = get_close_matches(path.name, [other.name for other in path.parent.glob("*")], n=1)
         hint = f"Did you mean '{near[0]}'?" if near else "Check the name and the folder."
-        raise DigeError(f"There is no file '{path}' (looked in {path.parent.resolve()}). {hint}") from None
+        raise DigeError(
+            f"There is no file '{path}' (looked in {path.parent.resolve()}). {hint}", code="file.not_found"
+        ) from None
     except (OSError, ValueError, RuntimeError) as error:
         raise DigeError(
             f"'{path}' cannot be opened: {getattr(error, 'strerror', error)}. "
-            "Close it in other programs, and check that you may read it."
+            "Close it in other programs, and check that you may read it.",
+            code="file.cannot_open",
         ) from None
 
 
@@ -128,7 +140,8 @@ def _read_open(file: Any, what: str) -> bytes:
             file.seek(start)
     except (OSError, ValueError) as error:
         raise DigeError(
-            f"The open file of the {what} cannot be read: {error}. Give its path, or open it with mode 'rb'."
+            f"The open file of the {what} cannot be read: {error}. Give its path, or open it with mode 'rb'.",
+            code="file.cannot_open",
         ) from None
     return content.removeprefix("\ufeff").encode("utf-8-sig") if isinstance(content, str) else content
 
@@ -137,6 +150,8 @@ def _unzipped(label: str, content: bytes) -> bytes:
     try:
         content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LIMITS["bytes"] + 1)
     except (OSError, EOFError, zlib.error):
-        raise DigeError(f"{label} is a damaged gzip file. Copy or export it again.") from None
+        raise DigeError(
+            f"{label} is a damaged gzip file. Copy or export it again.", code="file.damaged"
+        ) from None
     check_limit(label, len(content), "bytes")
     return content

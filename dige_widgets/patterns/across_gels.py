@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyvander, polyvander2d
 
-from .._utils.memo import remembered
-from ..data.experiment import Experiment
+from .._utils.cache import memoize
+from ..data.experiment import Experiment, derive
 from ..engine.result.result import Result
 
 _BY_POOL = "The test compared within gels. To compare across them, each gel was set to its ratio to the pool."
@@ -32,7 +32,7 @@ def across_gels(result: Result) -> tuple[Experiment, list[str]]:
         return exp, []
     if result.experiment.pool == "present":
         return _set_on_pool(exp, result.experiment), [_BY_POOL]
-    if exp.reading.facing:
+    if exp.design_info.one_of_each_group_per_gel:
         centred = exp.matrix.copy()
         for columns in exp.gels.values():
             centred[:, columns] -= centred[:, columns].mean(axis=1, keepdims=True)
@@ -40,7 +40,7 @@ def across_gels(result: Result) -> tuple[Experiment, list[str]]:
     return exp, [_LEFT_IN] if len(exp.gels) < len(exp.channels) else []
 
 
-@remembered
+@memoize
 def _set_on_pool(exp: Experiment, raw: Experiment) -> Experiment:
     """`exp` with each spot's mean on each gel moved to its mean ratio to the pool in `raw`."""
     ratios = raw.ratios().values[exp.channels].to_numpy()
@@ -59,7 +59,7 @@ def _set_on_pool(exp: Experiment, raw: Experiment) -> Experiment:
         own = exp.matrix[:, columns]
         rows = np.isnan(moved[:, columns]).all(axis=1) & (np.isfinite(own).sum(axis=1) > 1)
         moved[np.ix_(rows, columns)] = (own + (usual - _row_means(own))[:, None])[rows]
-    return exp._replace(matrix=moved, _standardized=True, _intensity=exp.intensity)
+    return derive(exp, matrix=moved, standardized=True, intensity=exp.intensity)
 
 
 def _row_means(values: np.ndarray) -> np.ndarray:

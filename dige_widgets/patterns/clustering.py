@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._utils import html
+from .._utils.text import as_text
 from .._utils.threads import limited_threads
-from ..data.design.table import as_text
-from ..data.notes import Caution
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
+from ..notes import Note, as_note
 from .across_gels import across_gels
 
 #: The distances between more spots would take over half a gigabyte.
@@ -20,9 +20,10 @@ MOST_SPOTS = 5000
 #: With fewer values, a spot in units of its own spread is the same whatever the values are.
 _FEWEST_VALUES = 3
 
-BY_CONSTRUCTION = Caution(
+BY_CONSTRUCTION = Note(
     "Samples clustered on spots that were chosen for differing will separate by construction, even if the "
-    "differences are chance. That is no evidence for the groups: for that, cluster all spots."
+    "differences are chance. That is no evidence for the groups: for that, cluster all spots.",
+    level="caution",
 )
 
 
@@ -64,7 +65,7 @@ class Clustering:
     @property
     def cautions(self) -> list[str]:
         """The notes that can change what is concluded from the clusters."""
-        return [str(note) for note in self.notes if isinstance(note, Caution)]
+        return [str(note) for note in self.notes if as_note(note).is_caution]
 
     def headline(self) -> str:
         """One sentence with the numbers of spots, clusters and samples.
@@ -121,7 +122,8 @@ def cluster(
     """
     if not isinstance(result, Result):
         raise DigeError(
-            f"cluster needs a result, not {type(result).__name__}. Make one with dige.analyze(exp)."
+            f"cluster needs a result, not {type(result).__name__}. Make one with dige.analyze(exp).",
+            code="argument.type",
         )
     chosen, notes = _chosen(result, contrast, spots)
     exp, levelled = across_gels(result)
@@ -131,7 +133,8 @@ def cluster(
         notes.append("Imputed values count as data, which makes the clusters look tighter than they are.")
     if k is not None and (isinstance(k, bool) or not isinstance(k, Integral) or not 1 <= k <= len(values)):
         raise DigeError(
-            f"k must be a whole number from 1 to {len(values):,}, the number of spots, not {k!r}."
+            f"k must be a whole number from 1 to {len(values):,}, the number of spots, not {k!r}.",
+            code="argument.value",
         )
 
     with limited_threads():
@@ -165,20 +168,25 @@ def _chosen(
         if changed.sum() < 2:
             raise DigeError(
                 f"{'Only one' if changed.any() else 'No'} spot changed, and clusters need two or more. "
-                "Cluster all spots instead, with spots='all'."
+                "Cluster all spots instead, with spots='all'.",
+                code="clustering.too_few",
             )
         return changed, [BY_CONSTRUCTION]
     if contrast is not None:
         raise DigeError(
-            "Give either a contrast, whose changed spots are clustered, or the spots, but not both."
+            "Give either a contrast, whose changed spots are clustered, or the spots, but not both.",
+            code="argument.value",
         )
     if isinstance(spots, str) and spots == "all":
         return np.ones(len(known), bool), []
     if isinstance(spots, str) or not isinstance(spots, Iterable):
-        raise DigeError(f"spots must be a list of ids or 'all', not {spots!r}.")
+        raise DigeError(f"spots must be a list of ids or 'all', not {spots!r}.", code="argument.type")
     named = [as_text(spot) for spot in spots]
     if unknown := [spot for spot in named if spot not in known]:
-        raise DigeError(f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.")
+        raise DigeError(
+            f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.",
+            code="spot.unknown",
+        )
     # Spots that are picked by hand are nearly always picked from the results.
     chosen = known.isin(named)
     return chosen, [] if chosen.all() else [BY_CONSTRUCTION]
@@ -196,7 +204,8 @@ def _usable(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     values = values[enough]
     if len(values) < 2:
         raise DigeError(
-            f"Clusters need two spots that vary and have {_FEWEST_VALUES} values or more. Choose more spots."
+            f"Clusters need two spots that vary and have {_FEWEST_VALUES} values or more. Choose more spots.",
+            code="clustering.too_few",
         )
     if len(values) > MOST_SPOTS:
         notes.append(f"Of {len(values):,} spots, the {MOST_SPOTS:,} that vary most were clustered.")

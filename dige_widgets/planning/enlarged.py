@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data.advice import Advice, Setting
 from ..data.design.contrasts import Slope
 from ..engine.analysis import analyze
+from ..engine.recommendation import recommend
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
+from ..notes import Action, Note
 from .pilot import ROUGH, STAND_INS, Study, drawn_variances
 
 _PARTS = {"subject": "subjects", "sample": "technical replicates", "batch": "batches", "time": "times"}
@@ -58,12 +59,13 @@ class EnlargedPilot:
         rows = rows[rows["n"] > 0]
         known = rows[(rows["se"] > 0) & (rows["df"] > 0)].sort_values("se")
         if known.empty:
-            other_test = Setting(
-                "test", ("linear_model",), python="analyse the pilot with test='linear_model'"
-            )
+            best = recommend(result.experiment).pipeline.test.name
+            other_test = Action("test", (best,), python=f"analyse the pilot with test={best!r}")
             cause = f"The pilot has no standard errors for '{contrast}', so it cannot be planned. "
-            raise DigeError(Advice(cause, "Choose another contrast, or ", other_test, "."))
-        parts = [_PARTS.get(role, f"'{column}'") for column, role in exp.reading.structure.items()]
+            raise DigeError(
+                Note(cause, "Choose another contrast, or ", other_test, "."), code="planning.unsupported"
+            )
+        parts = [_PARTS.get(role, f"'{column}'") for column, role in exp.design_info.structure.items()]
         alike = f", with its {' and '.join(parts)} in the same proportions" if parts else ""
         notes = [
             f"The plan is for '{contrast}'. The study is assumed to be the pilot's design made larger{alike}, "
@@ -71,7 +73,7 @@ class EnlargedPilot:
         ]
         unit = 1.0
         if isinstance(question, Slope):
-            numbers = exp.reading.numbers(question.column)
+            numbers = exp.design_info.numbers(question.column)
             unit = float(np.ptp(numbers))
             notes.append(
                 f"A fold change is one over the pilot's range of {question.column}, {numbers.min():g} to {numbers.max():g}."
@@ -85,14 +87,16 @@ class EnlargedPilot:
             f"The pilot's {plural(len(known), 'tested spot')} have a median standard error of "
             f"{unit * known['se'].median():.2f} log2 units."
         )
-        factors = exp.reading.factors
+        factors = exp.design_info.factors
         return cls(
             count=len(known),
             tested=len(known) / len(rows),
             variances=drawn_variances((unit * picked["se"].to_numpy()) ** 2, df),
             df=own_df,
             df_prior=df_prior,
-            samples=float(pd.Series(exp.reading.samples).groupby(exp.reading.cells).nunique().median()),
+            samples=float(
+                pd.Series(exp.design_info.samples).groupby(exp.design_info.cells).nunique().median()
+            ),
             gels=len(exp.gels),
             each="each group" if len(factors) == 1 else f"each combination of {listing(factors)}",
             notes=notes + [ROUGH] * bool(np.median(own_df) < 4),

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from .._utils.text import as_text
 from ..data.design.contrasts import Effect, Question, as_pair
-from ..data.design.info import DesignReading, joint_codes
+from ..data.design.info import DesignInfo, joint_codes
 from ..data.design.labels import ordered
-from ..data.design.table import PHYSICAL, as_text
+from ..data.design.table import PHYSICAL
 from ..engine.pipeline import Pipeline
 from ..errors import DigeError, choices_hint, listing
 from ..plugin.params import Param
@@ -76,25 +77,25 @@ def gel_layout(
         replicates = Param(name="replicates", kind="int", low=1, high=most).checked(replicates)
         batches = Param(name="batches", kind="int", low=1).checked(batches)
     except ValueError as error:
-        raise DigeError(f"In gel_layout, {error}.") from None
+        raise DigeError(f"In gel_layout, {error}.", code="argument.value") from None
     runs = np.repeat(np.arange(len(table)), replicates)
     table = table.iloc[runs[rng.permutation(len(runs))]].reset_index(drop=True)
     if batches > 1:
         table = table.assign(batch=_dealt(_read(table), batches))
-    reading = _read(table)
-    time = reading.column("time")
+    info = _read(table)
+    time = info.column("time")
     column = time if time and table["group"].nunique() == 1 else "group"
     labels = table[column].map(as_text)
     names = sorted(set(labels))
     group = pd.Index(names).get_indexer(labels)
     wanted, named = _wanted(contrasts, column, names)
 
-    alike, by_batch = _alike(table, reading), []
-    for members in _batches(table, reading):
+    alike, by_batch = _alike(table, info), []
+    for members in _batches(table, info):
         sizes = np.bincount(group[members])
         meetings = _joined(_meetings(sizes, wanted, named), wanted) if len(members) > 1 else []
         by_batch.append(_seated(members, alike, group, meetings))
-    dye = _dyes([gel for gels in by_batch for gel in gels], group, reading)
+    dye = _dyes([gel for gels in by_batch for gel in gels], group, info)
     in_order = []
     for gels in by_batch:
         shuffled = [gels[i] for i in rng.permutation(len(gels))]
@@ -116,18 +117,23 @@ def _design(table: pd.DataFrame, gels: list[Gel], dye: dict[int, int], pool: boo
     return pd.DataFrame(rows, columns=list(columns), dtype=object).fillna("")
 
 
-def _read(table: pd.DataFrame) -> DesignReading:
+def _read(table: pd.DataFrame) -> DesignInfo:
     """The samples' columns, read as they will be in the finished design."""
-    return DesignReading(table.rename(columns=str).assign(gel="", dye=""), np.zeros(len(table), bool))
+    return DesignInfo(table.rename(columns=str).assign(gel="", dye=""), np.zeros(len(table), bool))
 
 
-def _dealt(reading: DesignReading, batches: int) -> list[str]:
+def _dealt(info: DesignInfo, batches: int) -> list[str]:
     """A batch for each run. Subjects of all kinds take turns in a queue, which is then cut into equal parts."""
-    if column := reading.column("batch"):
-        raise DigeError(f"The samples have a column '{column}' already. Remove it, or leave batches at 1.")
-    subjects = pd.Series(reading.cells).groupby(reading.subjects).agg(lambda cells: tuple(sorted(cells)))
-    if batches > min(len(subjects), len(reading.cells) // 2):
-        raise DigeError(f"There are too few samples or subjects for {batches} batches. Ask for fewer.")
+    if column := info.column("batch"):
+        raise DigeError(
+            f"The samples have a column '{column}' already. Remove it, or leave batches at 1.",
+            code="design.repeated",
+        )
+    subjects = pd.Series(info.cells).groupby(info.subjects).agg(lambda cells: tuple(sorted(cells)))
+    if batches > min(len(subjects), len(info.cells) // 2):
+        raise DigeError(
+            f"There are too few samples or subjects for {batches} batches. Ask for fewer.", code="layout.size"
+        )
     kinds = subjects.groupby(subjects)
     turns = (kinds.cumcount() + 0.5) / kinds.transform("size")
     queue = np.lexsort((kinds.ngroup(), turns))
@@ -138,13 +144,13 @@ def _dealt(reading: DesignReading, batches: int) -> list[str]:
         cost = np.abs(ends - ends[-1] * number / batches) + 1.5 * (ends % 2)
         start += 1 + cost[start : len(queue) - (batches - number)].argmin()
         batch[queue[start:]] = number
-    return [f"b{number + 1}" for number in batch[reading.subjects]]
+    return [f"b{number + 1}" for number in batch[info.subjects]]
 
 
-def _batches(table: pd.DataFrame, reading: DesignReading) -> list[np.ndarray]:
+def _batches(table: pd.DataFrame, info: DesignInfo) -> list[np.ndarray]:
     """The rows of each batch, in the order of their names."""
-    column = reading.column("batch")
-    if column is None or "batch" not in reading.structure.values():
+    column = info.column("batch")
+    if column is None or "batch" not in info.structure.values():
         return [np.arange(len(table))]
     labels = table[column].map(as_text)
     if table["group"].nunique() > 1 and (table["group"].groupby(labels).nunique() == 1).all():
@@ -163,7 +169,8 @@ def _sample_table(samples: Any) -> pd.DataFrame:
     if not isinstance(samples, pd.DataFrame):
         raise DigeError(
             "samples must be a table with a 'group' column, or numbers by group as in "
-            f"{{'Control': 6, 'Treated': 6}}, not {type(samples).__name__}."
+            f"{{'Control': 6, 'Treated': 6}}, not {type(samples).__name__}.",
+            code="argument.type",
         )
     known = {name: str(name).strip().casefold() for name in samples.columns}
     table = samples.rename(
@@ -172,20 +179,29 @@ def _sample_table(samples: Any) -> pd.DataFrame:
     table = table.drop(columns=[name for name in table if known.get(name) in PHYSICAL])
     if table.columns.has_duplicates:
         repeated = listing(table.columns[table.columns.duplicated()])
-        raise DigeError(f"The samples repeat the column {repeated}. Keep one of each.")
+        raise DigeError(
+            f"The samples repeat the column {repeated}. Keep one of each.", code="design.repeated"
+        )
     if "group" not in table:
-        raise DigeError(f"The samples have no 'group' column, only {listing(table.columns)}. Add one.")
+        raise DigeError(
+            f"The samples have no 'group' column, only {listing(table.columns)}. Add one.",
+            code="design.no_column",
+        )
     table["group"] = [as_text(group) for group in table["group"]]
     if (empty := (table["group"] == "").to_numpy()).any():
         raise DigeError(
-            f"The sample in row {empty.argmax() + 1} has no group. Fill it in, or remove the row."
+            f"The sample in row {empty.argmax() + 1} has no group. Fill it in, or remove the row.",
+            code="design.empty_cell",
         )
     if any(group.casefold() == _POOL.casefold() for group in table["group"]):
         raise DigeError(
-            f"'{_POOL}' is the name of the internal standard, which the layout adds. List samples only."
+            f"'{_POOL}' is the name of the internal standard, which the layout adds. List samples only.",
+            code="design.pool",
         )
     if not 2 <= len(table) <= _MOST_SAMPLES:
-        raise DigeError(f"A layout takes 2 to {_MOST_SAMPLES:,} samples, not {len(table):,}.")
+        raise DigeError(
+            f"A layout takes 2 to {_MOST_SAMPLES:,} samples, not {len(table):,}.", code="layout.size"
+        )
     if "sample" not in table and not _read(table).column("sample"):
         numbers = table.groupby("group").cumcount().to_numpy() + 1
         counted = [f"{group} {number}" for group, number in zip(table["group"], numbers)]
@@ -199,7 +215,9 @@ def _names(group: object, given: Any) -> list[Any]:
     try:
         count = Param(name=f"The size of '{group}'", kind="int", low=1, high=_MOST_SAMPLES).checked(given)
     except ValueError as error:
-        raise DigeError(f"{error}. Give a number, or a list of the samples' names.") from None
+        raise DigeError(
+            f"{error}. Give a number, or a list of the samples' names.", code="layout.size"
+        ) from None
     return [f"{group} {number + 1}" for number in range(count)]
 
 
@@ -213,9 +231,15 @@ def _wanted(contrasts: Any, column: str, names: list[str]) -> tuple[set[Pair], b
             pairs.append(pair)
     for pair in pairs:
         for name in set(pair).difference(names):
-            raise DigeError(f"There is no group '{name}' to compare. {choices_hint(name, ordered(names))}")
+            raise DigeError(
+                f"There is no group '{name}' to compare. {choices_hint(name, ordered(names))}",
+                code="contrast.unknown_level",
+            )
         if pair[0] == pair[1]:
-            raise DigeError(f"A contrast compares '{pair[0]}' with itself. Name two different groups.")
+            raise DigeError(
+                f"A contrast compares '{pair[0]}' with itself. Name two different groups.",
+                code="contrast.invalid",
+            )
     numbered = [(names.index(a), names.index(b)) for a, b in pairs or combinations(names, 2)]
     return {*numbered, *(pair[::-1] for pair in numbered)}, bool(pairs)
 
@@ -267,18 +291,18 @@ def _joined(meetings: list[Pair], wanted: set[Pair]) -> list[Pair]:
     return meetings
 
 
-def _alike(table: pd.DataFrame, reading: DesignReading) -> np.ndarray:
+def _alike(table: pd.DataFrame, info: DesignInfo) -> np.ndarray:
     """Samples x samples: how much is gained if the two share a gel."""
     alike = np.zeros((len(table), len(table)))
-    for column, role in reading.roles.items():
+    for column, role in info.roles.items():
         if role not in (*PHYSICAL, "group", "sample"):
-            codes = reading.codes([column])
+            codes = info.codes([column])
             alike += (codes[:, None] == codes) * {"time": 1000, "subject": 100}.get(role, 1)
     # Two runs of a sample on one gel would share its faults, and so check nothing.
-    alike -= 10_000 * (reading.samples[:, None] == reading.samples)
-    if time := reading.column("time"):
+    alike -= 10_000 * (info.samples[:, None] == info.samples)
+    if time := info.column("time"):
         # Finish one time before the next, so that every time gets every pair of groups.
-        first = reading.codes([time])
+        first = info.codes([time])
         alike -= (first[:, None] + first) * 500 / (2 * first.max() + 1)
     np.fill_diagonal(alike, -np.inf)
     return alike
@@ -297,7 +321,7 @@ def _seated(members: np.ndarray, alike: np.ndarray, group: np.ndarray, meetings:
     return [*gels, *((int(alone),) for alone in np.flatnonzero(free))]
 
 
-def _dyes(gels: list[Gel], group: np.ndarray, reading: DesignReading) -> dict[int, int]:
+def _dyes(gels: list[Gel], group: np.ndarray, info: DesignInfo) -> dict[int, int]:
     """0 or 1 for each sample: the opposite of its gel mate's, and of a twin's from its own group.
 
     Mates and twins form chains and rings of even length, so alternating along them always works out.
@@ -305,10 +329,10 @@ def _dyes(gels: list[Gel], group: np.ndarray, reading: DesignReading) -> dict[in
     mate = {a: b for gel in gels for a, b in product(gel, gel) if a != b}
     facing = [group[mate[i]] if i in mate else -1 for i in range(len(group))]
     twin: dict[int, int] = {}
-    cell, batch = joint_codes(group, reading.cells), reading.batches
+    cell, batch = joint_codes(group, info.cells), info.batches
     # Twins are sought among the most similar first, so that the dyes are balanced within those classes too.
     for traits in (
-        (group, reading.samples),
+        (group, info.samples),
         (cell, batch, facing),
         (cell, batch),
         (cell,),

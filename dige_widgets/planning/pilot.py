@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import betaincinv, chdtri
 
 from ..data.experiment import Experiment
+from ..data.model.matrix import ModelMatrix
 from ..engine.result.result import Result
 from ..errors import DigeError, plural
 from ..stats import LinearFit, LinearModel, moderate
@@ -82,7 +83,10 @@ class Pilot:
         exp = result.normalized.ratios()
         shared = len(exp.gels) < len(exp.channels)
         if paired and not shared:
-            raise DigeError("A paired plan needs a pilot with two samples on a gel. Use paired=False.")
+            raise DigeError(
+                "A paired plan needs a pilot with two samples on a gel. Use paired=False.",
+                code="planning.unsupported",
+            )
         moderated = "df_prior" in result.summary
         fit = _residuals(exp, shared and paired is not False, moderated)
         if paired is None:
@@ -91,7 +95,8 @@ class Pilot:
         if not (used := (fit.df > 0) & (fit.rss > 0)).any():
             raise DigeError(
                 "The pilot has too few replicates to estimate any spot's variance. Add gels"
-                + (", or use paired=False." if paired else ".")
+                + (", or use paired=False." if paired else "."),
+                code="planning.no_replicates",
             )
         # Variances from a few gels scatter far more than the true ones, so each is drawn from its posterior.
         # A spot that had no replicates has the prior alone.
@@ -171,9 +176,9 @@ def _chances(found: np.ndarray, gels: int) -> np.ndarray:
 
 
 def _residuals(exp: Experiment, within_gels: bool, dye: bool) -> LinearFit:
-    """What is left of each spot after its mean in every combination of the factors."""
-    factors = [exp.reading.cells, exp.labels("dye")] if dye else [exp.reading.cells]
-    terms = np.hstack([pd.get_dummies(labels).to_numpy(dtype=float) for labels in factors])
+    """What is left of each spot after the fixed effects of the design."""
+    matrix = ModelMatrix(exp, (), dye=dye)
+    terms = np.hstack([matrix.terms, matrix.nuisance])
     gels = pd.factorize(exp.labels("gel"))[0]
     model = LinearModel(exp.matrix, terms, blocks=gels, correlation=float(within_gels))
     return model.fit(terms[:, :0], np.zeros((0, 0)))

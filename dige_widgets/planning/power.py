@@ -12,10 +12,11 @@ from .._utils import html
 from .._utils.progress import checkpoint
 from .._utils.threads import limited_threads
 from ..data.design.contrasts import Question
-from ..data.notes import Caution
 from ..engine.result.result import Result
 from ..engine.steps import stages
 from ..errors import DigeError, listing, plural
+from ..notes import Note, as_note
+from ..plugin.method_record import ignored_columns
 from ..plugin.params import Param
 from ..plugin.records import Family
 from ..stats import fdr_adjust
@@ -72,7 +73,7 @@ class Plan:
         return "\n".join([self.headline(), *self.notes])
 
     def _repr_html_(self) -> str:
-        cautions = [note for note in self.notes if isinstance(note, Caution)]
+        cautions = [note for note in self.notes if as_note(note).is_caution]
         return html.summary(
             self.headline(), tables={".table": self.table}, notes=self.notes, cautions=cautions
         )
@@ -123,7 +124,10 @@ def plan(
     >>> dige.plan(pilot, fold_change=1.3).headline()
     """
     if not isinstance(pilot, Result):
-        raise DigeError(f"plan takes a result, not {type(pilot).__name__}. Use dige.plan(dige.analyze(exp)).")
+        raise DigeError(
+            f"plan takes a result, not {type(pilot).__name__}. Use dige.plan(dige.analyze(exp)).",
+            code="argument.type",
+        )
     try:
         fold_change = abs(Param(name="fold_change", kind="float", low=-1000, high=1000).checked(fold_change))
         power = Param(name="power", kind="float", low=0, high=1, strict=True).checked(power)
@@ -134,10 +138,11 @@ def plan(
         if gels is not None:
             asked = [count.checked(n) for n in (gels if isinstance(gels, Iterable) else [gels])]
     except ValueError as error:
-        raise DigeError(f"In plan, {error}.") from None
+        raise DigeError(f"In plan, {error}.", code="argument.value") from None
     if fold_change < 0.001 or fold_change == 1:
         raise DigeError(
-            f"There is no plan for a fold change of {fold_change:g}. Give one such as 1.5 or 0.5."
+            f"There is no plan for a fold change of {fold_change:g}. Give one such as 1.5 or 0.5.",
+            code="argument.value",
         )
     fold_change = max(fold_change, 1 / fold_change)
 
@@ -174,17 +179,21 @@ def _spots(pilot: Result, paired: bool | None, contrast: str | Question | None) 
         name = pilot.rows(contrast)["contrast"].iloc[0]
         if pilot.question(name) is None:
             raise DigeError(
-                f"'{name}' is an F test, which has no fold change to plan for. Choose a contrast that has."
+                f"'{name}' is an F test, which has no fold change to plan for. Choose a contrast that has.",
+                code="planning.unsupported",
             )
     is_pair = name is None or isinstance(pilot.question(name), tuple)
     if contrast is not None and paired is not None and not is_pair:
-        raise DigeError(f"paired is for two plain groups, and cannot plan '{name}'. Leave it out.")
+        raise DigeError(
+            f"paired is for two plain groups, and cannot plan '{name}'. Leave it out.",
+            code="planning.unsupported",
+        )
     exp, step = pilot.prepared, pilot.pipeline.test
-    ignored = exp.reading.structure
+    ignored = exp.design_info.structure
     if step and name and paired is None:
         method = step.method("test")
-        ignored = method._ignored(exp, method.parameters(step.params))
-        if not is_pair or ignored != exp.reading.structure:
+        ignored = ignored_columns(method, exp, method.parameters(step.params))
+        if not is_pair or ignored != exp.design_info.structure:
             return _with_caution(EnlargedPilot.of(pilot, name), ignored)
     # The plan of two groups takes the means of times and factors out by itself.
     ignored = {column: role for column, role in ignored.items() if role not in ("time", "factor")}
@@ -194,9 +203,10 @@ def _spots(pilot: Result, paired: bool | None, contrast: str | Question | None) 
 def _with_caution(spots: Pilot | EnlargedPilot, ignored: dict[str, str]) -> Pilot | EnlargedPilot:
     if not ignored:
         return spots
-    caution = Caution(
+    caution = Note(
         f"This plan takes no account of the column {listing(ignored)}, so it may be far off. Analyse the pilot "
-        "with the linear model, and plan from that."
+        "with the linear model, and plan from that.",
+        level="caution",
     )
     return replace(spots, notes=[caution, *spots.notes])
 

@@ -9,27 +9,11 @@ from .._utils import html
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..needs import Need
+from ..notes import Note
 from .params import Param, read_params
 
 Parameters = Mapping[str, Any]
 POOL_EFFECTS = ("keep", "subtract", "drop")
-
-
-class Refusal(str):
-    """The sentence that says why a method cannot run.
-
-    Attributes
-    ----------
-    brief : str
-        The cause alone, for a menu.
-    """
-
-    brief: str
-
-    def __new__(cls, sentence: str, brief: str = "") -> "Refusal":
-        refusal = super().__new__(cls, sentence)
-        refusal.brief = brief or sentence
-        return refusal
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +99,14 @@ class Method:
         names = [param.name for param in self.params]
         for name in given.keys() - names:
             raise DigeError(
-                f"'{self.name}' has no parameter '{name}'. {choices_hint(name, names)}", self.kind
+                f"'{self.name}' has no parameter '{name}'. {choices_hint(name, names)}",
+                self.kind,
+                code="parameter.unknown",
             )
         try:
             return {param.name: param.checked(given.get(param.name, param.default)) for param in self.params}
         except ValueError as error:
-            raise DigeError(f"In '{self.name}', {error}.", self.kind) from None
+            raise DigeError(f"In '{self.name}', {error}.", self.kind, code="parameter.invalid") from None
 
     def needs_for(self, parameters: Parameters) -> tuple[Need, ...]:
         """What the method needs with these parameters.
@@ -171,31 +157,7 @@ class Method:
         values = [parameters[param.name] for param in self.params if param.column]
         return [name for value in values if value for name in ([value] if isinstance(value, str) else value)]
 
-    def _sources(self, parameters: Parameters) -> str:
-        """A line for each source of the method and of the options that are on."""
-        options = [param.citation for param in self.params if parameters.get(param.name, param.default)]
-        return "\n".join(filter(None, [self.citation, *options]))
-
-    def _ignored(self, exp: Experiment, parameters: Parameters) -> dict[str, str]:
-        """The columns of the study's structure that this test takes no account of, each with its role."""
-        roles = set(
-            (self.allows_for(exp, parameters) if callable(self.allows_for) else self.allows_for) or ()
-        )
-        reading, named = exp.reading, self.columns(parameters)
-        # A term for each subject is no remedy where subjects repeat within a group: they hide its effect.
-        pairs = set(zip(reading.subjects, exp.labels("group")))
-        unmodelled = ["sample"] + ["subject"] * (len(pairs) < len(set(reading.samples)))
-        return {
-            column: role
-            for column, role in reading.structure.items()
-            if role not in roles and (column not in named or role in unmodelled)
-        }
-
-    def _lacks(self, what: str, advice: str) -> Refusal:
-        """The refusal of this method for the lack of `what`."""
-        return Refusal(f"{self.label} ({self.name}) needs {what}. {advice}", f"needs {what}")
-
-    def refusal(self, exp: Experiment, parameters: Parameters) -> Refusal | None:
+    def refusal(self, exp: Experiment, parameters: Parameters) -> Note | None:
         """Why this method cannot take an experiment.
 
         Parameters
@@ -211,11 +173,11 @@ class Method:
             A sentence with the cause and the way out; None if it can.
         """
         for column in self.columns(parameters):
-            if not exp.reading._spelled(column):
-                return self._lacks(f"a design column '{column}'", choices_hint(column, exp.design))
+            if not exp.design_info.spelling(column):
+                return lacking(self, f"a design column '{column}'", choices_hint(column, exp.design))
         for need in self.needs_for(parameters):
             if not need.met(exp):
-                return self._lacks(need.what, need.advice)
+                return lacking(self, need.what, need.advice)
         return None
 
 
@@ -305,3 +267,30 @@ def method(
         )
 
     return build if function is None else build(function)
+
+
+def sources_of(method: Method, parameters: Parameters) -> str:
+    """A line for each source of the method and of the options that are on."""
+    options = [param.citation for param in method.params if parameters.get(param.name, param.default)]
+    return "\n".join(filter(None, [method.citation, *options]))
+
+
+def ignored_columns(method: Method, exp: Experiment, parameters: Parameters) -> dict[str, str]:
+    """The columns of the study's structure that this test takes no account of, each with its role."""
+    roles = set(
+        (method.allows_for(exp, parameters) if callable(method.allows_for) else method.allows_for) or ()
+    )
+    info, named = exp.design_info, method.columns(parameters)
+    # A term for each subject is no remedy where subjects repeat within a group: they hide its effect.
+    pairs = set(zip(info.subjects, exp.labels("group")))
+    unmodelled = ["sample"] + ["subject"] * (len(pairs) < len(set(info.samples)))
+    return {
+        column: role
+        for column, role in info.structure.items()
+        if role not in roles and (column not in named or role in unmodelled)
+    }
+
+
+def lacking(method: Method, what: str, advice: str) -> Note:
+    """The refusal of this method for the lack of `what`."""
+    return Note(f"{method.label} needs {what}. ", advice, code="method.needs", brief=f"needs {what}")

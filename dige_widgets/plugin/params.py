@@ -4,14 +4,15 @@ import inspect
 import math
 import types
 import typing
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from ..errors import listing
+from ..notes import joined
 
 _KINDS = {bool: "bool", int: "int", float: "float", str: "text"}
 
@@ -36,6 +37,10 @@ class Param:
         refused if the design lacks one, and the column counts as allowed for.
     citation : str
         A source that the methods paragraph cites only when this option is switched on.
+    label : str
+        Its name in forms and reports; by default from the argument's name.
+    labels : dict
+        The words for the values of a `Literal`, where a value is not a word itself.
     name : str
         The argument's name.
     kind : {'bool', 'int', 'float', 'text', 'choice', 'texts'}
@@ -64,6 +69,8 @@ class Param:
     default: Any = None
     choices: tuple[str, ...] = ()
     optional: bool = False
+    label: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def rule(self) -> str:
@@ -81,6 +88,29 @@ class Param:
             f"{word} {limit:g}" for word, limit in zip(words, (self.low, self.high)) if limit is not None
         ]
         return rule + (f" ({' and '.join(limits)})" if limits else "") + (" or None" if self.optional else "")
+
+    def worded(self, value: Any) -> str:
+        """Put a value into words.
+
+        Parameters
+        ----------
+        value : object
+            A value that keeps the rule.
+
+        Returns
+        -------
+        str
+            Such as 'yes', '1.5' or 'age and sex'.
+        """
+        if value is None or value == ():
+            return "none"
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, tuple):
+            return joined(map(self.worded, value)) if len(value) < 9 else f"{len(value):,} chosen"
+        if value in self.choices:
+            return self.labels.get(value, value.replace("_", " "))
+        return f"{value:g}" if isinstance(value, float) else str(value)
 
     def checked(self, value: Any) -> Any:
         """Hold a value to the rule.
@@ -151,5 +181,6 @@ def _read(arg: inspect.Parameter) -> Param:
             f"the parameter '{arg.name}' must be annotated as bool, int, float, str, "
             "a Literal of strings or tuple[str, ...]"
         )
-    param = replace(param, name=arg.name, kind=kind, choices=choices, optional=optional)
+    label = param.label or arg.name.replace("_", " ").capitalize()
+    param = replace(param, name=arg.name, kind=kind, choices=choices, optional=optional, label=label)
     return replace(param, default=param.checked(arg.default))

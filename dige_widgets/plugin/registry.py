@@ -4,10 +4,10 @@ import inspect
 import sys
 import weakref
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import pluggy
@@ -16,6 +16,7 @@ from .. import hookspecs
 from ..config import settings
 from ..errors import DigeError, choices_hint
 from ..hookspecs import HOOKS, PROJECT, STAGES
+from ..notes import Note
 from .method_record import Method, method
 from .origins import package_version, plugin_with
 
@@ -27,9 +28,8 @@ _INPUTS = {"test": ("exp", "contrasts"), "adjuster": ("family",), "set_test": ("
 _DECLARED: dict[str, dict[tuple[str, str], Method]] = {}
 
 
-@dataclass(frozen=True)
-class Problem:
-    """What is wrong with a plugin. `str` gives the sentence.
+class Problem(Note):
+    """A note on what is wrong with a plugin.
 
     Attributes
     ----------
@@ -42,8 +42,12 @@ class Problem:
     plugin: str
     message: str
 
-    def __str__(self) -> str:
-        return f"The plugin '{self.plugin}' {self.message}"
+    def __new__(cls, plugin: str, message: str = "") -> "Problem":
+        problem = cast(
+            Problem, super().__new__(cls, f"The plugin '{plugin}' {message}", code="plugin", level="caution")
+        )
+        problem.plugin, problem.message = plugin, message
+        return problem
 
 
 class Registry:
@@ -153,7 +157,8 @@ class Registry:
             allowed = taken.plugin == record.plugin and (replacing or taken.function is record.function)
             if not allowed:
                 raise DigeError(
-                    f"The {stage} name '{record.name}' is in use by '{taken.plugin}'. Choose another."
+                    f"The {stage} name '{record.name}' is in use by '{taken.plugin}'. Choose another.",
+                    code="plugin.name_in_use",
                 )
         # A new dict, since another thread may be going through the old one.
         self._methods[stage] = self._methods[stage] | {record.name: record}
@@ -260,13 +265,15 @@ class Registry:
             message = (
                 f"The {what} needs the plugin '{plugin}'. {broken or 'Install it, then restart Python.'}"
             )
-        raise DigeError(message.strip(), stage)
+        raise DigeError(message.strip(), stage, code="method.unknown")
 
 
 def _checked(stage: str, record: Any, plugin: str) -> Method:
     """The record of a function that can serve in this stage."""
     if stage not in STAGES:
-        raise DigeError(f"'{stage}' is not a kind of method. {choices_hint(stage, STAGES)}")
+        raise DigeError(
+            f"'{stage}' is not a kind of method. {choices_hint(stage, STAGES)}", code="choice.unknown"
+        )
     inputs = _INPUTS.get(stage, ("exp",))
     try:
         record = record if isinstance(record, Method) else method(record)
@@ -274,10 +281,14 @@ def _checked(stage: str, record: Any, plugin: str) -> Method:
     except Exception as error:
         raise DigeError(
             f"{getattr(record, 'name', record)!r} is not a {stage}, which is a function of "
-            f"({', '.join(inputs)}) and typed parameters with defaults: {error}."
+            f"({', '.join(inputs)}) and typed parameters with defaults: {error}.",
+            code="plugin.invalid",
         ) from None
     if stage == "adjuster" and "alpha" not in record.parameters():
-        raise DigeError(f"The adjuster '{record.name}' has no parameter 'alpha'. Add alpha: float = 0.05.")
+        raise DigeError(
+            f"The adjuster '{record.name}' has no parameter 'alpha'. Add alpha: float = 0.05.",
+            code="plugin.invalid",
+        )
     return replace(record, kind=stage, plugin=plugin)
 
 
@@ -361,3 +372,8 @@ def _register(stage: str, function: Method | Callable[..., Any], module: str) ->
         registry()._name_package(plugin)
     _DECLARED.setdefault(plugin, {})[stage, record.name] = record
     return record
+
+
+def installed_methods() -> list[Method]:
+    """An argument for what is cached about methods, so that a newly registered one is seen."""
+    return [method for stage in STAGES for method in registry().methods(stage)]

@@ -25,7 +25,9 @@ def candidates(
     Runner(exp)  # refuses what is not an experiment
     notes: list[str] = []
     if pipelines is not None and choices:
-        raise DigeError("Give either pipelines, or lists of methods by stage, but not both.")
+        raise DigeError(
+            "Give either pipelines, or lists of methods by stage, but not both.", code="argument.value"
+        )
     if choices:
         lists = [given if isinstance(given, list) else [given] for given in choices.values()]
         grid = [
@@ -38,7 +40,9 @@ def candidates(
     elif pipelines is None:
         pipelines = alternatives(exp, crossed, contrasts)
     elif isinstance(pipelines, Pipeline | str):
-        raise DigeError("pipelines must be a list, such as [pipeline, {'normalizer': 'vsn'}].")
+        raise DigeError(
+            "pipelines must be a list, such as [pipeline, {'normalizer': 'vsn'}].", code="argument.type"
+        )
     named: dict[str, Pipeline] = {}
     for label, given in (
         pipelines.items() if isinstance(pipelines, Mapping) else ((None, p) for p in pipelines)
@@ -50,10 +54,12 @@ def candidates(
         try:
             require(exp, pipeline)
         except DigeError as error:
-            raise DigeError(f"The pipeline '{name}' cannot run. {error}") from None
+            raise DigeError(
+                f"The pipeline '{name}' cannot run. {error}", code="pipeline.cannot_run"
+            ) from None
         named[name] = pipeline
     if not named:
-        raise DigeError(" ".join(["There is no pipeline to run.", *notes]))
+        raise DigeError(" ".join(["There is no pipeline to run.", *notes]), code="pipeline.cannot_run")
     return named, notes
 
 
@@ -61,7 +67,10 @@ def _complete(exp: Experiment, given: Pipeline | Mapping[str, Any], contrasts: A
     if isinstance(given, Mapping):
         given = recommend(exp, **{"contrasts": contrasts, **given}).pipeline
     if not isinstance(given, Pipeline) or not given.test:
-        raise DigeError(f"{given!r} is not a pipeline with a test. Give a dige.Pipeline, or a dict of steps.")
+        raise DigeError(
+            f"{given!r} is not a pipeline with a test. Give a dige.Pipeline, or a dict of steps.",
+            code="argument.type",
+        )
     return given.completed().replace(contrasts=contrasts or given.contrasts)
 
 

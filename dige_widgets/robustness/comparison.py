@@ -10,6 +10,7 @@ import pandas as pd
 from .._utils import html
 from .._utils.progress import Progress, reporting
 from ..data.experiment import Experiment
+from ..engine.pipeline import Pipeline
 from ..engine.result.result import Result
 from ..errors import DigeError, choices_hint, plural, require_known
 from .candidates import Pipelines, candidates, run_all
@@ -41,6 +42,11 @@ class Comparison:
     def contrasts(self) -> tuple[str, ...]:
         """The names of the contrasts that any pipeline has."""
         return tuple(dict.fromkeys(name for result in self.results.values() for name in result.contrasts))
+
+    @property
+    def pipelines(self) -> dict[str, Pipeline]:
+        """Each pipeline that ran, by name."""
+        return {name: result.pipeline for name, result in self.results.items()}
 
     def _contrast(self, contrast: str | None) -> str:
         if contrast is not None:
@@ -134,7 +140,8 @@ class Comparison:
         for number, name in enumerate((first, second), 1):
             if name not in known:
                 raise DigeError(
-                    f"No pipeline '{name}' has the contrast {contrast}. {choices_hint(name, known)}"
+                    f"No pipeline '{name}' has the contrast {contrast}. {choices_hint(name, known)}",
+                    code="choice.unknown",
                 )
             rows = self.results[name].rows(contrast).set_index("spot")
             sides.append(
@@ -220,7 +227,7 @@ def compare(
     with reporting(progress) as report:
         results = dict(run_all(exp, named, notes, n_jobs, report))
     if not results:
-        raise DigeError(" ".join(["No pipeline could run.", *notes]))
+        raise DigeError(" ".join(["No pipeline could run.", *notes]), code="pipeline.cannot_run")
     if len({(result.alpha, result.error_rate) for result in results.values()}) > 1:
         notes.append(
             "The pipelines do not all hold the same error rate, so their counts differ for that reason too."

@@ -38,7 +38,18 @@ class Influence:
     spots: pd.DataFrame
     notes: list[str]
 
-    def _gels(self, contrast: str | None) -> pd.DataFrame:
+    def rows(self, contrast: str | None = None) -> pd.DataFrame:
+        """The rows of `gels` for one contrast.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         known = list(self.gels["contrast"].unique())
         if contrast is not None:
             require_known("contrast", contrast, known)
@@ -57,7 +68,7 @@ class Influence:
         str
             How many calls hold without any gel, and which gel moves the result most.
         """
-        gels = self._gels(contrast)
+        gels = self.rows(contrast)
         contrast = gels["contrast"].iloc[0]
         lost = self.spots["lost_by"][self.spots["contrast"] == contrast]
         if gels["shift"].isna().all():
@@ -145,7 +156,9 @@ def leave_one_out(
             )
             parts.append(sums.assign(gel=gel, shift=np.sqrt(sums["shift"])).reset_index())
     if not parts:
-        raise DigeError(f"There are too few gels to leave one out. {notes[-1]}")
+        raise DigeError(
+            f"There are too few gels to leave one out. {notes[-1]}", code="influence.too_few_gels"
+        )
     losses = pd.DataFrame(lost)[called]
     names = pd.Series(
         [", ".join(losses.columns[row]) for row in losses.to_numpy()], index=losses.index, dtype=object

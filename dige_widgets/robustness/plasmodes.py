@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,15 @@ from scipy.linalg import orth
 
 from .. import stats
 from ..data.design.contrasts import Question, Slope, contrast_name
-from ..data.experiment import Experiment
+from ..data.experiment import Experiment, derive
 from ..data.model.matrix import ModelMatrix, model_matrix
-from ..engine.permutation.schemes import permuted_columns, scheme_for
+from ..engine.permutation.schemes import Scheme, permuted_columns, scheme_for
 from ..engine.recommendation import recommend
 from ..engine.runner import Runner
 from ..errors import DigeError
 
 #: Each group's true log2 level, or each contrast's true value.
-Truth = pd.DataFrame | dict[str, pd.Series]
+Truth: TypeAlias = pd.DataFrame | dict[str, pd.Series]
 #: Arrangements are not counted beyond this, where their number no longer adds to a trial's error.
 _PLENTY = 1000
 #: A study with fewer arrangements or residual degrees of freedom than these is too small to measure an error rate.
@@ -60,6 +61,7 @@ class Plasmodes:
                 "Dye is confounded with group, so each spot's dye bias went out with its group effect. "
                 "The real analysis makes more false calls than the trial shows."
             )
+        self._scheme: Scheme | None
         try:
             self._scheme = scheme_for(exp, questions, models_subjects=True)
         except DigeError:
@@ -69,7 +71,7 @@ class Plasmodes:
                 "independent noise. Real noise may give more false calls than the trial shows."
             )
         else:
-            few = self._scheme.distinct(exp.reading.codes(permuted_columns(exp, questions, ())), _PLENTY)
+            few = self._scheme.distinct(exp.design_info.codes(permuted_columns(exp, questions, ())), _PLENTY)
             #: How many distinct labellings the draws come from.
             self.arrangements = _PLENTY if few is None else len(few)
         #: Whether the study cannot show an error rate.
@@ -102,7 +104,7 @@ class Plasmodes:
         else:
             question, row = next(self._turns)
             if isinstance(question, Slope):
-                changes /= 2 * np.nanstd(exp.reading.numbers(question.column))
+                changes /= 2 * np.nanstd(exp.design_info.numbers(question.column))
             planted = (fitted + (changes[:, None] - fitted @ row.T) @ np.linalg.pinv(row).T) @ moved.T
             truth = {contrast_name(question): pd.Series(changes, exp.spots)[self.usable]}
         return _shifted(relabelled, (chance - fitted) @ terms.T + planted), truth
@@ -123,7 +125,8 @@ def _effects(
     others = orth(np.column_stack([np.ones(len(x)), model.nuisance]))
     free = model.terms - others @ (others.T @ model.terms)
     if np.abs(free).max() < 1e-9 or len(x) <= np.linalg.matrix_rank(x):
-        return np.zeros((model.terms.shape[1], 0)), *np.zeros((3, len(data.spots), 0)), 0
+        none = np.zeros((len(data.spots), 0))
+        return np.zeros((model.terms.shape[1], 0)), none, none, none, 0
     axes, ratios = orth(free, rcond=1e-9), stats.block_ratios(data.matrix, x, blocks)
     # Turned so that effects within subjects or gels are apart from those between them, which are noisier.
     covariance = np.eye(len(x)) + sum(
@@ -146,4 +149,4 @@ def _shifted(exp: Experiment, of_samples: np.ndarray) -> Experiment:
     """With spots x samples of log2 changes, which are centred so that the pool stays the samples' mean."""
     shift = np.zeros(exp.matrix.shape)
     shift[:, ~exp.is_pool] = of_samples - of_samples.mean(axis=1, keepdims=True)
-    return exp._replace(matrix=exp.matrix * 2**shift if exp.scale == "volume" else exp.matrix + shift)
+    return derive(exp, matrix=exp.matrix * 2**shift if exp.scale == "volume" else exp.matrix + shift)

@@ -1,7 +1,7 @@
 """A trial of pipelines on the user's own data, with its real changes taken out and known ones planted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -47,12 +47,15 @@ class Trial:
         `bias` of the planted log2 fold changes (negative is towards no change), each with its Monte Carlo error
         in a column ending in `_se`. `alpha` is the rate that the pipeline promised, and `holds` says that the
         false share is not above it by more than two errors. Those that hold come first, by what they found.
+    pipelines : dict of Pipeline
+        The pipelines, by their names in the table.
     notes : list of str
         How the trial was run, and what was left out.
     """
 
     table: pd.DataFrame
     notes: list[str]
+    pipelines: dict[str, Pipeline] = field(default_factory=dict)
 
     def headline(self) -> str:
         """Sum the trial up.
@@ -87,7 +90,8 @@ def _planted_questions(exp: Experiment, contrasts: Any) -> tuple[Question, ...]:
         raise DigeError(
             "A trial plants fold changes, and an F test has none. Name a pair or an effect."
             if asked
-            else _TOO_LITTLE
+            else _TOO_LITTLE,
+            code="trial.unsupported",
         )
     return sized
 
@@ -144,14 +148,14 @@ def trial(
     try:
         fold_change, share, repeats, seed = map(Param.checked, _SETTINGS, (fold_change, share, repeats, seed))
     except ValueError as error:
-        raise DigeError(f"In a trial, {error}.") from None
+        raise DigeError(f"In a trial, {error}.", code="argument.value") from None
     questions = _planted_questions(exp, contrasts)
-    plain = not exp.reading.structure and all(isinstance(question, tuple) for question in questions)
+    plain = not exp.design_info.structure and all(isinstance(question, tuple) for question in questions)
     named, notes = candidates(exp, pipelines, choices, contrasts if plain else questions, crossed=False)
     named = {name: pipeline.replace(set_test=None) for name, pipeline in named.items()}
     null = Plasmodes(exp, questions, plain)
     if null.usable.sum() < 20:
-        raise DigeError(_TOO_LITTLE)
+        raise DigeError(_TOO_LITTLE, code="trial.unsupported")
     rows, rng = [], np.random.default_rng(seed)
     with reporting(progress) as report:
         for done in range(repeats):
@@ -161,7 +165,9 @@ def trial(
             ):
                 rows.append({"pipeline": name, "alpha": result.alpha, **score(result, truth)})
     if not rows:
-        raise DigeError(" ".join(["No pipeline could run.", *dict.fromkeys(notes)]))
+        raise DigeError(
+            " ".join(["No pipeline could run.", *dict.fromkeys(notes)]), code="pipeline.cannot_run"
+        )
     rounds = pd.DataFrame(rows).groupby("pipeline", sort=False)
     table = rounds[["alpha"]].first()
     for measure in _REPORTED:
@@ -181,4 +187,6 @@ def trial(
         f"the spots were changed {fold_change:g}-fold. Relabelling mixes the groups, so the trial cannot show the "
         "effect of one group that varies more than another."
     )
-    return Trial(table, list(dict.fromkeys([*[_TOO_SMALL] * null.too_small, method, *null.notes, *notes])))
+    return Trial(
+        table, list(dict.fromkeys([*[_TOO_SMALL] * null.too_small, method, *null.notes, *notes])), named
+    )

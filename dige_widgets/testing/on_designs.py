@@ -8,9 +8,10 @@ import pandas as pd
 
 from ..data.design.contrasts import Effect, FTest, Question, Slope, contrast_name, effect, slope
 from ..data.experiment import Experiment
-from ..engine.feasibility import blamed, input_for
+from ..engine.feasibility import as_after_a_model, input_for, plugin_errors
 from ..engine.steps import stages
 from ..errors import DigeError
+from ..plugin.method_record import ignored_columns
 from ..plugin.records import Estimates
 from .studies import EFFECT, LOWERED, RAISED, UNCHANGED, pooled_design, study
 from .subject import Subject
@@ -29,7 +30,7 @@ def design_faults(subject: Subject) -> Iterator[str]:
     if subject.method.allows_for is None:
         return
     for role, design in _structured().items():
-        if not subject.method._ignored(study(design), subject.parameters):
+        if not ignored_columns(subject.method, study(design), subject.parameters):
             yield from _structure(subject, role, design)
 
 
@@ -60,8 +61,8 @@ def _answer(subject: Subject, exp: Experiment, question: Question) -> Estimates 
     """None if the method refuses the study or the question."""
     method, parameters = subject.method, subject.parameters
     try:
-        with blamed(method):
-            exp = input_for(method, parameters, exp._replace(variances=np.ones(len(exp.channels))))
+        with plugin_errors(method):
+            exp = input_for(method, parameters, as_after_a_model(exp))
             if method.refusal(exp, parameters):
                 return None
         return stages.estimate(method, parameters, exp, (question,))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.design.contrasts import Question, contrast_name
 from ..data.experiment import Experiment
-from ..engine.feasibility import blamed, contrasts_of, input_for
+from ..engine.feasibility import as_after_a_model, contrasts_of, input_for, plugin_errors
 from ..engine.pipeline import Pipeline
 from ..engine.steps import stages
 from ..errors import DigeError
@@ -30,12 +30,12 @@ def experiment_faults(subject: Subject, like: Experiment | None) -> Iterator[str
     found, refusals = defaultdict(list), []
     for name, exp in studies.items():
         if method.kind in ("imputer", "test"):
-            exp = exp._replace(variances=np.ones(len(exp.channels)))  # as after a model
+            exp = as_after_a_model(exp)
         try:
-            with blamed(method):
+            with plugin_errors(method):
                 exp = input_for(method, parameters, exp)
                 if refusal := method.refusal(exp, parameters):
-                    raise DigeError(refusal)
+                    raise DigeError(refusal, code="method.needs")
             for fault in check(subject, exp):
                 found[fault].append(name)
         except DigeError as error:
@@ -115,7 +115,7 @@ def _batch(
     # The labels as they are, and with those of the first two gels exchanged.
     orders = np.tile(np.arange(len(exp.channels)), (2, 1))
     orders[1, np.concatenate(gels)] = np.concatenate([gels[1], gels[0], *gels[2:]])
-    with blamed(method):
+    with plugin_errors(method):
         scores = method.batch(exp, contrasts, **parameters)(orders)
         for i, order in enumerate(orders):
             slow = stages.estimate(method, parameters, exp.relabelled(order), contrasts)

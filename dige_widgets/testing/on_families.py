@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from ..engine.feasibility import blamed
+from ..engine.feasibility import plugin_errors
 from ..engine.permutation import Tally
 from ..engine.steps import stages
 from ..errors import DigeError
@@ -38,7 +38,7 @@ def _family(
     if method.tally:
         members = np.zeros((0, len(z)), bool) if members is None else members
         drawn = rng.normal(size=(_PERMUTATIONS, len(z)))
-        with blamed(method):
+        with plugin_errors(method):
             counter = Tally(method, subject.parameters, members).counter(observed)
             sums, parts = counter(_scores(drawn)), [counter(_scores(part)) for part in np.split(drawn, [1])]
             if not all(np.allclose(sums[key], parts[0][key] + parts[1][key], equal_nan=True) for key in sums):

@@ -14,7 +14,7 @@ import dige_widgets as dige
 from dige_widgets import stats
 from dige_widgets.engine.permutation import Tested as Run
 from dige_widgets.engine.steps.stages import estimate
-from dige_widgets.registry import registry
+from dige_widgets.plugin.registry import registry
 from support import REFERENCE, assert_close
 
 PAIR = ("Treated", "Control")
@@ -59,8 +59,8 @@ def test_without_blocks_it_is_limma():
 
 def unmoderated(exp):
     """The three questions and the interaction's F test, with each spot's own errors."""
-    cells = exp.reading.codes(["group", "time"])  # Control at 0, 6 and 24, then Treated
-    x, blocks = np.eye(6)[cells], [exp.reading.subjects]
+    cells = exp.design_info.codes(["group", "time"])  # Control at 0, 6 and 24, then Treated
+    x, blocks = np.eye(6)[cells], [exp.design_info.subjects]
     rows = [np.repeat([-1, 1], 3) / 3, [0, 0, -1, 0, 0, 1], [1, 0, -1, -1, 0, 1]]
     hypotheses = [*map(np.array, rows), np.array([rows[2], [1, -1, 0, -1, 1, 0]])]
     return stats.BlockModel(exp.matrix, blocks, stats.block_ratios(exp.matrix, x, blocks)).fit(x, hypotheses)

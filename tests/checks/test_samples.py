@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import dige_widgets as dige
 from bench_faults import FAULTS, exchanged, gel_twice, noisy_sample, pool_swapped, rebuilt, swap_on_gel
-from dige_widgets.checks.samples import checked, mended, sample_cautions
+from dige_widgets.checks.samples import apply_fix, checked, sample_cautions
 from dige_widgets.datasets.designs import LAB_DESIGNS
-from dige_widgets.datasets.simulation import EXAMPLES
+from dige_widgets.datasets.examples import EXAMPLES
 from kinds import KINDS, kind
 from support import REAL, needs_real
 
@@ -28,7 +28,7 @@ def found(exp):
 
 def first_fix(exp):
     (fault,) = checked(exp).faults
-    return mended(exp, fault.fixes[0])
+    return apply_fix(exp, fault.actions[0])
 
 
 def channel(exp, **labels):
@@ -160,7 +160,7 @@ def test_a_pool_in_the_wrong_dye_is_mended():
 def test_either_copy_of_a_gel_can_be_left_out():
     twice, channels = gel_twice(clean(), np.random.default_rng(0))
     (fault,) = checked(twice).faults
-    left_out = {gel for fix in fault.fixes for gel in twice.gels.keys() - mended(twice, fix).gels.keys()}
+    left_out = {gel for fix in fault.actions for gel in twice.gels.keys() - apply_fix(twice, fix).gels.keys()}
     assert left_out == {name.split(":")[0] for name in channels}
 
 

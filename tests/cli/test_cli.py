@@ -15,7 +15,7 @@ import dige_widgets as dige
 from dige_widgets import export
 from dige_widgets.cli import _parser, batch, main
 from dige_widgets.cli.wording import in_flags
-from dige_widgets.data.advice import Advice, Setting, column_for, column_is, setting
+from dige_widgets.notes import Action, Note, column_for, column_is, setting
 
 EXP = dige.simulate(spots=120, sets=3, effect=2)
 RUN = ["run", "volumes.csv", "--design", "design.csv", "--out", "out/here"]
@@ -132,15 +132,15 @@ def test_proteins_and_the_picture_and_then_a_run_without_them(folder, no_figures
         (setting("normalizer", None), "Add --normalizer=off"),
         (setting("encoding"), "Set --encoding"),
         (setting("min_quality", 1), "Add --min-quality=1"),
-        (Setting("sheet", ("My plan",), kind="design"), "Add --design-sheet='My plan'"),
+        (Action("sheet", ("My plan",), kind="design"), "Add --design-sheet='My plan'"),
         (column_for("gel", "dye"), "Add --column gel=NAME --column dye=NAME"),
         (column_is("spot", None), "Add --column spot="),
-        (Setting("columns", (None,), ("time",), "volumes"), "Add --column volumes:time="),
+        (Action("columns", (None,), ("time",), "volumes"), "Add --column volumes:time="),
         (setting("contrasts", dige.slope("age", at={"sex": "F"})), "Add --slope age --at sex F"),
     ],
 )
 def test_a_way_out_is_given_as_options_that_the_command_takes(way_out, phrase):
-    assert in_flags(Advice("Wrong. ", way_out, ".")) == f"Wrong. {phrase}."
+    assert in_flags(Note("Wrong. ", way_out, ".")) == f"Wrong. {phrase}."
     words = shlex.split(phrase)[1:] + ["cp1252"] * phrase.startswith("Set")
     assert _parser().parse_args([*RUN, *words]).command == "run"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.data.advice import settings_of
+from dige_widgets.notes import as_note
 
 EXP = dige.simulate("rough", spots=300, missing=0, noisy_samples=0, effect=1.5)
 GAPS = np.random.default_rng(0).random(EXP.matrix.shape) < 0.05
@@ -12,7 +12,10 @@ GAPS = np.random.default_rng(0).random(EXP.matrix.shape) < 0.05
 
 def floors(exp):
     return [
-        setting.values for note in exp.notes for setting in settings_of(note) if setting.option == "missing"
+        setting.values
+        for note in exp.notes
+        for setting in as_note(note).actions
+        if setting.option == "missing"
     ]
 
 

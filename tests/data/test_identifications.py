@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
-from dige_widgets.data.accessions import protein_id, search_keys
-from dige_widgets.data.proteins import checked_proteins
+from dige_widgets.data.spots.accessions import protein_id, search_keys
+from dige_widgets.data.spots.proteins import checked_proteins
 
 
 @pytest.mark.parametrize(

@@ -34,21 +34,21 @@ def study(**columns):
     ],
 )
 def test_a_columns_role(name, cells, role):
-    reading = study(**{name: cells}).reading
+    reading = study(**{name: cells}).design_info
     assert reading.roles[name] == role and reading.meaning(name).endswith(".")
     assert reading.structure == ({} if role == "other" else {name: role})
 
 
 def test_a_label_that_recurs_in_another_group():
-    assert len(set(study(sample=[1, 1, 2, 2, 3, 3] * 2).reading.samples)) == 6
-    assert len(set(study(subject=[1, 2, 3, 4, 5, 6] * 2).reading.subjects)) == 6
+    assert len(set(study(sample=[1, 1, 2, 2, 3, 3] * 2).design_info.samples)) == 6
+    assert len(set(study(subject=[1, 2, 3, 4, 5, 6] * 2).design_info.subjects)) == 6
     course = study(subject=[1, 1, 2, 2, 3, 3] * 2, time=[0, 6] * 6)
-    assert len(set(course.reading.subjects)) == 6
+    assert len(set(course.design_info.subjects)) == 6
     assert any("taken as different subjects" in note for note in dige.analyze(course).notes)
 
 
 def test_before_and_after_stay_pairs_when_a_time_column_repeats_the_groups():
-    assert study(subject=[1, 2, 3, 4, 5, 6] * 2, time=[0] * 6 + [24] * 6).reading.structure == {
+    assert study(subject=[1, 2, 3, 4, 5, 6] * 2, time=[0] * 6 + [24] * 6).design_info.structure == {
         "subject": "subject"
     }
 
@@ -56,9 +56,9 @@ def test_before_and_after_stay_pairs_when_a_time_column_repeats_the_groups():
 @given(st.permutations(range(12)))
 def test_the_order_of_the_rows_changes_nothing(order):
     exp = study(subject=list("aabbccddeeff"), diet=["fat", "lean"] * 6, batch=[1, 1, 2] * 4)
-    shuffled = dige.Experiment(exp.values, exp.design.iloc[order], scale="log2").reading
-    assert shuffled.roles == exp.reading.roles
-    same = exp.reading.subjects[order]
+    shuffled = dige.Experiment(exp.values, exp.design.iloc[order], scale="log2").design_info
+    assert shuffled.roles == exp.design_info.roles
+    same = exp.design_info.subjects[order]
     assert ((shuffled.subjects[:, None] == shuffled.subjects) == (same[:, None] == same)).all()
 
 

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import dige_widgets as dige
+from dige_widgets.engine.labels import pipeline_label, pipeline_labels
 from dige_widgets.engine.result import readable
 from dige_widgets.engine.result.derived_rows import mean_rows, pairs_of
-from dige_widgets.engine.result.names import method_labels, pipeline_labels, protein_names, spot_labels
+from dige_widgets.engine.result.names import protein_names, spot_labels
 from dige_widgets.engine.result.proteins import PROTEIN_COLUMNS
 from dige_widgets.plugin.registry import registry
 from handmade import logged, noise
@@ -197,9 +198,10 @@ def test_a_spots_names_keep_all_its_proteins_in_step():
 
 
 def test_methods_go_by_their_labels():
-    assert method_labels("sc_2d_quantile → moderated_t(gel=fixed)") == (
-        "Single-channel 2D loess + quantile → Moderated t (gel=fixed)"
-    )
-    assert method_labels("vsn with care") == "vsn with care"
-    labels = pipeline_labels(["sc_2d_quantile → moderated_t → bh", "sc_2d_quantile → mine → bh"])
-    assert list(labels.values()) == ["Moderated t", "mine"]
+    first = dige.Pipeline(normalizer="sc_2d_quantile", test=("moderated_t", {"gel": "fixed"}), adjuster="bh")
+    label = pipeline_label(first)
+    assert "Moderated t" in label and "fixed" in label and "_" not in label
+    second = first.replace(test="mine")
+    labels = pipeline_labels({str(first): first, str(second): second})
+    assert labels[str(first)].startswith("Moderated t") and labels[str(second)] == "mine"
+    assert pipeline_labels({"vsn with care": first}) == {"vsn with care": "vsn with care"}

@@ -113,7 +113,7 @@ def test_the_time_course_example_can_lose_any_gel():
 @pytest.mark.parametrize("design", ["paired", "repeats", "batch", "course"])
 def test_permutations_keep_subjects_and_samples_whole_and_stay_in_their_batch(design):
     exp = dige.simulate(design, spots=10)
-    reading, groups = exp.reading, exp.labels("group")
+    reading, groups = exp.design_info, exp.labels("group")
     orders = scheme_for(exp, [exp.question], models_subjects=True).draw(np.random.default_rng(0), 200)
     assert len({tuple(groups[order]) for order in orders}) > 20
     for order in orders:

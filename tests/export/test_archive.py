@@ -12,12 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
-from dige_widgets.data.advice import Advice, Setting, settings_of
-from dige_widgets.data.notes import Caution
 from dige_widgets.export.files import write_all
 from dige_widgets.export.saved import archive
 from dige_widgets.imaging.picture import GelImage
 from dige_widgets.io import Upload
+from dige_widgets.notes import Action, Note, as_note
 from dige_widgets.plugin.registry import registry
 
 
@@ -42,7 +41,9 @@ def assert_same(ours, theirs):
             assert_same(ours[key], theirs[key])
     elif isinstance(theirs, list | tuple):
         assert list(ours) == list(theirs)
-        assert [isinstance(item, Caution) for item in ours] == [isinstance(item, Caution) for item in theirs]
+        assert [getattr(item, "level", None) for item in ours] == [
+            getattr(item, "level", None) for item in theirs
+        ]
     else:
         assert ours == theirs or (ours != ours and theirs != theirs)
 
@@ -101,14 +102,14 @@ def test_every_kind_of_question(questioned):
 
 def test_a_note_keeps_its_way_out(hostile):
     ways = [
-        Setting("contrasts", (dige.slope("age", at={"sex": "F"}), ("A", "B")), python="ask"),
-        Setting("normalizer", (None, "log2", ("vsn", {"standardize": False}))),
-        Setting("columns", ("Nr",), ("spot",), "volumes"),
+        Action("contrasts", (dige.slope("age", at={"sex": "F"}), ("A", "B")), python="ask"),
+        Action("normalizer", (None, "log2", ("vsn", {"standardize": False}))),
+        Action("columns", ("Nr",), ("spot",), "volumes"),
     ]
-    notes = [Caution("Wrong: ", ways[0], "."), Advice("Perhaps ", ways[1], " or ", ways[2], ".")]
+    notes = [Note("Wrong: ", ways[0], ".", level="caution"), Note("Perhaps ", ways[1], " or ", ways[2], ".")]
     loaded = dige.load(dige.save(replace(hostile, notes=notes)))
     assert_same(loaded.notes, notes)
-    assert [way for note in loaded.notes for way in settings_of(note)] == ways
+    assert [way for note in loaded.notes for way in as_note(note).actions] == ways
 
 
 def test_every_kind_of_source(result, tmp_path):

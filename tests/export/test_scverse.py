@@ -37,7 +37,7 @@ def test_it_holds_the_samples_values_design_and_results_and_survives_a_file(resu
     assert_close(adata.X, exp.matrix.T, 0)
     assert exp.imputed.any() and np.array_equal(adata.layers["imputed"], exp.imputed.T)
     assert list(adata.obs["group"].cat.categories) == ["Control", "mg/kg"]
-    assert_close(adata.obs["age"], exp.reading.numbers("age"), 0)
+    assert_close(adata.obs["age"], exp.design_info.numbers("age"), 0)
     assert_close(adata.varm["p_adj"]["mg∕kg - Control"], result.table["p_adj"], 0)
     assert adata.var.at["2", "accession"] == "P1; P2" and adata.var.at["4", "a∕b"] == "2020-01-02"
     about = adata.uns["dige"]

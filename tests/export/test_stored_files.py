@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 import dige_widgets as dige
-from dige_widgets.data.advice import settings_of
 from dige_widgets.export.provenance import methods_paragraph
 from dige_widgets.export.saved import contents
+from dige_widgets.notes import as_note
 
 STORED = Path(__file__).with_name("stored")
 
@@ -81,7 +81,7 @@ def test_a_saved_analysis_of_version_2():
     assert (len(exp.proteins), len(loaded.proteins)) == (14, 11 * 5) and exp.calibration
     assert exp.image.pixels.shape == (100, 120) and len(exp.image.placement.landmarks) == 6
     assert loaded.prepared.pool == "subtracted" and loaded.prepared.intensity.shape == (40,)
-    assert "contrasts" in {way.option for note in loaded.notes for way in settings_of(note)}
+    assert "contrasts" in {way.option for note in loaded.notes for way in as_note(note).actions}
     assert dige.export.gel_figure(loaded).startswith(b"<svg")
 
 

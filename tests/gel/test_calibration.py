@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
-from dige_widgets.gel.calibration import Calibration
+from dige_widgets.imaging.calibration import Calibration
 from pictures import scattered, study_at
 
 SPOTS = scattered(300)

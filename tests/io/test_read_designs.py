@@ -187,16 +187,16 @@ RUNS = ["", "1.1", "2", "-", "2", "1.1", "NA", "1.10", "3", "", "3", "1.10"]
 def test_beside_gel_and_dye_a_sample_is_the_biological_one(name):
     design = csv(DESIGN.assign(**{name: RUNS}))
     assert_is_study(exp := dige.read(long(), design))
-    assert exp.reading.column("sample") == name
-    assert list(exp.reading.samples[SAMPLES]) == list(exp.reading.samples[[1, 2, 2, 1, 7, 8, 8, 7]])
-    assert len(set(exp.reading.samples[SAMPLES])) == 4
+    assert exp.design_info.column("sample") == name
+    assert list(exp.design_info.samples[SAMPLES]) == list(exp.design_info.samples[[1, 2, 2, 1, 7, 8, 8, 7]])
+    assert len(set(exp.design_info.samples[SAMPLES])) == 4
     assert preview(design, kind="design").roles[name] == "sample"
 
 
 def test_a_sample_column_still_names_the_channels():
     for design in (DESIGN, DESIGN[["group"]]):
         exp = dige.read(wide("S{i}"), csv(design.assign(Sample=names("S{i}")).iloc[::-1]), pool=None)
-        assert list(exp.design["group"]) == GROUPS and "sample" not in exp.reading.structure.values()
+        assert list(exp.design["group"]) == GROUPS and "sample" not in exp.design_info.structure.values()
 
 
 def test_further_columns_arrive_whole():
@@ -204,17 +204,17 @@ def test_further_columns_arrive_whole():
     design = DESIGN.assign(Run=["", "first", "", "", "First", "first", *["late"] * 6], age=ages, dose="5%")
     exp = dige.read(wide(), csv(design, sep=";"))
     assert list(exp.design["Run"].iloc[SAMPLES]) == ["first"] * 4 + ["late"] * 4
-    assert exp.reading.column("batch") == "Run" and set(exp.design["dose"]) == {"5%"}
+    assert exp.design_info.column("batch") == "Run" and set(exp.design["dose"]) == {"5%"}
     with pytest.raises(dige.DigeError, match=r"'Gel1 Cy5' holds '>77'"):
-        exp.reading.numbers("age")
-    assert list(exp.without(channels=["Gel1 Cy5"]).reading.numbers("age")[[1, 3]]) == [35.5, 40.25]
+        exp.design_info.numbers("age")
+    assert list(exp.without(channels=["Gel1 Cy5"]).design_info.numbers("age")[[1, 3]]) == [35.5, 40.25]
 
 
 def test_columns_gives_and_takes_the_roles_of_further_columns():
     design = DESIGN.assign(Day=[1] * 6 + [2] * 6, Run="a")
-    assert dige.read(wide(), design, columns={"batch": "Day"}).reading.structure == {"batch": "batch"}
+    assert dige.read(wide(), design, columns={"batch": "Day"}).design_info.structure == {"batch": "batch"}
     exp = dige.read(wide(), design, columns={"time": None, "batch": None})
-    assert exp.reading.column("time") is None and exp.reading.column("batch") is None
+    assert exp.design_info.column("time") is None and exp.design_info.column("batch") is None
 
 
 def test_a_row_per_gel_may_name_each_dye_s_sample():

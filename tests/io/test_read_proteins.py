@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dige_widgets as dige
-from dige_widgets.data.advice import reword, settings_of
 from dige_widgets.io import Upload, preview, read_proteins, read_sets
 from dige_widgets.io.guessing import guess_kind
 from dige_widgets.io.proteins.cells import spot_lists
 from dige_widgets.io.proteins.mascot import spot_of_search
+from dige_widgets.notes import as_note, reword
 from lab_files import BY_GEL, DESIGN, csv, long, noted, refusal, text, wide, xls, xlsx
 from support import REAL, needs_real
 
@@ -333,7 +333,7 @@ def test_identifications_given_as_another_file_are_named():
         for files in ([[wide(), file], DESIGN], [wide(), file], [file], [wide(), DESIGN, file]):
             assert "'ids.csv' looks like a table of protein identifications" in refusal(*files)
         problem = preview(file).problem
-        assert [setting.option for setting in settings_of(problem)] == ["proteins"]
+        assert [setting.option for setting in as_note(problem).actions] == ["proteins"]
         assert reword(problem, lambda setting: "drop it there").endswith("To use it, drop it there.")
     annotated = wide(protein="Actin", accession="P60709", score=1, pI=5.3)
     assert "does not match" in refusal(annotated, DESIGN.replace("Gel4", "Gel5"))

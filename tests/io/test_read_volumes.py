@@ -217,7 +217,7 @@ def test_a_column_per_spot(how):
 def test_rows_of_channels_may_carry_their_design():
     table = DESIGN.assign(sample=list("-ab-cd-ab-cd"), age=range(40, 52)).join(BY_SPOT)
     assert_is_study(exp := dige.read(csv(table.assign(sample=list("-ab-ba-cd-dc")))))
-    assert list(exp.design["age"]) == list(range(40, 52)) and exp.reading.structure["sample"] == "sample"
+    assert list(exp.design["age"]) == list(range(40, 52)) and exp.design_info.structure["sample"] == "sample"
     plain = dige.read(csv(DESIGN[["group"]].join(BY_SPOT.add_prefix("Spot ")).iloc[SAMPLES]))
     assert (plain.spots[0], plain.channels[2], len(plain.gels)) == ("Spot 101", "Treated 2", 8)
     np.testing.assert_array_equal(dige.read(TURNED["no corner"], DESIGN).coordinates()[:, 0], PLACES)

@@ -158,7 +158,7 @@ def test_a_subject_keeps_one_gel_and_one_batch_under_any_usual_name():
     layout = dige.gel_layout(table, batches=2, contrasts=[dige.effect("group", "After", "Before")])
     assert (samples_of(layout).groupby("Patient ID")[["gel", "batch"]].nunique() == 1).all(axis=None)
     assert imbalance(layout, "group", "batch") == 0
-    assert dige.simulate(layout, spots=5).reading.structure == {"Patient ID": "subject", "batch": "batch"}
+    assert dige.simulate(layout, spots=5).design_info.structure == {"Patient ID": "subject", "batch": "batch"}
 
 
 def test_given_batches_get_their_own_gels_and_a_warning_if_they_are_the_groups():

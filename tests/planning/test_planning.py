@@ -102,7 +102,7 @@ def planted(exp, shares, fold_change):
             1.6,
             lambda exp: (exp.labels("group") == "Treated") & (exp.labels("genotype") == "KO"),
         ),
-        ("age", 20, 1.5, lambda exp: exp.reading.numbers("age") / 50),
+        ("age", 20, 1.5, lambda exp: exp.design_info.numbers("age") / 50),
     ],
     ids=["paired", "repeats", "factorial", "age"],
 )

@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 
 import dige_widgets as dige
-from dige_widgets._utils.memo import remembered, remembered_briefly
+from dige_widgets._utils.cache import memoize, memoize_briefly
 
 
 class Subject:
@@ -12,7 +12,7 @@ class Subject:
 
 
 def test_an_answer_is_worked_out_once_and_goes_with_its_subject():
-    answer, subject = remembered(lambda subject, other: Subject()), Subject()
+    answer, subject = memoize(lambda subject, other: Subject()), Subject()
     assert answer(subject, 1) is answer(subject, 1) is not answer(subject, 2)
     kept = weakref.ref(answer(subject, 1))
     del subject
@@ -21,7 +21,7 @@ def test_an_answer_is_worked_out_once_and_goes_with_its_subject():
 
 
 def test_large_answers_are_kept_for_a_few_subjects_only():
-    answer, subjects = remembered_briefly(lambda subject: Subject()), [Subject() for _ in range(30)]
+    answer, subjects = memoize_briefly(lambda subject: Subject()), [Subject() for _ in range(30)]
     kept = [weakref.ref(answer(subject)) for subject in subjects]
     assert 1 <= sum(one() is not None for one in kept) <= 4
     assert answer(subjects[-1]) is kept[-1]()

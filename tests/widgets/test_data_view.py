@@ -13,10 +13,10 @@ from PIL import Image
 import dige_widgets as dige
 from dige_widgets.config import settings
 from dige_widgets.datasets.designs import LAB_DESIGNS
-from dige_widgets.datasets.simulation import EXAMPLES
-from dige_widgets.widgets import DataView
+from dige_widgets.datasets.examples import EXAMPLES
 from dige_widgets.widgets.session.design_edits import DesignEdits, role_by_name
 from dige_widgets.widgets.views.data.design_grid import _ROLES
+from dige_widgets.widgets.views.data.view import DataView
 from driving import Driver
 from support import REAL, needs_real
 

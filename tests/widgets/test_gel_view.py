@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import dige_widgets as dige
-from dige_widgets.widgets import GelView
 from dige_widgets.widgets.views.gel.picking import PickingView
+from dige_widgets.widgets.views.gel.view import GelView
 from driving import Driver
 from pictures import drawn, file_of, placed_at
 

@@ -3,7 +3,8 @@
 import pytest
 
 import dige_widgets as dige
-from dige_widgets.widgets import PatternsView, ProteinsView
+from dige_widgets.widgets.views.patterns import PatternsView
+from dige_widgets.widgets.views.proteins import ProteinsView
 from driving import Driver
 from handmade import logged, noise
 from protein_studies import identified

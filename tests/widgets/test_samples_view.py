@@ -8,7 +8,7 @@ import pytest
 import dige_widgets as dige
 from bench_faults import FAULTS, exchanged
 from dige_widgets.charts.diagnostics.samples import sample_checks
-from dige_widgets.widgets import SamplesView
+from dige_widgets.widgets.views.samples import SamplesView
 from driving import Driver
 
 SWAP = "samples.fix.Swap the labels of 'G02:Cy3' and 'G02:Cy5'"

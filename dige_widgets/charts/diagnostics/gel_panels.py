@@ -99,7 +99,10 @@ def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) ->
     tenth = np.array(list(_TENTHS))[1 - tables.tenths(points)]
     points = points[["stage", "row", "spot", "m"]].assign(x=place[:, 0], y=place[:, 1], tenth=tenth).dropna()
     if points.empty:
-        raise DigeError("The gel map needs the spots' coordinates. Add x and y columns to the volumes.")
+        raise DigeError(
+            "The gel map needs the spots' coordinates. Add x and y columns to the volumes.",
+            code="spots.no_positions",
+        )
     rows, height, name = _layout(points, "Ratio")
     middle = alt.FieldEqualPredicate(field="tenth", equal="Middle")
     spots = (
@@ -150,7 +153,8 @@ def dye_scatter(result: Result, gel: str | None = None) -> alt.FacetChart:
     points = tables.ratios(result, gel)
     if not points["reference"].any():
         raise DigeError(
-            f"Gel '{gel}' has one series of ratios and nothing to draw it against. Read the volumes."
+            f"Gel '{gel}' has one series of ratios and nothing to draw it against. Read the volumes.",
+            code="chart.no_data",
         )
     rows, height, _ = _layout(points, "")
     names = [", then ".join(points[side].unique()) for side in ("name", "reference_name")]

@@ -6,12 +6,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from dige_widgets.engine.pipeline import Pipeline
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
 from dige_widgets.plugin.model_fit import ModelFit
 
+from ...engine.labels import step_label
+from ...engine.pipeline import Step
 from ..parts.base import DOWN, GREY, colour_scale, group_colours, inline
 
 #: The table's columns, with their headings and formats.
@@ -26,11 +26,16 @@ _COLUMNS = {
 }
 
 
+def _model_label(name: object) -> str:
+    """An installed model's label. Any other name of a row stays as it is."""
+    return step_label("model", Step(str(name)))
+
+
 def _cell(column: str, value: object) -> str:
     if pd.isna(value) or value == "":
         return "–"
     if column == "against":
-        return method_labels(value)
+        return _model_label(value)
     if column == "lr_p" and float(str(value)) < 1e-4:
         return "< 0.0001"
     return _COLUMNS[column][1].format(value)
@@ -49,12 +54,14 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
     altair.LayerChart
     """
     if not isinstance(comparison, pd.DataFrame) or not {*_COLUMNS, "note"} <= set(comparison):
-        raise DigeError("model_table takes the table that dige.compare_models(exp) returns.")
+        raise DigeError(
+            "model_table takes the table that dige.compare_models(exp) returns.", code="argument.type"
+        )
     ranked = comparison["aic"].dropna()
     best = ranked.idxmin() if len(ranked) else None
     cells = pd.DataFrame(
         {
-            "model": method_labels(model),
+            "model": _model_label(model),
             "column": heading,
             "text": _cell(column, row[column]),
             "note": row["note"],
@@ -86,14 +93,14 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         opacity=alt.condition("datum.best", alt.value(0.25), alt.value(0))
     )
     lines = [
-        f"Lower AIC and BIC are better; {method_labels(best)} has the lowest AIC."
+        f"Lower AIC and BIC are better; {_model_label(best)} has the lowest AIC."
         if len(ranked)
         else "No model could be ranked."
     ]
     lines.append("A small p says that a model fits better than the simpler one it is tested against.")
     if len(unranked := comparison.index.difference(ranked.index, sort=False)):
         lines.append(
-            f"No fit for {', '.join(map(method_labels, unranked))}: the comparison's column 'note' says why."
+            f"No fit for {', '.join(map(_model_label, unranked))}: the comparison's column 'note' says why."
         )
     heading = alt.Title("Normalization models", subtitle=lines, anchor="start", limit=800)
     text = base.mark_text(fontSize=12, limit=110).encode(text="text:N")
@@ -102,12 +109,15 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
 
 def _fit(result: Result) -> ModelFit:
     if not isinstance(result, Result) or result.model is None:
-        raise DigeError("This chart needs a result with a normalization model. Choose a model first.")
+        raise DigeError(
+            "This chart needs a result with a normalization model. Choose a model first.",
+            code="chart.needs_method",
+        )
     return result.model
 
 
 def _label(result: Result) -> str:
-    return method_labels(Pipeline(model=result.pipeline.model.name))
+    return _model_label(result.pipeline.model.name)
 
 
 def model_variances(result: Result) -> alt.Chart:
@@ -124,7 +134,10 @@ def model_variances(result: Result) -> alt.Chart:
     """
     fit = _fit(result)
     if fit.channel_variances is None:
-        raise DigeError(f"The model '{_label(result)}' gives no variances. Choose another model.")
+        raise DigeError(
+            f"The model '{_label(result)}' gives no variances. Choose another model.",
+            code="chart.needs_method",
+        )
     exp = fit.residuals
     rows = pd.DataFrame(
         {"channel": exp.channels, "group": exp.labels("group"), "variance": fit.channel_variances}
@@ -167,7 +180,8 @@ def model_slopes(result: Result) -> alt.LayerChart:
     slopes, columns = _fit(result).tables.get("Slopes"), ["gel", "slope", "ci_low", "ci_high"]
     if slopes is None or not set(columns) <= set(slopes):
         raise DigeError(
-            f"The model '{_label(result)}' has no slopes on the pool. Choose one that has the pool as a covariate."
+            f"The model '{_label(result)}' has no slopes on the pool. Choose one that has the pool as a covariate.",
+            code="chart.needs_method",
         )
     base = alt.Chart(inline(slopes[columns].astype({"gel": str})))
     x = alt.X(

@@ -161,7 +161,8 @@ def bias_plot(result: Result) -> alt.FacetChart:
     long = scores.melt(["stage", "gel"], list(kinds.values()), "bias", "score").dropna(subset="score")
     if long.empty:
         raise DigeError(
-            "No gel has two values of a spot to compare, so there is no bias to score. Add channels."
+            "No gel has two values of a spot to compare, so there is no bias to score. Add channels.",
+            code="chart.no_data",
         )
     long = long.assign(chance=long["bias"].map(chance_scores(result).rename(kinds)))
     x = alt.X("score:Q", title="Typical distortion of a ratio (%)")

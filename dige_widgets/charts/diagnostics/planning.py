@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets.diagnostics.imputation import MEASURES, Evaluation
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.errors import DigeError, choices_hint, plural
 from dige_widgets.planning.power import Plan
 
+from ...engine.labels import step_label
+from ...engine.pipeline import Step
 from ..parts.base import GREY, PALETTE, colour_scale, colours, inline
 from ..parts.spot_rows import title
 
@@ -38,7 +39,7 @@ def power_plot(plan: Plan) -> alt.HConcatChart:
     altair.HConcatChart
     """
     if not isinstance(plan, Plan):
-        raise DigeError("power_plot takes what dige.plan(result) returns.")
+        raise DigeError("power_plot takes what dige.plan(result) returns.", code="argument.type")
     rows = plan.table.assign(change=[f"{change:g}-fold" for change in plan.table["fold_change"]])
     chosen, own = f"{plan.fold_change:g}-fold", rows[rows["fold_change"] == plan.fold_change]
     by_change = colours([chosen, *(change for change in rows["change"].unique() if change != chosen)])
@@ -113,14 +114,21 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
     altair.LayerChart or altair.FacetChart
     """
     if not isinstance(evaluation, Evaluation):
-        raise DigeError("imputation_errors takes what dige.evaluate_imputation(...) returns.")
+        raise DigeError(
+            "imputation_errors takes what dige.evaluate_imputation(...) returns.", code="argument.type"
+        )
     if measure not in MEASURES:
-        raise DigeError(f"There is no measure '{measure}'. {choices_hint(measure, MEASURES)}")
+        raise DigeError(
+            f"There is no measure '{measure}'. {choices_hint(measure, MEASURES)}", code="choice.unknown"
+        )
     table, varied = evaluation.table, list(evaluation.varied)
     if table["rmse"].isna().all():
-        raise DigeError(evaluation.headline())
+        raise DigeError(evaluation.headline(), code="imputation.failed")
     if table[measure].isna().all():
-        raise DigeError(f"The known values give '{measure}' a zero to divide by. Choose the measure 'rmse'.")
+        raise DigeError(
+            f"The known values give '{measure}' a zero to divide by. Choose the measure 'rmse'.",
+            code="chart.no_data",
+        )
 
     def setting(names: list[str]) -> list[str]:
         return [", ".join(str(table.at[row, name]) for name in names) for row in table.index]
@@ -128,7 +136,7 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
     across = varied[:1]
     panels = varied[1:2] if len(varied) > 2 else []
     lines = varied[1 + len(panels) :]
-    imputer = method_labels(evaluation.imputer)
+    imputer = step_label("imputer", Step(evaluation.imputer))
     rows = table[list(MEASURES)].assign(
         across=setting(across) if across else imputer,
         panel=[f"{panels[0]}: {value}" for value in setting(panels)] if panels else "",

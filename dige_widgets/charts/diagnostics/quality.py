@@ -20,7 +20,8 @@ _CHANNEL = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("chan
 def _design(exp: Experiment) -> pd.DataFrame:
     if not isinstance(exp, Experiment):
         raise DigeError(
-            f"This chart takes an experiment, not {type(exp).__name__}. A result has .experiment."
+            f"This chart takes an experiment, not {type(exp).__name__}. A result has .experiment.",
+            code="argument.type",
         )
     return exp.design[["group", "gel", "dye"]]
 
@@ -122,7 +123,7 @@ def pca(exp: Experiment) -> alt.Chart:
     design = _design(exp).assign(about=sample_descriptions(exp, design_columns(exp, None)))
     scores, shares = quality.principal_components(exp)
     rows = design.join(scores, how="inner").rename_axis("channel").reset_index()
-    tooltip = [*_CHANNEL, alt.Tooltip("about:N", title="Sample")] if exp.reading.structure else _CHANNEL
+    tooltip = [*_CHANNEL, alt.Tooltip("about:N", title="Sample")] if exp.design_info.structure else _CHANNEL
     first, second = (f"Component {i} ({share:.0%} of the variance)" for i, share in enumerate(shares, 1))
     x, y = alt.X("pc1:Q", title=first).scale(padding=14), alt.Y("pc2:Q", title=second).scale(padding=14)
     chart = (
@@ -157,7 +158,8 @@ def correlations(exp: Experiment) -> alt.Chart:
     rows = rows[rows["first"] != rows["second"]]
     if rows.empty:
         raise DigeError(
-            "No two channels share three spots, so there is no correlation. Check the spot matching."
+            "No two channels share three spots, so there is no correlation. Check the spot matching.",
+            code="chart.no_data",
         )
     axis: dict[str, Any] = {
         "title": None,

@@ -6,13 +6,14 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from dige_widgets.engine.result.names import pipeline_labels, spot_labels
 from dige_widgets.engine.steps.stages import SMALLEST_P
 from dige_widgets.errors import DigeError
 from dige_widgets.robustness.comparison import Comparison
 from dige_widgets.robustness.influence import Influence
 from dige_widgets.robustness.spike_in import Trial
 
+from ...engine.labels import pipeline_labels
+from ...engine.result.names import spot_labels
 from ..parts.base import DOWN, GREY, PALETTE, UP, colour_scale, inline
 from ..parts.spot_rows import ChangeScale, title
 
@@ -40,9 +41,9 @@ def _scale(comparison: Comparison, contrast: str) -> ChangeScale:
     return ChangeScale.of(having, contrast)
 
 
-def _sides(pair: pd.DataFrame) -> list[str]:
+def _sides(comparison: Comparison, pair: pd.DataFrame) -> list[str]:
     """'Left: ...' and 'Right: ...', with the steps in which the two pipelines differ."""
-    labels = pipeline_labels(pair.attrs["names"])
+    labels = pipeline_labels({name: comparison.pipelines[name] for name in pair.attrs["names"]})
     return [f"{side}: {labels[name]}" for side, name in zip(("Left", "Right"), pair.attrs["names"])]
 
 
@@ -73,14 +74,15 @@ def two_volcanoes(
     altair.FacetChart
     """
     pair = _paired(comparison, first, second, contrast)
-    panels, scale = _sides(pair), _scale(comparison, pair.attrs["contrast"])
+    panels, scale = _sides(comparison, pair), _scale(comparison, pair.attrs["contrast"])
     sides = [
         pair[["spot", "label", "by"]].assign(panel=panel, x=pair[f"log2_fc_{i}"], p=pair[f"p_{i}"]).dropna()
         for i, panel in enumerate(panels, 1)
     ]
     if any(side.empty for side in sides):
         raise DigeError(
-            "A volcano needs fold changes, and one of these pipelines gives none. Compare their ranks."
+            "A volcano needs fold changes, and one of these pipelines gives none. Compare their ranks.",
+            code="chart.no_data",
         )
     data = pd.concat(sides)
     evidence = -np.log10(data["p"].clip(lower=SMALLEST_P))
@@ -145,7 +147,7 @@ def rank_plot(
         .properties(
             width=360,
             height=260,
-            title=title(f"Rank against rank: {pair.attrs['contrast']}", *_sides(pair)),
+            title=title(f"Rank against rank: {pair.attrs['contrast']}", *_sides(comparison, pair)),
         )
     )
 
@@ -164,7 +166,7 @@ def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.L
     -------
     altair.LayerChart
     """
-    contrast = comparison._contrast(contrast)
+    contrast = contrast or comparison.contrasts[0]
     spots = comparison.spots[(comparison.spots["contrast"] == contrast) & (comparison.spots["share"] > 0)]
     changes = {end: np.log2(spots[f"fold_change_{end}"]) for end in ("min", "median", "max")}
     data = (
@@ -173,7 +175,7 @@ def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.L
         .dropna()
     )
     if data.empty:
-        raise DigeError(f"No pipeline calls a spot with a fold change in {contrast}.")
+        raise DigeError(f"No pipeline calls a spot with a fold change in {contrast}.", code="chart.no_data")
     scale = _scale(comparison, contrast)
     reach = scale.reach(data[["min", "max"]])
     y = alt.Y(
@@ -215,7 +217,7 @@ def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Cha
     altair.Chart
     """
     overlap = comparison.overlap(contrast)
-    names = overlap.index.map(pipeline_labels(overlap.index))
+    names = overlap.index.map(pipeline_labels(comparison.pipelines))
     both, own = overlap.to_numpy(), np.diag(overlap)
     rows = [f"{name} ({count:,})  {i}" for i, (name, count) in enumerate(zip(names, own), 1)]
     first, second = np.indices(both.shape).reshape(2, -1)
@@ -250,7 +252,7 @@ def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Cha
         .properties(
             width=alt.Step(min(30, 400 / len(rows))),
             height=alt.Step(_ROW),
-            title=title(f"Overlap: {comparison._contrast(contrast)}", about),
+            title=title(f"Overlap: {contrast or comparison.contrasts[0]}", about),
         )
     )
 
@@ -269,7 +271,7 @@ def influence_plot(influence: Influence, contrast: str | None = None) -> alt.HCo
     -------
     altair.HConcatChart
     """
-    gels = influence._gels(contrast)
+    gels = influence.rows(contrast)
     counts = gels.melt("gel", ["lost", "gained"], "change", "calls")
     counts["signed"] = counts["calls"].where(counts["change"] == "gained", -counts["calls"])
     y = alt.Y("gel:N", title="Without gel", scale=alt.Scale(domain=list(gels["gel"])))
@@ -319,7 +321,7 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
     altair.HConcatChart
     """
     table = trial.table.assign(
-        pipeline=trial.table["pipeline"].map(pipeline_labels(trial.table["pipeline"])),
+        pipeline=trial.table["pipeline"].map(pipeline_labels(trial.pipelines)),
         verdict=np.where(trial.table["holds"], "keeps its error rate", "too many false calls"),
     )
     verdicts = colour_scale({"keeps its error rate": PALETTE[0], "too many false calls": UP})

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import altair as alt
 import pandas as pd
 
-from dige_widgets.checks.samples import Evidence, checked
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import DigeError, listing
 
+from ...checks.samples import checked
+from ...checks.samples.faults import Evidence
 from ..parts.base import GREY, UP, colour_scale, group_colours, inline
 from ..parts.spot_rows import title
 
@@ -35,7 +36,7 @@ def sample_checks(exp: Experiment) -> alt.VConcatChart:
         return all_measures(exp)
     at_fault: dict[Evidence, list[str]] = {}
     for fault in found.faults:
-        at_fault.setdefault(fault.evidence, []).extend(fault.channels)
+        at_fault.setdefault(fault.values["evidence"], []).extend(fault.channels)
     panels = [evidence_panel(exp, *item) for item in list(at_fault.items())[:_MOST_PANELS]]
     return alt.vconcat(*panels)
 
@@ -44,7 +45,10 @@ def all_measures(exp: Experiment) -> alt.VConcatChart:
     """A panel for each measure of the sample check, whether or not it showed a fault."""
     measures = checked(exp).measures
     if not measures:
-        raise DigeError("There are too few spots or gels to check the samples. It takes 20 spots on 3 gels.")
+        raise DigeError(
+            "There are too few spots or gels to check the samples. It takes 20 spots on 3 gels.",
+            code="chart.no_data",
+        )
     return alt.vconcat(*(evidence_panel(exp, evidence) for evidence in measures))
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from dige_widgets.diagnostics.normalization import STAGES
 from dige_widgets.engine.pipeline import Pipeline
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, choices_hint
 
+from ...engine.labels import pipeline_label
 from .base import GREY, inline
 
 WIDTH = 370
@@ -18,7 +18,7 @@ WIDTH = 370
 
 def title(result: Result, text: str, *lines: str) -> alt.Title:
     """A title over a line that names the normalizer and the model."""
-    steps = method_labels(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
+    steps = pipeline_label(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
     after = f"Normalization: {steps}." if steps else "No normalizer or model was chosen, so nothing changed."
     return alt.Title(text, subtitle=[after, *lines], anchor="start", limit=800)
 
@@ -26,7 +26,7 @@ def title(result: Result, text: str, *lines: str) -> alt.Title:
 def choice(name: str, given: str, known: tuple[str, ...]) -> str:
     """`given`, if it is one of the values that the argument `name` can have."""
     if given not in known:
-        raise DigeError(f"{name} cannot be '{given}'. {choices_hint(given, known)}")
+        raise DigeError(f"{name} cannot be '{given}'. {choices_hint(given, known)}", code="choice.unknown")
     return given
 
 

@@ -23,12 +23,12 @@ _TOOLTIP = {"channel": "Channel", "about": "Sample", "gel": "Gel", "dye": "Dye",
 def design_columns(exp: Experiment, question: Question | None) -> list[str]:
     """The columns that tell the samples apart: the design's factors, then any others that the question names."""
     named = [] if question is None else columns_of(question)
-    return [name for name in dict.fromkeys([*exp.reading.factors, *named]) if len(exp.levels(name)) > 1]
+    return [name for name in dict.fromkeys([*exp.design_info.factors, *named]) if len(exp.levels(name)) > 1]
 
 
 def sample_descriptions(exp: Experiment, columns: list[str]) -> list[str]:
     """For each channel, words such as 'Treated, time 24, subject S3'."""
-    others = [name for name in dict.fromkeys([*columns, *exp.reading.structure]) if name != "group"]
+    others = [name for name in dict.fromkeys([*columns, *exp.design_info.structure]) if name != "group"]
     words = [[f"{name} {label}" if label else "" for label in exp.labels(name)] for name in others]
     return [", ".join(filter(None, parts)) for parts in zip(exp.labels("group"), *words)]
 
@@ -57,30 +57,30 @@ class DesignPanel:
 
     def __init__(self, exp: Experiment, question: Question | None, across: str | None = None) -> None:
         self.exp = exp
-        reading = exp.reading
+        info = exp.design_info
         columns = design_columns(exp, question)
         others = [name for name in columns if name != "group"]
         self.numeric = isinstance(question, Slope)
         if isinstance(question, Slope):
             across = question.column
-        time = reading.column("time")
+        time = info.column("time")
         self.across = across or (time if time in others else None) or next(iter(others), "group")
         #: Factors beside the groups that get lines of their own.
         self.further = [name for name in others if name != self.across]
-        self.shape = next((name for name, role in reading.structure.items() if role == "batch"), "dye")
+        self.shape = next((name for name, role in info.structure.items() if role == "batch"), "dye")
         further = zip(*map(exp.labels, self.further))
         self.samples = pd.DataFrame(
             {
                 "channel": exp.channels,
                 "about": sample_descriptions(exp, columns),
                 **{name: exp.labels(name) for name in ("group", "gel", "dye")},
-                "across": reading.numbers(self.across) if self.numeric else exp.labels(self.across),
+                "across": info.numbers(self.across) if self.numeric else exp.labels(self.across),
                 "further": [", ".join(labels) for labels in further] if self.further else "",
                 "shape": exp.labels(self.shape),
-                "line": reading.codes(["group", *self.further]),
-                "cell": reading.codes(["group", *self.further, self.across]),
-                "sample": reading.samples,
-                "subject": reading.subjects,
+                "line": info.codes(["group", *self.further]),
+                "cell": info.codes(["group", *self.further, self.across]),
+                "sample": info.samples,
+                "subject": info.subjects,
             }
         )
         self.replicated = self.samples.duplicated(["cell", "sample"]).any()
@@ -136,7 +136,7 @@ class DesignPanel:
                 "across:Q", scale={"zero": False, "padding": 10}, axis={"title": name, "tickCount": 5}
             )
         levels = list(self.exp.levels(self.across))
-        if self.across == self.exp.reading.column("time"):
+        if self.across == self.exp.design_info.column("time"):
             name += " (evenly spaced)"
         angle = 0 if 7 * max(map(len, levels)) < width / len(levels) else -40
         scale = {"domain": levels, "type": "band", "paddingInner": 0, "paddingOuter": 0}

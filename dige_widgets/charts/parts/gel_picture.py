@@ -7,8 +7,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from dige_widgets._utils.cache import memoize
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.imaging.picture import GelImage, is_placed
+from dige_widgets.gel.frame import is_placed
+from dige_widgets.imaging.picture import GelImage
 from dige_widgets.imaging.shading import jpeg, shaded
 
 from .base import inline
@@ -20,16 +22,12 @@ _SIDE = 900
 def picture_layer(exp: Experiment) -> tuple[alt.Chart, list[float], list[float]] | None:
     """The layer, and the x and y domains that it fills; None unless the spots are placed on a picture.
 
-    The chart's y must run downwards. Its spots belong at `data.image.shown_positions(exp)`.
+    The chart's y must run downwards. Its spots belong at `shown_positions(exp)`.
     """
     if not is_placed(exp):
         return None
     assert exp.image and exp.image.placement
-    # One entry, so that another pipeline redraws the chart without encoding the picture again.
-    matrix, cache = exp.image.placement.matrix, exp.image._cache
-    if cache.get("layer", (None,))[0] != matrix:
-        cache["layer"] = (matrix, *_upright(exp.image, np.array(matrix)))
-    _, address, (left, top), (right, bottom) = cache["layer"]
+    address, (left, top), (right, bottom) = _upright(exp.image)
     corners = pd.DataFrame({"x": [left], "x2": [right], "y": [top], "y2": [bottom]})
     mark: Any = {"type": "image", "url": address, "aspect": False, "aria": False}
     layer = alt.Chart(inline(corners), mark=mark)
@@ -40,10 +38,13 @@ def picture_layer(exp: Experiment) -> tuple[alt.Chart, list[float], list[float]]
     )
 
 
-def _upright(image: GelImage, matrix: np.ndarray) -> tuple[str, list[float], list[float]]:
+@memoize
+def _upright(image: GelImage) -> tuple[str, list[float], list[float]]:
     """The picture as a data address, turned and mirrored to the data's axes, with its least and greatest x and y."""
     from PIL import Image
 
+    assert image.placement
+    matrix = np.array(image.placement.matrix)
     shades, factor = shaded(image, 2 * _SIDE)
     edges = np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * [image.width, image.height] - 0.5
     corners = np.linalg.solve(matrix[:, :2], (edges - matrix[:, 2]).T).T

@@ -44,14 +44,14 @@ def design_strips(
     for number, column in enumerate(columns):
         levels, cells = exp.levels(column), exp.labels(column)[rows]
         legend: dict[str, Any] = {"title": column[:1].upper() + column[1:], "orient": "bottom"}
-        if exp.reading.is_number(column) and len(levels) > len(OTHER_COLOURS):
+        if exp.design_info.is_number(column) and len(levels) > len(OTHER_COLOURS):
             cells = pd.to_numeric(cells, errors="coerce").astype(float)
             legend |= {"gradientLength": 80, "tickCount": 3}
             colour = alt.Color("level:Q", scale={"range": _RAMP, "zero": False}, legend=legend)
         else:
             if column == "group":
                 scale = colour_scale({group: group_colours(exp)[group] for group in levels})
-            elif exp.reading.roles[column] in ("time", "dye"):
+            elif exp.design_info.roles[column] in ("time", "dye"):
                 ends = _GREYS if column == "dye" else _RAMP
                 ordered = sorted(levels) if column == "dye" else levels
                 scale = colour_scale(dict(zip(ordered, _ramp(ends, len(levels)))))

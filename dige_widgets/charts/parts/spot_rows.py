@@ -8,7 +8,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from dige_widgets._utils.memo import remembered
+from dige_widgets._utils.cache import memoize
 from dige_widgets.engine.result.names import spot_labels
 from dige_widgets.engine.result.readable import change_title, slope_column
 from dige_widgets.engine.result.result import Result
@@ -71,7 +71,7 @@ def _fold_ticks(reach: float) -> dict[str, Any]:
     return {"values": sorted([0, *ticks, *(-tick for tick in ticks)]), "labelExpr": label}
 
 
-@remembered
+@memoize
 def drawn_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     """One contrast's rows in the order of the spots, with a `label`, a `call` in words, and `fold` as it is shown."""
     rows, exp = result.rows(contrast), result.experiment
@@ -96,14 +96,19 @@ def leading(rows: pd.DataFrame, spots: Sequence[str] | None, top: int) -> pd.Dat
     """The rows of `spots`, or of the `top` tested spots, with the smallest p first."""
     if spots is not None:
         if unknown := set(map(str, spots)).difference(rows["spot"]):
-            raise DigeError(f"There is no spot {listing(sorted(unknown))}. Use the ids in result.table.")
+            raise DigeError(
+                f"There is no spot {listing(sorted(unknown))}. Use the ids in result.table.",
+                code="spot.unknown",
+            )
         rows = rows[rows["spot"].isin(list(map(str, spots)))].sort_values("p", kind="stable")
     else:
         p = rows["p"].to_numpy()
         near = np.flatnonzero(p <= np.fmax.reduce(np.sort(p)[:top], initial=0))  # spares a stable sort of all
         rows = rows.take(near[np.argsort(p[near], kind="stable")][:top])
     if rows.empty:
-        raise DigeError("There is no tested spot to draw. The table's column 'reason' says why.")
+        raise DigeError(
+            "There is no tested spot to draw. The table's column 'reason' says why.", code="chart.no_data"
+        )
     return rows
 
 

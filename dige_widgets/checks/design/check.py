@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from dige_widgets._utils.memo import remembered
+from dige_widgets._utils.cache import memoize
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.data.model.questions import checked_question
 from dige_widgets.errors import listing
+from dige_widgets.notes import Note
 
-from ..finding import Finding as Finding
 from .confounding import batches, dyes, gels, replicates, stray_text, unanswerable
 
 
-def check_design(exp: Experiment, contrasts: Sequence[Any] | None = None) -> list[Finding]:
+def check_design(exp: Experiment, contrasts: Sequence[Any] | None = None) -> list[Note]:
     """Find what a design cannot show, before the analysis.
 
     `dige.analyze` runs this too, and repeats its findings in `result.cautions`.
@@ -28,7 +28,7 @@ def check_design(exp: Experiment, contrasts: Sequence[Any] | None = None) -> lis
 
     Returns
     -------
-    list of Finding
+    list of Note
         Confounding, levels without replicates, unanswerable questions and odd channels; empty if all is well.
 
     Examples
@@ -42,33 +42,33 @@ def check_design(exp: Experiment, contrasts: Sequence[Any] | None = None) -> lis
     return [*_whatever_is_asked(exp), *unanswerable(exp, questions)]
 
 
-@remembered
-def _whatever_is_asked(exp: Experiment) -> tuple[Finding, ...]:
+@memoize
+def _whatever_is_asked(exp: Experiment) -> tuple[Note, ...]:
     checks = (replicates, dyes, batches, gels, stray_text, _pools, _empty_channels, _odd_channels)
     return tuple(finding for check in checks for finding in check(exp))
 
 
-def _pools(exp: Experiment) -> Iterator[Finding]:
+def _pools(exp: Experiment) -> Iterator[Note]:
     bare = [gel for gel, columns in exp.gels.items() if not exp.is_pool[columns].any()]
     if bare and exp.pool == "present":
-        yield Finding(
-            "problem", f"Gel {listing(bare)} has no pool channel, so methods that use ratios skip it."
+        yield Note(
+            f"Gel {listing(bare)} has no pool channel, so methods that use ratios skip it.", level="problem"
         )
 
 
-def _empty_channels(exp: Experiment) -> Iterator[Finding]:
+def _empty_channels(exp: Experiment) -> Iterator[Note]:
     counts = np.isfinite(exp.matrix).sum(axis=0)
     usual = np.median(counts[counts > 0]) if counts.any() else len(exp.spots)
     for column in np.flatnonzero(counts < 0.25 * usual):
-        yield Finding(
-            "problem",
+        yield Note(
             f"The channel '{exp.channels[column]}' is nearly empty: it has {counts[column]:,} spots where "
             f"others have about {usual:,.0f}. Check its export, or leave it out.",
-            (exp.channels[column],),
+            level="problem",
+            channels=(exp.channels[column],),
         )
 
 
-def _odd_channels(exp: Experiment) -> Iterator[Finding]:
+def _odd_channels(exp: Experiment) -> Iterator[Note]:
     """Channels whose level, or whose likeness to the typical channel, is far from the others'."""
     values = exp.log2().matrix
     usable = (np.isfinite(values).sum(axis=0) >= 20) & (np.fmax.reduce(values) > np.fmin.reduce(values))
@@ -80,22 +80,22 @@ def _odd_channels(exp: Experiment) -> Iterator[Finding]:
     limit = max(3, 6 * np.median(np.abs(shifts)))
     for channel, shift in zip(channels, shifts):
         if abs(shift) > limit:
-            yield Finding(
-                "caution",
+            yield Note(
                 f"The channel '{channel}' is unlike the rest: about {2 ** min(abs(shift), 60):,.0f} times "
                 f"{'brighter' if shift > 0 else 'fainter'}. Check its scan and its unit.",
-                (channel,),
+                level="caution",
+                channels=(channel,),
             )
     likenesses = _correlations(values, _medians(values - level))
     usual = np.median(likenesses)
     for channel, likeness in zip(channels, likenesses):
         # Ratios have no common profile to be like, so their usual likeness is low.
         if usual > 0.7 and 1 - likeness > 4 * (1 - usual) and likeness < usual - 0.15:
-            yield Finding(
-                "caution",
+            yield Note(
                 f"The channel '{channel}' is unlike the rest: it correlates {likeness:.2f} with the typical "
                 f"channel, where others reach {usual:.2f}. Check its spot matching, or leave it out.",
-                (channel,),
+                level="caution",
+                channels=(channel,),
             )
 
 

@@ -19,14 +19,13 @@ from dige_widgets.data.design.contrasts import (
 )
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import DigeError, listing
-
-from ..finding import Finding
+from dige_widgets.notes import Note
 
 
 def linked(exp: Experiment, column: str, factor: str = "group") -> list[list[str]]:
     """A factor's levels, in clusters that share labels of `column` directly or through other levels."""
     levels, labels = exp.levels(factor), exp.labels(factor)
-    codes = exp.reading.codes([column])
+    codes = exp.design_info.codes([column])
     shared = np.array([np.bincount(codes, (labels == level) & ~exp.is_pool) for level in levels])
     count, cluster = connected_components(shared @ shared.T, directed=False)
     return [[level for level, at in zip(levels, cluster) if at == i] for i in range(count)]
@@ -42,85 +41,86 @@ def _lone(sizes: Counter[str]) -> list[str]:
     return [level for level, size in sizes.items() if size == 1]
 
 
-def _single_levels(exp: Experiment, column: str, levels: Sequence[str]) -> Iterator[Finding]:
-    samples = _sizes(exp, [column], exp.reading.samples)
-    subjects = _sizes(exp, [column], exp.reading.subjects)
+def _single_levels(exp: Experiment, column: str, levels: Sequence[str]) -> Iterator[Note]:
+    samples = _sizes(exp, [column], exp.design_info.samples)
+    subjects = _sizes(exp, [column], exp.design_info.subjects)
     lead = "" if column == "group" else f"{column} "
     if single := [level for level in levels if samples[level] == 1]:
         runs = any((exp.labels(column) == level).sum() > 1 for level in single)
-        yield Finding(
-            "problem",
+        yield Note(
             f"There are no replicates of {lead}{listing(single)}{', only reruns of one sample' * runs}. With one "
             "sample, a difference cannot be told from that of one individual. Add samples.",
+            level="problem",
         )
     if alone := [level for level in levels if subjects[level] == 1 < samples[level]]:
-        yield Finding(
-            "problem",
+        yield Note(
             f"Subject is confounded with {column}: all samples of {listing(alone)} come from one subject, so a "
             "difference cannot be told from that of one individual. Add subjects.",
+            level="problem",
         )
 
 
-def replicates(exp: Experiment) -> Iterator[Finding]:
-    reading = exp.reading
+def replicates(exp: Experiment) -> Iterator[Note]:
+    info = exp.design_info
     others = [
-        column for column, role in reading.roles.items() if role == "other" and len(exp.levels(column)) > 1
+        column for column, role in info.roles.items() if role == "other" and len(exp.levels(column)) > 1
     ]
-    if len(exp.groups) == 1 == len(reading.factors) and not others:
-        yield Finding(
-            "problem", f"All samples are in the group {listing(exp.groups)}, so there is nothing to compare."
+    if len(exp.groups) == 1 == len(info.factors) and not others:
+        yield Note(
+            f"All samples are in the group {listing(exp.groups)}, so there is nothing to compare.",
+            level="problem",
         )
-    for column in reading.factors:
+    for column in info.factors:
         if len(exp.levels(column)) > 1:
             yield from _single_levels(exp, column, exp.levels(column))
-    if len(reading.factors) > 1 and (single := _lone(_sizes(exp, reading.factors, reading.samples))):
-        yield Finding(
-            "caution",
-            f"There is only one sample of {listing(single, 4)} ({', '.join(reading.factors)}), so whatever is said "
+    if len(info.factors) > 1 and (single := _lone(_sizes(exp, info.factors, info.samples))):
+        yield Note(
+            f"There is only one sample of {listing(single, 4)} ({', '.join(info.factors)}), so whatever is said "
             "of that combination rests on one individual.",
+            level="caution",
         )
 
 
 def _confounded(exp: Experiment, column: str) -> Iterator[str]:
     """For each factor whose levels share no label of `column`, a phrase that says so."""
     samples = exp.samples()
-    for factor in exp.reading.factors:
+    for factor in exp.design_info.factors:
         if len(clusters := linked(exp, column, factor)) > 1:
             own = [sorted(set(samples.labels(column)[np.isin(samples.labels(factor), c)])) for c in clusters]
             parts = [f"{listing(c)} only with {' and '.join(labels[:4])}" for c, labels in zip(clusters, own)]
             yield f"is confounded with {factor}: {'; '.join(parts[:4])}"
 
 
-def dyes(exp: Experiment) -> Iterator[Finding]:
+def dyes(exp: Experiment) -> Iterator[Note]:
     for phrase in _confounded(exp, "dye"):
-        yield Finding(
-            "problem",
+        yield Note(
             f"Dye {phrase}. A protein that binds one dye better looks changed, and no method can tell the two "
             "apart. Swap the dyes on half of the gels.",
+            level="problem",
         )
 
 
-def batches(exp: Experiment) -> Iterator[Finding]:
-    column = exp.reading.column("batch")
-    if column is None or column not in exp.reading.structure:
+def batches(exp: Experiment) -> Iterator[Note]:
+    column = exp.design_info.column("batch")
+    if column is None or column not in exp.design_info.structure:
         return
     for phrase in _confounded(exp, column):
-        yield Finding(
-            "problem",
+        yield Note(
             f"The batch {phrase}. A difference between the batches looks like a change, and no method can tell "
             "the two apart. Run some samples of each again in one batch.",
+            level="problem",
         )
-    if single := _lone(_sizes(exp, [column], exp.reading.samples)):
+    if single := _lone(_sizes(exp, [column], exp.design_info.samples)):
         text = f"The batch {listing(single)} has one sample, which adds nothing once batches are allowed for."
-        yield Finding("caution", text + " Check the spelling in the design.")
-    if len(blank := exp.channels[exp.reading._blank(column)]):
+        yield Note(text + " Check the spelling in the design.", level="caution")
+    if len(blank := exp.channels[exp.design_info.is_blank(column)]):
         text = (
             f"The design has no batch for {listing(blank, 4)}, so they count as one more batch. Fill it in."
         )
-        yield Finding("caution", text, _minor=True)
+        yield Note(text, level="caution", minor=True)
 
 
-def gels(exp: Experiment) -> Iterator[Finding]:
+def gels(exp: Experiment) -> Iterator[Note]:
     if len(exp.gels) == len(exp.samples().channels) or len(clusters := linked(exp, "gel")) == 1:
         return
     apart = f"No gel connects {' with '.join(listing(cluster) for cluster in clusters)}"
@@ -128,26 +128,26 @@ def gels(exp: Experiment) -> Iterator[Finding]:
     lead = "Gel is confounded with group. " * wholly
     if exp.pool == "absent":
         text = f"{apart}, and there is no pool: gel-to-gel variation enters their comparison."
-        yield Finding("problem", f"{lead}{text} Put different groups on each gel.")
+        yield Note(f"{lead}{text} Put different groups on each gel.", level="problem")
     else:
         text = f"{apart}: they are compared through the pool alone, which is less precise."
-        yield Finding(
-            "caution", f"{lead}{text} Next time, put different groups on each gel.", _minor=not wholly
+        yield Note(
+            f"{lead}{text} Next time, put different groups on each gel.", level="caution", minor=not wholly
         )
 
 
-def stray_text(exp: Experiment) -> Iterator[Finding]:
+def stray_text(exp: Experiment) -> Iterator[Note]:
     """Text among numbers. It does no harm until the column is used, and is an error then."""
-    reading = exp.reading
-    for column, role in reading.roles.items():
-        if role == "other" and reading.is_number(column) and not reading._blank(column).any():
+    info = exp.design_info
+    for column, role in info.roles.items():
+        if role == "other" and info.is_number(column) and not info.is_blank(column).any():
             try:
-                reading.numbers(column)
+                info.numbers(column)
             except DigeError as error:
-                yield Finding("caution", str(error), _minor=True)
+                yield Note(str(error), level="caution", minor=True)
 
 
-def unanswerable(exp: Experiment, questions: Sequence[Question]) -> Iterator[Finding]:
+def unanswerable(exp: Experiment, questions: Sequence[Question]) -> Iterator[Note]:
     """For questions in the design's own spelling. What concerns the design's own factors is said elsewhere."""
     samples = exp.samples()
     for question in questions:
@@ -155,8 +155,8 @@ def unanswerable(exp: Experiment, questions: Sequence[Question]) -> Iterator[Fin
             continue
         cause = _lacking(samples, question) or _aliased(samples, question)
         if cause:
-            yield Finding("problem", f"The design cannot answer '{contrast_name(question)}': {cause}")
-        elif isinstance(question, Effect) and question.factor not in exp.reading.factors:
+            yield Note(f"The design cannot answer '{contrast_name(question)}': {cause}", level="problem")
+        elif isinstance(question, Effect) and question.factor not in exp.design_info.factors:
             yield from _single_levels(exp, question.factor, (question.level, question.reference))
 
 
@@ -169,19 +169,19 @@ def _lacking(samples: Experiment, question: Question) -> str | None:
         where = " and ".join(f"{column} '{level}'" for column, level in zip(levels, combination))
         if not inside.any():
             return f"no sample has {where}. Ask about combinations that were run."
-        if isinstance(question, Slope) and np.ptp(samples.reading.numbers(question.column)[inside]) == 0:
+        if isinstance(question, Slope) and np.ptp(samples.design_info.numbers(question.column)[inside]) == 0:
             return f"all samples{f' with {where}' * bool(where)} have the same {question.column}."
     return None
 
 
 def _aliased(samples: Experiment, question: Question) -> str | None:
     """Whether the question's own column is no more than another term of the model in other words."""
-    reading, own = samples.reading, columns_of(question)[0]
-    if own in reading.factors or (isinstance(question, FTest) and len(question.factors) > 1):
+    info, own = samples.design_info, columns_of(question)[0]
+    if own in info.factors or (isinstance(question, FTest) and len(question.factors) > 1):
         return None
-    batch = [name for name, role in reading.structure.items() if role == "batch" and name != own]
-    for others in [*([name] for name in (*reading.factors, *batch)), reading.factors]:
-        codes = reading.codes(others)
+    batch = [name for name, role in info.structure.items() if role == "batch" and name != own]
+    for others in [*([name] for name in (*info.factors, *batch)), info.factors]:
+        codes = info.codes(others)
         if isinstance(question, Effect):
             first, second = (set(codes[samples.labels(own) == level]) for level in levels_of(question)[own])
             hidden = first.isdisjoint(second)

@@ -1,24 +1,20 @@
 """Finds mistakes at the bench in the data itself: swaps, noisy samples, duplicates, bad pools and gaps."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from dige_widgets._utils.cache import memoize
 from dige_widgets._utils.threads import limited_threads
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.notes import Caution
 from dige_widgets.errors import DigeError, listing
+from dige_widgets.notes import Note
 
 from . import channels, labels
-from .faults import Checked, Evidence, Fault, Fix, mended
+from .faults import Checked, apply_fix
 from .likeness import Likeness
 from .profiles import Profiles
 
-__all__ = ["Checked", "Evidence", "Fault", "Fix", "check_samples", "checked", "mended", "sample_cautions"]
-
-#: An experiment does not change, and the analysis, the report and the views all ask about the same one.
-_REMEMBERED: "WeakKeyDictionary[Experiment, Checked]" = WeakKeyDictionary()
 #: More faults of one kind than this share a caution.
 _MOST_CAUTIONS = 2
 _IN_BRIEF = {
@@ -59,7 +55,9 @@ def check_samples(exp: Experiment) -> pd.DataFrame:
     >>> without_noisy = exp.without(channels=found.loc[found["problem"] == "noisy", "channel"])
     """
     rows = [
-        (channel, fault.problem, fault.message) for fault in checked(exp).faults for channel in fault.channels
+        (channel, fault.values["problem"], fault)
+        for fault in checked(exp).faults
+        for channel in fault.channels
     ]
     return pd.DataFrame(rows, columns=["channel", "problem", "message"])
 
@@ -68,13 +66,16 @@ def sample_cautions(exp: Experiment) -> list[str]:
     """A caution for each fault, or one for all faults of a kind that has many."""
     cautions: list[str] = []
     for problem, brief in _IN_BRIEF.items():
-        faults = [fault for fault in checked(exp).faults if fault.problem == problem]
+        faults = [fault for fault in checked(exp).faults if fault.values["problem"] == problem]
         if len(faults) <= _MOST_CAUTIONS:
-            cautions += [Caution(fault.message) for fault in faults]
+            cautions += faults
         else:
             named = listing([channel for fault in faults for channel in fault.channels], 4)
             cautions.append(
-                Caution(f"The channels {named} {brief}. The sample check says what to do about each.")
+                Note(
+                    f"The channels {named} {brief}. The sample check says what to do about each.",
+                    level="caution",
+                )
             )
     return cautions
 
@@ -83,13 +84,13 @@ def checked(exp: Experiment) -> Checked:
     """The faults, each with its evidence and fixes, and what was measured in all channels."""
     if not isinstance(exp, Experiment):
         raise DigeError(
-            f"The sample check takes an experiment, not {type(exp).__name__}. A result has .experiment."
+            f"The sample check takes an experiment, not {type(exp).__name__}. A result has .experiment.",
+            code="argument.type",
         )
-    if exp not in _REMEMBERED:
-        _REMEMBERED[exp] = _run(exp)
-    return _REMEMBERED[exp]
+    return _run(exp)
 
 
+@memoize
 @limited_threads()
 def _run(exp: Experiment) -> Checked:
     constant = channels.constants(exp)
@@ -111,7 +112,7 @@ def _run(exp: Experiment) -> Checked:
     if swaps.faults:
         # A wrong label adds its group's differences to the noise, so noise is judged under the right ones.
         for fault in swaps.faults:
-            exp = mended(exp, fault.fixes[0])
+            exp = apply_fix(exp, fault.actions[0])
         profiles = replace(profiles, exp=exp)
         likeness = Likeness(profiles)
     return found + swaps + channels.noise(profiles, likeness)

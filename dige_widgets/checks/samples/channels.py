@@ -8,9 +8,10 @@ from scipy.special import logit
 from dige_widgets.data.design.table import PHYSICAL
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import listing
+from dige_widgets.notes import Note
 from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
 
-from .faults import Checked, Evidence, Fault, Fix
+from .faults import Checked, Evidence, fault_note, swap_labels, without_channels, without_gel
 from .likeness import Likeness
 from .profiles import FEWEST_SPOTS, MAD_TO_SD, Profiles, distances
 
@@ -47,8 +48,8 @@ def constants(exp: Experiment) -> Checked:
             f"'{name}' has the same value for {'all' if share[column] == 1 else 'nearly all'} spots, so it "
             "is not a measurement. Check the export, or leave it out."
         )
-        fix = Fix.without_gel(exp.labels("gel")[column]) if exp.is_pool[column] else Fix.without(name)
-        faults.append(Fault("constant", (name,), message, evidence, (fix,)))
+        fix = without_gel(exp.labels("gel")[column]) if exp.is_pool[column] else without_channels(name)
+        faults.append(fault_note("constant", (name,), message, evidence, (fix,)))
     return Checked(tuple(faults))
 
 
@@ -60,7 +61,7 @@ def gaps(exp: Experiment) -> Checked:
     if spots < FEWEST_SPOTS or len(exp.gels) < 3:
         return Checked()
     share = missing.mean(axis=0)
-    usual = _usual(share, exp.reading.codes(["group"]), exp.labels("gel"))
+    usual = _usual(share, exp.design_info.codes(["group"]), exp.labels("gel"))
     log_odds = logit((share * spots + 0.5) / (spots + 1))
     excess = log_odds - logit((usual * spots + 0.5) / (spots + 1))
     # The standard error of the log odds of a count (Woolf 1955).
@@ -89,8 +90,8 @@ def gaps(exp: Experiment) -> Checked:
             f"{subject} lacks {share[bad].mean():.0%} of the spots, where others lack about "
             f"{usual[bad].mean():.0%}. Check its spot matching, or leave it out."
         )
-        fix = Fix.without_gel(gel) if whole or exp.is_pool[bad].any() else Fix.without(*names)
-        faults.append(Fault("gaps", names, message, evidence, (fix,)))
+        fix = without_gel(gel) if whole or exp.is_pool[bad].any() else without_channels(*names)
+        faults.append(fault_note("gaps", names, message, evidence, (fix,)))
     return Checked(tuple(faults), (evidence,))
 
 
@@ -99,7 +100,7 @@ def duplicates(profiles: Profiles) -> Checked:
     exp, columns = profiles.exp, np.flatnonzero(profiles.usable)
     apart = np.sqrt(distances(profiles.deviations[:, columns]))
     np.fill_diagonal(apart, np.nan)
-    gels, samples = profiles.gels[columns], exp.reading.samples[columns]
+    gels, samples = profiles.gels[columns], exp.design_info.samples[columns]
     on_one_gel = np.where(gels[:, None] == gels, apart, np.nan)
     comparable = on_one_gel if np.isfinite(on_one_gel).any() else apart
     if not np.isfinite(comparable).any() or (usual := np.nanmedian(comparable)) < 1e-9:
@@ -123,22 +124,22 @@ def duplicates(profiles: Profiles) -> Checked:
     return Checked(tuple(faults), (evidence,))
 
 
-def _duplicate(exp: Experiment, gels: tuple[str, ...], sets: list[np.ndarray], evidence: Evidence) -> Fault:
+def _duplicate(exp: Experiment, gels: tuple[str, ...], sets: list[np.ndarray], evidence: Evidence) -> Note:
     """The fault of one or more sets of copies on the same gels. The data cannot say which is the original."""
     columns = np.sort(np.concatenate(sets))
     names = tuple(exp.channels[columns])
     if len(sets) > 1:
         subject = f"Gels {listing(dict.fromkeys(gels))}"
-        fixes = [Fix.without_gel(gel) for gel in dict.fromkeys(gels)]
+        fixes = [without_gel(gel) for gel in dict.fromkeys(gels)]
     else:
         subject = f"The channels {listing(names)}"
         # A gel's samples are of no use without its pool.
         fixes = [
-            Fix.without_gel(gel) if exp.is_pool[column] else Fix.without(name)
+            without_gel(gel) if exp.is_pool[column] else without_channels(name)
             for column, name, gel in zip(columns, names, gels)
         ]
     message = f"{subject} hold the same values, as if pasted twice. Check the export, and leave out the copy."
-    return Fault("duplicate", names, message, evidence, tuple(fixes[::-1]))
+    return fault_note("duplicate", names, message, evidence, tuple(fixes[::-1]))
 
 
 def pools(profiles: Profiles) -> Checked:
@@ -188,24 +189,24 @@ def pools(profiles: Profiles) -> Checked:
     return Checked(tuple(faults), (evidence,))
 
 
-def _pool_swapped(exp: Experiment, pool: int, sample: int, evidence: Evidence) -> Fault:
+def _pool_swapped(exp: Experiment, pool: int, sample: int, evidence: Evidence) -> Note:
     names = (exp.channels[pool], exp.channels[sample])
     message = (
         f"The pool '{names[0]}' looks like a sample, and '{names[1]}' like the pool: they are probably swapped. "
         "Swap their labels if the lab book agrees, or leave the gel out."
     )
     columns = [column for column in exp.design if column not in PHYSICAL]
-    fixes = (Fix.swap(*names, columns), Fix.without_gel(exp.labels("gel")[pool]))
-    return Fault("pool", names, message, evidence, fixes)
+    fixes = (swap_labels(*names, columns), without_gel(exp.labels("gel")[pool]))
+    return fault_note("pool", names, message, evidence, fixes)
 
 
-def _pool_odd(exp: Experiment, pool: int, evidence: Evidence) -> Fault:
+def _pool_odd(exp: Experiment, pool: int, evidence: Evidence) -> Note:
     name, gel = exp.channels[pool], exp.labels("gel")[pool]
     message = (
         f"The pool '{name}' does not look like the other pools, which spoils every ratio on gel '{gel}'. "
         "Check its labelling and its scan, or leave the gel out."
     )
-    return Fault("pool", (name,), message, evidence, (Fix.without_gel(gel),))
+    return fault_note("pool", (name,), message, evidence, (without_gel(gel),))
 
 
 def noise(profiles: Profiles, likeness: Likeness) -> Checked:
@@ -213,7 +214,7 @@ def noise(profiles: Profiles, likeness: Likeness) -> Checked:
     if (typical := np.median(likeness.variances)) <= 0:
         return Checked()
     spreads = np.sqrt(np.maximum(likeness.variances / typical, 0.01))
-    groups, gels = profiles.exp.reading.codes(["group"])[profiles.samples], likeness.codes["gel"]
+    groups, gels = profiles.exp.design_info.codes(["group"])[profiles.samples], likeness.codes["gel"]
     # By the design alone, an unusual patient would be noisy. By prediction alone, so would a sample that has
     # nothing to be predicted from, such as the only one on a gel.
     by_design, by_prediction = np.log(spreads), np.log(likeness.unforeseen()) / 2
@@ -230,7 +231,7 @@ def noise(profiles: Profiles, likeness: Likeness) -> Checked:
             f"'{name}' is {spreads[i]:.1f} times as noisy as the other samples. Check its image and its "
             "preparation, and see whether the results hold without it."
         )
-        faults.append(Fault("noisy", (name,), message, evidence, (Fix.without(name),)))
+        faults.append(fault_note("noisy", (name,), message, evidence, (without_channels(name),)))
     return Checked(tuple(faults), (evidence,))
 
 

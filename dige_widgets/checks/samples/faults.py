@@ -1,12 +1,15 @@
 """What the checks find, as data: a fault, the evidence for it, and the ways to mend it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
 
 import pandas as pd
 
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import listing
+from dige_widgets.notes import Note
+
+from ...notes import Action
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,65 +33,35 @@ class Evidence:
     marks: dict[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Fix:
-    """A change that would mend a fault. `mended` makes it.
-
-    Attributes
-    ----------
-    label : str
-        The change as a command, for a button.
-    gels, channels : tuple of str
-        What to leave out.
-    cells : tuple of (str, str, str)
-        The design's cells to rewrite: a channel, a column, and the channel whose present cell it gets.
-    """
-
-    label: str
-    gels: tuple[str, ...] = ()
-    channels: tuple[str, ...] = ()
-    cells: tuple[tuple[str, str, str], ...] = ()
-
-    @classmethod
-    def without_gel(cls, gel: str) -> "Fix":
-        """Leave out a gel."""
-        return cls(f"Leave out gel '{gel}'", gels=(gel,))
-
-    @classmethod
-    def without(cls, *channels: str) -> "Fix":
-        """Leave out channels."""
-        return cls(f"Leave out {listing(channels)}", channels=channels)
-
-    @classmethod
-    def swap(cls, first: str, second: str, columns: list[str]) -> "Fix":
-        """Exchange two channels' cells in these columns."""
-        cells = [cell for column in columns for cell in ((first, column, second), (second, column, first))]
-        return cls(f"Swap the labels of '{first}' and '{second}'", cells=tuple(cells))
+def without_gel(gel: str) -> Action:
+    """The fix that leaves out a gel."""
+    return Action("gels", (gel,), label=f"Leave out gel '{gel}'")
 
 
-@dataclass(frozen=True, eq=False)
-class Fault:
-    """A probable mistake.
+def without_channels(*channels: str) -> Action:
+    """The fix that leaves out channels."""
+    return Action("channels", channels, label=f"Leave out {listing(channels)}")
 
-    Attributes
-    ----------
-    problem : str
-        Its kind.
-    channels : tuple of str
-        The channels that it is about.
-    message : str
-        What was seen, and what to do.
-    evidence : Evidence
-        The measure that gave it away.
-    fixes : tuple of Fix
-        The ways to mend it, the likeliest first.
-    """
 
-    problem: Literal["swapped", "noisy", "duplicate", "pool", "gaps", "constant"]
-    channels: tuple[str, ...]
-    message: str
-    evidence: Evidence
-    fixes: tuple[Fix, ...]
+def swap_labels(first: str, second: str, columns: list[str]) -> Action:
+    """The fix that exchanges two channels' cells. Each value is a channel, a column, and the channel to copy from."""
+    cells = [cell for column in columns for cell in ((first, column, second), (second, column, first))]
+    return Action("labels", tuple(cells), label=f"Swap the labels of '{first}' and '{second}'")
+
+
+def fault_note(
+    problem: str, channels: Iterable[str], text: str, evidence: Evidence, fixes: Iterable[Action]
+) -> Note:
+    """The caution on a probable mistake, with the measure that gave it away, and the likeliest fix first."""
+    return Note(
+        text,
+        code=f"sample.{problem}",
+        level="caution",
+        channels=channels,
+        actions=fixes,
+        problem=problem,
+        evidence=evidence,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +70,13 @@ class Checked:
 
     Attributes
     ----------
-    faults : tuple of Fault
+    faults : tuple of Note
         What they found.
     measures : tuple of Evidence
         What they measured, whether or not it showed a fault.
     """
 
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[Note, ...] = ()
     measures: tuple[Evidence, ...] = ()
 
     def __add__(self, other: "Checked") -> "Checked":
@@ -115,13 +88,13 @@ class Checked:
         return [channel for fault in self.faults for channel in fault.channels]
 
 
-def mended(exp: Experiment, fix: Fix) -> Experiment:
+def apply_fix(exp: Experiment, fix: Action) -> Experiment:
     """The experiment after a fix, with a note that says what was done."""
-    if not fix.cells:
-        return exp.without(gels=fix.gels, channels=fix.channels)
+    if fix.option != "labels":
+        return exp.without(**{fix.option: fix.values})
     before, design = exp.design, exp.design
     changes: dict[str, list[str]] = {}
-    for channel, column, source in fix.cells:
+    for channel, column, source in fix.values:
         design.loc[channel, column] = before.loc[source, column]
         labels = pd.Series(exp.labels(column), exp.channels)
         if labels[source] != labels[channel] and labels[source]:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets.data.design.table import PHYSICAL
+from dige_widgets.notes import Note
 
-from .faults import Checked, Evidence, Fault, Fix
+from ...notes import Action
+from .faults import Checked, Evidence, fault_note, swap_labels, without_channels
 from .likeness import Likeness
 from .positions import Positions, positions
 from .profiles import Profiles
@@ -53,12 +55,12 @@ class _Judge:
 
     def group(self, sample: int) -> str:
         """The sample's group with its other factors: 'Treated, time 24'."""
-        others = [f"{column} {self.label(column, sample)}" for column in self.exp.reading.factors[1:]]
+        others = [f"{column} {self.label(column, sample)}" for column in self.exp.design_info.factors[1:]]
         return ", ".join([self.label("group", sample), *others])
 
-    def of_kin(self, kind: str) -> Iterator[Fault]:
+    def of_kin(self, kind: str) -> Iterator[Note]:
         """Samples that are unlike those with their label of this kind, and like those with another."""
-        column = self.exp.reading.column(kind)
+        column = self.exp.design_info.column(kind)
         if column is None or (found := self.likeness.kinship(kind)) is None:
             return
         kinship, scatter = found
@@ -87,11 +89,11 @@ class _Judge:
             if self.label(wrong, i) == self.label(wrong, j):
                 continue
             labels = [f"{wrong} '{self.label(wrong, k)}'" for k in (i, j)]
-            columns = [wrong, *(self.exp.reading.factors if self.leans_to[i, j] else ())]
+            columns = [wrong, *(self.exp.design_info.factors if self.leans_to[i, j] else ())]
             evidence = self._kinship_evidence(with_label, column, j)
             yield self._single(i, labels, [(j, labels[1])], columns, evidence)
 
-    def of_groups(self) -> Iterator[Fault]:
+    def of_groups(self) -> Iterator[Note]:
         """Samples that look like another group."""
         cells, misplaced = self.placed.cells, self.placed.misplaced
         clearly = misplaced[:, cells]
@@ -107,7 +109,7 @@ class _Judge:
             choices = [(j, f"'{self.group(j)}'") for j in models]
             labels = [f"'{self.group(i)}'", " or ".join(label for _, label in choices)]
             evidence = self._place_evidence(i, models[0])
-            yield self._single(i, labels, choices, self.exp.reading.factors, evidence)
+            yield self._single(i, labels, choices, self.exp.design_info.factors, evidence)
 
     def _best_pairs(self, allowed: np.ndarray, preference: np.ndarray) -> Iterator[tuple[int, int]]:
         """Pairs of samples that are still open, the most preferred first."""
@@ -116,7 +118,7 @@ class _Judge:
             self.open[[i, j]] = False
             yield int(i), int(j)
 
-    def _swap(self, i: int, j: int, labels: list[str], evidence: Evidence) -> Fault:
+    def _swap(self, i: int, j: int, labels: list[str], evidence: Evidence) -> Note:
         """`labels` are those that the two samples have now."""
         first, second = self.names[i], self.names[j]
         message = (
@@ -126,16 +128,16 @@ class _Judge:
         columns = [
             column for column in self.exp.design if column not in PHYSICAL and not self._stays(column, i, j)
         ]
-        fixes = (Fix.swap(first, second, columns), Fix.without(first, second))
-        return Fault("swapped", (first, second), message, evidence, fixes)
+        fixes = (swap_labels(first, second, columns), without_channels(first, second))
+        return fault_note("swapped", (first, second), message, evidence, fixes)
 
     def _stays(self, column: str, i: int, j: int) -> bool:
         """Whether the data says that two swapped samples have the right labels in this column after all.
 
         Swapped tubes take all their labels along, but a slip in the design file may be in one column only.
         """
-        role = self.exp.reading.roles[column]
-        if column in self.exp.reading.factors:
+        role = self.exp.design_info.roles[column]
+        if column in self.exp.design_info.factors:
             place = self.placed.place[[i, j], self.placed.cells[[j, i]]]
             return bool((place < 0.3).all())
         if role not in ("subject", "sample", "batch"):
@@ -152,19 +154,20 @@ class _Judge:
         choices: list[tuple[int, str]],
         columns: Sequence[str],
         evidence: Evidence,
-    ) -> Fault:
+    ) -> Note:
         """`labels` are the sample's own and the one that it looks like. Each choice is a sample to copy from."""
         self.open[i] = False
         name = self.names[i]
         message = f"'{name}' is labelled {labels[0]}, but looks like {labels[1]}. Relabel it {_LAB_BOOK}"
         fixes = [
-            Fix(
-                f"Relabel '{name}' as {label}",
-                cells=tuple((name, column, self.names[j]) for column in columns),
+            Action(
+                "labels",
+                tuple((name, column, self.names[j]) for column in columns),
+                label=f"Relabel '{name}' as {label}",
             )
             for j, label in choices
         ]
-        return Fault("swapped", (name,), message, evidence, (*fixes, Fix.without(name)))
+        return fault_note("swapped", (name,), message, evidence, (*fixes, without_channels(name)))
 
     def _place_evidence(self, i: int, j: int) -> Evidence:
         """The samples of two groups, on the line from the group of `i` to that of `j`."""

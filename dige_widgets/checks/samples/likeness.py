@@ -110,10 +110,10 @@ class Likeness:
 
 def _codes(profiles: Profiles) -> dict[str, np.ndarray]:
     """The ways in which samples can be alike. One that says the same as another is left out."""
-    reading = profiles.exp.reading
-    kinds = {"gel": profiles.gels, "cell": reading.cells, "dye": reading.codes(["dye"])}
-    kinds |= {f"factor {column}": reading.codes([column]) for column in reading.factors}
-    kinds |= {"batch": reading.batches, "sample": reading.samples, "subject": reading.subjects}
+    info = profiles.exp.design_info
+    kinds = {"gel": profiles.gels, "cell": info.cells, "dye": info.codes(["dye"])}
+    kinds |= {f"factor {column}": info.codes([column]) for column in info.factors}
+    kinds |= {"batch": info.batches, "sample": info.samples, "subject": info.subjects}
     codes: dict[str, np.ndarray] = {}
     partitions = [np.arange(len(profiles.samples))]
     for kind, of_channels in kinds.items():

@@ -110,8 +110,8 @@ class _Model:
     """The linear model of each spot: the groups, and what else the design says that samples share."""
 
     def __init__(self, profiles: Profiles, covariance: np.ndarray, within_gels: bool) -> None:
-        reading, samples = profiles.exp.reading, profiles.samples
-        self.cells = np.unique(reading.cells[samples], return_inverse=True)[1]
+        info, samples = profiles.exp.design_info, profiles.samples
+        self.cells = np.unique(info.cells[samples], return_inverse=True)[1]
         groups = _indicators(self.cells)
         nuisance = _nuisance(profiles)
         self.design = np.column_stack([groups, nuisance])
@@ -135,8 +135,8 @@ class _Model:
         )
         self.precision /= np.median(self.precision)
         # With very few subjects, setting one aside would leave nothing to learn from.
-        subjects = reading.subjects[samples]
-        units = subjects if len(set(subjects)) > 3 else reading.samples[samples]
+        subjects = info.subjects[samples]
+        units = subjects if len(set(subjects)) > 3 else info.samples[samples]
         self.related |= units[:, None] == units
 
     def leanings(self, trusted: np.ndarray) -> _Leanings:
@@ -242,21 +242,21 @@ def _indicators(codes: np.ndarray) -> np.ndarray:
 
 def _nuisance(profiles: Profiles) -> np.ndarray:
     """Samples x terms for dye and batch, and for further columns as long as the samples bear them."""
-    reading, samples = profiles.exp.reading, profiles.samples
-    terms = [_indicators(reading.batches[samples])]
-    dyes = _indicators(reading.codes(["dye"])[samples])
+    info, samples = profiles.exp.design_info, profiles.samples
+    terms = [_indicators(info.batches[samples])]
+    dyes = _indicators(info.codes(["dye"])[samples])
     # Where all but a sample or two have their group's dye, those two are the likeliest to be mislabelled. With
     # a term for the dye they would vouch for each other.
-    by_group = _indicators(reading.cells[samples]).T @ dyes
+    by_group = _indicators(info.cells[samples]).T @ dyes
     strays = (by_group.sum(axis=1) - by_group.max(axis=1)).sum()
     if strays > min(2, len(samples) / 8):
         terms.append(dyes)
     room = len(samples) // 5
-    for column, role in reading.roles.items():
+    for column, role in info.roles.items():
         if role != "other":
             continue
-        labels = _indicators(reading.codes([column])[samples])
-        if reading.is_number(column) and labels.shape[1] > 2:
+        labels = _indicators(info.codes([column])[samples])
+        if info.is_number(column) and labels.shape[1] > 2:
             # Ranks bear a cell that holds text, which is the design check's to name.
             numbers = pd.to_numeric(pd.Series(profiles.exp.labels(column)[samples]), errors="coerce")
             labels = numbers.rank(pct=True).fillna(0.5).to_numpy()[:, None] * 2 - 1

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError
-
-from .table import as_text
 
 #: (A, B) means group A minus group B.
 Contrast = tuple[str, str]
@@ -150,7 +149,7 @@ def slope(
 
 
 def _fault(message: str) -> DigeError:
-    return DigeError(message, "contrasts")
+    return DigeError(message, "contrasts", code="contrast.invalid")
 
 
 def _word(given: object) -> str:
@@ -265,6 +264,7 @@ def as_questions(given: Any) -> tuple[Question, ...]:
             "contrasts must be a list of pairs of groups, such as [('Treated', 'Control')], or of what "
             f"dige.effect and dige.slope give, not {given!r}.",
             "contrasts",
+            code="contrast.invalid",
         )
     questions = [one if isinstance(one, kinds) else (as_text(one[0]), as_text(one[1])) for one in listed]
     return tuple({contrast_name(question): question for question in questions}.values())

@@ -1,4 +1,4 @@
-"""The one reading of a design: what its columns mean, and which channels belong together."""
+"""What a design's columns mean, and which channels belong together."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, choices_hint, listing
 
 from .labels import is_blank, number_in, ordered, quantities
 from .roles import is_counter, is_trait, role_of
-from .table import as_text
 
 _NAMED_ROLES = ("subject", "sample", "batch", "time")
 #: Beyond this, a model of all combinations has more cells than a gel study can fill.
@@ -27,8 +27,8 @@ _MEANINGS = {
 }
 
 
-class DesignReading:
-    """What a design's columns mean. It is an experiment's `reading`; every step and view goes by it.
+class DesignInfo:
+    """What a design's columns mean. It is an experiment's `design_info`; every step and view goes by it.
 
     A column's name gives it the role 'subject', 'sample', 'batch' or 'time', in any case and by the usual
     synonyms. A column that is crossed with the groups by design is a second 'factor'. The rest are 'other'.
@@ -42,55 +42,60 @@ class DesignReading:
     """
 
     def __init__(self, design: pd.DataFrame, is_pool: np.ndarray) -> None:
-        self._design, self._is_pool = design, is_pool
+        self.table, self._is_pool = design, is_pool
         self._text: dict[str, np.ndarray] = {}
         self._codes: dict[tuple[str, ...], np.ndarray] = {}
         self._ordered: dict[str, tuple[str, ...]] = {}
 
-    def _of_channels(self, columns: np.ndarray) -> "DesignReading":
-        """The reading of some channels. The samples' is asked for at every step, so it is made once."""
+    def take(self, columns: np.ndarray) -> "DesignInfo":
+        """For some channels. That of the samples is asked for at every step, so it is made once."""
         if np.array_equal(columns, np.flatnonzero(~self._is_pool)):
             return self._of_samples
-        return DesignReading(self._design.iloc[columns], self._is_pool[columns])
+        return DesignInfo(self.table.iloc[columns], self._is_pool[columns])
 
     @cached_property
-    def _of_samples(self) -> "DesignReading":
-        return DesignReading(self._design[~self._is_pool], self._is_pool[~self._is_pool])
+    def _of_samples(self) -> "DesignInfo":
+        return DesignInfo(self.table[~self._is_pool], self._is_pool[~self._is_pool])
 
-    def _spelled(self, name: str) -> str | None:
+    def spelling(self, name: str) -> str | None:
         """The column of this name. One whose role was switched off in reading has '(file)' added to its name."""
-        return next((column for column in (name, f"{name} (file)") if column in self._design), None)
+        return next((column for column in (name, f"{name} (file)") if column in self.table), None)
 
-    def _labels(self, column: str) -> np.ndarray:
+    def labels(self, column: str) -> np.ndarray:
+        """As `Experiment.labels`, but shared: do not change it."""
         if column not in self._text:
-            if not (own := self._spelled(column)):
-                raise DigeError(f"The design has no column '{column}'. {choices_hint(column, self._design)}")
-            cells = self._design[own].tolist()
+            if not (own := self.spelling(column)):
+                raise DigeError(
+                    f"The design has no column '{column}'. {choices_hint(column, self.table)}",
+                    code="design.no_column",
+                )
+            cells = self.table[own].tolist()
             self._text[column] = np.array([as_text(cell) for cell in cells], dtype=object)
         return self._text[column]
 
-    def _levels(self, column: str) -> tuple[str, ...]:
+    def levels(self, column: str) -> tuple[str, ...]:
+        """As `Experiment.levels`."""
         if column not in self._ordered:
-            self._ordered[column] = ordered(filter(None, self._labels(column)[~self._is_pool]))
+            self._ordered[column] = ordered(filter(None, self.labels(column)[~self._is_pool]))
         return self._ordered[column]
 
-    def _blank(self, column: str) -> np.ndarray:
+    def is_blank(self, column: str) -> np.ndarray:
         """A flag for each channel: a sample for which the column says nothing."""
-        return np.array([is_blank(label) for label in self._labels(column)]) & ~self._is_pool
+        return np.array([is_blank(label) for label in self.labels(column)]) & ~self._is_pool
 
     @cached_property
     def _named(self) -> dict[str, str]:
         """By role, the column that has it by name. The role's own word wins over a synonym."""
         named: dict[str, str] = {}
-        for column in sorted(self._design, key=lambda name: name.casefold() not in _NAMED_ROLES):
-            if (role := role_of(column)) and self._levels(column):
+        for column in sorted(self.table, key=lambda name: name.casefold() not in _NAMED_ROLES):
+            if (role := role_of(column)) and self.levels(column):
                 named.setdefault(role, column)
         return named
 
     @cached_property
     def roles(self) -> dict[str, str]:
         """Each column's role: gel, dye, group, subject, sample, batch, time, factor or other."""
-        roles = dict.fromkeys(self._design, "other") | dict.fromkeys(self.factors, "factor")
+        roles = dict.fromkeys(self.table, "other") | dict.fromkeys(self.factors, "factor")
         roles |= {name: name for name in ("gel", "dye", "group")}
         return roles | {column: role for role, column in self._named.items()}
 
@@ -109,9 +114,10 @@ class DesignReading:
         """
         return self._named.get(role)
 
-    def _find(self, name: str) -> str | None:
-        by_case = {column.casefold(): column for column in self._design}
-        return self._spelled(name) or by_case.get(name.casefold()) or self._named.get(role_of(name) or "")
+    def find(self, name: str) -> str | None:
+        """As `resolve`, but None if there is no such column."""
+        by_case = {column.casefold(): column for column in self.table}
+        return self.spelling(name) or by_case.get(name.casefold()) or self._named.get(role_of(name) or "")
 
     def resolve(self, name: str) -> str:
         """The design's own spelling of a column.
@@ -131,9 +137,11 @@ class DesignReading:
         DigeError
             If the design has no such column.
         """
-        if found := self._find(name):
+        if found := self.find(name):
             return found
-        raise DigeError(f"The design has no column '{name}'. {choices_hint(name, self._design)}")
+        raise DigeError(
+            f"The design has no column '{name}'. {choices_hint(name, self.table)}", code="design.no_column"
+        )
 
     def meaning(self, column: str) -> str:
         """What a column means to the recommended analysis.
@@ -169,7 +177,7 @@ class DesignReading:
         """
         key = tuple(columns)
         if key not in self._codes:
-            self._codes[key] = joint_codes(np.zeros(len(self._is_pool), int), *map(self._labels, key))
+            self._codes[key] = joint_codes(np.zeros(len(self._is_pool), int), *map(self.labels, key))
         return self._codes[key]
 
     def _units(self, role: str, within: Sequence[np.ndarray], otherwise: np.ndarray) -> np.ndarray:
@@ -177,17 +185,17 @@ class DesignReading:
         column = self.column(role)
         if column is None:
             return otherwise
-        labelled = ~self._blank(column) & ~self._is_pool
-        codes = joint_codes(self._labels(column), *within)
+        labelled = ~self.is_blank(column) & ~self._is_pool
+        codes = joint_codes(self.labels(column), *within)
         return joint_codes(np.where(labelled, codes, -1 - otherwise))
 
     @cached_property
     def _is_course(self) -> bool:
         """Whether every sample has a time, and some group has several. Before and after as groups is no course."""
         time = self.column("time")
-        if time is None or self._blank(time).any():
+        if time is None or self.is_blank(time).any():
             return False
-        return self._count(self.codes(["group", time])) > len(self._levels("group"))
+        return self._count(self.codes(["group", time])) > len(self.levels("group"))
 
     def _count(self, codes: np.ndarray) -> int:
         """How many distinct codes the samples have."""
@@ -198,21 +206,21 @@ class DesignReading:
         """An integer for each channel's biological sample. Technical replicates share one; a pool has its own."""
         # One sample has one group, time and subject, so a label that recurs elsewhere was numbered anew there.
         describing = ["group", *filter(None, map(self.column, ("time", "subject")))]
-        return self._units("sample", [self.codes(describing)], np.arange(len(self._design)))
+        return self._units("sample", [self.codes(describing)], np.arange(len(self.table)))
 
     @cached_property
     def subjects(self) -> np.ndarray:
         """An integer for each channel's subject. A sample without one, or a pool, is a subject by itself."""
         # In a time course, one label in two groups is two subjects that were numbered alike.
-        return self._units("subject", [self._labels("group")] if self._is_course else [], self.samples)
+        return self._units("subject", [self.labels("group")] if self._is_course else [], self.samples)
 
     @cached_property
     def batches(self) -> np.ndarray:
         """An integer for each channel's batch; the samples without one share theirs, and so do the pools."""
         column = self.column("batch")
         if column is None:
-            return np.zeros(len(self._design), int)
-        return joint_codes(np.where(self._blank(column) | self._is_pool, "", self._labels(column)))
+            return np.zeros(len(self.table), int)
+        return joint_codes(np.where(self.is_blank(column) | self._is_pool, "", self.labels(column)))
 
     @cached_property
     def factors(self) -> tuple[str, ...]:
@@ -222,7 +230,7 @@ class DesignReading:
         # With one sample for each group and time, a model of their combinations would leave no error.
         if time and self._is_course and self._count(self.codes(["group", time])) < self._count(self.samples):
             factors.append(time)
-        for column in self._design.columns.difference(["gel", "dye", "group"], sort=False):
+        for column in self.table.columns.difference(["gel", "dye", "group"], sort=False):
             named = role_of(column) is not None or is_counter(column)
             if not named and len(factors) < _MOST_FACTORS and self._is_crossed(column, factors):
                 factors.append(column)
@@ -230,7 +238,7 @@ class DesignReading:
 
     def _is_crossed(self, column: str, factors: list[str]) -> bool:
         """Whether every combination with `factors` has replicates, in numbers even enough to be planned."""
-        if len(self._levels(column)) < 2 or self._blank(column).any():
+        if len(self.levels(column)) < 2 or self.is_blank(column).any():
             return False
         own, kept = self.codes([column]), ~self._is_pool
         samples, cells, own = (
@@ -252,11 +260,16 @@ class DesignReading:
         return self.codes(self.factors)
 
     @cached_property
-    def facing(self) -> bool:
+    def one_of_each_group_per_gel(self) -> bool:
         """Whether there are two groups, and each gel has one sample of each."""
-        gels = len(set(self._labels("gel")))
+        gels = len(set(self.labels("gel")))
         one_of_each = self._count(self.codes(["gel", "group"])) == (~self._is_pool).sum() == 2 * gels
-        return bool(len(self._levels("group")) == 2 and one_of_each)
+        return bool(len(self.levels("group")) == 2 and one_of_each)
+
+    @property
+    def facing(self) -> bool:
+        """The released name of `one_of_each_group_per_gel`."""
+        return self.one_of_each_group_per_gel
 
     @cached_property
     def structure(self) -> dict[str, str]:
@@ -290,7 +303,7 @@ class DesignReading:
         """
         if column in ("gel", "dye", "group") or role_of(column) in ("subject", "sample", "batch"):
             return False
-        filled = self._labels(column)[~self._is_pool & ~self._blank(column)]
+        filled = self.labels(column)[~self._is_pool & ~self.is_blank(column)]
         numbers = [number for number in map(number_in, filled) if number is not None]
         strays = len(filled) - len(numbers)
         if not strays:
@@ -316,19 +329,20 @@ class DesignReading:
         DigeError
             If a sample's cell is empty or holds text. The message names the cell.
         """
-        labels = self._labels(column)[~self._is_pool]
+        labels = self.labels(column)[~self._is_pool]
         plain = [number_in(label) for label in labels]
-        numbers = np.full(len(self._design), np.nan)
+        numbers = np.full(len(self.table), np.nan)
         numbers[~self._is_pool] = np.array((None in plain and quantities(labels)) or plain, dtype=float)
         faulty = np.flatnonzero(np.isnan(numbers) & ~self._is_pool)
         if not len(faulty):
             return numbers
-        channel, cell = self._design.index[faulty[0]], self._labels(column)[faulty[0]]
+        channel, cell = self.table.index[faulty[0]], self.labels(column)[faulty[0]]
         holds = f"holds '{cell}'" if cell else "is empty"
-        others = f" So it is for {listing(self._design.index[faulty[1:]], 3)}." if len(faulty) > 1 else ""
+        others = f" So it is for {listing(self.table.index[faulty[1:]], 3)}." if len(faulty) > 1 else ""
         raise DigeError(
             f"The design's column '{column}' must hold numbers, but its cell for the channel '{channel}' "
-            f"{holds}.{others} Write a plain number there, or leave the channel out."
+            f"{holds}.{others} Write a plain number there, or leave the channel out.",
+            code="design.not_a_number",
         )
 
 

@@ -3,22 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, listing
 
 #: Columns that belong to the image. All others describe the sample.
 PHYSICAL = ("gel", "dye")
 _TEXT = (*PHYSICAL, "group", "subject")
-
-
-def as_text(value: object) -> str:
-    """A cell as a label: 1.0 is '1', and a missing cell is ''."""
-    if isinstance(value, str):
-        return value.strip()
-    if pd.isna(value):
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value).strip()
 
 
 def checked_design(design: pd.DataFrame) -> pd.DataFrame:
@@ -29,11 +19,14 @@ def checked_design(design: pd.DataFrame) -> pd.DataFrame:
     for what, names in (("channel", design.index), ("column", design.columns)):
         if names.has_duplicates:
             repeated = listing(names[names.duplicated()].unique())
-            raise DigeError(f"The design repeats the {what} {repeated}. Keep one of each.")
+            raise DigeError(
+                f"The design repeats the {what} {repeated}. Keep one of each.", code="design.repeated"
+            )
     if "group" not in design:
         raise DigeError(
             f"The design has no 'group' column, only {listing(design.columns)}. "
-            "Add one that says which condition each channel holds."
+            "Add one that says which condition each channel holds.",
+            code="design.no_column",
         )
     if "gel" not in design:
         design["gel"] = design.index
@@ -45,12 +38,14 @@ def checked_design(design: pd.DataFrame) -> pd.DataFrame:
         if (empty := design[column] == "").any():
             raise DigeError(
                 f"The design has no {column} for {listing(design.index[empty])}. "
-                "Fill it in, or leave the channel out."
+                "Fill it in, or leave the channel out.",
+                code="design.empty_cell",
             )
     if (twice := design.duplicated(list(PHYSICAL), keep=False)).any():
         raise DigeError(
             f"The channels {listing(design.index[twice])} share a gel and a dye. "
-            "A gel has one image for each dye: correct the gel or the dye in the design."
+            "A gel has one image for each dye: correct the gel or the dye in the design.",
+            code="design.repeated",
         )
     first = [*PHYSICAL, "group"]
     return design[[*first, *design.columns.difference(first, sort=False)]]
@@ -63,8 +58,11 @@ def pool_mask(design: pd.DataFrame, label: str | None) -> np.ndarray:
     if gels.duplicated().any():
         raise DigeError(
             f"Gel {listing(gels[gels.duplicated()].unique())} has more than one '{label}' channel. "
-            "A gel carries the pool once: correct the groups in the design."
+            "A gel carries the pool once: correct the groups in the design.",
+            code="design.pool",
         )
     if mask.all():
-        raise DigeError(f"Every channel is '{label}'. Give the samples their groups in the design.")
+        raise DigeError(
+            f"Every channel is '{label}'. Give the samples their groups in the design.", code="design.pool"
+        )
     return mask

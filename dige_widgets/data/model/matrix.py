@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from ...notes import MODEL, Note, joined
 from ..design.contrasts import Question, as_questions, contrast_name
 from ..experiment import Experiment
 from .questions import checked_question, default_questions
@@ -45,12 +46,10 @@ class ModelMatrix:
         dye: bool = True,
     ) -> None:
         self._data, self._questions, self._ignore = ratios, questions, ignore
-        reading = ratios.reading
-        crossed = [name for name in reading.factors if name == "group" or name not in ignore]
+        info = ratios.design_info
+        crossed = [name for name in info.factors if name == "group" or name not in ignore]
         # Subjects, samples and batches have their own place in the model, whoever names them.
-        added = [
-            name for name in covariates if reading.roles[reading.resolve(name)] in ("other", "time", "factor")
-        ]
+        added = [name for name in covariates if info.roles[info.resolve(name)] in ("other", "time", "factor")]
         self._terms = Terms(ratios, questions, [*crossed, *factors], added)
         self.terms = self._terms.columns
         self.hypotheses = [self._terms.rows(question) for question in questions]
@@ -108,8 +107,8 @@ class ModelMatrix:
             elif part is not terms.cells:
                 fixed.append(name)
         fixed += dict.fromkeys(effect for effect, _ in self._nuisance_names)
-        random = f", and the random effects {', '.join(self.blocks)}" if self.blocks else ""
-        return f"The model of each spot had the fixed effects {', '.join(fixed)}{random}."
+        random = f", and the random effects {joined(self.blocks)}" if self.blocks else ""
+        return Note(f"The model of each spot had the fixed effects {joined(fixed)}{random}.", code=MODEL)
 
     @property
     def reasons(self) -> np.ndarray:
@@ -125,8 +124,8 @@ class ModelMatrix:
 
     def _uses(self, role: str) -> str | None:
         """The column with this role, if the design has it and the user has not ruled it out."""
-        column = self._data.reading.column(role)
-        return column if column in self._data.reading.structure and column not in self._ignore else None
+        column = self._data.design_info.column(role)
+        return column if column in self._data.design_info.structure and column not in self._ignore else None
 
     def _answerable(self, beside: np.ndarray) -> list[bool]:
         """Whether a spot without gaps answers each question, with these further columns in the model."""
@@ -141,19 +140,17 @@ class ModelMatrix:
 
     def _blocks(self) -> dict[str, np.ndarray]:
         """Each way in which channels belong together, once, if it groups some channels and not all."""
-        reading, found = self._data.reading, {}
+        info, found = self._data.design_info, {}
         if subject := self._uses("subject"):
-            found[subject] = reading.subjects
+            found[subject] = info.subjects
         if sample := self._uses("sample"):
-            found[sample] = reading.samples
+            found[sample] = info.samples
         if subject:
             # A subject may answer a treatment in its own way, which shows if it has several samples with it.
             for factor in self._terms.cells.factors:
-                found[f"{subject}:{factor}"] = reading.subjects * len(reading.subjects) + reading.codes(
-                    [factor]
-                )
+                found[f"{subject}:{factor}"] = info.subjects * len(info.subjects) + info.codes([factor])
         if "gel" not in self._ignore:
-            found["gel"] = reading.codes(["gel"])
+            found["gel"] = info.codes(["gel"])
         blocks: dict[str, np.ndarray] = {}
         for name, labels in found.items():
             codes = pd.factorize(labels)[0]
@@ -169,7 +166,7 @@ class ModelMatrix:
 
     def _add_batches(self, name: str) -> None:
         """A column for each batch, unless that would swallow a question. The batches may then become a block."""
-        codes = pd.factorize(self._data.reading.batches)[0]
+        codes = pd.factorize(self._data.design_info.batches)[0]
         columns = np.eye(codes.max() + 1)[codes][:, 1:]
         if self._answerable(columns) == self._answerable(columns[:, :0]):
             self._add(name, self._data.labels(name)[columns.argmax(axis=0)].tolist(), columns)

@@ -17,8 +17,8 @@ def level_pairs(exp: Experiment, column: str = "group") -> tuple[Contrast, ...]:
 
 def default_questions(exp: Experiment) -> tuple[Question, ...]:
     """What the design's factors ask: each one's effect and their interactions; over time, each time's too."""
-    factors = [column for column in exp.reading.factors if len(exp.levels(column)) > 1]
-    time = exp.reading.column("time")
+    factors = [column for column in exp.design_info.factors if len(exp.levels(column)) > 1]
+    time = exp.design_info.column("time")
     if time not in factors:
         questions = [question for column in factors for question in _main_effects(exp, column)]
         return (*questions, *(_interaction(exp, pair) for pair in combinations(factors, 2)))
@@ -58,20 +58,24 @@ def checked_question(exp: Experiment, question: Question) -> Question:
     try:
         return _checked(exp, question)
     except DigeError as error:
-        raise DigeError(str(error), "contrasts") from None
+        raise DigeError(str(error), "contrasts", code="contrast.invalid") from None
 
 
 def _checked(exp: Experiment, question: Question) -> Question:
     if isinstance(question, tuple):
         return _two_levels(exp, "group", *question)[1:]
-    columns = [exp.reading.resolve(name) for name in columns_of(question)]
+    columns = [exp.design_info.resolve(name) for name in columns_of(question)]
     if len(set(columns)) < len(columns):
-        raise DigeError(f"The contrast '{contrast_name(question)}' names a column twice. Name each once.")
+        raise DigeError(
+            f"The contrast '{contrast_name(question)}' names a column twice. Name each once.",
+            code="contrast.invalid",
+        )
     for column in columns:
-        if (role := exp.reading.roles[column]) in ("gel", "subject", "sample"):
+        if (role := exp.design_info.roles[column]) in ("gel", "subject", "sample"):
             raise DigeError(
                 f"'{column}' says which channels share a {role}, and is no factor to compare. "
-                "Name a column that describes the samples."
+                "Name a column that describes the samples.",
+                code="contrast.invalid",
             )
     if isinstance(question, FTest):
         for column in columns:
@@ -87,26 +91,28 @@ def _checked(exp: Experiment, question: Question) -> Question:
 
 def _require_numbers(exp: Experiment, column: str) -> None:
     try:
-        exp.reading.numbers(column)
+        exp.design_info.numbers(column)
     except DigeError:
-        if exp.reading.is_number(column):
+        if exp.design_info.is_number(column):
             raise
         raise DigeError(
             f"A slope needs numbers, and the column '{column}' holds {listing(exp.levels(column), 4)}. "
-            "Compare two of these with dige.effect."
+            "Compare two of these with dige.effect.",
+            code="contrast.invalid",
         ) from None
 
 
 def _require_filled(exp: Experiment, column: str) -> None:
-    empty = exp.channels[exp.reading._blank(column)]
+    empty = exp.channels[exp.design_info.is_blank(column)]
     if len(empty):
         raise DigeError(
-            f"The design has no {column} for {listing(empty)}. Fill it in, or leave the channel out."
+            f"The design has no {column} for {listing(empty)}. Fill it in, or leave the channel out.",
+            code="design.empty_cell",
         )
 
 
 def _level(exp: Experiment, name: str, given: str) -> tuple[str, str]:
-    column = exp.reading.resolve(name)
+    column = exp.design_info.resolve(name)
     levels = exp.levels(column)
     if column != "group":
         _require_filled(exp, column)
@@ -115,7 +121,10 @@ def _level(exp: Experiment, name: str, given: str) -> tuple[str, str]:
         level for level in levels if number_in(level) is not None and number_in(level) == number_in(given)
     ]
     if given not in levels and len(same) != 1:
-        raise DigeError(f"There is no {column} '{given}' to compare. {choices_hint(given, levels)}")
+        raise DigeError(
+            f"There is no {column} '{given}' to compare. {choices_hint(given, levels)}",
+            code="contrast.unknown_level",
+        )
     return column, given if given in levels else same[0]
 
 
@@ -123,5 +132,7 @@ def _two_levels(exp: Experiment, name: str, first: str, second: str) -> tuple[st
     (column, first), (_, second) = _level(exp, name, first), _level(exp, name, second)
     if first == second:
         what = "groups" if column == "group" else f"levels of {column}"
-        raise DigeError(f"A contrast compares '{first}' with itself. Name two different {what}.")
+        raise DigeError(
+            f"A contrast compares '{first}' with itself. Name two different {what}.", code="contrast.invalid"
+        )
     return column, first, second

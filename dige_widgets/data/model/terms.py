@@ -43,12 +43,12 @@ class _Cells:
 
     def __init__(self, exp: Experiment, factors: Iterable[str], times: np.ndarray | None = None) -> None:
         self.factors = list(dict.fromkeys(factors))
-        codes = exp.reading.codes(self.factors)
+        codes = exp.design_info.codes(self.factors)
         first = np.unique(codes, return_index=True)[1]
         self.count = len(first)
         #: By factor, each cell's level.
         self.levels = {name: exp.labels(name)[first] for name in self.factors}
-        self._reading, self._first = exp.reading, first
+        self._reading, self._first = exp.design_info, first
         self.columns = np.eye(len(first))[codes] * (1 if times is None else times[:, None])
 
     def _codes(self, factors: Sequence[str]) -> np.ndarray:
@@ -131,10 +131,10 @@ class Terms:
             if name in self.parts:
                 continue
             asked = [question for question in slopes if question.column == name]
-            if name in compared or not (asked or exp.reading.is_number(name)):
+            if name in compared or not (asked or exp.design_info.is_number(name)):
                 self.parts[name] = _Cells(exp, [name])
                 continue
-            values = exp.reading.numbers(name)
+            values = exp.design_info.numbers(name)
             by = [factor for question in asked for factor in _named_factors(question)]
             self.parts[name] = _Cells(exp, by, values - values.mean())
             self.numbers.append(name)
@@ -162,7 +162,7 @@ class Terms:
             own = part.term(question.factors)
         elif isinstance(question, Slope) and question.column not in self.numbers:
             part, name = self.parts[question.column], question.column
-            numbers = dict(zip(self._exp.labels(name), self._exp.reading.numbers(name)))
+            numbers = dict(zip(self._exp.labels(name), self._exp.design_info.numbers(name)))
             own = part.trend(name, numbers, _sides(question))
         else:
             part = self.parts[question.factor if isinstance(question, Effect) else question.column]

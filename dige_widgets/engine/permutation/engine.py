@@ -21,7 +21,7 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.plugin.method_record import Method, Parameters
 from dige_widgets.plugin.records import Estimates, Null, Scores
 
-from ..feasibility import blamed
+from ..feasibility import plugin_errors
 from ..steps.stages import estimate
 from .schemes import Scheme, compared_columns, permuted_columns, scheme_for
 
@@ -52,7 +52,7 @@ class Tested:
         """A function from permutations x channels of design rows to contrasts x permutations x spots."""
         held = {**self.parameters, **self.estimates.hold}
         if batched and self.method.batch:
-            with blamed(self.method):
+            with plugin_errors(self.method):
                 return self.method.batch(self.exp, self.contrasts, **held)
         return partial(self._one_by_one, held)
 
@@ -102,7 +102,7 @@ class _Job:
         for stage, tally in tallies.items():
             for column in np.flatnonzero(np.isfinite(arrays["p"]).any(axis=0)).tolist():
                 observed = Scores(arrays["evidence"][:, column].copy(), arrays["statistic"][:, column].copy())
-                with blamed(tally.method):
+                with plugin_errors(tally.method):
                     self.counters.append((stage, column, tally.method, tally.counter(observed)))
 
     def run(self, task: range | np.ndarray) -> tuple[int, _Sums]:
@@ -117,7 +117,7 @@ class _Job:
                     break
                 scores = self._scores(batch)
                 for stage, column, method, counter in self.counters:
-                    with blamed(method):
+                    with plugin_errors(method):
                         counted = counter(Scores(scores.evidence[column], scores.statistic[column]))
                         _add(sums, {(stage, column, name): value for name, value in counted.items()})
         return len(orders), sums
@@ -127,7 +127,7 @@ class _Job:
         return np.concatenate(blocks)[: len(numbers)]
 
     def _scores(self, orders: np.ndarray) -> Scores:
-        with blamed(self.test):
+        with plugin_errors(self.test):
             scores = self.scorer(orders)
             shape = (self.contrasts, len(orders), self.spots)
             for array in (scores.evidence, scores.statistic):
@@ -159,7 +159,7 @@ def permute(
     exp = tested.exp
     scheme = scheme_for(exp, tested.contrasts, models_subjects=tested.method.contrasts == "any")
     columns = permuted_columns(exp, tested.contrasts, tested.method.columns(tested.parameters))
-    every = scheme.distinct(exp.reading.codes(columns), count)
+    every = scheme.distinct(exp.design_info.codes(columns), count)
     arrangements = range(count) if every is None else every
     job = _Job(tested, tallies, scheme, seed)
     size = _BATCHED_TASK if tested.method.batch else _BLOCK
@@ -173,7 +173,7 @@ def permute(
     about_groups = len(exp.groups) > 1 and any(
         "group" in compared_columns(asked) for asked in tested.contrasts
     )
-    few = scheme.distinct(exp.reading.codes(["group"]), _FEW) if about_groups else None
+    few = scheme.distinct(exp.design_info.codes(["group"]), _FEW) if about_groups else None
     if few is not None:
         notes.append(_smallest_p(exp, few))
     elif every is not None:
@@ -188,7 +188,7 @@ def permute(
 
 def _smallest_p(exp: Experiment, arrangements: np.ndarray) -> str:
     count = len(arrangements)
-    groups = exp.reading.codes(["group"])
+    groups = exp.design_info.codes(["group"])
     note = (
         f"The groups can be arranged in only {count:,} ways, so the smallest possible permutation p-value "
         f"between them is 1/{count:,} = {1 / count:.2g}"

@@ -70,10 +70,10 @@ class Scheme:
 
 def permuted_columns(exp: Experiment, contrasts: Sequence[Question], named: Iterable[str]) -> list[str]:
     """The columns by which two arrangements can differ for a test with these contrasts and named columns."""
-    reading = exp.reading
+    info = exp.design_info
     asked = [column for question in contrasts for column in columns_of(question)]
-    columns = {*reading.factors, *filter(None, [reading.column("time")]), *asked, *named}
-    return sorted(name for name in columns if reading.roles.get(name) not in (None, "subject", "sample"))
+    columns = {*info.factors, *filter(None, [info.column("time")]), *asked, *named}
+    return sorted(name for name in columns if info.roles.get(name) not in (None, "subject", "sample"))
 
 
 def scheme_for(exp: Experiment, contrasts: Sequence[Question] = (), models_subjects: bool = False) -> Scheme:
@@ -93,13 +93,14 @@ def scheme_for(exp: Experiment, contrasts: Sequence[Question] = (), models_subje
         raise DigeError(
             f"This design has no rearrangement of its labels{f' in {listing(stuck)}' * bool(stuck)} that keeps "
             f"gels, subjects and samples whole{_within_batches(exp)}, so it cannot be permuted. Choose an adjuster "
-            "and a set test that use no permutations."
+            "and a set test that use no permutations.",
+            code="permutation.impossible",
         )
     tying = {"sample", "batch", *["subject"] * models_subjects}
     # Only the pool takes the gels out, so that a scheme may disregard them.
-    if tying.isdisjoint(exp.reading.structure.values()) or exp.pool == "absent":
+    if tying.isdisjoint(exp.design_info.structure.values()) or exp.pool == "absent":
         return usable[0]
-    labels = exp.reading.codes(sorted(asked))
+    labels = exp.design_info.codes(sorted(asked))
     counts = [
         len(few) if (few := scheme.distinct(labels, _PLENTY)) is not None else _PLENTY for scheme in usable
     ]
@@ -112,17 +113,17 @@ def compared_columns(question: Question) -> tuple[str, ...]:
 
 
 def _moves(exp: Experiment, scheme: Scheme, column: str) -> bool:
-    labels = exp.reading.codes([column])
+    labels = exp.design_info.codes([column])
     return column not in PHYSICAL and any((labels[rows] != labels[rows[0]]).any() for rows in scheme.shuffles)
 
 
 def _within_batches(exp: Experiment) -> str:
-    return " within each batch" if "batch" in exp.reading.structure.values() else ""
+    return " within each batch" if "batch" in exp.design_info.structure.values() else ""
 
 
 def _options(exp: Experiment) -> Iterator[tuple[Shuffles, str]]:
     units = _Units(exp)
-    roles, batches = exp.reading.structure.values(), _within_batches(exp)
+    roles, batches = exp.design_info.structure.values(), _within_batches(exp)
     together = ", keeping each subject's samples together" if "subject" in roles else ""
     together += ", keeping each sample's runs together" if "sample" in roles else ""
     whole = units.gel_shuffles()
@@ -161,12 +162,12 @@ class _Units:
     """The channels by gel, subject and sample. Two of a kind may trade places if they are built alike."""
 
     def __init__(self, exp: Experiment) -> None:
-        reading = exp.reading
+        info = exp.design_info
         self._gels = [columns for _, columns in sorted(exp.gels.items())]
         self._gel, self._dye, self._is_pool = exp.labels("gel"), exp.labels("dye"), exp.is_pool
-        self._subject, self._sample = reading.subjects, reading.samples
-        batched = "batch" in reading.structure.values()
-        self._batch = reading.batches if batched else np.zeros(len(exp.channels), int)
+        self._subject, self._sample = info.subjects, info.samples
+        batched = "batch" in info.structure.values()
+        self._batch = info.batches if batched else np.zeros(len(exp.channels), int)
         # A sample with one run is like any other of its subject; one with reruns must stay what it is.
         self._rerun = np.where(np.bincount(self._sample)[self._sample] > 1, self._sample, -1)
 

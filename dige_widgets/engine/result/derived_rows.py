@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.proteins import no_proteins
+from dige_widgets.data.experiment import Experiment, derive, take_spots
+from dige_widgets.data.spots.info import SpotInfo
 from dige_widgets.stats.linear.least_squares import LinearModel
 from dige_widgets.stats.quantiles import mean_of_seen
+
+from ...data.model.matrix import ModelMatrix
 
 #: Rows of the experiment's spots.
 Spots = tuple[int, ...]
@@ -74,19 +76,18 @@ def _with_padding_scaled(rows: Experiment, least: np.ndarray) -> Experiment:
     matrix = rows.matrix.copy()
     levels = np.nan_to_num(mean_of_seen(matrix[count:]))[:, None]
     matrix[count:] = levels + (matrix[count:] - levels) * factors[:, None]
-    return rows._replace(matrix=matrix)
+    return rows.with_values(matrix)
 
 
 def _spreads(rows: Experiment) -> Iterator[np.ndarray]:
     """Each row's standard deviation among like samples, then that within gels and within subjects; 0 if unknown."""
     ratios = rows.ratios()
-    reading = ratios.reading
-    terms = np.hstack([codes[:, None] == np.unique(codes) for codes in (reading.cells, reading.batches)])
-    for blocks in (None, reading.codes(["gel"]), reading.subjects):
+    info = ratios.design_info
+    matrix = ModelMatrix(ratios, (), dye=False)
+    terms = np.hstack([matrix.terms, matrix.nuisance])
+    for blocks in (None, info.codes(["gel"]), info.subjects):
         if blocks is None or len(set(blocks)) < len(blocks):
-            model = LinearModel(
-                ratios.matrix, terms.astype(float), blocks=blocks, correlation=float(blocks is not None)
-            )
+            model = LinearModel(ratios.matrix, terms, blocks=blocks, correlation=float(blocks is not None))
             yield np.sqrt(np.maximum(model.rss, 0) / np.where(model.df > 0, model.df, np.inf))
 
 
@@ -131,19 +132,11 @@ def _aligned_means(matrix: np.ndarray, proteins: Sequence[Spots]) -> np.ndarray:
 
 def _with_rows(exp: Experiment, matrix: np.ndarray, sources: Sequence[Spots]) -> Experiment:
     """`exp` with other rows, each as bright as its `sources` are on average, and in the place of the first."""
-    firsts = [spots[0] for spots in sources]
-    ids = pd.Index([str(row) for row in range(len(matrix))], name="spot")
+    rows = take_spots(exp, np.array([spots[0] for spots in sources], dtype=int))
+    info = SpotInfo(pd.DataFrame(index=pd.Index([str(row) for row in range(len(matrix))], name="spot")))
     intensity = exp.intensity
     if intensity is not None:
         intensity = np.array([intensity[list(spots)].mean() for spots in sources])
-    return exp._replace(
-        matrix=matrix,
-        spots=ids,
-        imputed=np.zeros(matrix.shape, bool),
-        _intensity=intensity,
-        x=None if exp.x is None else exp.x[firsts],
-        y=None if exp.y is None else exp.y[firsts],
-        _annotations=pd.DataFrame(index=ids),
-        _sets={},
-        _proteins=no_proteins(),
+    return derive(
+        rows, matrix=matrix, imputed=np.zeros(matrix.shape, bool), intensity=intensity, spot_info=info
     )

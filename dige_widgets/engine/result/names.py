@@ -1,21 +1,17 @@
-"""What spots and methods are called where people read them: in charts, tables and the report."""
+"""What spots are called where people read them: in charts, tables and the report."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 
 import pandas as pd
 
-from dige_widgets._utils.memo import remembered
-from dige_widgets.data.accessions import gene_date
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.cache import memoize
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.hookspecs import STAGES
-from dige_widgets.plugin.registry import registry
+from dige_widgets.data.spots.accessions import gene_date
 
 #: A spot's label names this many of its proteins, and counts the rest.
 _NAMED = 2
-_ARROW = " → "
 
 
 def short_name(gene: str, name: str, accession: str) -> str:
@@ -39,7 +35,7 @@ def protein_names(exp: Experiment) -> pd.DataFrame:
     return names
 
 
-@remembered
+@memoize
 def spot_names(exp: Experiment) -> pd.Series:
     """For each spot, a short name such as 'ENO1', 'ENO1 + ALB' or 'ENO1 + ALB + 3 more'; '' if it has none.
 
@@ -54,7 +50,7 @@ def spot_names(exp: Experiment) -> pd.Series:
     return pd.Series(names, exp.spots, dtype=object)
 
 
-@remembered
+@memoize
 def spot_labels(exp: Experiment) -> pd.Series:
     """For each spot, its id and its name: '12 · ENO1 + ALB'."""
     names = spot_names(exp)
@@ -74,33 +70,3 @@ def first_few(names: list[str]) -> str:
     distinct = list(dict.fromkeys(names))
     more = [f"{len(distinct) - _NAMED} more"] if len(distinct) > _NAMED else []
     return " + ".join([*distinct[:_NAMED], *more])
-
-
-def method_labels(steps: object) -> str:
-    """A method's name, or a pipeline, in the words of the menus.
-
-    'sc_quantile → moderated_t(gel=fixed)' becomes 'Single-channel quantile → Moderated t (gel=fixed)'. What is
-    no installed method's name, such as a name that the user gave to a pipeline, stays as it is.
-    """
-    stages, parts = list(STAGES), []
-    for part in str(steps).split(_ARROW):
-        name = re.split(r"[ (]", part)[0]
-        options = part.removeprefix(name).strip()
-        stage = next((stage for stage in stages if registry().has(stage, name)), None)
-        if stage is None or options[:1] not in "(":
-            parts.append(part)
-            continue
-        # Two stages may have a method of one name, and the steps come in the order of the stages.
-        stages = stages[stages.index(stage) + 1 :]
-        parts.append(f"{registry().get(stage, name).label} {options}".strip())
-    return _ARROW.join(parts)
-
-
-def pipeline_labels(names: Iterable[str]) -> dict[str, str]:
-    """Distinct labels for pipelines that stand side by side, without the steps that all of them share."""
-    steps = {name: method_labels(name).split(_ARROW) for name in names}
-    common = set.intersection(*map(set, steps.values())) if len(steps) > 1 else set()
-    labels = {
-        name: _ARROW.join([step for step in own if step not in common] or own) for name, own in steps.items()
-    }
-    return labels if len(set(labels.values())) == len(labels) else {name: name for name in steps}

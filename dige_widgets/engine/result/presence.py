@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,7 @@ from dige_widgets.data.model.questions import level_pairs
 from dige_widgets.stats import fdr_adjust
 from dige_widgets.stats.counts import clustered_count_test
 
-if TYPE_CHECKING:
-    from .result import Result
+from .base import ResultBase
 
 PRESENCE_COLUMNS = (
     "spot",
@@ -33,7 +31,7 @@ _FAR_MORE = 0.5
 
 
 @limited_threads()
-def presence_table(result: Result) -> pd.DataFrame:
+def presence_table(result: ResultBase) -> pd.DataFrame:
     """A row for each spot and contrast where the spot's presence differs much or significantly; smallest p first."""
     exp = result.experiment
     parts = [_rows(exp, name, question, result.alpha) for name, question in _differences(result).items()]
@@ -43,7 +41,7 @@ def presence_table(result: Result) -> pd.DataFrame:
     return table.join(annotations, on="spot")
 
 
-def _differences(result: Result) -> dict[str, Effect]:
+def _differences(result: ResultBase) -> dict[str, Effect]:
     """The result's contrasts of two sets of samples. If it has none, every pair of groups."""
     questions = {name: result.question(name) for name in result.contrasts}
     effects = {
@@ -76,7 +74,7 @@ def _rows(exp: Experiment, name: str, question: Effect, alpha: float) -> pd.Data
     # A spot with a gap or two cannot be significant, and need not count as a test (Tarone 1990).
     p_adj = np.nan_to_num(fdr_adjust(np.where(least <= alpha, p, np.nan)), nan=1.0)
 
-    samples = exp.reading.samples[inside]
+    samples = exp.design_info.samples[inside]
     n_seen, n_samples = _samples_showing(seen[:, first], samples[first])
     n_seen_reference, n_reference = _samples_showing(seen[:, ~first], samples[~first])
     difference = np.abs(n_seen / n_samples - n_seen_reference / n_reference)
@@ -89,16 +87,16 @@ def _rows(exp: Experiment, name: str, question: Effect, alpha: float) -> pd.Data
 
 def _units(exp: Experiment, factor: str, inside: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The clusters and the strata of each test that the design calls for."""
-    reading = exp.reading
+    info = exp.design_info
     alone, together = np.arange(inside.sum()), np.zeros(inside.sum(), int)
-    yield reading.codes(["gel"])[inside], together
+    yield info.codes(["gel"])[inside], together
     counts = {len(alone)}
-    for codes in (reading.samples[inside], reading.subjects[inside]):
+    for codes in (info.samples[inside], info.subjects[inside]):
         if len(set(codes)) not in counts:
             counts.add(len(set(codes)))
             yield codes, together
-    others = [column for column in (*reading.factors, reading.column("batch")) if column and column != factor]
-    if len(set(strata := reading.codes(others)[inside])) > 1:
+    others = [column for column in (*info.factors, info.column("batch")) if column and column != factor]
+    if len(set(strata := info.codes(others)[inside])) > 1:
         yield alone, strata
 
 

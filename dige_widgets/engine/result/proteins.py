@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dige_widgets._utils.threads import limited_threads
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.proteins import protein_ids
+from dige_widgets.data.spots.proteins import protein_ids
 from dige_widgets.errors import Cancelled, DigeError
 from dige_widgets.plugin.records import Estimates
 from dige_widgets.stats import fdr_adjust
@@ -20,10 +20,8 @@ from ..feasibility import contrasts_of
 from ..pipeline import Pipeline
 from ..recommendation import recommend
 from ..steps import stages
+from .base import ResultBase
 from .derived_rows import Spots, difference_rows, mean_rows, pairs_of
-
-if TYPE_CHECKING:
-    from .result import Result
 
 #: The table's columns, with their types.
 PROTEIN_COLUMNS: dict[str, Any] = {
@@ -43,7 +41,7 @@ _Answers = dict[tuple[str, Spots], tuple[float, float]]
 _NO_ANSWER = (np.nan, np.nan)
 
 
-def protein_table(result: Result) -> pd.DataFrame:
+def protein_table(result: ResultBase) -> pd.DataFrame:
     """One row for each identified protein and contrast.
 
     Parameters
@@ -118,13 +116,13 @@ def identified_proteins(exp: Experiment) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=None if rows else ["accession"])
 
 
-def _tested_spots(result: Result, contrast: str, proteins: list[Spots]) -> list[Spots]:
+def _tested_spots(result: ResultBase, contrast: str, proteins: list[Spots]) -> list[Spots]:
     tested = result.rows(contrast)["p"].notna().to_numpy()
     return [tuple(spot for spot in spots if tested[spot]) for spots in proteins]
 
 
 def _contrast_columns(
-    result: Result,
+    result: ResultBase,
     contrast: str,
     proteins: list[Spots],
     means: _Answers,
@@ -179,7 +177,7 @@ def _simes(p: np.ndarray) -> float:
 
 
 def _answers(
-    result: Result, tested: dict[str, list[Spots]], notes: list[str]
+    result: ResultBase, tested: dict[str, list[Spots]], notes: list[str]
 ) -> tuple[_Answers, dict[tuple[str, Spots], float]]:
     """The tests of the means, and the p-values of the forms, of the proteins with several tested spots."""
     several = sorted({spots for proteins in tested.values() for spots in proteins if len(spots) > 1})
@@ -220,7 +218,7 @@ def _by_row(estimates: Estimates | None, rows: Sequence[Spots]) -> _Answers:
     }
 
 
-def _estimates(result: Result, derived: list[Experiment], notes: list[str]) -> Sequence[Estimates | None]:
+def _estimates(result: ResultBase, derived: list[Experiment], notes: list[str]) -> Sequence[Estimates | None]:
     """The result's own test of each experiment; the recommended one if that is not installed, or fails."""
     if (found := _run(result.pipeline, derived)) is not None:
         return found

@@ -1,7 +1,7 @@
 """What an analysis gives."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,28 +10,19 @@ import pandas as pd
 
 from dige_widgets._utils import html
 from dige_widgets.data.design.contrasts import (
-    Contrast,
-    Effect,
-    FTest,
     Question,
-    Slope,
-    as_pair,
-    contrast_name,
 )
-from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.model.questions import checked_question, default_questions, level_pairs
-from dige_widgets.data.notes import Caution, swapped_notes, with_levels
-from dige_widgets.errors import DigeError, plural, require_known
-from dige_widgets.plugin.model_fit import ModelFit
-from dige_widgets.plugin.records import SetScores
+from dige_widgets.data.experiment import Experiment, same_measurements
+from dige_widgets.errors import DigeError, plural
 
-from ..pipeline import Pipeline
+from .base import ResultBase
 from .presence import presence_table
-from .tables import NO_OUTLIERS, NO_SETS, NO_SPOTS, absent_table, annotated
+from .proteins import protein_table
+from .tables import absent_table, annotated
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(ResultBase):
     """What `dige.analyze` and `dige.load` give.
 
     Attributes
@@ -75,40 +66,6 @@ class Result:
     >>> changed = result.rows("Treated - Control").query("call != ''")
     """
 
-    experiment: Experiment
-    pipeline: Pipeline
-    normalized: Experiment
-    prepared: Experiment
-    model: ModelFit | None = None
-    table: pd.DataFrame = field(default_factory=NO_SPOTS.copy)
-    sets: pd.DataFrame = field(default_factory=NO_SETS.copy)
-    outliers: pd.DataFrame = field(default_factory=NO_OUTLIERS.copy)
-    notes: list[str] = field(default_factory=list)
-    alpha: float = 0.05
-    error_rate: str = "unadjusted p"
-    levels: dict[str, float | None] = field(default_factory=dict)
-    cutoffs: dict[str, dict[str, float]] = field(default_factory=dict)
-    summary: dict[str, float] = field(default_factory=dict)
-    set_scores: dict[str, SetScores] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "notes", with_levels(self.notes))
-
-    @property
-    def cautions(self) -> list[str]:
-        """The notes that can change the conclusion. `notes` has them too."""
-        return [str(note) for note in self.notes if isinstance(note, Caution)]
-
-    @property
-    def values(self) -> pd.DataFrame:
-        """The log2 values that went into the test: spots x channels."""
-        return self.prepared.values
-
-    @cached_property
-    def contrasts(self) -> tuple[str, ...]:
-        """The contrasts' names, in the order of the table."""
-        return tuple(dict.fromkeys(np.asarray(self.table["contrast"].array).tolist()))
-
     @cached_property
     def absent(self) -> pd.DataFrame:
         """Spots seen in one group and never in another, which no test of values can find."""
@@ -126,56 +83,7 @@ class Result:
         It has the protein's `spots`, how many went `up` and `down`, their joint `log2_fc`, `p` and `p_adj`,
         whether they moved in `opposite` directions, and `forms_p` for whether they changed differently.
         """
-        from .proteins import protein_table  # late, since it runs a test, which needs this module
-
         return protein_table(self)
-
-    def rows(self, contrast: str | Question | None = None) -> pd.DataFrame:
-        """The table's rows of one contrast.
-
-        Parameters
-        ----------
-        contrast : str, optional
-            The contrast's name, or what `dige.effect` or `dige.slope` gave; by default the first.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each spot.
-        """
-        if not self.contrasts:
-            raise DigeError("This result has no test. Choose one to get a table of spots.")
-        # As objects, the names are compared ten times faster than in pandas' text type.
-        return self.table.take(
-            np.flatnonzero(np.asarray(self.table["contrast"].array) == self._name(contrast))
-        )
-
-    def _name(self, contrast: str | Question | None) -> str:
-        if isinstance(contrast, tuple | Effect | Slope | FTest):
-            contrast = contrast_name(checked_question(self.experiment, contrast))
-        name = self.contrasts[0] if contrast is None else contrast
-        require_known("contrast", name, self.contrasts)
-        return name
-
-    def question(self, contrast: str | None = None) -> Contrast | Effect | Slope | None:
-        """What a contrast asks.
-
-        Parameters
-        ----------
-        contrast : str, optional
-            The contrast's name; by default the first.
-
-        Returns
-        -------
-        tuple, Effect, Slope or None
-            A pair of groups, an effect or a slope; None for an F test.
-        """
-        name, exp = self._name(contrast), self.experiment
-        given = [checked_question(exp, question) for question in self.pipeline.contrasts or ()]
-        for question in given or (*level_pairs(exp), *default_questions(exp)):
-            if contrast_name(question) == name and not isinstance(question, FTest):
-                return as_pair(question) or question
-        return None
 
     def with_experiment(self, exp: Experiment) -> Self:
         """Add identifications, a picture or a calibration that came after the analysis. Nothing is run again.
@@ -197,14 +105,18 @@ class Result:
         >>> result.with_experiment(named).proteins
         """
         old = self.experiment
-        if not exp._has_values_of(old):
+        if not same_measurements(exp, old):
             raise DigeError(
                 "That experiment has other values or another design than this result's. Analyse it with "
-                "dige.analyze(exp, result.pipeline)."
+                "dige.analyze(exp, result.pipeline).",
+                code="result.other_experiment",
             )
-        normalized, prepared = (state._described_as(old, exp) for state in (self.normalized, self.prepared))
+        normalized, prepared = (
+            state.with_spot_info(exp.spot_info) for state in (self.normalized, self.prepared)
+        )
         table, renamed = annotated(self.table, exp)
-        notes = [*swapped_notes(self.notes, old.notes, exp.notes), *renamed]
+        outdated = set(old.notes).difference(exp.notes)
+        notes = [*(note for note in self.notes if note not in outdated), *exp.notes, *renamed]
         new = replace(
             self, experiment=exp, normalized=normalized, prepared=prepared, table=table, notes=notes
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dige_widgets._utils.memo import remembered
+from dige_widgets._utils.cache import memoize
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.plugin.records import Adjustment, Estimates, SetScores
 from dige_widgets.stats import fdr_adjust, fold_change_interval
@@ -85,7 +85,7 @@ def set_lines(scores: dict[str, SetScores]) -> list[SetQQ]:
     return set_qq(np.column_stack([score.p for score in scores.values()]))
 
 
-@remembered
+@memoize
 def absent_table(exp: Experiment) -> pd.DataFrame:
     """Spots that one group shows twice or more and another never does, the most complete first."""
     groups = np.array(exp.groups, dtype=object)

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets._utils.progress import Progress
-from dige_widgets.data.advice import Advice, Setting
 from dige_widgets.data.design.contrasts import contrast_name
-from dige_widgets.data.notes import Caution
 from dige_widgets.errors import listing, plural
+from dige_widgets.notes import Note
 from dige_widgets.plugin.method_record import Method, Parameters
 from dige_widgets.plugin.records import Adjustment, Estimates, Family
 
+from ...notes import Action
+from ...stats.set_profiles import CUTOFF
 from ..permutation import Pass, Tested
 from ..result.result import Result
-from ..result.tables import CUTOFF, set_lines, set_table, spot_table
+from ..result.tables import set_lines, set_table, spot_table
 from . import stages
 from .filters import filter_notes, rare_reason
 from .structure_notes import structure_notes
@@ -40,7 +41,9 @@ def conclude(
     for column, name in enumerate(estimates.effects or ()):
         rows = np.isfinite(estimates.p[:, column])
         if not rows.any():
-            notes.append(Caution(f"No spot could be tested for {name}; the column 'reason' says why."))
+            notes.append(
+                Note(f"No spot could be tested for {name}; the column 'reason' says why.", level="caution")
+            )
             continue
         progress("Adjusting", 0, 1)
         family = _family(result, estimates, rows, column, intensity)
@@ -100,9 +103,9 @@ def _spot_notes(result: Result, tested: Tested) -> list[str]:
         where = " in at least one contrast" if len(result.contrasts) > 1 else ""
         notes.append(f"{plural(untested, 'spot')} could not be tested{where}; the column 'reason' says why.")
     if absent := result.absent["spot"].nunique():
-        where_to_look = Setting("absent", python="see result.absent")
+        where_to_look = Action("absent", python="see result.absent")
         notes.append(
-            Advice(f"Seen in one group and never in another: {plural(absent, 'spot')}; ", where_to_look, ".")
+            Note(f"Seen in one group and never in another: {plural(absent, 'spot')}; ", where_to_look, ".")
         )
     if len(outliers := result.outliers):
         named = [
@@ -110,10 +113,10 @@ def _spot_notes(result: Result, tested: Tested) -> list[str]:
         ]
         more = f" and {len(named) - 8:,} more" if len(named) > 8 else ""
         notes.append(
-            Advice(
+            Note(
                 f"The test gave less weight to {plural(len(named), 'outlying value')}, which may be dust or a wrong "
                 f"match: {', '.join(named[:8])}{more}. For the list, ",
-                Setting("outliers", python="see result.outliers"),
+                Action("outliers", python="see result.outliers"),
                 ".",
             )
         )

@@ -23,7 +23,7 @@ def rare_spots(exp: Experiment, min_present: float | None) -> np.ndarray:
     if not min_present:
         return np.zeros(len(exp.spots), bool)
     data = exp.samples()
-    runs = pd.get_dummies(data.reading.samples).to_numpy(dtype=float)
+    runs = pd.get_dummies(data.design_info.samples).to_numpy(dtype=float)
     shown = (np.isfinite(data.matrix) & ~data.imputed) @ runs > 0
     return shown.mean(axis=1) < min_present - 1e-9
 

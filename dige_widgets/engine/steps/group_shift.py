@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.advice import Setting
-from dige_widgets.data.notes import Caution
+from dige_widgets.notes import Note
 
+from ...notes import Action
 from ..pipeline import Pipeline
 from ..recommendation import looks_normalized, recommend
 from ..result.result import Result
@@ -61,21 +61,22 @@ def _difference(given: pd.DataFrame, centred: pd.DataFrame) -> int:
     return differing if differing >= max(_COUNT, _SHARE * called) else 0
 
 
-def _caution(name: str, given: Result, centred: Result) -> Caution:
+def _caution(name: str, given: Result, centred: Result) -> Note:
     before, after = given.rows(name), centred.rows(name)
     shift = (before["log2_fc"] - after["log2_fc"]).median()
     other = centred.pipeline.normalizer.name
     both_called = (before["call"] != "") & (after["call"] != "")
     turned = int((both_called & (np.sign(before["log2_fc"]) != np.sign(after["log2_fc"]))).sum())
     reversal = f", and {turned:,} calls point the other way" if turned else ""
-    return Caution(
-        f"Caution: the values look already normalized, yet in {name} all spots are shifted together by "
+    return Note(
+        f"The values look already normalized, yet in {name} all spots are shifted together by "
         f"{shift:+.2f} log2. As given, {_calls(before)}; after centring, {_calls(after)}{reversal}. "
         "If the shift can come from loading or labelling, ",
-        Setting("normalizer", (other,)),
+        Action("normalizer", (other,)),
         ". If most proteins really changed, as a known constant protein would show, ",
-        Setting("normalizer", (None,)),
+        Action("normalizer", (None,)),
         ".",
+        level="caution",
     )
 
 

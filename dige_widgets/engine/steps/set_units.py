@@ -15,15 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from dige_widgets.data.accessions import alternatives, names_proteins
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.design.labels import is_blank
-from dige_widgets.data.design.table import as_text
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.proteins import protein_ids
+from dige_widgets.data.spots.accessions import names_proteins
+from dige_widgets.data.spots.proteins import protein_ids
 from dige_widgets.errors import listing, plural
 from dige_widgets.plugin.method_record import Method
 from dige_widgets.plugin.records import Family, Null, Scores, SetScores
 
+from ...data.spots.accessions import alternatives
 from .stages import SMALLEST_P
 
 #: Rows of the experiment's spots.

@@ -6,15 +6,16 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from dige_widgets._utils.memo import remembered
+from dige_widgets._utils.cache import memoize
 from dige_widgets.data.design.contrasts import Question, contrast_name
-from dige_widgets.data.experiment import Experiment
+from dige_widgets.data.experiment import Experiment, derive
 from dige_widgets.errors import listing, plural
+from dige_widgets.notes import Note
 from dige_widgets.plugin.method_record import Method, Parameters
 from dige_widgets.plugin.model_fit import ModelFit
 from dige_widgets.plugin.records import Adjustment, Estimates, Family, SetScores
 
-from ..feasibility import blamed, input_for, outline
+from ..feasibility import input_for, outline, plugin_errors
 from ..result.tables import NO_OUTLIERS
 
 T = TypeVar("T")
@@ -62,25 +63,25 @@ def _checked_experiment(returned: object, expected: Experiment, may_fill: bool =
 
 
 def normalize(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
-    with blamed(method):
+    with plugin_errors(method):
         given = input_for(method, parameters, exp)
         # Not given.log2(), which would drop the negative volumes that a method of raw volumes may use.
-        usable = given._replace(scale="log2")
+        usable = derive(given, scale="log2")
         return _checked_experiment(method(given, **parameters), outline(method, parameters, usable))
 
 
 def fit_model(method: Method, parameters: Parameters, exp: Experiment) -> ModelFit:
-    with blamed(method):
+    with plugin_errors(method):
         fit = _returned(method(exp, **parameters), ModelFit)
         residuals = _checked_experiment(fit.residuals, exp.samples())
         shape = (len(residuals.channels),)
         given = fit.channel_variances
         variances = np.ones(shape) if given is None else _array(given, shape, "channel_variances")
-        return replace(fit, residuals=residuals._replace(variances=variances, _intensity=exp.intensity))
+        return replace(fit, residuals=derive(residuals, variances=variances, intensity=exp.intensity))
 
 
 def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
-    with blamed(method):
+    with plugin_errors(method):
         filled = _checked_experiment(method(exp, **parameters), exp, may_fill=True)
         seen = np.isfinite(exp.matrix)
         if not np.array_equal(filled.matrix[seen], exp.matrix[seen]):
@@ -92,14 +93,16 @@ def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experimen
             " Imputed values count as data in the test, so p-values look better than they are;"
             " the column n counts observed values only."
         )
-    return filled._replace(imputed=imputed | exp.imputed, _intensity=exp.intensity).with_notes(note)
+    return derive(filled, imputed=imputed | exp.imputed, intensity=exp.intensity).with_notes(
+        Note(note, code="imputer.filled")
+    )
 
 
 def estimate(
     method: Method, parameters: Parameters, exp: Experiment, contrasts: tuple[Question, ...]
 ) -> Estimates:
     """A test's statistics and evidence as full arrays that are NaN where untested, its columns in `effects`."""
-    with blamed(method):
+    with plugin_errors(method):
         raw = _returned(method(exp, contrasts, **parameters), Estimates)
         names = tuple(raw.effects or map(contrast_name, contrasts))
         shape = (len(exp.spots), len(names))
@@ -130,7 +133,7 @@ def described(
     method: Method, estimates: Estimates, exp: Experiment, contrasts: tuple[Question, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `n` and the `reason` of each spot and contrast."""
-    with blamed(method):
+    with plugin_errors(method):
         shape, n = estimates.p.shape, estimates.n
         if n is None:
             pairwise = estimates.effects == tuple(map(contrast_name, contrasts))
@@ -143,7 +146,7 @@ def described(
         return _array(n, shape, "n").astype(int), np.where(np.isnan(estimates.p), reason, "")
 
 
-@remembered
+@memoize
 def _unpooled(exp: Experiment) -> np.ndarray:
     """The spots that are in some sample, but never on the same gel as in the pool."""
     seen = np.isfinite(exp.matrix) & ~exp.is_pool
@@ -151,7 +154,7 @@ def _unpooled(exp: Experiment) -> np.ndarray:
 
 
 def adjust(method: Method, parameters: Parameters, family: Family) -> Adjustment:
-    with blamed(method):
+    with plugin_errors(method):
         raw = _returned(method(family, **parameters), Adjustment)
         p_adj = _probabilities(raw.p_adj, family.p.shape, "p_adj")
         if np.isnan(p_adj).any() or not (raw.level is None or 0 < raw.level <= 1):
@@ -161,7 +164,7 @@ def adjust(method: Method, parameters: Parameters, family: Family) -> Adjustment
 
 def score_sets(method: Method, parameters: Parameters, family: Family, members: np.ndarray) -> SetScores:
     """Sets with no tested spot get NaN."""
-    with blamed(method):
+    with plugin_errors(method):
         raw = _returned(method(family, members, **parameters), SetScores)
         shape, empty = members.shape[:1], ~members.any(axis=1)
         statistic = np.where(empty, np.nan, _array(raw.statistic, shape, "statistic"))

@@ -8,13 +8,14 @@ from collections.abc import Container, Iterable
 from functools import cache
 from typing import IO, Any
 
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, listing
 
 from ..files import Exported, FilePath, checked_path, deliver, require_result
 from ..provenance import SavedResult
-from .contents import IMAGES, pack, unpack
+from .contents import pack, unpack
+from .experiments import IMAGES
 from .migration import VERSION, upgraded
 from .packing import Packer, Unpacker
 
@@ -52,7 +53,10 @@ def save(
     stored = {"format": FORMAT, "version": VERSION} | pack(result, selected(result, selection), packer)
     members = {MANIFEST: json.dumps(stored, allow_nan=False).encode(), **packer.blobs}
     if _oversized({name: len(content) for name, content in members.items()}):
-        raise DigeError("This analysis is too large to save. Choose fewer contrasts, or export its tables.")
+        raise DigeError(
+            "This analysis is too large to save. Choose fewer contrasts, or export its tables.",
+            code="file.too_large",
+        )
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
@@ -74,7 +78,10 @@ def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
     listed = spots if isinstance(spots, Iterable) and not isinstance(spots, str) else [spots]
     ids = tuple(dict.fromkeys(map(as_text, listed)))
     if unknown := [spot for spot in ids if spot not in known]:
-        raise DigeError(f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.")
+        raise DigeError(
+            f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.",
+            code="spot.unknown",
+        )
     return ids
 
 
@@ -107,17 +114,24 @@ def load(source: Any) -> SavedResult:
         with _opened(source) as file:
             return _read(file, where)
     except OSError as error:
-        raise DigeError(f"{where} cannot be opened: {error.strerror}. Check the path.") from None
+        raise DigeError(
+            f"{where} cannot be opened: {error.strerror}. Check the path.", code="file.cannot_open"
+        ) from None
 
 
 def _opened(source: Any) -> IO[bytes]:
     if isinstance(source, str | os.PathLike):
         return checked_path(source).open("rb")
     if isinstance(source, io.TextIOBase):
-        raise DigeError("A saved analysis is not text. Open the file with mode 'rb', or give its path.")
+        raise DigeError(
+            "A saved analysis is not text. Open the file with mode 'rb', or give its path.",
+            code="argument.type",
+        )
     content = source.read(MAX_BYTES) if hasattr(source, "read") else getattr(source, "content", source)
     if not isinstance(content, bytes | bytearray | memoryview):
-        raise DigeError(f"load needs a saved analysis's path or bytes, not {type(source).__name__}.")
+        raise DigeError(
+            f"load needs a saved analysis's path or bytes, not {type(source).__name__}.", code="argument.type"
+        )
     return io.BytesIO(content)
 
 
@@ -128,7 +142,8 @@ def _oversized(sizes: dict[str, int]) -> bool:
 def _read(file: IO[bytes], where: str) -> SavedResult:
     foreign = DigeError(
         f"{where} is not a saved analysis. Open one that dige.save or the Explorer wrote; "
-        "tables of volumes are read with dige.read."
+        "tables of volumes are read with dige.read.",
+        code="file.wrong_kind",
     )
     if file.read(2) != b"PK":
         raise foreign
@@ -140,7 +155,8 @@ def _read(file: IO[bytes], where: str) -> SavedResult:
             if _oversized(sizes):
                 raise DigeError(
                     f"{where} would unpack to {sum(sizes.values()) / 1e6:,.0f} MB, which is too large for a "
-                    "saved analysis. Use another copy, or save it again."
+                    "saved analysis. Use another copy, or save it again.",
+                    code="file.too_large",
                 )
 
             @cache
@@ -156,7 +172,8 @@ def _read(file: IO[bytes], where: str) -> SavedResult:
             if stored["version"] > VERSION:
                 raise DigeError(
                     f"{where} was saved by a newer release, in format version {stored['version']}; this one "
-                    f"reads up to version {VERSION}. Upgrade dige_widgets to open it."
+                    f"reads up to version {VERSION}. Upgrade dige_widgets to open it.",
+                    code="file.newer_version",
                 )
             return unpack(upgraded(stored), Unpacker(member))
     except DigeError:
@@ -164,5 +181,6 @@ def _read(file: IO[bytes], where: str) -> SavedResult:
     except Exception as error:  # damage can surface as nearly any error of zipfile, json, NumPy or pandas
         raise DigeError(
             f"{where} is damaged or incomplete ({type(error).__name__}: {error}). "
-            "Copy or download it again, or use a backup."
+            "Copy or download it again, or use a backup.",
+            code="file.damaged",
         ) from None

@@ -82,7 +82,39 @@ def _v1_levels(notes: list[str]) -> Manifest:
 
 
 def _from_version_2(stored: Manifest) -> Manifest:
-    return stored | {"outliers": None}
+    changed: Manifest = {"outliers": None, "notes": _v2_notes(stored["notes"], stored)}
+    for state in ("experiment", "normalized", "prepared"):
+        changed[state] = _v2_experiment(stored[state])
+    if model := stored["model"]:
+        changed["model"] = model | {"residuals": _v2_experiment(model["residuals"])}
+    if proteins := stored["proteins"]:
+        changed["proteins"] = proteins | {"notes": _v2_notes(proteins["notes"], proteins)}
+    return stored | changed
+
+
+def _v2_experiment(stored: Manifest) -> Manifest:
+    parts = ("annotations", "proteins", "sets", "set_members", "picked_sets", "image", "calibration")
+    topics = stored["topic_notes"]
+    info = {name: stored[name] for name in parts}
+    info["notes"] = {topic: _v2_notes(notes, stored) for topic, notes in topics.items()}
+    own = [note for note in stored["notes"] if not any(note in notes for notes in topics.values())]
+    return stored | {"spot_info": info, "notes": _v2_notes(own, stored)}
+
+
+def _v2_notes(notes: list[str], owner: Manifest) -> list[Manifest]:
+    """Version 2 kept the levels and the actions in lists of their own, and had no codes."""
+    if not isinstance(notes, list):
+        raise ValueError("the notes are not a list")
+    return [
+        {
+            "text": note,
+            "code": "",
+            "level": "caution" if note in owner["cautions"] else "note",
+            "channels": [],
+            "parts": owner["advice"].get(note, []),
+        }
+        for note in notes
+    ]
 
 
 #: By version, the step to the next.

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.design.labels import is_control
 from dige_widgets.data.design.roles import role_of
-from dige_widgets.data.design.table import as_text
 
 from .pool import is_pool_name, suggests_pool
 

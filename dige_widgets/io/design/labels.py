@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.design.roles import role_of
-from dige_widgets.data.design.table import as_text
 from dige_widgets.errors import listing
 
 from ..names import usual_spellings

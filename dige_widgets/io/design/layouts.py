@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, column_for
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.design.roles import role_of
-from dige_widgets.data.design.table import as_text
 from dige_widgets.errors import DigeError, listing
+from dige_widgets.notes import Note, column_for
 
 from ..names import DYES, as_dye, key, parse_image, role_rank
 from ..tables.numbers import Kind, kind_of
@@ -108,7 +108,8 @@ def _frame(table: Table, columns: dict[str, int]) -> pd.DataFrame:
         for row, cell in enumerate(frame[name] if name in _CANONICAL else ()):
             if kind_of(cell) == Kind.ERROR and name not in ("time", "subject"):
                 raise DigeError(
-                    f"{table.where(row, at)} holds the spreadsheet error {cell}. Fill in the {name}."
+                    f"{table.where(row, at)} holds the spreadsheet error {cell}. Fill in the {name}.",
+                    code="design.empty_cell",
                 )
     if "dye" in frame:
         frame["dye"] = np.array([as_dye(dye) for dye in frame["dye"]], dtype=object)
@@ -176,7 +177,10 @@ def _used_dyes(
 def _best_match(rows: pd.DataFrame, channels: pd.DataFrame, table: Table, per_gel: bool) -> Match:
     """By the channel column or by gel and dye; failing those, by whichever column names the channels."""
     if rows.empty:
-        raise DigeError(f"{table.label} gives no sample a group. Fill in its Cy3 and Cy5 columns.")
+        raise DigeError(
+            f"{table.label} gives no sample a group. Fill in its Cy3 and Cy5 columns.",
+            code="design.empty_cell",
+        )
     matches = [by_name(rows["channel"], channels)] if "channel" in rows else []
     if "channel" not in rows and "sample" in table.roles and not per_gel:
         # The images may be named after their samples, and then a name is surer than a gel and a dye.
@@ -198,11 +202,12 @@ def _best_match(rows: pd.DataFrame, channels: pd.DataFrame, table: Table, per_ge
     )
     if by_gel_alone and not rows["gel"].is_unique and not any(match.score for match in matches):
         raise DigeError(
-            Advice(
+            Note(
                 f"{table.label} has several rows for a gel, but no dyes. Add a dye or a channel column, or ",
                 column_for("dye"),
                 ".",
-            )
+            ),
+            code="design.no_dyes",
         )
     return max(matches, key=lambda match: len({found[0] for found in match.found if len(found) == 1}))
 

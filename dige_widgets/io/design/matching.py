@@ -7,8 +7,8 @@ from difflib import get_close_matches
 
 import pandas as pd
 
-from dige_widgets.data.advice import DRAFT_DESIGN, Advice
 from dige_widgets.errors import DigeError, listing
+from dige_widgets.notes import DRAFT_DESIGN, Note
 
 from ..names import key, parse_image
 
@@ -97,7 +97,8 @@ def checked(match: Match, channels: pd.DataFrame, design_label: str, volumes_lab
         if len(found) > 1:
             raise DigeError(
                 f"{design_label}: '{name}' could be {listing(found)}. "
-                "Give the design a 'channel' column with each column's exact name."
+                "Give the design a 'channel' column with each column's exact name.",
+                code="design.ambiguous",
             )
     if len(taken) < len(match.wanted):
         free = channels.index.difference(taken, sort=False)
@@ -109,15 +110,19 @@ def checked(match: Match, channels: pd.DataFrame, design_label: str, volumes_lab
         ]
         more = f" and {len(unknown) - len(shown):,} more" if len(unknown) > len(shown) else ""
         raise DigeError(
-            Advice(
+            Note(
                 f"{design_label} does not match {volumes_label.replace('The ', 'the ', 1)}. "
                 f"Only in the design: {', '.join(shown)}{more}. "
                 f"Only in the volumes: {listing(free[channels['likely'][free]])}. "
                 "Correct the names, or remove the design's rows for images that you do not have. Or ",
                 DRAFT_DESIGN,
                 ".",
-            )
+            ),
+            code="design.unmatched",
         )
     if repeated := pd.Index(taken)[pd.Index(taken).duplicated()].unique().tolist():
-        raise DigeError(f"{design_label} repeats the channel {listing(repeated)}. Keep one row for each.")
+        raise DigeError(
+            f"{design_label} repeats the channel {listing(repeated)}. Keep one row for each.",
+            code="design.repeated",
+        )
     return taken

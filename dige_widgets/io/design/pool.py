@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, setting
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, choices_hint, listing
+from dige_widgets.notes import Note, setting
 
 from ..names import key
 from ..tables.numbers import is_gap
@@ -61,7 +61,7 @@ def settle_pool(design: pd.DataFrame, given: object, notes: list[str]) -> tuple[
     label = labels[0] if len(labels) == 1 else "Pool"
     if given == "auto" and labels and labels != ["Pool"]:
         notes.append(
-            Advice(
+            Note(
                 f"{listing(labels)} was taken as the pool. If it is a group of samples, ",
                 setting("pool", None),
                 ".",
@@ -77,15 +77,19 @@ def _named(design: pd.DataFrame, label: str, has_blanks: bool) -> pd.Series:
         found = design["dye"] == label
     if not found.any() and not has_blanks:
         known = dict.fromkeys(filter(None, groups))
-        raise DigeError(f"The pool '{label}' is not a group of the design. {choices_hint(label, known)}")
+        raise DigeError(
+            f"The pool '{label}' is not a group of the design. {choices_hint(label, known)}",
+            code="design.pool",
+        )
     if not design["gel"].duplicated().any():
         raise DigeError(
-            Advice(
+            Note(
                 f"'{label}' cannot be the pool, because no two channels share a gel. "
                 "Add gel and dye columns to the design, or ",
                 setting("pool", None),
                 ".",
-            )
+            ),
+            code="design.pool",
         )
     return found
 
@@ -127,7 +131,7 @@ def _note_candidate(design: pd.DataFrame, notes: list[str]) -> None:
         notes.append(_not_the_pool(labels.pop()))
 
 
-def _not_the_pool(label: str) -> Advice:
-    return Advice(
+def _not_the_pool(label: str) -> Note:
+    return Note(
         f"'{label}' was taken as a group of samples. If it is the pool, ", setting("pool", label), "."
     )

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-from dige_widgets.data.accessions import gene_date, looks_like_accession, serial_date
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
+from dige_widgets.data.spots.accessions import gene_date, looks_like_accession, serial_date
 
 from ..tables.numbers import Kind, is_number, kind_of
 from .headers import FOOTNOTE_MARKS

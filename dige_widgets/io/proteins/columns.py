@@ -9,8 +9,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.accessions import alternatives, looks_like_accession
+from dige_widgets.data.spots.accessions import looks_like_accession
 
+from ...data.spots.accessions import alternatives
 from ..tables.numbers import Kind, kind_of, to_number
 from ..tables.table import Table
 from .cells import accession_in, label_in, numbers_in, spot_lists

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.accessions import alternatives
-from dige_widgets.data.advice import Advice, column_for
-from dige_widgets.data.proteins import COLUMNS, checked_proteins
+from dige_widgets.data.spots.proteins import checked_proteins
 from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.notes import Note, column_for
 
+from ...data.spots.accessions import alternatives
+from ...data.spots.proteins import COLUMNS
 from ..tables.numbers import is_number, to_number
 from ..tables.table import Table
 from .cells import accession_in, genes_in, is_ditto, label_in, numbers_in, split_description, spot_lists
@@ -42,7 +43,8 @@ def read_identifications(tables: list[Table]) -> pd.DataFrame:
         which = tables[0].label if len(tables) == 1 else f"None of the {len(tables)} files"
         raise DigeError(
             f"{which} identifies {'no' if len(tables) == 1 else 'a'} protein. "
-            "Check that it is the right file, and that its accessions or names are filled in."
+            "Check that it is the right file, and that its accessions or names are filled in.",
+            code="proteins.none",
         )
     notes = [note for table in tables for note in table.notes] + _file_notes(named, empty)
     proteins = checked_proteins(pd.concat([part for part in parts if len(part)]))
@@ -65,12 +67,17 @@ def _spot_of_file(table: Table, columns: ProteinColumns, tables: list[Table]) ->
     if spot is None:
         raise DigeError(
             f"{table.label} is a Mascot export of one search, and neither its name nor its title "
-            f"('{table.search_title}') shows of which spot. Name the file for its spot, as in 'spot 412.csv'."
+            f"('{table.search_title}') shows of which spot. Name the file for its spot, as in 'spot 412.csv'.",
+            code="proteins.no_spot",
         )
     if (in_title := marked_spot(table.search_title)) not in (None, spot):
         table.notes.append(
-            f"Caution: {table.label} was taken for spot {spot}, by its name, but its search title says "
-            f"spot {in_title}. If the title is right, rename the file."
+            Note(
+                f"{table.label} was taken for spot {spot}, by its name, but its search title says "
+                f"spot {in_title}. If the title is right, rename the file.",
+                code="proteins.other_title",
+                level="caution",
+            )
         )
     return spot
 
@@ -129,7 +136,7 @@ def _note_columns(table: Table, columns: ProteinColumns) -> None:
     )
     if "spot" in table.roles and not columns.spot_is_sure:
         table.notes.append(
-            Advice(
+            Note(
                 f"{table.label}: '{table.names[table.roles['spot']]}' was taken as the spot column. "
                 "If it only counts the rows, add the spots' numbers, or ",
                 column_for("spot"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.accessions import looks_like_accession
+from dige_widgets.data.spots.accessions import looks_like_accession
 
 from ..tables.numbers import is_number
 from ..tables.table import Table

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 
 from ..tables.grid import Grid
 

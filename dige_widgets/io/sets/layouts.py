@@ -2,9 +2,9 @@
 
 import re
 
-from dige_widgets.data.accessions import looks_like_accession
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.proteins import spots_by_key, spots_of
+from dige_widgets.data.spots.accessions import looks_like_accession
+from dige_widgets.data.spots.proteins import spots_by_key, spots_of
 from dige_widgets.errors import DigeError, listing, plural
 
 from ..sources import Source
@@ -37,7 +37,8 @@ def gmt_pairs(source: Source, options: Options, notes: list[str]) -> Pairs | Non
     elif not full:
         raise DigeError(
             f"{source.label} is not in GMT format: each line needs a set's name, a description and its members, "
-            "with tabs between them. If it is a table of two columns, name it .csv or .txt."
+            "with tabs between them. If it is a table of two columns, name it .csv or .txt.",
+            code="sets.layout",
         )
     notes += found
     if bare := [row[0] for row in rows if not any(row[2:])]:
@@ -119,7 +120,8 @@ def _by_content(table: Table, free: list[int], exp: Experiment) -> Pairs:
     if len(free) != 2 or counts[0] == counts[1]:
         raise DigeError(
             f"{table.label}: which of {listing(table.names)} holds the sets cannot be told. Give the table "
-            "a row per member, under the header 'set' and 'spot' or 'protein'."
+            "a row per member, under the header 'set' and 'spot' or 'protein'.",
+            code="sets.layout",
         )
     name, member = free if counts[1] > counts[0] else free[::-1]
     top = table.names[name], table.names[member]

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from dige_widgets.data.accessions import names_proteins
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.experiment import Experiment
+from dige_widgets.data.spots.accessions import names_proteins
 
 from ..names import key, role_rank
 from ..tables.numbers import Kind, kind_of

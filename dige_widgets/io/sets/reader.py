@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from dige_widgets.data.accessions import gene_date, looks_like_accession, names_proteins
-from dige_widgets.data.advice import Advice, column_for, column_is
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.proteins import left_out_notes, spots_by_key, spots_of, with_set_members
+from dige_widgets.data.spots.accessions import gene_date, looks_like_accession, names_proteins
+from dige_widgets.data.spots.proteins import spots_by_key, spots_of
+from dige_widgets.data.spots.sets import left_out_notes
 from dige_widgets.errors import DigeError, choices_hint, listing
+from dige_widgets.notes import Note, column_for, column_is
 
 from ..guessing import naming_identifications
 from ..names import key, natural, role_rank, usual_spellings
@@ -45,7 +46,8 @@ def add_sets(given: Any, exp: Experiment, options: Options) -> Experiment:
         return _with_pairs(exp, "The dict of sets", pairs, chosen, notes)
     if isinstance(given, str) and re.fullmatch(r"[\w ]+", given) and not Path(given).exists():
         raise DigeError(
-            f"'{given}' is neither a file nor an annotation column. {choices_hint(given, exp.annotations)}"
+            f"'{given}' is neither a file nor an annotation column. {choices_hint(given, exp.annotations)}",
+            code="file.not_found",
         )
     for source in load(given, "sets"):
         if (lines := gmt_pairs(source, options, notes)) is not None:
@@ -81,11 +83,12 @@ def _keyed_by(label: str, lookups: dict[str, Lookup], members: list[str], header
     rivals = [name for name in rivals if any(a and b and a != b for a, b in zip(found[name], found[best]))]
     if rivals:
         raise DigeError(
-            Advice(
+            Note(
                 f"{label}: the members could be {listing([best, *rivals])}. Say which: for the first, ",
                 column_is("key", best),
                 ".",
-            )
+            ),
+            code="sets.layout",
         )
     return best if counts[best] else None
 
@@ -115,7 +118,7 @@ def _with_pairs(
         notes.append(f"The set {listing(again, 5)} replaced an earlier one of that name.")
     if as_proteins:
         named = {name: {member: spots[member] for member in sorted(own)} for name, own in sets.items()}
-        return with_set_members(exp.with_notes(*notes), named)
+        return exp.with_notes(*notes).with_spot_info(exp.spot_info.with_members(named))
     found = {name: set().union(*map(rows.__getitem__, own)) for name, own in sets.items()}
     notes += left_out_notes([member for member in members if not rows[member]], len(members), found)
     return exp.with_sets({name: exp.spots[sorted(own)] for name, own in found.items() if own}).with_notes(
@@ -128,7 +131,7 @@ def _members_by_set(
 ) -> dict[str, set[str]]:
     """Each set's single members, with the sets in natural order and each in one spelling."""
     if not any(cell for _, cell in pairs):
-        raise DigeError(f"{label} holds no sets. Give each set at least one member.")
+        raise DigeError(f"{label} holds no sets. Give each set at least one member.", code="sets.none")
     # 'AA' and 'Aa' may be two sets; 'Glycolysis' and 'glycolysis' are one.
     usual = {a: b for a, b in usual_spellings(name for name, _ in pairs).items() if len(a) > 4}
     notes += [f"The set '{a}' was read as '{b}'. If they differ, rename one." for a, b in usual.items()]
@@ -148,7 +151,9 @@ def _chosen_key(exp: Experiment, chosen: str, lookups: dict[str, Lookup]) -> str
         return name
     if key(chosen) in ("accession", "gene", "proteins"):
         return None
-    raise DigeError(f"The sets cannot be keyed by '{chosen}'. {choices_hint(chosen, lookups)}")
+    raise DigeError(
+        f"The sets cannot be keyed by '{chosen}'. {choices_hint(chosen, lookups)}", code="choice.unknown"
+    )
 
 
 def _may_be_identified(exp: Experiment, members: list[str]) -> bool:
@@ -167,11 +172,13 @@ def _no_member(label: str, members: list[str], by: str | None, exp: Experiment) 
     none = f"{label}: no member ({listing(members, 3)}) is "
     if by is not None:
         cause = f"a '{by}' of the volumes. Check that the files belong together, or "
-        return DigeError(Advice(none + cause, column_for("key"), "."))
+        return DigeError(Note(none + cause, column_for("key"), "."), code="sets.unmatched")
     if len(exp.proteins):
         cause = (
             "a spot, an identified protein or its gene. Check that the files use the same kind of name, or "
         )
     else:
         cause = "a spot or in an annotation column of the volumes. Add the spots' identifications first, or "
-    return DigeError(Advice(none + cause, column_is("key", "spot"), " if they are spot ids."))
+    return DigeError(
+        Note(none + cause, column_is("key", "spot"), " if they are spot ids."), code="sets.unmatched"
+    )

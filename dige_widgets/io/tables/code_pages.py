@@ -4,8 +4,10 @@ import codecs
 import re
 from itertools import pairwise
 
-from dige_widgets.data.advice import Advice, Setting, setting
 from dige_widgets.errors import DigeError
+from dige_widgets.notes import Note, setting
+
+from ...notes import Action
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,17 +52,19 @@ def find_encoding(
     shown = (start.decode("latin-1") if text is None and not encoding else text or "")[:4000]
     if re.search(r"[\x01-\x08]", shown) or shown.count("\x00") > len(shown) / 5:
         raise DigeError(
-            f"{label} is not a table of text or an Excel workbook. Export the spot table as CSV or xlsx."
+            f"{label} is not a table of text or an Excel workbook. Export the spot table as CSV or xlsx.",
+            code="file.wrong_kind",
         )
     if text is not None:
         return encoding or "utf-8", []
     if encoding:
         raise DigeError(
-            Advice(
+            Note(
                 f"{label} is not valid {encoding} text. ",
                 setting("encoding"),
                 ", or save it again as 'CSV UTF-8' or xlsx.",
-            )
+            ),
+            code="file.encoding",
         )
     return _code_page(label, content, guess)
 
@@ -72,7 +76,8 @@ def _decoded(content: bytes, encoding: str) -> str | None:
         return None
     except (LookupError, TypeError):
         raise DigeError(
-            f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'utf-16', 'cp1252' and 'cp1250'."
+            f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'utf-16', 'cp1252' and 'cp1250'.",
+            code="file.encoding",
         ) from None
 
 
@@ -92,15 +97,16 @@ def _code_page(label: str, content: bytes, guess: bool) -> tuple[str, list[str]]
         page, text = next(iter(likely.items()))
         if _decoded(content, page) is not None:
             read_as = f"{label} is not UTF-8 and was read as {page}, which gives {_example(text)}. "
-            return page, [Advice(read_as, "If that is wrong, ", setting("encoding"), ".")]
+            return page, [Note(read_as, "If that is wrong, ", setting("encoding"), ".")]
     offered = likely or readings
     shown = "; ".join(f"encoding='{page}' gives {_example(text)}" for page, text in offered.items())
     raise DigeError(
-        Advice(
+        Note(
             f"{label} is not UTF-8, and its code page cannot be told from its words. ",
-            Setting("encoding", tuple(offered), python=f"pass the right one ({shown})"),
+            Action("encoding", tuple(offered), python=f"pass the right one ({shown})"),
             ", or save the file as 'CSV UTF-8' or xlsx.",
-        )
+        ),
+        code="file.encoding",
     )
 
 
@@ -112,7 +118,8 @@ def _refuse_mixed(label: str, content: bytes, sample: bytes) -> None:
         line = content.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
         raise DigeError(
             f"{label} is UTF-8, but line {line:,} has a letter in another encoding. "
-            "Type that letter again, and save the file as 'CSV UTF-8' or xlsx."
+            "Type that letter again, and save the file as 'CSV UTF-8' or xlsx.",
+            code="file.encoding",
         )
 
 

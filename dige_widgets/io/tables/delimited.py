@@ -34,7 +34,10 @@ def text_grid(label: str, content: bytes, options: Options) -> Grid:
     lines, notes = text_lines(label, content, options)
     start = list(islice(lines, 300))
     if re.match(r"(?i)\s*(<(\?xml|!doctype|html|table)|%PDF|\{\\rtf)", "".join(start[:5])):
-        raise DigeError(f"{label} is a web page or a document, not a table. Save the table as CSV or xlsx.")
+        raise DigeError(
+            f"{label} is a web page or a document, not a table. Save the table as CSV or xlsx.",
+            code="file.wrong_kind",
+        )
     if start and (declared := re.fullmatch(r'(?i)"?sep=(.)\W*', start[0])):
         delimiter, start[0] = declared[1], "\n"
     else:
@@ -115,7 +118,8 @@ def _swallowed(cell: str, delimiter: str, length: int) -> bool:
 def _open_quote(label: str, row: int) -> DigeError:
     return DigeError(
         f'{label}, row {row:,}: a quotation mark (") opens a cell and does not close it, so the rows after it '
-        "would be lost. Remove or close it. If the file was cut short, export it again."
+        "would be lost. Remove or close it. If the file was cut short, export it again.",
+        code="file.damaged",
     )
 
 

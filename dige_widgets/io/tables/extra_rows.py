@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import listing
 
 from ..names import role_rank
@@ -57,7 +57,7 @@ def names_row(top: np.ndarray, labelled: dict[str, int]) -> int | None:
     return max(fitting)[1] if fitting else None
 
 
-def carried(row: Sequence[object] | np.ndarray) -> list[str]:
+def filled_rightwards(row: Sequence[object] | np.ndarray) -> list[str]:
     """A header row in which a name stands for the empty cells after it too."""
     names = [""]
     for cell in row:

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, plural
 
 from ..names import role_rank
-from .extra_rows import carried, data_rows, labelled_rows, names_row, rows_text
+from .extra_rows import data_rows, filled_rightwards, labelled_rows, names_row, rows_text
 from .grid import Grid, column_letters
 from .numbers import Kind, is_number, kind_of
 from .options import Options
@@ -24,7 +24,9 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
     filled = grid.cells != ""
     used = np.flatnonzero(filled.any(axis=1) | (has_header & (np.arange(len(filled)) == 0)))
     if not filled.any():
-        raise DigeError(f"{grid.label} is empty. Check that it is the right file, and export it again.")
+        raise DigeError(
+            f"{grid.label} is empty. Check that it is the right file, and export it again.", code="file.empty"
+        )
     top = grid.cells[used[:HEADER_ROWS]]
     described = _described_header(top, has_header) if options.kind == "volumes" else None
     if described:
@@ -44,7 +46,9 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
         notes.append(f"{grid.label}: the rows above row {body[0] + 1} were read as describing the columns.")
     body = data_rows(grid, filled, header, body, options.kind, notes)
     if not len(body) and options.kind not in ("sets", "proteins"):
-        raise DigeError(f"{grid.label} has a header but no rows below it. Export the table again.")
+        raise DigeError(
+            f"{grid.label} has a header but no rows below it. Export the table again.", code="file.empty"
+        )
     if grid.lengths is not None and len(body) and options.kind != "sets":
         header = _aligned(grid, grid.lengths, filled, header, at, body, options, notes)
     columns = np.flatnonzero((header != "") | filled[body].any(axis=0))
@@ -63,13 +67,16 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
         elif not name and i:
             names[i] = f"column {column_letters(columns[i])}"
     if options.kind == "volumes" and not has_header and all(map(is_number, names)):
-        raise DigeError(f"{grid.label} starts with numbers. Add a first row that names the columns.")
+        raise DigeError(
+            f"{grid.label} starts with numbers. Add a first row that names the columns.",
+            code="table.no_header",
+        )
     if len(before):
         notes.append(f"{grid.label}: the column names were taken from row {at + 1}.")
     cells, rows = grid.cells.T[np.ix_(columns, body)].T, body + (not has_header)
     table = Table(grid.label, names, cells, rows, above, options, grid.point_is_usual, notes)
     for role, row in labelled.items():
-        labels = _labels(top[row], carry=role == "gel")
+        labels = _labels(top[row], fill=role == "gel")
         table.described[role] = [labels[column] for column in columns]
     return table
 
@@ -82,7 +89,7 @@ def _described_header(top: np.ndarray, has_header: bool) -> tuple[int, np.ndarra
     at = names_row(top, labelled)
     header = np.full(top.shape[1], "", dtype=object) if at is None else top[at].copy()
     if "gel" in labelled and "dye" in labelled:
-        pairs = zip(_labels(top[labelled["gel"]], carry=True), _labels(top[labelled["dye"]]))
+        pairs = zip(_labels(top[labelled["gel"]], fill=True), _labels(top[labelled["dye"]]))
         header[:] = [name or (dye and f"{gel} {dye}") for name, (gel, dye) in zip(header, pairs)]
     elif 2 * (header != "").sum() <= len(header):
         return None
@@ -92,10 +99,12 @@ def _described_header(top: np.ndarray, has_header: bool) -> tuple[int, np.ndarra
     return min(rows) if at is None else at, header, labelled
 
 
-def _labels(row: np.ndarray, carry: bool = False) -> list[str]:
+def _labels(row: np.ndarray, fill: bool = False) -> list[str]:
     """A labelled row without its label."""
     start = int(np.argmax(row != "")) + 1
-    return [""] * start + (carried(row[start:]) if carry else [as_text(cell) for cell in row[start:]])
+    return [""] * start + (
+        filled_rightwards(row[start:]) if fill else [as_text(cell) for cell in row[start:]]
+    )
 
 
 def _header_row(top: np.ndarray, options: Options) -> int:
@@ -153,7 +162,8 @@ def _aligned(
     def refuse(rows: np.ndarray, cause: str) -> DigeError:
         i = np.argmax(rows)
         return DigeError(
-            f"{grid.label}, row {body[i] + 1} has {plural(lengths[i], 'cell')} where the header has {own}. {cause}"
+            f"{grid.label}, row {body[i] + 1} has {plural(lengths[i], 'cell')} where the header has {own}. {cause}",
+            code="table.ragged",
         )
 
     if options.kind == "proteins":  # a footnote may have any number of commas

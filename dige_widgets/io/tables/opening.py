@@ -5,9 +5,10 @@ from itertools import islice
 
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, Setting, setting
 from dige_widgets.errors import DigeError, choices_hint, listing
+from dige_widgets.notes import Note, setting
 
+from ...notes import Action
 from ..kinds import kind_of_table
 from ..limits import LIMITS, check_limit
 from ..names import key
@@ -92,14 +93,16 @@ def _sheet_name(book: Workbook, given: object) -> str:
     alike = [name for name in book.sheets if key(name) == key(str(given))]
     if given in book.sheets or len(alike) == 1:
         return str(given) if given in book.sheets else alike[0]
-    raise DigeError(f"{book.label} has no sheet '{given}'. {choices_hint(given, book.sheets)}")
+    raise DigeError(
+        f"{book.label} has no sheet '{given}'. {choices_hint(given, book.sheets)}", code="sheet.unknown"
+    )
 
 
 def _fitting_sheet(book: Workbook, options: Options) -> Table:
     """The only visible sheet that can hold this kind of table."""
     grids = {name: grid for name in book.visible if ((grid := book.grid(name)).cells != "").any()}
     if not grids:
-        raise DigeError(f"{book.label} is empty. Its sheets are {listing(book.sheets)}.")
+        raise DigeError(f"{book.label} is empty. Its sheets are {listing(book.sheets)}.", code="file.empty")
     tables = {}
     for name, grid in grids.items():
         try:
@@ -115,15 +118,16 @@ def _fitting_sheet(book: Workbook, options: Options) -> Table:
         name = (fitting or list(grids))[0]
         of_volumes = options.kind == "volumes"
         raise DigeError(
-            Advice(
+            Note(
                 f"{book.label} has several sheets: {listing(grids, 20)}. Say which holds the {options.kind}: for the first that fits, ",
-                Setting("sheet", (name,), kind="" if of_volumes else options.kind),
+                Action("sheet", (name,), kind="" if of_volumes else options.kind),
                 ". With a sheet for each gel, give a list." if of_volumes and fitting else ".",
-            )
+            ),
+            code="sheet.ambiguous",
         )
     if len(book.sheets) > 1:
         tables[fitting[0]].notes.append(
-            Advice(
+            Note(
                 f"{book.label}: the sheet '{fitting[0]}' was read for the {options.kind}. For another, ",
                 setting("sheet"),
                 ".",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, choices_hint
 
 from ..names import DYES, ROLES, key, role_rank
@@ -70,20 +70,23 @@ def options_for(
 ) -> Options:
     """Check the arguments, and take this kind of file's share of them."""
     if kind not in ROLES:
-        raise DigeError(f"'{kind}' is not a kind of file. {choices_hint(kind, ROLES)}")
+        raise DigeError(f"'{kind}' is not a kind of file. {choices_hint(kind, ROLES)}", code="choice.unknown")
     roles = ROLES[kind] if is_per_file(columns) else dict.fromkeys(r for rs in ROLES.values() for r in rs)
     sheet, columns, decimal, encoding = (
         option.get(kind) if is_per_file(option) else option for option in (sheet, columns, decimal, encoding)
     )
     if decimal not in (None, ".", ","):
-        raise DigeError(f"decimal must be '.' or ',', not {decimal!r}.")
+        raise DigeError(f"decimal must be '.' or ',', not {decimal!r}.", code="argument.value")
     if not isinstance(columns or {}, Mapping):
-        raise DigeError("columns must map roles to names, as in columns={'spot': 'Master No.'}.")
+        raise DigeError(
+            "columns must map roles to names, as in columns={'spot': 'Master No.'}.", code="argument.value"
+        )
     for role in columns or {}:
         if role not in roles:
             raise DigeError(
                 f"columns= has no role '{role}'. It maps a role to a column's name, as in "
-                f"columns={{'spot': 'Master No.'}}. {choices_hint(role, roles)}"
+                f"columns={{'spot': 'Master No.'}}. {choices_hint(role, roles)}",
+                code="choice.unknown",
             )
     mapped = {
         role: None if name is None else re.sub(r"^Unnamed: 0$", "", str(name).strip())

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from dige_widgets.data.accessions import looks_like_accession
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
+from dige_widgets.data.spots.accessions import looks_like_accession
 
 from ..proteins.headers import read_header
-from .extra_rows import carried
+from .extra_rows import filled_rightwards
 from .numbers import is_number
 
 _MOST_ROWS = 3
@@ -25,7 +25,7 @@ def stacked_header(top: np.ndarray, at: int) -> tuple[int, int, np.ndarray]:
     names = rows[last]
     for row in reversed(rows[first:last]):
         # A name that spans columns is written in the first of them, and has a name below it there.
-        spanning = carried([over and (over if under else "\0") for over, under in zip(row, names)])
+        spanning = filled_rightwards([over and (over if under else "\0") for over, under in zip(row, names)])
         uppers = [
             over or (wide if under and wide != "\0" else "")
             for over, wide, under in zip(row, spanning, names)

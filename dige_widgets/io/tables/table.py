@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, column_for, column_is, setting
-from dige_widgets.data.design.table import as_text
+from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, choices_hint, listing, plural
+from dige_widgets.notes import Note, column_for, column_is, setting
 
 from ..names import DYES, as_dye, key, role_rank
 from .numbers import NO_VALUE, Cells, Kind, is_number, kind_of
@@ -118,7 +118,7 @@ class Table:
             found = [at for *order, at in ranked if tuple(order) == ranked[0][:2]]
             if len(ranked) > len(found) == 1 and self.names[found[0]] != role:
                 self.notes.append(
-                    Advice(
+                    Note(
                         f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column, and not "
                         f"{listing(self.names[at] for *_, at in ranked[1:])}. To change that, ",
                         column_for(role),
@@ -127,7 +127,7 @@ class Table:
                 )
             elif len(found) == 1 and role in ("time", "subject") and role not in key(self.names[found[0]]):
                 self.notes.append(
-                    Advice(
+                    Note(
                         f"{self.label}: '{self.names[found[0]]}' was taken as the {role} column. If it is not, ",
                         column_is(role, None),
                         ".",
@@ -135,12 +135,13 @@ class Table:
                 )
         if len(found) > 1:
             raise DigeError(
-                Advice(
+                Note(
                     f"{self.label} has more than one {role} column: {listing(self.names[at] for at in found)}. "
                     "Keep one, or give them different names and ",
                     column_for(role),
                     ".",
-                )
+                ),
+                code="column.ambiguous",
             )
         if found:
             self.roles[role] = found[0]
@@ -171,11 +172,12 @@ class Table:
     def lacks(self, role: str) -> DigeError:
         """The error for a column that is needed and was not found."""
         return DigeError(
-            Advice(
+            Note(
                 f"{self.label} has no {role} column, only {listing(self.names, 20)}. Add one, or ",
                 column_for(role),
                 ".",
-            )
+            ),
+            code="column.missing",
         )
 
     def labels(self, at: int, *, required: str = "", ids: bool = False) -> np.ndarray:
@@ -194,11 +196,15 @@ class Table:
             texts = _plain_ids(texts)
         for code, text in enumerate(texts):
             if text == NO_VALUE and (required or at in self.roles.values()):
-                raise DigeError(f"{self.where(int(np.argmax(codes == code)), at)} holds {_UNCALCULATED}")
+                raise DigeError(
+                    f"{self.where(int(np.argmax(codes == code)), at)} holds {_UNCALCULATED}",
+                    code="cell.invalid",
+                )
             if required and (not text or (text[0] == "#" and kind_of(text) == Kind.ERROR)):
                 found = f"holds the spreadsheet error {text}" if text else "is empty"
                 raise DigeError(
-                    f"{self.where(int(np.argmax(codes == code)), at)} {found}. Fill in the {required}, or remove the row."
+                    f"{self.where(int(np.argmax(codes == code)), at)} {found}. Fill in the {required}, or remove the row.",
+                    code="cell.empty",
                 )
         return codes, texts
 
@@ -210,13 +216,14 @@ class Table:
         other = OTHER_MARK[decimal]
         if wrong := self._first(columns, SURE[other]):
             raise DigeError(
-                Advice(
+                Note(
                     f"{self.where(*wrong)} holds '{self.cell(*wrong)}', but the decimal mark "
                     f"{'was given as' if self.options.decimal else 'of the other numbers is'} '{decimal}'. "
                     "Write all numbers in one way",
-                    Advice(", or ", setting("decimal", other)) if self.options.decimal else "",
+                    Note(", or ", setting("decimal", other)) if self.options.decimal else "",
                     ".",
-                )
+                ),
+                code="cell.decimal_mark",
             )
         values = np.column_stack([self.column(at).values(decimal) for at in columns])
         if not self.options.decimal:
@@ -229,7 +236,8 @@ class Table:
         values[np.isin(values, codes)] = np.nan
         for row, column in np.argwhere(np.isinf(values))[:1]:
             raise DigeError(
-                f"{self.where(row, columns[column])} is infinite. Empty the cell if it is missing."
+                f"{self.where(row, columns[column])} is infinite. Empty the cell if it is missing.",
+                code="values.infinite",
             )
         if error := self._first(columns, Kind.ERROR):
             self.notes.append(
@@ -264,13 +272,14 @@ class Table:
             return
         text, count = self.cell(*place), self._count(columns, Kind.TEXT)
         if text == NO_VALUE:
-            raise DigeError(f"{self.where(*place)} holds {_UNCALCULATED}")
+            raise DigeError(f"{self.where(*place)} holds {_UNCALCULATED}", code="cell.invalid")
         if is_number(text):
             raise DigeError(
                 f"{self.where(*place)} holds '{text}', where the column's other numbers have a percent sign. "
-                "It could be a hundred times off: write all in one way."
+                "It could be a hundred times off: write all in one way.",
+                code="cell.percent",
             )
-        way_out: str = Advice(
+        way_out: str = Note(
             "Correct or empty it, or ", setting("missing", text[:40]), " if that marks a missing value."
         )
         if re.fullmatch(r"\d{4}-\d\d-\d\d.*|\d\d?[-. /]+[^\W\d]{3,4}|[^\W\d]{3}[- ]\d\d", text):
@@ -283,7 +292,8 @@ class Table:
             way_out = "The spreadsheet's column was too narrow to show it. Widen it and save again."
         more = f" ({count:,} cells hold text)" if count > 1 else ""
         raise DigeError(
-            Advice(f"{self.where(*place)} holds '{text[:60]}', which is not a number{more}. ", way_out)
+            Note(f"{self.where(*place)} holds '{text[:60]}', which is not a number{more}. ", way_out),
+            code="cell.not_a_number",
         )
 
     def _refuse_some_percent(self, columns: Sequence[int]) -> None:
@@ -291,7 +301,8 @@ class Table:
         if len(signed) > 1:
             raise DigeError(
                 f"{self.label}: the numbers of '{self.names[signed[True]]}' have a percent sign, and those of "
-                f"'{self.names[signed[False]]}' have none. They could be a hundred times apart: write all in one way."
+                f"'{self.names[signed[False]]}' have none. They could be a hundred times apart: write all in one way.",
+                code="cell.percent",
             )
 
     def usual_decimal(self) -> str:
@@ -325,7 +336,7 @@ class Table:
             raise self._doubt(place)
         if place and self._count(columns, UNSURE[marks]) and not (self.point_is_usual and marks == "."):
             self.notes.append(
-                Advice(
+                Note(
                     f"{self.label}: '{marks}' was taken as the decimal mark, as in its other columns. "
                     "If it separates thousands, ",
                     setting("decimal", OTHER_MARK[marks]),
@@ -352,14 +363,15 @@ class Table:
         text = self.cell(*place)
         mark, other = ",." if "," in text else ".,"
         return DigeError(
-            Advice(
+            Note(
                 f"{self.where(*place)} holds '{text}', and the table does not show whether '{mark}' marks decimals "
                 "or thousands. ",
                 setting("decimal", mark),
                 f" to read it as {text.replace(',', '.')}, or ",
                 setting("decimal", other),
                 f" to read it as {text.replace(mark, '')}.",
-            )
+            ),
+            code="cell.decimal_mark",
         )
 
 
@@ -390,5 +402,6 @@ def check_mapped(tables: Sequence[Table]) -> None:
         if not any(table.named(name) for table in mine):
             known = dict.fromkeys(other for table in mine for other in table.names)
             raise DigeError(
-                f"'{name}' was named as the {role}, but there is no such column. {choices_hint(name, known)}"
+                f"'{name}' was named as the {role}, but there is no such column. {choices_hint(name, known)}",
+                code="column.missing",
             )

@@ -50,7 +50,8 @@ class Workbook:
         except BaseException:  # calamine reports some damage as a panic, which is no Exception
             raise DigeError(
                 f"{self.label} cannot be read as an Excel workbook: it is damaged, has a password, or is "
-                "another kind of file. Open it and save it again as xlsx or CSV."
+                "another kind of file. Open it and save it again as xlsx or CSV.",
+                code="file.damaged",
             ) from None
 
     def grid(self, name: str) -> Grid:

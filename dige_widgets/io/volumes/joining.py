@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, column_for, setting
 from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.notes import Note, column_for, setting
 
 from ..design.draft import draft_design
 from ..limits import check_limit
@@ -48,13 +48,14 @@ class Volumes:
             "quality" in table.roles for table in tables
         ):
             raise DigeError(
-                Advice(
+                Note(
                     f"{self.label} has no column of qualities to leave volumes out by, as a long table of PDQuest's has. ",
                     setting("min_quality", None),
                     ", or ",
                     column_for("quality"),
                     ".",
-                )
+                ),
+                code="column.missing",
             )
         counts = Counter(name for layout in self.layouts for name in layout.channels.index)
         parts = []
@@ -71,7 +72,8 @@ class Volumes:
             files = " and ".join(self.layouts[i].table.label for i in self.channels.loc[name, "part"][:2])
             raise DigeError(
                 f"The channel '{name}' is in both {files}. Give each file once. If these are different images, "
-                "put the gel and the dye into the columns' names, or add a gel column."
+                "put the gel and the dye into the columns' names, or add a gel column.",
+                code="values.repeated",
             )
         check_limit(self.label, int(self.channels["likely"].sum()), "channels")
         if several and all(isinstance(layout, Long) for layout in self.layouts):
@@ -91,11 +93,12 @@ class Volumes:
         check_limit(self.label, len(spots) * len(chosen), "cells")
         if max(seen.values()) == 1:
             raise DigeError(
-                Advice(
+                Note(
                     f"{self.label} have no spot id in common. Export the matched (master) spot numbers, and ",
                     column_for("spot"),
                     ".",
-                )
+                ),
+                code="values.no_common_spots",
             )
         self.layouts[0].table.notes.append(
             f"{plural(len(parts), 'table')} were joined by spot id, so an id must mean the same spot on every gel."
@@ -142,6 +145,7 @@ class Volumes:
         if likely.empty:
             raise DigeError(
                 f"{self.label} has no column of volumes, only {listing(self.layouts[0].table.names, 20)}. "
-                "Check that it is the table of spot volumes, with commas, semicolons or tabs between its cells."
+                "Check that it is the table of spot volumes, with commas, semicolons or tabs between its cells.",
+                code="values.none",
             )
         return draft_design(likely, self.samples.loc[likely.index])

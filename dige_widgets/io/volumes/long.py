@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, Setting, column_for, setting
 from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.notes import Note, column_for, setting
 
+from ...notes import Action
 from ..limits import check_limit
 from ..names import (
     DYES,
@@ -60,7 +61,7 @@ class Long(Layout):
         table.roles |= by_dye
         if by_dye and any(parse_image(table.names[at]).dye for at in table.others()):
             table.notes.append(
-                Advice(
+                Note(
                     f"The volumes were read from {listing(table.names[at] for at in by_dye.values())}. "
                     "To choose other columns, ",
                     column_for("Cy3", "Cy5"),
@@ -139,13 +140,14 @@ class Long(Layout):
             first = np.argmax(cell == cell[again[0]])
             channel = self.channels.index[self.channels["unit"] == self._unit[first]][0]
             raise DigeError(
-                Advice(
+                Note(
                     f"{table.label} repeats the spot '{self._spots[self._spot[first]]}' of '{channel}' in rows "
                     f"{table.rows[first]} and {table.rows[again[0]]} ({plural(len(again), 'repeat')} in all). Keep one "
                     "row for each spot and channel. If another column tells the images apart, ",
                     column_for("gel", "dye"),
                     ".",
-                )
+                ),
+                code="values.repeated",
             )
 
     def _sort_other_columns(self) -> None:
@@ -175,12 +177,13 @@ class Long(Layout):
                 row = int(np.argmax(unit_clash))
                 other = unit_rows[self._unit[row]]
                 raise DigeError(
-                    Advice(
+                    Note(
                         f"{table.where(row, at)} holds '{table.cell(row, at)}', but row {table.rows[other]} gives the "
                         f"same channel '{table.cell(other, at)}'. A channel has one {role}: correct it, or ",
-                        Setting("columns", (None,), (role,), "volumes"),
+                        Action("columns", (None,), (role,), "volumes"),
                         " if the column means something else.",
-                    )
+                    ),
+                    code="design.conflict",
                 )
             elif 2 * len(clashing) <= len(self._spots) and not table.column(at).mostly_numbers:
                 self._annotations[name] = self._joined(at, known)
@@ -239,7 +242,7 @@ class Long(Layout):
             table.notes.append(f"{share} had a '{table.names[at]}' below {least:g}, and counted as missing.")
         elif poor.any():
             found = f"{share} have a '{table.names[at]}' of 0, the worst, and are analysed like the others. "
-            table.notes.append(Advice(found, "To leave them out, ", setting("min_quality", 1), "."))
+            table.notes.append(Note(found, "To leave them out, ", setting("min_quality", 1), "."))
 
 
 def _sorted(codes: np.ndarray, labels: list[str]) -> tuple[np.ndarray, list[str]]:

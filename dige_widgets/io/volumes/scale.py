@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dige_widgets.data.advice import Advice, setting
 from dige_widgets.errors import DigeError
+from dige_widgets.notes import Note, setting
 
 _LOGARITHMS = {"log2": 1.0, "log10": np.log2(10), "ln": np.log2(np.e)}
 #: Numbers that programs write for a missing value.
@@ -16,7 +16,10 @@ def settle_scale(
     """The values, with signed ratios made plain, and their scale."""
     values = matrix[np.isfinite(matrix) & ((matrix != 0) | (given in _LOGARITHMS))]
     if not len(values):
-        raise DigeError(f"{label}: every value of the design's channels is empty or zero. Check the export.")
+        raise DigeError(
+            f"{label}: every value of the design's channels is empty or zero. Check the export.",
+            code="values.none",
+        )
     if given in _LOGARITHMS:
         return _checked_logs(label, matrix, values, given, notes), given
     negative = values[values < 0]
@@ -25,19 +28,20 @@ def settle_scale(
         return np.where(matrix < 0, -1 / np.minimum(matrix, -1), matrix), "ratio"
     if given == "ratio" and len(negative) > len(values) / 5:
         raise DigeError(
-            Advice(
+            Note(
                 f"{label}: {len(negative) / len(values):.0%} of the values are negative, so they are not ratios. "
                 "If they are log ratios, ",
                 setting("scale", *_LOGARITHMS),
                 ", and ",
                 setting("standardized", True),
                 ".",
-            )
+            ),
+            code="values.scale",
         )
     if len(negative) > 1 and np.ptp(negative) == 0 and negative[0] in (-1, *_CODES):
         code = int(negative[0])
         notes.append(
-            Advice(
+            Note(
                 f"Every negative value is {code}. If that marks a missing value, ",
                 setting("missing", code),
                 ".",
@@ -47,7 +51,7 @@ def settle_scale(
         return matrix, given
     scale = _told_from_values(label, matrix, values)
     what = "volumes" if scale == "volume" else "ratios to the pool, since every spot is near 1"
-    notes.append(Advice(f"The values were read as {what}. If they are not, ", setting("scale"), "."))
+    notes.append(Note(f"The values were read as {what}. If they are not, ", setting("scale"), "."))
     return matrix, scale
 
 
@@ -79,14 +83,15 @@ def _told_from_values(label: str, matrix: np.ndarray, values: np.ndarray) -> str
         if spread > 0.5 and high < 0.5 and high - middle > 1.3 * (middle - low):
             return "volume"
     raise DigeError(
-        Advice(
+        Note(
             f"{label}: the values look like logarithms (most lie between {low:.3g} and {high:.3g}), and their base "
             "cannot be told from them. ",
             setting("scale", *_LOGARITHMS),
             ". If they are not logarithms, ",
             setting("scale", "volume", "ratio"),
             ".",
-        )
+        ),
+        code="values.scale",
     )
 
 
@@ -96,19 +101,21 @@ def _checked_logs(
     largest = values[np.argmax(np.abs(values))]
     if np.median(np.abs(values)) < 50 and largest in _CODES:
         raise DigeError(
-            Advice(
+            Note(
                 f"{label} holds {largest:.0f}, which is no {scale} of a volume. If it marks a missing value, ",
                 setting("missing", int(largest)),
                 ".",
-            )
+            ),
+            code="values.scale",
         )
     if abs(largest) * _LOGARITHMS[scale] > 200:
         raise DigeError(
-            Advice(
+            Note(
                 f"{label} holds {largest:,.6g}, which is too large for a {scale} value. Correct it, or ",
                 setting("scale", "volume"),
                 " if the values are not logarithms.",
-            )
+            ),
+            code="values.scale",
         )
     zeros = values == 0
     if zeros.any() and not zeros.all() and values[~zeros].min() * _LOGARITHMS[scale] > 5:

@@ -94,7 +94,10 @@ class Transposed(Wide):
         self._spot_columns = spots
         ids = [table.names[at] for at in spots]
         if repeated := [spot for spot, count in Counter(ids).items() if count > 1]:
-            raise DigeError(f"{table.label} repeats the spot {listing(repeated)}. Keep one column for each.")
+            raise DigeError(
+                f"{table.label} repeats the spot {listing(repeated)}. Keep one column for each.",
+                code="values.repeated",
+            )
         about = _about_samples(table, spots)
         names = _channel_names(table, about)
         cells = np.column_stack([np.array(ids, dtype=object), table.cells[:, spots].T])
@@ -169,6 +172,7 @@ def _channel_names(table: Table, about: pd.DataFrame) -> list[str]:
         again = names[names.duplicated()]
         raise DigeError(
             f"{table.label}, row {table.rows[again.index[0]]} repeats the channel '{again.iloc[0]}' "
-            f"({plural(len(again), 'repeat')} in all). Keep one row for each, or add a column that names the images."
+            f"({plural(len(again), 'repeat')} in all). Keep one row for each, or add a column that names the images.",
+            code="values.repeated",
         )
     return names.tolist()

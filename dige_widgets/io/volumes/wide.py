@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.advice import Advice, column_for, column_is
 from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.notes import Note, column_for, column_is
 
 from ..limits import check_limit
 from ..names import as_dye, is_statistic, key, parse_image, role_rank
-from ..tables.extra_rows import carried
+from ..tables.extra_rows import filled_rightwards
 from ..tables.numbers import Cells
 from ..tables.table import Table
 from .layout import Layout, Values, describe_images, distinct_names
@@ -39,7 +39,8 @@ class Wide(Layout):
         if repeated := [name for name, count in counts.items() if count > 1]:
             raise DigeError(
                 f"{table.label} repeats the column {listing(repeated)}. Give each channel its own name, "
-                "or remove the copy."
+                "or remove the copy.",
+                code="values.repeated",
             )
         self.columns = dict(zip(distinct_names([table.names[at] for at in columns]), columns))
         usable = [at in groups if groups else self._could_be_volumes(at) for at in columns]
@@ -75,7 +76,7 @@ class Wide(Layout):
             if fits:
                 table.roles["spot"] = at
                 table.notes.append(
-                    Advice(
+                    Note(
                         f"{table.label}: '{name}' was taken as the spot column. If it is not, ",
                         column_is("spot", None),
                         ".",
@@ -97,7 +98,7 @@ class Wide(Layout):
         if len(table.above) < 2 or not any(_BLOCK.fullmatch(str(cell)) for cell in table.above[0][1:]):
             return {}, set()
         blocks: dict[str, list[int]] = {}
-        for at, block in enumerate(carried(table.above[0])):
+        for at, block in enumerate(filled_rightwards(table.above[0])):
             if _BLOCK.fullmatch(block) and (
                 table.column(at).mostly_numbers or table.names.count(table.names[at]) > 1
             ):
@@ -111,11 +112,11 @@ class Wide(Layout):
         chosen = (fitting or list(blocks))[0]
         others = [name for name in blocks if name != chosen]
         images = set.intersection(*({table.names[at] for at in columns} for columns in blocks.values()))
-        conditions = carried(table.above[1])
+        conditions = filled_rightwards(table.above[1])
         self.name = "SameSpots"
-        way = Advice(" For the other, ", column_is("volume", others[0]), ".") if others else ""
+        way = Note(" For the other, ", column_is("volume", others[0]), ".") if others else ""
         table.notes.append(
-            Advice(f"{table.label} is a SameSpots export, and its block '{chosen}' was read.", way)
+            Note(f"{table.label} is a SameSpots export, and its block '{chosen}' was read.", way)
         )
         groups = {at: conditions[at] for at in blocks[chosen] if table.names[at] in images}
         return groups, {at for name in others for at in blocks[name] if table.names[at] in images}
@@ -125,7 +126,7 @@ class Wide(Layout):
         table = self.table
         counts = Counter(table.names)
         if len(table.above) and len(counts) < len(table.names) and len(set(table.above[-1]) - {""}) > 1:
-            overs = carried(table.above[-1])
+            overs = filled_rightwards(table.above[-1])
             numeric = {at for at in range(len(overs)) if table.column(at).mostly_numbers}
             repeated = [overs[at] for at, name in enumerate(table.names) if counts[name] > 1]
             # Under names that differ already, the lower row only describes the channels, unless it gives dyes.
@@ -183,7 +184,7 @@ class Wide(Layout):
         table = self.table
         if "spot" not in table.roles:
             table.notes.append(
-                Advice(
+                Note(
                     f"{table.label} has no column of spot ids, so its spots are numbered from 1. "
                     "To name one, ",
                     column_for("spot"),
@@ -197,13 +198,14 @@ class Wide(Layout):
             first, second = table.rows[rows][spots == repeated[0]][:2]
             more = f", and {plural(len(repeated) - 1, 'more spot')}" if len(repeated) > 1 else ""
             raise DigeError(
-                Advice(
+                Note(
                     f"{table.label} repeats the spot '{repeated[0]}' in rows {first} and {second}{more}. Keep one row "
                     "for each spot, or ",
                     column_for("spot"),
                     ". If the file has a row per spot and image, ",
                     column_for("gel", "dye", "volume"),
                     ".",
-                )
+                ),
+                code="values.repeated",
             )
         return spots

@@ -237,11 +237,11 @@ class MixedModel:
         if reml:
             deviance += 2 * np.log(np.abs(np.diag(r))).sum() - len(r) * np.log(2 * np.pi)
         inverse = np.linalg.inv(r)
-        carried = inverse @ (q.T @ weighted_z) @ axes  # how uncertain random effects reach the fixed ones
+        transfer = inverse @ (q.T @ weighted_z) @ axes  # how uncertain random effects reach the fixed ones
         fit = MixedFit(
             loglik=-deviance / 2,
             coefficients=inverse @ (q.T @ (weighted_y - weighted_z @ effects)),
-            covariance=inverse @ inverse.T + carried * (random / (1 + random * sizes)) @ carried.T,
+            covariance=inverse @ inverse.T + transfer * (random / (1 + random * sizes)) @ transfer.T,
             effects=effects,
             random_variance=random,
             variances=variances,

@@ -11,7 +11,7 @@ from . import ui
 
 
 def field(
-    id: str, label: str, param: Param, value: Any, change: ui.Action, columns: Sequence[str] = ()
+    id: str, label: str, param: Param, value: Any, change: ui.Handler, columns: Sequence[str] = ()
 ) -> ui.Node:
     """`change` gets only values that keep the parameter's rule. `columns` are the design's."""
 
@@ -20,7 +20,8 @@ def field(
             given = param.checked(given)
         except ValueError:
             raise DigeError(
-                f"{label} must be {param.rule.replace('or None', 'or empty')}, not {given!r}."
+                f"{label} must be {param.rule.replace('or None', 'or empty')}, not {given!r}.",
+                code="argument.value",
             ) from None
         change(given)
 
@@ -50,7 +51,7 @@ def field(
     return ui.labelled(label, control, param.help)
 
 
-def _member(id: str, name: str, chosen: Sequence[str], change: ui.Action) -> ui.Node:
+def _member(id: str, name: str, chosen: Sequence[str], change: ui.Handler) -> ui.Node:
     others = [other for other in chosen if other != name]
     return ui.checkbox(
         f"{id}.{name}", name, name in chosen, lambda on: change([*others, name] if on else others)

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from dige_widgets._utils.cache import Cache
 from dige_widgets.engine.result.readable import cell_text
 from dige_widgets.errors import plural
 
 from . import ui
-from .memory import Memory
 
 Formats = Mapping[str, Callable[[Any], str]]
 #: A table with more columns than this scrolls sideways, and only its cells of more letters than this wrap.
@@ -30,7 +30,7 @@ class Table:
     def __init__(self, id: str, rows: int = 10) -> None:
         self.id, self._rows = id, rows
         self._query, self._sort, self._rising, self.page = "", "", True, 0
-        self._memory = Memory()
+        self._cache = Cache()
 
     def draw(
         self,
@@ -42,7 +42,7 @@ class Table:
         tools: Any = None,
     ) -> ui.Node:
         """With `pick`, rows can be selected by their first cell, and those in `chosen` are marked."""
-        found = self._memory(_arranged, frame, self._query, self._sort, self._rising)
+        found = self._cache.last(_arranged, frame, self._query, self._sort, self._rising)
         self.page = min(self.page, max(0, math.ceil(len(found) / self._rows) - 1))
         start = self.page * self._rows
         shown = found.iloc[start : start + self._rows]

@@ -27,7 +27,8 @@ def as_dige_error(error: BaseException) -> DigeError:
     logging.getLogger("dige_widgets").error("Unexpected failure", exc_info=error)
     return DigeError(
         f"Something unexpected went wrong ({type(error).__name__}: {error}). Your data is unharmed. "
-        "Please report this."
+        "Please report this.",
+        code="unexpected",
     )
 
 

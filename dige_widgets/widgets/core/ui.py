@@ -15,7 +15,7 @@ from dige_widgets.errors import DigeError
 from .tasks import Task
 from .wording import plain
 
-Action = Callable[[Any], object]
+Handler = Callable[[Any], object]
 
 
 @dataclass
@@ -26,7 +26,7 @@ class Node:
     children: list["Node | str"] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
     id: str = ""
-    action: Action | None = None
+    action: Handler | None = None
     #: What makes a chart, and a download's file name with what makes its bytes.
     chart: partial[Any] | None = None
     download: tuple[str, Callable[[Progress], bytes]] | None = None
@@ -45,7 +45,7 @@ def _flat(children: Iterable[Any]) -> Iterator[Node | str]:
 
 
 def node(
-    selector: str, *children: Any, id: str = "", action: Action | None = None, **attributes: Any
+    selector: str, *children: Any, id: str = "", action: Handler | None = None, **attributes: Any
 ) -> Node:
     """'p.hint' is a paragraph of the class dige-hint. Children may be nested lists; false ones are left out."""
     tag, *classes = selector.split(".")
@@ -113,7 +113,7 @@ def select(
     id: str,
     options: Mapping[str, str] | Iterable[str],
     value: str,
-    action: Action,
+    action: Handler,
     refused: Mapping[str, str | None] | None = None,
 ) -> Node:
     """`options` maps values to their labels. Those with a reason in `refused` are greyed out."""
@@ -126,17 +126,19 @@ def select(
 
     def chosen(name: str) -> None:
         if name not in labels or name in reasons:
-            raise DigeError(reasons.get(name, f"'{name}' is no longer a choice. Choose again."))
+            raise DigeError(
+                reasons.get(name, f"'{name}' is no longer a choice. Choose again."), code="choice.unknown"
+            )
         action(name)
 
     return node("select.input", items, id=id, action=chosen, value=value)
 
 
-def text(id: str, value: str, action: Action, size: int = 14, type: str = "text", **attributes: Any) -> Node:
+def text(id: str, value: str, action: Handler, size: int = 14, type: str = "text", **attributes: Any) -> Node:
     return node("input.input", id=id, action=action, value=value, type=type, size=size, **attributes)
 
 
-def checkbox(id: str, label: str, value: bool, action: Action, hidden_label: bool = False) -> Node:
+def checkbox(id: str, label: str, value: bool, action: Handler, hidden_label: bool = False) -> Node:
     box = node("input", id=id, action=action, type="checkbox", checked=bool(value), aria_label=label)
     whole = node("label.check", box, not hidden_label and label)
     whole.reports = id
@@ -144,7 +146,7 @@ def checkbox(id: str, label: str, value: bool, action: Action, hidden_label: boo
 
 
 def chart(
-    id: str, make: Callable[..., Any], *args: Any, on_select: Action | None = None, **options: Any
+    id: str, make: Callable[..., Any], *args: Any, on_select: Handler | None = None, **options: Any
 ) -> Node:
     """A chart that is made when it is shown, and again when an argument is another object.
 
@@ -160,7 +162,7 @@ def custom(
     script: str,
     props: Mapping[str, Any] | None = None,
     sources: Mapping[str, partial[bytes]] | None = None,
-    action: Action | None = None,
+    action: Handler | None = None,
 ) -> Node:
     """An element that is run by its own module, `static/{script}.js`. `static/custom.js` has the contract.
 

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from dige_widgets.data.advice import Setting, reword
 from dige_widgets.data.design.contrasts import contrast_name
 from dige_widgets.engine.pipeline import Pipeline
 from dige_widgets.hookspecs import STAGES
+from dige_widgets.notes import joined, reword
 from dige_widgets.plugin.registry import registry
+
+from ...notes import Action
 
 SCALES = {
     "volume": "Volumes",
@@ -54,11 +56,11 @@ def plain(message: object) -> str:
     return reword(message, _phrase)
 
 
-def _phrase(setting: Setting) -> str:
+def _phrase(setting: Action) -> str:
     option, values = setting.option, setting.values
     if option in _READING:
         label, names = _READING[option]
-        shown = _either([f"'{names.get(value, value)}'" for value in values])
+        shown = joined([f"'{names.get(value, value)}'" for value in values], "or")
         return f"set '{label}'{f' to {shown}' if values else ''} under Reading options"
     if option == "columns":
         roles = " and the ".join(setting.roles)
@@ -70,13 +72,9 @@ def _phrase(setting: Setting) -> str:
     if option == "pool":
         return f"choose '{values[0]}' as the pool under Edit the design"
     if option in STAGES:
-        methods = _either([f"'{method_label(option, value)}'" for value in values]) or "another method"
+        methods = joined([f"'{method_label(option, value)}'" for value in values], "or") or "another method"
         return f"choose {methods} as the {stage_title(option).lower()} under Methods"
     return _PHRASES.get(option, str(setting))
-
-
-def _either(choices: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(choices[:-1]), *choices[-1:]]))
 
 
 def offer_label(option: str, value: Any) -> str:

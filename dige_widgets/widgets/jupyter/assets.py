@@ -44,4 +44,6 @@ def element_script(name: str) -> bytes:
     for file in _STATIC.iterdir():
         if file.name == f"{name}.js":
             return file.read_bytes()
-    raise DigeError(f"The script '{name}' is not part of this installation. Reload the page.")
+    raise DigeError(
+        f"The script '{name}' is not part of this installation. Reload the page.", code="installation.broken"
+    )

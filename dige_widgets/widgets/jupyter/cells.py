@@ -1,30 +1,18 @@
-"""Which cells show which views. A view lives while a cell shows it or a program refers to it, and no longer."""
+"""Which cells show which views. A view that no cell shows stops its work and drops its charts."""
 
-import gc
-import weakref
 from collections.abc import Hashable
 from functools import cache
 from typing import Any
 
 import ipywidgets
-from ipywidgets.widgets import widget as widget_module
 
 from . import kernel
 from .record import Record
 
-#: Seconds, by which a dismissed view has sent its last message and its work has stopped.
-_COLLECT_AFTER = 2.5
 #: By cell, the views in its output. Those shown from a callback belong to no cell, and stay under None.
 _shown: dict[Hashable, list[Any]] = {}
 #: The views that the running cell has displayed so far.
 _new: list[Any] = []
-
-
-def hold_weakly(view: ipywidgets.Widget) -> None:
-    """Let an open view be collected. ipywidgets' list of widgets and the view's comm would keep it for ever."""
-    widget_module._instances[view.model_id] = weakref.proxy(view)
-    handler = weakref.WeakMethod(view._handle_msg)
-    view.comm.on_msg(lambda message: (handle := handler()) and handle(message))
 
 
 def displayed(view: Any) -> None:
@@ -83,19 +71,3 @@ def _replace(cell: Hashable, views: list[Any]) -> None:
     dismissed = [view for view in old if not any(view in shown for shown in _shown.values())]
     for view in dismissed:
         view._page.roll_call()
-        _leave_history(view)
-    if dismissed:
-        # A view refers to itself, so its megabytes would wait for one of Python's rare full collections.
-        kernel.after(_COLLECT_AFTER, gc.collect)
-
-
-def _leave_history(view: Any) -> None:
-    """Take a view whose output is gone out of `Out`, `_7` and `__`, where IPython keeps every cell's value."""
-    shell = kernel.shell()
-    outputs, names = shell.user_ns.get("Out", {}), (shell.user_ns, shell.user_ns_hidden)
-    for number in [number for number, value in outputs.items() if view in _views_in(value)]:
-        del outputs[number]
-        for space in names:
-            space.pop(f"_{number}", None)
-    for space in (*names, vars(shell.displayhook)):
-        space.update({name: "" for name in ("_", "__", "___") if space.get(name) is view})

@@ -13,12 +13,12 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from dige_widgets._utils.cache import same
 from dige_widgets.export import figure
 from dige_widgets.export.figures import FORMATS
 
 from ..core import ui
 from ..core.changes import Changes
-from ..core.memory import same
 from ..core.tasks import Task, as_dige_error
 from ..core.wording import plain
 from . import assets, kernel, vega

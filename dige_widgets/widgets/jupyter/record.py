@@ -12,11 +12,11 @@ from typing import Any
 from IPython.display import display
 
 from dige_widgets._utils import html
-from dige_widgets.engine.result.names import method_labels
+from dige_widgets._utils.cache import same
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import listing, plural
 
-from ..core.memory import same
+from ...engine.labels import pipeline_label
 from ..session.state import State
 from .kernel import Later
 from .page import Page
@@ -87,7 +87,7 @@ def bundle(state: State, id: str = "", volcano: bool = True) -> dict[str, str]:
     else:
         contrast = state.contrast if state.contrast in result.contrasts else None
         headline = result.headline(contrast)
-        facts["Pipeline"] = f"{method_labels(result.pipeline)}; in code, {result.pipeline}"
+        facts["Pipeline"] = f"{pipeline_label(result.pipeline)}; in code, {result.pipeline}"
         cautions = [
             f"Outdated: this is the last result that ran. {why}" for why in cautions
         ] + result.cautions

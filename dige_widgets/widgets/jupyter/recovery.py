@@ -10,16 +10,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dige_widgets._utils.cache import Cache
 from dige_widgets.config import settings
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.pipeline import Pipeline
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
 from dige_widgets.export.saved.archive import load, save
 
+from ...engine.labels import pipeline_label
 from ..core import ui
-from ..core.memory import Memory
 from ..core.tasks import as_dige_error
 from ..session.state import State
 from . import kernel
@@ -49,7 +49,7 @@ class Recovery:
         #: Restored work, which is removed once this state's own copy is on the disk.
         self._adopted: Stored | None = None
         self._problem = ""
-        self._memory = Memory()
+        self._cache = Cache()
         self._save_later = kernel.Later(_PAUSE, self.save)
         _all.add(self)
 
@@ -95,7 +95,7 @@ class Recovery:
         if exp is None and not unsaved:
             return  # starting anew is no reason to lose what was there
         work["pipeline"] = pipeline and pipeline.to_json()
-        work["experiment"] = None if exp is None or as_given else self._memory(_packed, exp)
+        work["experiment"] = None if exp is None or as_given else self._cache.last(_packed, exp)
         self._writer.write(_about(exp, pipeline), work)
         self._found = []  # restoring now would overwrite this work; the others are offered again next time
         if self._adopted:
@@ -133,7 +133,9 @@ class Recovery:
             exp = load(work["experiment"]).experiment if work["experiment"] else self._given[0]
             pipeline = work["pipeline"] and Pipeline.from_json(work["pipeline"])
         except (OSError, ValueError, KeyError, TypeError, DigeError) as error:
-            raise DigeError(f"This work cannot be read any more ({error}). Discard it.") from None
+            raise DigeError(
+                f"This work cannot be read any more ({error}). Discard it.", code="recovery.damaged"
+            ) from None
         state.experiment = exp
         if exp and pipeline:
             state.pipeline = pipeline
@@ -166,7 +168,7 @@ def _about(exp: Experiment | None, pipeline: Pipeline | None) -> str:
     if exp is None:
         return "Files that were being loaded."
     size = f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}"
-    return f"{exp.name}{': ' if exp.name else ''}{size}; {method_labels(pipeline)}."
+    return f"{exp.name}{': ' if exp.name else ''}{size}; {pipeline_label(pipeline)}."
 
 
 def _ago(moment: float) -> str:

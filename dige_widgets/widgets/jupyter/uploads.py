@@ -17,17 +17,20 @@ class Receiver:
             what = f"'{self._files[0][0]}' has" if len(files) == 1 else "These files have"
             raise DigeError(
                 f"{what} {size:.3g} MB, and uploads are limited to {limit:g} MB. Save only the table that is "
-                "needed, or put the file on the server and pick it there."
+                "needed, or put the file on the server and pick it there.",
+                code="file.too_large",
             )
 
     def add(self, index: int, offset: int, chunk: bytes) -> None:
         name, size, content = self._files[index]
         if offset != len(content) or offset + len(chunk) > size:
-            raise DigeError(f"A part of '{name}' was lost on its way. Upload it again.")
+            raise DigeError(
+                f"A part of '{name}' was lost on its way. Upload it again.", code="upload.incomplete"
+            )
         content += chunk
 
     def finish(self) -> list[Upload]:
         for name, size, content in self._files:
             if len(content) != size:
-                raise DigeError(f"'{name}' arrived incomplete. Upload it again.")
+                raise DigeError(f"'{name}' arrived incomplete. Upload it again.", code="upload.incomplete")
         return [Upload(name, bytes(content)) for name, _, content in self._files]

@@ -36,7 +36,8 @@ def _build() -> bytes:
         return vl_convert.javascript_bundle(_EXPORTS).encode()
     except (ImportError, ValueError) as error:
         raise DigeError(
-            f"Charts cannot be drawn, because vl-convert failed: {error}. Run `dige doctor`."
+            f"Charts cannot be drawn, because vl-convert failed: {error}. Run `dige doctor`.",
+            code="installation.broken",
         ) from None
 
 

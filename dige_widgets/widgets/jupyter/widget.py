@@ -10,13 +10,13 @@ import anywidget
 from ipywidgets import Layout
 from traitlets import All, Unicode
 
+from dige_widgets._utils.cache import Cache
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.pipeline import Pipeline
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import require_known
 
 from ..core import ui
-from ..core.memory import Memory
 from ..core.tasks import Job, Task
 from ..session.state import State
 from ..session.traits import Guarded, Shared
@@ -81,7 +81,7 @@ class StateWidget(anywidget.AnyWidget):
         self._page = Page(changes, self._draw_page, self._extras, self.send, self._shown)
         #: The values of this view's own controls, by id.
         self._values: dict[str, Any] = {}
-        self._memory = Memory()
+        self._cache = Cache()
         self._jobs: dict[str, Job] = {}
         self._children: dict[type[StateWidget], Any] = {}
         #: By cell, the static picture that follows the view's output there.
@@ -107,7 +107,6 @@ class StateWidget(anywidget.AnyWidget):
         """ipywidgets' hook, which connects to the browser. A view inside another needs no connection."""
         if self._parent is None:
             super().open()
-            cells.hold_weakly(self)
 
     def observe(self, handler: Callable[..., Any], names: Any = All, type: Any = "change") -> None:
         """Call `handler(change)` when a trait changes. If it fails, that is reported and nothing else.
@@ -137,19 +136,9 @@ class StateWidget(anywidget.AnyWidget):
                 self._follow_views()
                 self._rest()
             cells.forget(self)
-        self._disconnect()
-
-    def _disconnect(self) -> None:
         super().close()
         if layout := vars(self).get("_own_layout"):
             layout.close()
-
-    def __del__(self) -> None:
-        # A view that was never shown may have been made only for its state, whose analysis must go on.
-        if vars(self).get("_hidden"):
-            self.close()
-        else:
-            self._disconnect()
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         content, metadata = super()._repr_mimebundle_(**options) or ({}, {})
@@ -184,6 +173,10 @@ class StateWidget(anywidget.AnyWidget):
         if kind not in self._children:
             self._children[kind] = kind(self.state, _parent=self)
         return self._children[kind]
+
+    def _embedded(self, kind: type["StateWidget"]) -> ui.Node:
+        """The drawing of a view inside this one."""
+        return self._child(kind)._draw()
 
     def _child_named(self, name: str) -> "StateWidget":
         return self._child(getattr(import_module("dige_widgets.widgets"), name))

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from dige_widgets._utils.text import as_text
 from dige_widgets.data.design.roles import role_of
-from dige_widgets.data.design.table import PHYSICAL, as_text
+from dige_widgets.data.design.table import PHYSICAL
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.data.notes import LEFT_OUT
 from dige_widgets.errors import DigeError, listing
 
 #: A column of this role is left out of the design.
@@ -75,9 +75,11 @@ class DesignEdits:
     def add_column(self, name: str) -> None:
         name = name.strip()
         if not name:
-            raise DigeError("Type the new column's name.")
+            raise DigeError("Type the new column's name.", code="form.empty")
         if name.casefold() in map(str.casefold, ["channel", *self.cells]):
-            raise DigeError(f"There is a column '{name}' already. Choose another name.")
+            raise DigeError(
+                f"There is a column '{name}' already. Choose another name.", code="design.repeated"
+            )
         self.cells[name] = [""] * len(self.original)
 
     def rows_with(self, column: str, label: str) -> list[int]:
@@ -94,7 +96,9 @@ class DesignEdits:
         """Give a column a role. Any column that had it becomes a plain factor or number."""
         group = self.group_column
         if column == group and role != "group":
-            raise DigeError("One column must hold the groups. Make another one the group first.")
+            raise DigeError(
+                "One column must hold the groups. Make another one the group first.", code="design.no_group"
+            )
         if role == "group":
             self.write(column, self.rows_with(group, self.pool) if self.pool else [], self.pool or "")
         displaced = [name for name in self.cells if self.role(name) == role and role not in (OTHER, IGNORED)]
@@ -127,7 +131,8 @@ class DesignEdits:
         design = self.design()
         if (empty := design["group"] == "").any():
             raise DigeError(
-                f"There is no group for {listing(design.index[empty])}. Fill it in, or untick the channel."
+                f"There is no group for {listing(design.index[empty])}. Fill it in, or untick the channel.",
+                code="design.empty_cell",
             )
         return design
 
@@ -157,7 +162,7 @@ class DesignEdits:
 
     def take_notes(self, exp: Experiment, base: Experiment) -> None:
         """Keep what `exp` says beyond `base`. What is left out is said anew after each edit."""
-        self.notes = [note for note in exp.notes if note not in base.notes and not note.startswith(LEFT_OUT)]
+        self.notes = [note for note in exp.notes if note not in base.notes and note.code != "left_out"]
 
     def stored(self) -> dict[str, Any]:
         """The edits as plain values, for `restore`."""

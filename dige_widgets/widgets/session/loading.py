@@ -25,7 +25,7 @@ _PER_FILE = ("sheet", "columns", "decimal", "encoding")
 
 
 @dataclass(frozen=True)
-class Reading:
+class LoadResult:
     """What the files gave.
 
     Attributes
@@ -89,7 +89,7 @@ class Files:
             self, options=self.options | {kind: options}, design=None if other_channels else self.design
         )
 
-    def read(self, fresh: Collection[str], known: Experiment | None, progress: Progress) -> Reading:
+    def read(self, fresh: Collection[str], known: Experiment | None, progress: Progress) -> LoadResult:
         """Read the kinds that are `fresh`. What the other kinds gave is taken from `known`, the study so far."""
         progress("Reading", 0, 1)
         previews = {
@@ -99,15 +99,15 @@ class Files:
         }
         progress("Reading", 0, 1)
         if MEASURED.isdisjoint(fresh):
-            return self._described(known, fresh, previews, progress) if known else Reading(previews)
+            return self._described(known, fresh, previews, progress) if known else LoadResult(previews)
         if "volumes" not in self.files:
-            return Reading(previews)
+            return LoadResult(previews)
         try:
             exp = self._measurements()
         except DigeError as error:
             return self._failure(error, previews)
         if known:
-            exp = descriptions.carried(known, exp)
+            exp = descriptions.transferred(known, exp)
         # Tables are matched to the spots anew. The picture was carried over with the user's landmarks.
         tables = self.files.keys() & {"proteins", "sets"}
         return self._described(exp, {*fresh, *tables}, previews, progress)
@@ -125,18 +125,18 @@ class Files:
         design = self._source("design") if "design" in self.files else self.design
         return io.read(self._source("volumes"), design, **self.values, **options)
 
-    def _failure(self, error: DigeError, previews: dict[str, io.Preview]) -> Reading:
+    def _failure(self, error: DigeError, previews: dict[str, io.Preview]) -> LoadResult:
         for kind in ("volumes", "design"):
             if kind in previews and (problem := previews[kind].problem):
-                return Reading(previews, problems={kind: problem})
+                return LoadResult(previews, problems={kind: problem})
         if "design" in self.files or self.design is not None:
-            return Reading(previews, problems={"volumes": str(error)})
+            return LoadResult(previews, problems={"volumes": str(error)})
         proposal = io.propose_design(self._source("volumes"), **self.options["volumes"])
-        return Reading(previews, proposal=proposal)
+        return LoadResult(previews, proposal=proposal)
 
     def _described(
         self, exp: Experiment, kinds: Collection[str], previews: dict[str, io.Preview], progress: Progress
-    ) -> Reading:
+    ) -> LoadResult:
         """A file that fails leaves the study as it was, and holds up no other."""
         problems = {}
         for kind in (kind for kind in DESCRIBING if kind in kinds):
@@ -145,7 +145,7 @@ class Files:
                 exp = self._with(kind, exp)
             except DigeError as error:
                 problems[kind] = str(error)
-        return Reading(previews, exp, problems=problems)
+        return LoadResult(previews, exp, problems=problems)
 
     def _with(self, kind: str, exp: Experiment) -> Experiment:
         """`exp` with what the file of this kind says, or with nothing of the kind if the file was removed."""

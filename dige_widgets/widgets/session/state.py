@@ -10,7 +10,7 @@ from traitlets import Any as AnyTrait
 
 from dige_widgets._utils.progress import Progress
 from dige_widgets.data.design.contrasts import Question
-from dige_widgets.data.experiment import Experiment
+from dige_widgets.data.experiment import Experiment, same_measurements
 from dige_widgets.data.model.questions import checked_question
 from dige_widgets.engine.pipeline import SETTINGS, Pipeline, Step
 from dige_widgets.engine.recommendation import Recommendation, recommend
@@ -89,10 +89,13 @@ class State(HasTraits):
         if not isinstance(data, Experiment | Result | None):
             raise DigeError(
                 f"An experiment or a result is needed, not {type(data).__name__}. Make one with dige.read(...), "
-                "or give nothing and load the files in the widget."
+                "or give nothing and load the files in the widget.",
+                code="argument.type",
             )
         if not isinstance(pipeline, Pipeline | None):
-            raise DigeError(f"pipeline must be a dige.Pipeline, not {type(pipeline).__name__}.")
+            raise DigeError(
+                f"pipeline must be a dige.Pipeline, not {type(pipeline).__name__}.", code="argument.type"
+            )
         if isinstance(data, Result):
             self.open(data)
         if pipeline:
@@ -121,10 +124,10 @@ class State(HasTraits):
         """
         known = (*STAGES, *SETTINGS)
         for name in changes.keys() - set(known):
-            raise DigeError(f"'{name}' is not a stage. {choices_hint(name, known)}")
+            raise DigeError(f"'{name}' is not a stage. {choices_hint(name, known)}", code="choice.unknown")
         with self.changes.lock:
             if self.pipeline is None:
-                raise DigeError(_NO_DATA)
+                raise DigeError(_NO_DATA, code="study.none")
             self._use(self.pipeline.replace(**changes), self.chosen_stages | (changes.keys() & STAGES))
 
     def recommendation(self, keep_chosen: bool = True) -> Recommendation:
@@ -187,9 +190,10 @@ class State(HasTraits):
         """
         with self.changes.lock:
             old, result, data_error = self.experiment, self.result, self.data_error
-            if old is None or not exp._has_values_of(old):
+            if old is None or not same_measurements(exp, old):
                 raise DigeError(
-                    "That experiment has other values or another design. Assign state.experiment."
+                    "That experiment has other values or another design. Assign state.experiment.",
+                    code="result.other_experiment",
                 )
             current = result is not None and not self.analysis.running and self.analysis.error is None
             self._quietly(experiment=exp)
@@ -240,7 +244,7 @@ class State(HasTraits):
 
     def _recommended(self, old: Pipeline | None, keep_chosen: bool) -> Recommendation:
         if (exp := self.experiment) is None:
-            raise DigeError(_NO_DATA)
+            raise DigeError(_NO_DATA, code="study.none")
         if old is None:
             return recommend(exp)
         steps = {stage: getattr(old, stage) for stage in self.chosen_stages} if keep_chosen else {}

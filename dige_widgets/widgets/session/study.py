@@ -14,9 +14,8 @@ from dige_widgets.errors import DigeError
 from dige_widgets.export.saved.archive import load
 
 from ..core.tasks import Task
-from . import descriptions
 from .design_edits import DesignEdits
-from .loading import MEASURED, SAVED, File, Files, Reading
+from .loading import MEASURED, SAVED, File, Files, LoadResult
 from .state import State
 
 
@@ -29,7 +28,7 @@ class Study:
     ----------
     files : Files
         What is being read, or was last read.
-    reading : Reading
+    loaded : LoadResult
         What came of it.
     reader : Task
         The reading in the background.
@@ -49,7 +48,7 @@ class Study:
 
     def _forget(self) -> None:
         self.reader.stop()
-        self.files, self.reading = Files(), Reading()
+        self.files, self.loaded = Files(), LoadResult()
         self.edits: DesignEdits | None = None
         self.draft: DesignEdits | None = None
         self.fault: str | None = None
@@ -60,7 +59,7 @@ class Study:
         #: The kinds of file that have changed since `_base` was made.
         self._fresh: set[str] = set()
         #: The open study's own files while others are tried, and whether those are of another study.
-        self._before: tuple[Files, Reading] | None = None
+        self._before: tuple[Files, LoadResult] | None = None
         self._anew = False
         #: Edits from before a crash, until the files that they belong to have been read.
         self._resumed: dict[str, Any] = {}
@@ -100,7 +99,7 @@ class Study:
         if exp is given:
             return
         if exp and given and base and edits and _is_part(exp, base):
-            self._base = descriptions.copied(exp, base)
+            self._base = base.with_spot_info(exp.spot_info)
             if not exp.design.equals(given.design) or exp.pool_label != given.pool_label:
                 edits.adopt(exp)
                 self.fault = None
@@ -178,7 +177,7 @@ class Study:
         """Drop the waiting files, and go on with the open study."""
         assert self._before
         self.reader.stop()
-        self.files, self.reading = self._before
+        self.files, self.loaded = self._before
         self._fresh, self._before, self._anew, self.draft = set(), None, False, None
         self._state.data_error = self._fault_error()
 
@@ -262,7 +261,7 @@ class Study:
         return None if self.fault else self._given
 
     def _fault_error(self) -> DigeError | None:
-        return DigeError("The design has a fault: see Data.") if self.fault else None
+        return DigeError("The design has a fault: see Data.", code="design.faulty") if self.fault else None
 
     def _clear_state(self) -> None:
         # A pipeline that was given before there was any data is meant for the first study.
@@ -285,19 +284,21 @@ class Study:
         if not MEASURED.isdisjoint(self._fresh):
             self._fresh |= MEASURED  # the one is not read without the other
             if self._base and not self._before:
-                self._before = (self.files, self.reading)
-                self._state.data_error = DigeError("The new files are not read yet: see Data.")
+                self._before = (self.files, self.loaded)
+                self._state.data_error = DigeError(
+                    "The new files are not read yet: see Data.", code="study.not_read"
+                )
         self.files = files
         known = None if self._anew else self._base
         self.reader.start(partial(files.read, frozenset(self._fresh), known), self._finished)
 
-    def _finished(self, reading: Reading) -> None:
+    def _finished(self, loaded: LoadResult) -> None:
         self.follow()
         if not self._fresh:  # Python has put another study in this one's place meanwhile
             return
-        kept = {kind: shown for kind, shown in self.reading.previews.items() if kind in self.files.files}
-        self.reading = replace(reading, previews=kept | reading.previews)
-        exp, proposal = reading.experiment, reading.proposal
+        kept = {kind: shown for kind, shown in self.loaded.previews.items() if kind in self.files.files}
+        self.loaded = replace(loaded, previews=kept | loaded.previews)
+        exp, proposal = loaded.experiment, loaded.proposal
         resumed, self._resumed = self._resumed, {}
         if proposal is not None and not (self.draft and self.draft.original.equals(proposal)):
             self.draft = DesignEdits(proposal, "Pool")
@@ -307,7 +308,7 @@ class Study:
         self.draft = None
         measured, anew = self.waiting, self._anew
         # A file that failed is tried again with the next, which may be what it lacked.
-        self._base, self._fresh, self._before, self._anew = exp, set(reading.problems), None, False
+        self._base, self._fresh, self._before, self._anew = exp, set(loaded.problems), None, False
         if anew:
             self._clear_state()
         if anew or not (self.edits and self.edits.original.equals(exp.design)):

@@ -79,7 +79,10 @@ class Explorer(View):
     @validate("tab")
     def _known_tab(self, proposal: Any) -> str:
         if proposal.value not in _TABS:
-            raise DigeError(f"There is no tab '{proposal.value}'. {choices_hint(proposal.value, _TABS)}")
+            raise DigeError(
+                f"There is no tab '{proposal.value}'. {choices_hint(proposal.value, _TABS)}",
+                code="choice.unknown",
+            )
         return proposal.value
 
     @observe("tab")
@@ -100,12 +103,12 @@ class Explorer(View):
             ui.node(
                 ".head",
                 ui.node(".row.title", run_status(self.state), toggle),
-                methods and self._child(PipelineView)._draw(),
+                methods and self._embedded(PipelineView),
                 ui.node(".tabs", tabs, role="tablist", aria_label="Views"),
             ),
             run_fault(self.state),
             not methods and [ui.caution(str(problem)) for problem in registry().problems],
-            ui.node("div", self._child(_TABS[self.tab])._draw(), role="tabpanel", aria_label=self.tab),
+            ui.node("div", self._embedded(_TABS[self.tab]), role="tabpanel", aria_label=self.tab),
         )
 
     def _tab(self, name: str, kind: str) -> ui.Node:

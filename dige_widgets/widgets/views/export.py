@@ -62,7 +62,7 @@ class ExportView(ResultView):
         return ui.node(".offer", button, ui.node("span.hint", ui.node("b", name), f" {about}"))
 
     def _figure(self, result: Result) -> Iterable[ui.Node]:
-        yield self._child(GelFigureView)._draw()
+        yield self._embedded(GelFigureView)
         if result.experiment.x is not None and not result.experiment.calibration:
             yield ui.row(self._link("Gel", "Calibrate pI and molecular weight under Gel"))
         yield ui.hint("Every other chart has SVG, PNG and PDF links under it.")

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from dige_widgets.data.advice import settings_of
 from dige_widgets.engine.pipeline import Pipeline
 from dige_widgets.hookspecs import STAGES
+from dige_widgets.notes import as_note
 
 from ..core import ui
 from ..core.wording import offer_label, plain
@@ -18,7 +18,6 @@ from .questions import ask
 Actions = Mapping[str, Callable[[Any], object]]
 #: A caution that is longer shows its first sentences, and the rest on request.
 _SHORT = 230
-_LEAD = re.compile(r"^Caution[:,.] *")
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z'])")
 
 
@@ -38,7 +37,7 @@ def offers(id: str, message: object, actions: Actions, used: Pipeline | None = N
     That of a step which `used` has already is greyed out.
     """
     buttons: list[ui.Node] = []
-    for setting in (setting for setting in settings_of(message) if setting.option in actions):
+    for setting in (setting for setting in as_note(message).actions if setting.option in actions):
         for value in setting.values:
             option = setting.option
             in_use = bool(
@@ -57,7 +56,7 @@ def ways(buttons: list[ui.Node]) -> ui.Node | None:
 
 def caution(id: str, message: str, state: State, values: dict[str, Any]) -> ui.Node:
     """`values` are the view's own, and keep whether the user has asked for more."""
-    text = _LEAD.sub("", plain(message))
+    text = plain(message)
     buttons = offers(id, message, analysis_actions(state), state.pipeline)
     lead = ui.node("b", "Caution: ")
     # The sentence ends that leave it short, or else the first.

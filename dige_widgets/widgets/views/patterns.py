@@ -39,7 +39,7 @@ class PatternsView(ResultView):
         clustering, status = self._job("patterns.work", work)
         yield status if clustering is None else self._clusters(clustering)
         yield ui.heading("Principal components of all spots")
-        exp = self._memory(across_gels, result)[0]
+        exp = self._cache.last(across_gels, result)[0]
         yield ui.columns(
             ui.chart("patterns.pca", charts.pca, exp),
             ui.chart("patterns.loadings", charts.pca_loadings, exp, clustering, on_select=self._select),
@@ -47,7 +47,7 @@ class PatternsView(ResultView):
 
     def _spot_choices(self, result: Result) -> dict[str, tuple[str, dict[str, Any]]]:
         """What there are spots enough to cluster: each choice's label, and the arguments of `cluster`."""
-        counts = self._memory(_changed, result)
+        counts = self._cache.last(_changed, result)
         choices: dict[str, tuple[str, dict[str, Any]]] = {}
         for contrast, count in counts.items():
             if count > 1:
@@ -80,7 +80,7 @@ class PatternsView(ResultView):
                 partial(setattr, self.state, "selection", spots),
                 "small",
             )
-            for number, spots in self._memory(_members, clustering).items()
+            for number, spots in self._cache.last(_members, clustering).items()
         ]
         yield ui.row(ui.node("span", "Select:"), buttons)
         yield ui.chart("patterns.profiles", charts.cluster_profiles, clustering, self.state.contrast)

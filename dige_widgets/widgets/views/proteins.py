@@ -56,18 +56,18 @@ class ProteinsView(ResultView):
         if table is None:
             yield status
             return
-        headline = ui.headline(self._memory(protein_headline, result, contrast))
+        headline = ui.headline(self._cache.last(protein_headline, result, contrast))
         yield ui.node(".row.top", headline, self._contrast_list("proteins.contrast", result))
         yield note_list(table.attrs["notes"])
-        rows = self._memory(protein_rows, result, contrast)
-        proteins = self._memory(_of_contrast, table, contrast)
+        rows = self._cache.last(protein_rows, result, contrast)
+        proteins = self._cache.last(_of_contrast, table, contrast)
         protein = proteins.loc[self._chosen(proteins.loc[rows["Accession"], "spots"])]
         flagged = self._values.get("proteins.flagged", False)
         only = ui.checkbox(
             "proteins.flagged", "Only where the forms differ", flagged, self._setter("proteins.flagged")
         )
         yield self._table("proteins.table").draw(
-            self._memory(_differing, rows, proteins, result.alpha) if flagged else rows,
+            self._cache.last(_differing, rows, proteins, result.alpha) if flagged else rows,
             formats=SPOT_FORMATS,
             chosen=[protein.name],
             pick=partial(self._pick, proteins),
@@ -100,7 +100,7 @@ class ProteinsView(ResultView):
                 f"a shift between modified forms{other}. The joint change says little."
             )
         if protein["n_shared"]:
-            others = map(self._memory(short_names, result.proteins).get, protein["shared_with"])
+            others = map(self._cache.last(short_names, result.proteins).get, protein["shared_with"])
             yield ui.hint(
                 f"It shares {plural(protein['n_shared'], 'spot')} with {listing(others)}. "
                 "The gel cannot tell which of a spot's proteins changed."
@@ -114,7 +114,7 @@ class ProteinsView(ResultView):
             sized and linked("proteins.forest", charts.forest, result, contrast, spots=spots),
         )
         yield self._table("proteins.spot_table").draw(
-            self._memory(protein_spot_rows, result, accession, contrast),
+            self._cache.last(protein_spot_rows, result, accession, contrast),
             formats=SPOT_FORMATS,
             chosen=self.state.selection,
             pick=self._select,

@@ -27,7 +27,7 @@ class QualityView(View):
         if self.state.data_error:
             yield ui.caution(f"This is the data that was last read. {self.state.data_error}")
         yield ui.node(
-            ".lead", self._link("Results", "Next: the results", "primary"), self._child(SamplesView)._draw()
+            ".lead", self._link("Results", "Next: the results", "primary"), self._embedded(SamplesView)
         )
         yield self._fold(
             "quality.likeness", "How alike the channels are", partial(self._likeness, exp), open=True

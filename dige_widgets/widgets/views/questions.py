@@ -102,7 +102,9 @@ class Questions:
         def put(*instead: Question) -> None:
             changed = [*questions[:at], *instead, *questions[at + 1 :]]
             if not changed:
-                raise DigeError("At least one question is needed. Ask another one first.")
+                raise DigeError(
+                    "At least one question is needed. Ask another one first.", code="contrast.too_few"
+                )
             if instead and name == self._state.contrast:
                 self._state.changes.wanted_contrast = contrast_name(instead[0])
             _use(self._state, list(dict.fromkeys(changed)))
@@ -175,22 +177,22 @@ class Questions:
 
 def _comparable(exp: Experiment) -> list[str]:
     """The columns that describe the samples and tell them apart, the study's factors first."""
-    reading = exp.reading
-    others = [column for column, role in reading.roles.items() if role in ("other", "time", "batch")]
-    columns = dict.fromkeys([*reading.factors, *others])
-    samples = len(set(reading.samples[~exp.is_pool]))
+    info = exp.design_info
+    others = [column for column, role in info.roles.items() if role in ("other", "time", "batch")]
+    columns = dict.fromkeys([*info.factors, *others])
+    samples = len(set(info.samples[~exp.is_pool]))
     # A label for each sample is a name or a remark.
     return [
         column
         for column in columns
         if len(exp.levels(column)) > 1
-        and (column == "group" or reading.is_number(column) or len(exp.levels(column)) < samples)
+        and (column == "group" or info.is_number(column) or len(exp.levels(column)) < samples)
     ]
 
 
 def _kinds(exp: Experiment, column: str) -> list[str]:
     """What can be asked of a column, the most likely first."""
-    count, number = len(exp.levels(column)), exp.reading.is_number(column)
-    if number and count > _MOST_LEVELS and column not in exp.reading.factors:
+    count, number = len(exp.levels(column)), exp.design_info.is_number(column)
+    if number and count > _MOST_LEVELS and column not in exp.design_info.factors:
         return ["slope"]
     return ["effect", *["slope"] * number, *["any"] * (count > 2)]

@@ -10,7 +10,6 @@ import pandas as pd
 from dige_widgets import charts
 from dige_widgets._utils.progress import Progress
 from dige_widgets.checks.samples import checked
-from dige_widgets.data.advice import settings_of
 from dige_widgets.engine.result.readable import (
     OUTLIERS_HELP,
     SPOT_FORMATS,
@@ -23,7 +22,8 @@ from dige_widgets.engine.result.readable import (
 )
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
-from dige_widgets.imaging.picture import is_placed
+from dige_widgets.gel.frame import is_placed
+from dige_widgets.notes import as_note
 from dige_widgets.plugin.params import Param
 
 from ..core import forms, ui
@@ -62,13 +62,13 @@ class ResultsView(ResultView):
             yield notices.note_list(result.notes)
             return
         contrast = self.state.contrast or result.contrasts[0]
-        rows = self._memory(spot_rows, result, contrast)
-        yield ui.headline(self._memory(Result.headline, result, contrast))
+        rows = self._cache.last(spot_rows, result, contrast)
+        yield ui.headline(self._cache.last(Result.headline, result, contrast))
         yield self._model(result)
         yield self._notices(result)
         yield self._controls(result)
         yield self._overview(result, contrast, rows)
-        ranked = self._memory(_ranked, rows, self.state.selection)
+        ranked = self._cache.last(_ranked, rows, self.state.selection)
         yield self._selected(ranked), self._spot_table(result, contrast, rows, ranked)
         yield ranked and self._spot(result, contrast, ranked)
         yield self._details(result, contrast, rows, ranked)
@@ -77,7 +77,7 @@ class ResultsView(ResultView):
     def _model(self, result: Result) -> ui.Node:
         """The recommendation's own sentence while its test is in use, and the steps unless all are its own."""
         used = result.pipeline
-        best = self._memory(best_for, result.experiment, used.contrasts)
+        best = self._cache.last(best_for, result.experiment, used.contrasts)
         if used.replace(set_test=None).steps == best.pipeline.replace(set_test=None).steps:
             return ui.hint(best.model)
         steps = " → ".join(method_label(stage, step) for stage, step in used.steps.items())
@@ -92,9 +92,9 @@ class ResultsView(ResultView):
         for i, note in enumerate(result.notes):
             if note in cautions:
                 yield notices.caution(f"results.note.{i}", note, self.state, self._values)
-                if any(setting.option == "missing" for setting in settings_of(note)):
+                if any(setting.option == "missing" for setting in as_note(note).actions):
                     yield ui.row(self._link("Data", "Treat those values as missing under Data"))
-            elif any(setting.option == "contrasts" for setting in settings_of(note)):
+            elif any(setting.option == "contrasts" for setting in as_note(note).actions):
                 yield ui.hint(plain(note), notices.offers(f"results.note.{i}", note, actions))
         if checked(result.experiment).faults:
             yield ui.row(self._link("Quality", "See the evidence on the samples, and fix them"))
@@ -110,7 +110,10 @@ class ResultsView(ResultView):
 
         def set_present(percent: float | None) -> None:
             if percent and percent < 1:
-                raise DigeError(f"That is less than 1%. For {100 * percent:g}%, type {100 * percent:g}.")
+                raise DigeError(
+                    f"That is less than 1%. For {100 * percent:g}%, type {100 * percent:g}.",
+                    code="argument.value",
+                )
             state.choose(min_present=percent / 100 if percent else None)
 
         yield ui.node(
@@ -181,13 +184,13 @@ class ResultsView(ResultView):
     ) -> Iterator[ui.Node]:
         only = bool(ranked) and self._values.get("brushed") == self.state.selection
         yield self._table("results.table").draw(
-            self._memory(_only, rows, ranked) if only else rows,
+            self._cache.last(_only, rows, ranked) if only else rows,
             formats=SPOT_FORMATS,
             chosen=set(ranked),
             pick=partial(self._pick_row, only),
             tools=ranked and ui.checkbox("results.only", "Only the selected", only, self._show_only),
         )
-        yield ui.node("p.help", self._memory(change_help, result, contrast))
+        yield ui.node("p.help", self._cache.last(change_help, result, contrast))
 
     def _select(self, picked: Any) -> None:
         """What is picked in a chart is what the table shows."""
@@ -218,7 +221,7 @@ class ResultsView(ResultView):
             if len(ranked) > _LISTED:
                 yield ui.hint(f"These two charts show the {_LISTED} selected spots with the smallest p.")
             yield ui.columns(
-                self._memory(has_change, result, contrast)
+                self._cache.last(has_change, result, contrast)
                 and self._linked("forest", result, contrast, spots=spots),
                 self._linked("heat_map", result, contrast, spots=spots),
             )
@@ -255,7 +258,7 @@ class ResultsView(ResultView):
     def _outliers(self, result: Result) -> Iterator[Any]:
         yield ui.hint(OUTLIERS_HELP, " Click a row to see that spot's values.")
         yield self._table("results.outlier_table").draw(
-            self._memory(outlier_rows, result), pick=partial(self._pick_row, False)
+            self._cache.last(outlier_rows, result), pick=partial(self._pick_row, False)
         )
 
     def _presence(self, result: Result) -> Iterator[Any]:
@@ -269,7 +272,7 @@ class ResultsView(ResultView):
             yield self._table("results.presence_table").draw(rows) if len(rows) else ui.hint("There is none.")
         if len(result.absent):
             yield ui.heading("Seen in one group and never in another")
-            yield self._table("results.absent_table").draw(self._memory(absent_rows, result))
+            yield self._table("results.absent_table").draw(self._cache.last(absent_rows, result))
 
 
 def _presence_rows(result: Result, progress: Progress) -> pd.DataFrame:

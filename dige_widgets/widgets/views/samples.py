@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from dige_widgets.charts.diagnostics.samples import all_measures, evidence_panel
-from dige_widgets.checks.samples import Fault, Fix, checked, mended
-from dige_widgets.data.experiment import Experiment
+from dige_widgets.checks.samples import apply_fix, checked
+from dige_widgets.data.experiment import Experiment, same_measurements
 from dige_widgets.errors import plural
+from dige_widgets.notes import Note
 
+from ...notes import Action
 from ..core import ui
 from .view import View
 
@@ -18,7 +20,7 @@ _OPEN_CHARTS = 3
 
 class _Step(NamedTuple):
     before: Experiment
-    fix: Fix
+    fix: Action
     after: Experiment
 
 
@@ -51,19 +53,21 @@ class SamplesView(View):
             chart = partial(ui.chart, "samples.all.chart", all_measures, exp)
             yield self._fold("samples.all", "All that was checked", chart)
 
-    def _fault(self, id: str, exp: Experiment, fault: Fault, open: bool) -> ui.Node:
+    def _fault(self, id: str, exp: Experiment, fault: Note, open: bool) -> ui.Node:
         # A button's id holds its label, so that a second click cannot land on the next fault's fix.
         buttons = [
             ui.button(f"samples.fix.{fix.label}", fix.label, partial(self._mend, exp, fix))
-            for fix in fault.fixes
+            for fix in fault.actions
         ]
-        chart = partial(ui.chart, f"{id}.chart", evidence_panel, exp, fault.evidence, fault.channels)
+        chart = partial(
+            ui.chart, f"{id}.chart", evidence_panel, exp, fault.values["evidence"], fault.channels
+        )
         evidence = chart() if open else self._fold(f"{id}.evidence", "The evidence", chart)
-        return ui.node(".view", ui.caution(fault.message), ui.row(buttons), evidence, id=id)
+        return ui.node(".view", ui.caution(fault), ui.row(buttons), evidence, id=id)
 
     def _undo(self, exp: Experiment) -> ui.Node | None:
         """The fixes that led to this experiment. Other data or another design ends the chance to undo them."""
-        if self._steps and not exp._has_values_of(self._steps[-1].after):
+        if self._steps and not same_measurements(exp, self._steps[-1].after):
             self._steps.clear()
         if not self._steps:
             return None
@@ -75,8 +79,8 @@ class SamplesView(View):
             ui.button("samples.undo", label, self._take_back),
         )
 
-    def _mend(self, exp: Experiment, fix: Fix) -> None:
-        after = mended(exp, fix)
+    def _mend(self, exp: Experiment, fix: Action) -> None:
+        after = apply_fix(exp, fix)
         self._steps.append(_Step(exp, fix, after))
         self.state.experiment = after
 
@@ -84,4 +88,4 @@ class SamplesView(View):
         before, _, after = self._steps.pop()
         now = self.state.experiment
         # Sets, identifications or a picture that came after the fix are kept.
-        self.state.experiment = before if now in (after, None) else before._described_as(after, now)
+        self.state.experiment = before if now in (after, None) else before.with_spot_info(now.spot_info)

@@ -31,7 +31,7 @@ class SetsView(ResultView):
             yield self._link("Data", "Add sets")
             yield self._from_selection()
             return
-        rows = self._memory(_rows, result, state.contrast)
+        rows = self._cache.last(_rows, result, state.contrast)
         tested = "p" in rows
         text = f"{plural(len(sets), 'set')}, not tested."
         if tested:
@@ -91,9 +91,9 @@ class SetsView(ResultView):
     def _make(self) -> None:
         state, name = self.state, self._values.get("sets.name", "Selection").strip()
         if state.experiment is None or not name:
-            raise DigeError("Give the set a name.")
+            raise DigeError("Give the set a name.", code="form.empty")
         if name in state.experiment.sets:
-            raise DigeError(f"There is a set '{name}' already. Choose another name.")
+            raise DigeError(f"There is a set '{name}' already. Choose another name.", code="sets.name_in_use")
         state.annotate(state.experiment.with_sets({name: state.selection}, picked=True))
         state.highlight = name
 

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from dige_widgets._utils.cache import same
 from dige_widgets._utils.progress import Progress
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.engine.result.readable import contrast_title
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
 from dige_widgets.plugin.params import Param
 
+from ...engine.labels import pipeline_label
 from ..core import forms, ui
-from ..core.memory import same
 from ..core.table import Table
 from ..core.tasks import Job, Task, as_dige_error
 from ..core.wording import plain
@@ -134,7 +134,7 @@ class ResultView(View):
             if state.error:
                 why = f" {plain(state.data_error)}" if state.data_error else ""
                 yield ui.caution(
-                    f"Outdated. This is the last result that ran: {method_labels(state.result.pipeline)}.{why}"
+                    f"Outdated. This is the last result that ran: {pipeline_label(state.result.pipeline)}.{why}"
                 )
             parts: list[Any] = []
             try:
@@ -154,7 +154,7 @@ class ResultView(View):
     def _contrast_list(self, id: str, result: Result) -> ui.Node | None:
         if len(result.contrasts) < 2:
             return None
-        labels = self._memory(_contrast_labels, result)
+        labels = self._cache.last(_contrast_labels, result)
         value = self.state.contrast or result.contrasts[0]
         return ui.labelled("Contrast", ui.select(id, labels, value, partial(setattr, self.state, "contrast")))
 

@@ -66,7 +66,7 @@ def custom(
     numeric = [
         name
         for name in design
-        if (is_numeric_dtype(design[name]) if by_type else exp.reading.is_number(name))
+        if (is_numeric_dtype(design[name]) if by_type else exp.design_info.is_number(name))
     ]
     numeric = [name for name in numeric if name not in factors]
     for columns in read_formula(formula):

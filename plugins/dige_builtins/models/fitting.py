@@ -51,7 +51,7 @@ def fit(
     try:
         ml, reml = (data.fit(x, data.rows(gels), cells, reml=restricted) for restricted in (False, True))
     except NotConverged as error:
-        raise dige.DigeError(_failure(fitted, cells, error.cell)) from None
+        raise dige.DigeError(_failure(fitted, cells, error.cell), code="model.failed") from None
     if random_gel and not reml.random_variance:
         notes.append(
             "The variance between gels is estimated as zero: the other terms explain their differences."
@@ -91,7 +91,8 @@ def _observations(exp: dige.Experiment, with_pool: bool, notes: list[str]) -> tu
     if (counts < _FEWEST_VALUES).all():
         raise dige.DigeError(
             f"No sample has {_FEWEST_VALUES} spots that its pool has too. Check the pool's channels, or choose "
-            "a model without the pool."
+            "a model without the pool.",
+            code="model.failed",
         )
     for name in exp.channels[~exp.is_pool][(counts > 0) & (counts < _FEWEST_VALUES)]:
         notes.append(f"Channel '{name}' has under {_FEWEST_VALUES} values for the model, so it was not used.")

@@ -16,7 +16,8 @@ def read_formula(text: str) -> list[tuple[str, ...]]:
     def refuse(cause: str) -> dige.DigeError:
         return dige.DigeError(
             f"The formula '{text}' {cause}. Join design columns with + : * / - and brackets, as in "
-            "'group + dye + gel:pool', and put `backticks` around a name with spaces."
+            "'group + dye + gel:pool', and put `backticks` around a name with spaces.",
+            code="model.formula",
         )
 
     # The parser sees only stand-ins and operators, never the user's own text.

@@ -34,7 +34,7 @@ class Term:
     def columns(self, exp: dige.Experiment) -> np.ndarray:
         """Channels x columns, leaving aside the pool."""
         codes, _ = cells_of(exp, self.factors)
-        weight = np.prod([exp.reading.numbers(name) for name in self.numbers], axis=0)
+        weight = np.prod([exp.design_info.numbers(name) for name in self.numbers], axis=0)
         return (np.eye(codes.max() + 1)[codes].T * weight).T
 
 

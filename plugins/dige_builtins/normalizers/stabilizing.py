@@ -50,7 +50,8 @@ def stabilized(exp: dige.Experiment) -> dige.Experiment:
         if not fit.converged and (volumes < 0).any():
             raise dige.DigeError(
                 f"The vsn fit did not converge{on_gels([gel])}. Leave that gel out, or choose a normalizer "
-                "that takes logarithms, which counts the negative volumes as missing."
+                "that takes logarithms, which counts the negative volumes as missing.",
+                code="normalizer.not_converged",
             )
         if not fit.converged:
             failed.append(gel)

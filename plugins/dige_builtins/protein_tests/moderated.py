@@ -13,15 +13,15 @@ from .common import CONFOUNDED, NO_VARIANCE, groups_meet, too_few
 from .moderated_model import GelModel, Terms
 from .options import Robust, Treat, Trend, Weights, beyond_threshold, evidence_of, option_notes, typical
 
-TOO_LIBERAL = (
-    "Caution, too liberal: with pool='channel' the pool counts as a third sample, although it has no biological variance. That "
-    "understates the error: p-values are too small, and more calls are false than the stated rate. "
-    "pool='ratio' does not have this fault."
+TOO_LIBERAL = dige.Note(
+    "The test counted the pool as a third sample, although the pool has no biological variance. P-values are "
+    "therefore too small, and more calls are false than the stated rate. Let the test use ratios to the pool.",
+    code="test.pool_as_sample",
+    level="caution",
 )
 _GELS_LEFT_IN = (
-    "Caution, too liberal: no pool has taken the gels out, so their channels correlate strongly ({:.2f}), and one "
-    "correlation does not fit all spots. More calls may be false than the stated rate. gel='fixed' does not have "
-    "this fault."
+    "Without a pool, the channels of a gel correlate strongly ({:.2f}), and one correlation does not fit all "
+    "spots. More calls may be false than the stated rate. Let the test treat the gel as a fixed effect."
 )
 _COMPARISONS_IN_GELS = needs.Need(
     "gels with two groups on them, to compare within gels",
@@ -88,13 +88,13 @@ def _reasons(
 
 
 def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlation: float) -> list[str]:
-    notes = list(model.notes)
+    notes: list[str] = list(model.notes)
     if terms.pool == "channel" and terms.gel != "none":
         notes.append(TOO_LIBERAL)
     if terms.pool == "ratio" and terms.gel != "fixed" and exp.pool == "absent" and model.shares_gels:
         notes.append("No pool reached the test, so it used the samples' own values in place of ratios.")
     if terms.gel == "random" and correlation > 0.5 and model.data.pool == "absent" and groups_meet(exp):
-        notes.append(_GELS_LEFT_IN.format(correlation))
+        notes.append(dige.Note(_GELS_LEFT_IN.format(correlation), code="test.gels_left_in", level="caution"))
     return notes
 
 

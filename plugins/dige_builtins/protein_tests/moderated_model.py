@@ -45,8 +45,8 @@ class GelModel:
     def __init__(self, exp: dige.Experiment, contrasts: Sequence[dige.Contrast], terms: Terms) -> None:
         self._terms = terms
         self.data = data = _fitted_channels(exp, terms)
-        self._blocks = data.reading.codes(["gel"])
-        self.notes = list(data.notes)
+        self._blocks = data.design_info.codes(["gel"])
+        self.notes: list[str] = list(data.notes)
         groups, pairs = group_terms(data, contrasts)
         self.effects = np.column_stack([*map(self._covariate, terms.covariates), groups])
         self._contrasts = np.pad(pairs, ((0, 0), (self.effects.shape[1] - groups.shape[1], 0)))
@@ -70,8 +70,8 @@ class GelModel:
         if name in self._terms.by_cells:
             numbers = pd.to_numeric(labels, errors="coerce").astype(float)
             is_number = name != "subject" and np.isfinite(numbers[samples]).all()
-        elif is_number := self.data.reading.is_number(name):
-            numbers = self.data.reading.numbers(name)
+        elif is_number := self.data.design_info.is_number(name):
+            numbers = self.data.design_info.numbers(name)
         if not is_number:
             return indicators(labels, sorted(self.data.levels(name))[1:]) * samples[:, None]
         if len(set(numbers[samples])) > 2:
@@ -118,7 +118,8 @@ class GelModel:
         if size > 1 and given <= 1 / (1 - size):
             raise dige.DigeError(
                 f"A correlation of {given:g} is impossible between {size} channels a gel. "
-                f"Give one above {1 / (1 - size):.2g}, or None to estimate it."
+                f"Give one above {1 / (1 - size):.2g}, or None to estimate it.",
+                code="parameter.invalid",
             )
         return given
 

@@ -52,7 +52,7 @@ class _Model:
         self._groups, self._contrasts = group_terms(exp, contrasts)
         self._sides = np.array([indicators(exp.labels("group"), side).T for side in zip(*contrasts)])
         self._seen = np.isfinite(data.matrix).T.astype(float)
-        blocks = data.reading.codes(["gel"]) if gel == "fixed" else np.zeros(len(data.channels), int)
+        blocks = data.design_info.codes(["gel"]) if gel == "fixed" else np.zeros(len(data.channels), int)
         levels = np.eye(blocks.max() + 1)[blocks]
         dyes, self.notes = (
             dye_terms(data, levels, self._groups[self._samples]) if dye else (levels[:, :0], [])

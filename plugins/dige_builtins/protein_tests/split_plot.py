@@ -26,7 +26,7 @@ def _samples(exp: dige.Experiment, *columns: str) -> Counter[tuple[str, ...]]:
 
 def _spelled(exp: dige.Experiment, roles: Sequence[str]) -> list[str]:
     """The design's own names for these columns."""
-    return [exp.reading.resolve(role) for role in roles]
+    return [exp.design_info.resolve(role) for role in roles]
 
 
 _NEEDS = [

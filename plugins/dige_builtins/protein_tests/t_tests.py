@@ -92,9 +92,13 @@ def _hardly_varying(exp: dige.Experiment, se: np.ndarray, p: np.ndarray) -> list
     if not len(spots):
         return []
     return [
-        f"Caution: some spots hardly vary at all, so that a negligible change has a tiny p-value ({len(spots):,}: "
-        f"{', '.join(spots[:5])}{', …' * (len(spots) > 5)}). Quantile normalization does that to the brightest "
-        "spots, and chance to those with few values. moderated_t guards against it."
+        dige.Note(
+            f"Some spots hardly vary at all, so that a negligible change has a tiny p-value ({len(spots):,}: "
+            f"{', '.join(spots[:5])}{', …' * (len(spots) > 5)}). Quantile normalization does that to the brightest "
+            "spots, and chance to those with few values. The moderated t-test guards against it.",
+            code="test.tiny_variance",
+            level="caution",
+        )
     ]
 
 
@@ -160,7 +164,7 @@ def welch_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> dige
 
 def _units(exp: dige.Experiment, unit: str) -> np.ndarray:
     """An integer for each channel's gel or subject."""
-    return exp.reading.subjects if unit == "subject" else exp.reading.codes(["gel"])
+    return exp.design_info.subjects if unit == "subject" else exp.design_info.codes(["gel"])
 
 
 def _groups_by(exp: dige.Experiment, unit: str) -> list[list[str]]:
@@ -172,7 +176,7 @@ def _groups_by(exp: dige.Experiment, unit: str) -> list[list[str]]:
 
 def _pairs_are_gels(exp: dige.Experiment) -> bool:
     """Whether each subject's samples share one gel, so that pairing by gel is pairing by subject."""
-    subjects = exp.reading.subjects
+    subjects = exp.design_info.subjects
     return len(set(zip(subjects, exp.labels("gel")))) == len(set(subjects))
 
 
@@ -230,7 +234,7 @@ class _Pairs:
     allows_for=lambda exp, given: (
         ["subject"] if _unit(exp, given["by"]) == "subject" or _pairs_are_gels(exp) else []
     ),
-    alternative=lambda exp: exp.reading.facing or _has_pairs(exp, "subject"),
+    alternative=lambda exp: exp.design_info.one_of_each_group_per_gel or _has_pairs(exp, "subject"),
 )
 def paired_t(
     exp: dige.Experiment,

@@ -52,12 +52,12 @@ class DesignGrid:
             )
             role.attributes["aria-label"] = f"The role of the column {column}"
             name = names.get(column, "")
-            used = name in exp.reading.roles
+            used = name in exp.design_info.roles
             cells = (
                 ui.node("b", column),
                 used and _levels(exp, name),
                 role,
-                exp.reading.meaning(name) if used else "Not used.",
+                exp.design_info.meaning(name) if used else "Not used.",
             )
             rows.append(ui.node("tr", (ui.node("td", cell) for cell in cells)))
         return ui.node(".scroll.meanings", plain_table(("Column", "Holds", "Role", "What that means"), rows))
@@ -148,7 +148,7 @@ def _levels(exp: Experiment, column: str) -> str:
     if len(levels) <= _MOST_LEVELS:
         counted = [f"{level}\N{NO-BREAK SPACE}({(labels == level).sum()})" for level in levels]
         return ", ".join(counted) or "Nothing yet"
-    if exp.reading.is_number(column):
+    if exp.design_info.is_number(column):
         numbers = [number for number in map(number_in, levels) if number is not None]
         return f"{plural(len(levels), 'value')}, {min(numbers):g} to {max(numbers):g}"
     return f"{plural(len(levels), 'label')}, such as {levels[0]}"

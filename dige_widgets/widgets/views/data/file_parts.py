@@ -49,7 +49,10 @@ def by_kind(zone: str, files: list[File]) -> dict[str, list[File]]:
     for kind in {SAVED, "image"} & kinds.keys():
         if len(kinds[kind]) > 1:
             what = "saved analysis" if kind == SAVED else "picture"
-            raise DigeError(f"A study has one {what}, and these are several: {names(kinds[kind])}. Drop one.")
+            raise DigeError(
+                f"A study has one {what}, and these are several: {names(kinds[kind])}. Drop one.",
+                code="file.several",
+            )
     return kinds
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from dige_widgets.checks.design.check import check_design
 from dige_widgets.checks.samples import checked
-from dige_widgets.data.advice import settings_of
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.datasets.simulation import example
+from dige_widgets.datasets.examples import example
 from dige_widgets.errors import Cancelled, listing, plural
 from dige_widgets.export.saved.archive import save
+from dige_widgets.notes import as_note
 
 from ...core import ui
 from ...core.tasks import Task
@@ -99,7 +99,7 @@ class DataView(View):
             files = study.held[kind]
         is_open = exp is not None and not study.waiting and study.held is None
         content = names(files)
-        if exp and is_open and kind not in study.reading.problems:
+        if exp and is_open and kind not in study.loaded.problems:
             if kind == "image":  # it can be changed under Gel too
                 content = exp.image.name if exp.image else ""
             content = ": ".join(filter(None, [content, descriptions.summary(kind, exp)]))
@@ -155,9 +155,9 @@ class DataView(View):
     def _problems(self) -> Iterator[Any]:
         study = self._study
         actions = {name: partial(self._set_value, name) for name in ("scale", "missing", "min_quality")}
-        for kind, problem in study.reading.problems.items():
+        for kind, problem in study.loaded.problems.items():
             buttons = notices.offers(f"{kind}.problem", problem, actions if kind == "volumes" else {})
-            if kind in MEASURED and "proteins" in (setting.option for setting in settings_of(problem)):
+            if kind in MEASURED and "proteins" in (setting.option for setting in as_note(problem).actions):
                 refile = partial(study.refile, kind, "proteins")
                 buttons.append(ui.button("study.refile", "Use it as the identifications", refile, "small"))
             yield ui.error(plain(problem), notices.ways(buttons))
@@ -178,7 +178,7 @@ class DataView(View):
                     "study.new", "Start a new study with the new files", partial(study.begin, others), "small"
                 ),
             )
-        if study.draft and (study.reading.proposal is not None or study.files.design is not None):
+        if study.draft and (study.loaded.proposal is not None or study.files.design is not None):
             yield ui.headline("Which group does each channel hold?")
             yield ui.hint(
                 "Drop a design file above, or correct this guess from the names in the file. Call the internal "
@@ -190,10 +190,10 @@ class DataView(View):
 
     def _reading_options(self) -> ui.Node | None:
         study = self._study
-        files, previews = study.files, study.reading.previews
+        files, previews = study.files, study.loaded.previews
 
         def change(apply: Callable[..., None], *args: Any) -> None:
-            self._values["data.reading"] = True  # it stays open once the fault is mended
+            self._values["data.reading"] = True  # it stays open once the fault is apply_fix
             apply(*args)
 
         def options() -> Iterator[Any]:
@@ -205,7 +205,7 @@ class DataView(View):
 
         if not previews.keys() & files.files.keys():
             return None
-        faulty = bool(study.reading.problems.keys() & previews.keys())
+        faulty = bool(study.loaded.problems.keys() & previews.keys())
         return self._fold("data.reading", "Reading options", options, open=faulty)
 
     def _study_parts(self, exp: Experiment, edits: DesignEdits) -> Iterator[Any]:
@@ -221,8 +221,8 @@ class DataView(View):
         # What was said of the identifications, sets or picture that have just arrived is not folded away.
         folded = len(exp.notes) > _FEW
         for kind in self._values.get("dropped", ()) if folded else ():
-            if kind in study.files.files and kind not in study.reading.problems:
-                yield notices.note_list(exp._topic_notes.get(kind, ()))
+            if kind in study.files.files and kind not in study.loaded.problems:
+                yield notices.note_list(exp.spot_info.notes.get(kind, ()))
         yield grid.meanings(exp), grid.undo()
         yield self._fold(
             "data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(study.fault)
@@ -232,17 +232,19 @@ class DataView(View):
             title, notes = f"What was assumed ({len(exp.notes)})", partial(notices.note_list, exp.notes)
             yield self._fold("data.notes", title, notes, open=not folded)
         if self._parent is None:
-            yield self._fold("data.quality", "Quality", lambda: self._child(QualityView)._draw())
+            yield self._fold("data.quality", "Quality", lambda: self._embedded(QualityView))
 
     def _findings(self, exp: Experiment) -> Iterator[Any]:
-        findings = self._memory(check_design, exp)
+        findings = self._cache.last(check_design, exp)
         for i, finding in enumerate(findings):
             if finding.level == "problem":
-                yield notices.caution(f"data.finding.{i}", finding.text, self.state, self._values)
+                yield notices.caution(f"data.finding.{i}", finding, self.state, self._values)
             else:
-                yield ui.hint(plain(finding.text))
+                yield ui.hint(plain(finding))
         if faults := checked(exp).faults:
-            named = "; ".join(f"{listing(fault.channels, 3)} ({fault.problem})" for fault in faults[:_FEW])
+            named = "; ".join(
+                f"{listing(fault.channels, 3)} ({fault.values['problem']})" for fault in faults[:_FEW]
+            )
             yield ui.caution(
                 f"The sample check found {plural(len(faults), 'probable fault')}: {named}",
                 " and more" if len(faults) > _FEW else "",

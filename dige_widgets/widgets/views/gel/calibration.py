@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from dige_widgets.data.experiment import Experiment
+from dige_widgets.data.spots.calibration import uncalibrated
+from dige_widgets.data.spots.standards import from_landmarks
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
-from dige_widgets.gel.calibration import calibrate, uncalibrated
-from dige_widgets.gel.standards import from_landmarks
+from dige_widgets.gel.calibration import calibrate
 from dige_widgets.plugin.params import Param
 
 from ...core import ui
@@ -62,7 +63,7 @@ class CalibrationView(ResultPart):
         yield ui.node(
             ".minor", self._fold("calibration.landmarks", "From landmarks", landmarks, open=not identified)
         )
-        if exp.calibration and len(far := self._memory(_far_rows, exp)):
+        if exp.calibration and len(far := self._cache.last(_far_rows, exp)):
             yield ui.heading("Spots far from their protein's calculated values")
             yield ui.hint(
                 "A lighter spot may be a fragment, a heavier one glycosylated or bound to another, and a more "
@@ -105,7 +106,7 @@ class CalibrationView(ResultPart):
         # The fields are read now, as the last one typed may have come after this button was drawn.
         pi, weight = (self._values.get(f"calibration.{name}") for name in ("pi", "kda"))
         if len(self.state.selection) != 1 or not (pi or weight):
-            raise DigeError("Select one spot, and give its pI, its weight or both.")
+            raise DigeError("Select one spot, and give its pI, its weight or both.", code="landmark.invalid")
         mark = {self.state.selection[0]: (pi, weight and 1000 * weight)}
         from_landmarks(exp, mark)
         self._marks |= mark
@@ -117,7 +118,9 @@ class CalibrationView(ResultPart):
 
     def _remove(self) -> None:
         assert self.state.experiment
-        self.state.annotate(uncalibrated(self.state.experiment))
+        self.state.annotate(
+            self.state.experiment.with_spot_info(uncalibrated(self.state.experiment.spot_info))
+        )
 
 
 def _landmark_text(spot: str, pi: float | None, daltons: float | None) -> str:

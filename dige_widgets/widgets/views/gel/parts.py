@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dige_widgets._utils.memo import remembered
+from dige_widgets._utils.cache import memoize
 from dige_widgets.charts.parts.base import CHANGED, DOWN, UP
 from dige_widgets.charts.parts.spot_rows import ChangeScale
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
-from dige_widgets.gel.frame import frame_of, rulers, short_names, spot_calls
-from dige_widgets.imaging.picture import is_placed
+from dige_widgets.gel.frame import frame_of, is_placed, rulers, short_names, spot_calls
 from dige_widgets.imaging.placement import spot_landmarks
 from dige_widgets.imaging.shading import CONTRAST_RANGE, coded_levels, dark_on_light, window
 from dige_widgets.io import Upload
@@ -52,7 +51,7 @@ def gel(
     contrast: str | None,
     *,
     spots: Iterable[str] = (),
-    action: ui.Action | None = None,
+    action: ui.Handler | None = None,
     highlight: str | None = None,
     large: bool = False,
     marker: "Marker | None" = None,
@@ -116,7 +115,7 @@ def _spots_json(result: Result, contrast: str | None, provisional: bool) -> byte
     return f'{{"frame":{frame},"columns":{{{fixed},{_columns_json(own)}}}}}'.encode()
 
 
-@remembered
+@memoize
 def _whatever_the_result(exp: Experiment, provisional: bool) -> tuple[dict[str, Any], str, np.ndarray]:
     """The frame, the columns of the spots that have a position, and which spots those are."""
     frame, proteins = frame_of(exp, provisional), exp.proteins
@@ -182,7 +181,7 @@ class Marker:
     def _add_typed(self) -> None:
         at = [self._typed.get(axis) for axis in "xy"]
         if not self.spot or None in at:
-            raise DigeError("Give the spot, and its x and y in pixels.")
+            raise DigeError("Give the spot, and its x and y in pixels.", code="landmark.invalid")
         self.received({"at": at})
 
     def _remove(self, spot: str) -> None:
@@ -234,7 +233,7 @@ def picture_drop(id: str, title: str, give: Callable[[Upload], None]) -> ui.Node
 
     def given(files: list[Upload]) -> None:
         if len(files) != 1:
-            raise DigeError("Give one picture.")
+            raise DigeError("Give one picture.", code="file.several")
         give(files[0])
 
     return ui.node(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from dige_widgets import export
 from dige_widgets._utils.progress import Progress
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
-from dige_widgets.gel.preparative import FEWEST_LANDMARKS, carried
+from dige_widgets.gel.preparative import FEWEST_LANDMARKS, preparative_positions
 from dige_widgets.imaging.picture import GelImage
 from dige_widgets.io import Upload
 from dige_widgets.io.images import read_image
@@ -31,11 +32,14 @@ class PickingView(ResultPart):
     def _result_parts(self, result: Result) -> Iterable[Any]:
         exp = result.experiment
         if exp.x is None:
-            raise DigeError("A pick list needs the spots' coordinates. Add x and y columns to the volumes.")
+            raise DigeError(
+                "A pick list needs the spots' coordinates. Add x and y columns to the volumes.",
+                code="spots.no_positions",
+            )
         if self._spots_moved(exp):
             self._prepare()
         selected = tuple(spot for spot in self.state.selection if spot in exp.spots)
-        changed = self._memory(_changed, result)
+        changed = self._cache.last(_changed, result)
         options = {"selected": f"The {plural(len(selected), 'selected spot')}"} if selected else {}
         options["changed"] = f"The {plural(len(changed), 'spot')} that changed"
         which, spot_list = self._choice("export.spots", "Spots", options)
@@ -74,7 +78,9 @@ class PickingView(ResultPart):
     def _markers(self) -> Any:
         at = [self._values.get(f"export.{axis}{i}") for i in (1, 2) for axis in "xy"]
         if 0 < at.count(None) < 4:
-            raise DigeError("Give x and y of both reference markers, or leave all four empty.")
+            raise DigeError(
+                "Give x and y of both reference markers, or leave all four empty.", code="picking.markers"
+            )
         return None if None in at else [at[:2], at[2:]]
 
     def _preparative(self, result: Result, spots: tuple[str, ...]) -> Iterator[Any]:
@@ -85,15 +91,15 @@ class PickingView(ResultPart):
         )
         yield picture_drop("picking.picture", "The preparative gel's picture", self._take_picture)
         if self._upload:
-            image, reading = self._job("picking.read", partial(_fitted, self._upstream(result), self._upload))
-            yield reading
+            image, info = self._job("picking.read", partial(_fitted, self._upstream(result), self._upload))
+            yield info
             if image:
-                shown = self._memory(_on_picture, result, image, marker.marks)
+                shown = self._cache.last(_on_picture, result, image, marker.marks)
                 yield marker.prompt()
                 yield gel("picking.gel", shown, self.state.contrast, large=True, marker=marker)
         yield marker.controls(result.experiment)
         if len(marker.marks) >= FEWEST_LANDMARKS:
-            notes, warnings = self._memory(_errors, result, marker.marks, spots)
+            notes, warnings = self._cache.last(_errors, result, marker.marks, spots)
             yield ui.notes(notes), map(ui.caution, warnings)
 
 
@@ -108,7 +114,7 @@ def _fitted(result: Result, upload: Upload, progress: Progress) -> GelImage | No
 
 
 def _on_picture(result: Result, image: GelImage, marks: dict[str, list[float]]) -> Result:
-    exp = result.experiment._replace(image=image)
+    exp = result.experiment.with_spot_info(replace(result.experiment.spot_info, image=image))
     if marks:
         with suppress(DigeError):  # too few as yet
             exp = exp.with_image(image, marks)
@@ -119,6 +125,6 @@ def _errors(
     result: Result, marks: dict[str, list[float]], spots: tuple[str, ...]
 ) -> tuple[list[str], list[str]]:
     try:
-        return carried(result.experiment, marks, spots)[1:]
+        return preparative_positions(result.experiment, marks, spots)[1:]
     except DigeError as error:
         return [], [str(error)]

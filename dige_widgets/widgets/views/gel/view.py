@@ -12,7 +12,8 @@ from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
 from dige_widgets.export.figures import FORMATS
 from dige_widgets.export.gel_figure import LABELS, gel_figure
-from dige_widgets.imaging.picture import GelImage, is_placed
+from dige_widgets.gel.frame import is_placed
+from dige_widgets.imaging.picture import GelImage
 from dige_widgets.imaging.shading import CONTRAST_RANGE
 from dige_widgets.io import Upload
 from dige_widgets.io.images import read_image
@@ -50,7 +51,10 @@ class GelView(ResultView):
     def _result_parts(self, result: Result) -> Iterable[Any]:
         exp, state = result.experiment, self.state
         if exp.x is None:
-            raise DigeError("The gel needs the spots' positions. Add x and y columns to the volumes.")
+            raise DigeError(
+                "The gel needs the spots' positions. Add x and y columns to the volumes.",
+                code="spots.no_positions",
+            )
         if state.experiment and state.experiment.image is not self._marked:
             self._marker = None  # the picture was replaced from elsewhere
         figure, marker = self._child(GelFigureView), self._marker
@@ -60,7 +64,7 @@ class GelView(ResultView):
             yield picture_drop("gel.picture", "The gel's picture", self._fit)
         yield ui.status("gel.fitting", self._fitting)
         if exp.image:
-            yield (ui.hint if is_placed(exp) else ui.caution)(" ".join(exp._topic_notes.get("image", ())))
+            yield (ui.hint if is_placed(exp) else ui.caution)(" ".join(exp.spot_info.notes.get("image", ())))
         if marker and not is_placed(exp):
             yield ui.hint(
                 "The marks are only spread over the picture for now. Two landmarks near opposite corners place "
@@ -168,7 +172,8 @@ class GelFigureView(ResultPart):
         exp, look, contrast = result.experiment, self._look, self.state.contrast
         if exp.x is None:
             raise DigeError(
-                "The gel's figure needs the spots' positions. Add x and y columns to the volumes."
+                "The gel's figure needs the spots' positions. Add x and y columns to the volumes.",
+                code="spots.no_positions",
             )
         selected = [spot for spot in self.state.selection if spot in exp.spots]
         options = {"changed": f"Changed in {contrast}" if contrast else "None"}

@@ -7,15 +7,16 @@ from typing import Any
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.pipeline import Pipeline, Step
 from dige_widgets.engine.recommendation import Recommendation
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.errors import plural
 from dige_widgets.hookspecs import STAGES
-from dige_widgets.plugin.method_record import Method, Refusal
 from dige_widgets.plugin.params import Param
 from dige_widgets.plugin.registry import registry
 
+from ....engine.labels import pipeline_label
+from ....notes import Note
+from ....plugin.method_record import Method
+from ....plugin.registry import installed_methods
 from ...core import forms, ui
-from ...core.memory import installed_methods
 from ...core.wording import method_label, plain, stage_title
 from ...session.state import State
 from .. import notices
@@ -64,13 +65,13 @@ def _installed(stage: str, step: Step | None) -> Method | None:
     return registry().get(stage, step.name) if step and registry().has(stage, step.name) else None
 
 
-def _options(stage: str, best: Step | None, refused: Mapping[str, Refusal | None]) -> dict[str, str]:
+def _options(stage: str, best: Step | None, refused: Mapping[str, Note | None]) -> dict[str, str]:
     """A stage's methods, each with a word on why it is recommended or refused."""
     options = {"": "None"}
     for method in registry().methods(stage):
         options[method.name] = f"{method.label} ({method.name})"
         if reason := refused.get(method.name):
-            options[method.name] += f": {reason.brief}"
+            options[method.name] += f": {reason.values.get('brief', reason)}"
         elif best and best.name == method.name:
             options[method.name] += ": recommended"
     return options
@@ -97,8 +98,8 @@ class PipelineView(View):
             yield ui.hint("The pipeline can be chosen once there is data.")
             return
         exp, pipeline = state.experiment, state.pipeline
-        ready = self._memory(ready_made, exp, pipeline.contrasts, installed_methods())
-        choices = self._memory(choices_for, state, exp, pipeline, ready)
+        ready = self._cache.last(ready_made, exp, pipeline.contrasts, installed_methods())
+        choices = self._cache.last(choices_for, state, exp, pipeline, ready)
         opened = self._values.get("opened")
         panel = None
         if opened in STAGES:
@@ -196,7 +197,7 @@ class PipelineView(View):
         yield ui.node("p", choices.best.reason)
         for name, pipeline in choices.ready.items():
             why = choices.unready[name]
-            yield ui.hint(ui.node("b", name), f": {method_labels(pipeline)}", why and f". {plain(why)}")
+            yield ui.hint(ui.node("b", name), f": {pipeline_label(pipeline)}", why and f". {plain(why)}")
 
     def _stage_panel(
         self, stage: str, exp: Experiment, pipeline: Pipeline, choices: Choices

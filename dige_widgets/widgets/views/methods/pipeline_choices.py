@@ -8,7 +8,8 @@ from dige_widgets.engine.feasibility import offers, refusals
 from dige_widgets.engine.pipeline import Pipeline
 from dige_widgets.engine.recommendation import Recommendation, presets, recommend
 from dige_widgets.errors import DigeError
-from dige_widgets.plugin.method_record import Method, Refusal
+from dige_widgets.notes import Note
+from dige_widgets.plugin.method_record import Method
 
 from ...session.state import State
 
@@ -30,7 +31,7 @@ class Choices(ReadyMade):
     """What can follow from the steps in use, too."""
 
     #: By stage and method, why it cannot be chosen.
-    refused: dict[str, dict[str, Refusal | None]]
+    refused: dict[str, dict[str, Note | None]]
     #: What is recommended, given the stages that the user chose.
     given: Recommendation
 

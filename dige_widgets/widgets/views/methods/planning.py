@@ -48,7 +48,7 @@ class PlanningView(View):
         yield self._fold("planning.layout", "Which sample goes on which gel?", self._layout, open=True)
 
     def _power(self, result: Result) -> Iterator[Any]:
-        sized = self._memory(_with_a_size, result)
+        sized = self._cache.last(_with_a_size, result)
         contrast, contrasts = self._choice("planning.contrast", "Contrast", sized, self.state.contrast)
         fold, folds = self._setting("planning.fold", "Fold change to find", _FOLD)
         power, powers = self._setting("planning.power", "Power, %", _POWER)
@@ -117,7 +117,7 @@ class PlanningView(View):
         design, job = self._job("planning.arrange", work)
         yield job
         if design is not None:
-            yield self._table("planning.table").draw(self._memory(_by_gel, design))
+            yield self._table("planning.table").draw(self._cache.last(_by_gel, design))
             yield ui.row(
                 ui.download(
                     "planning.design", "Download the design file", "design.csv", lambda _: export.csv(design)
@@ -139,7 +139,7 @@ def _layout(
     groups: _Groups, paired: bool, times: tuple[str, ...], progress: Progress, **options: Any
 ) -> pd.DataFrame:
     if len(dict(groups)) < len(groups):
-        raise DigeError("Two groups have the same name. Rename one of them.")
+        raise DigeError("Two groups have the same name. Rename one of them.", code="design.repeated")
     progress("Arranging", 0, 1)
     if not paired and not times:
         return gel_layout(dict(groups), **options)

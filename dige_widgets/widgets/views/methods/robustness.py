@@ -11,16 +11,16 @@ from dige_widgets import charts, export
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.alternatives import alternatives
 from dige_widgets.engine.pipeline import Pipeline
-from dige_widgets.engine.result.names import method_labels
 from dige_widgets.engine.result.readable import fold_text, slope_column, with_names
 from dige_widgets.engine.result.result import Result
 from dige_widgets.plugin.params import Param
+from dige_widgets.plugin.registry import installed_methods
 from dige_widgets.robustness.comparison import Comparison, compare
 from dige_widgets.robustness.influence import Influence, leave_one_out
 from dige_widgets.robustness.spike_in import Trial, trial
 
+from ....engine.labels import pipeline_labels
 from ...core import ui
-from ...core.memory import installed_methods
 from .. import notices
 from ..view import ResultView
 
@@ -54,7 +54,7 @@ class RobustnessView(ResultView):
 
     def _pipelines(self, id: str, result: Result, crossed: bool) -> tuple[dict[str, Pipeline], ui.Node]:
         """The ticked pipelines by name, and the list to tick them in."""
-        known = self._memory(
+        known = self._cache.last(
             _crossed if crossed else _nearby, result.experiment, result.pipeline, installed_methods()
         )
         dropped = self._values.setdefault(f"{id}.dropped", set())
@@ -70,10 +70,8 @@ class RobustnessView(ResultView):
             yield ui.node(
                 ".ticks",
                 (
-                    ui.checkbox(
-                        f"{id}.{name}", method_labels(name), name not in dropped, partial(tick, [name])
-                    )
-                    for name in known
+                    ui.checkbox(f"{id}.{name}", label, name not in dropped, partial(tick, [name]))
+                    for name, label in pipeline_labels(known, short=False).items()
                 ),
             )
 
@@ -95,7 +93,7 @@ class RobustnessView(ResultView):
         )
         yield ui.headline(comparison.headline(contrast)), notices.note_list(comparison.notes)
         names = [name for name, other in comparison.results.items() if contrast in other.contrasts]
-        labels = {name: method_labels(name) for name in names}
+        labels = pipeline_labels({name: comparison.pipelines[name] for name in names}, short=False)
         first, firsts = self._choice("compare.first", "Left", labels)
         second, seconds = self._choice("compare.second", "Right", labels, names[:2][-1])
         linked = partial(ui.chart, on_select=self._select)
@@ -106,7 +104,7 @@ class RobustnessView(ResultView):
             linked("compare.agreement_plot", charts.agreement_plot, comparison, contrast),
         )
         yield self._table("compare.table").draw(
-            self._memory(_agreement, result, comparison, contrast),
+            self._cache.last(_agreement, result, comparison, contrast),
             formats=_FORMATS,
             chosen=set(self.state.selection),
             pick=self._select,
@@ -125,7 +123,7 @@ class RobustnessView(ResultView):
             contrast = self.state.contrast
             yield ui.headline(influence.headline(contrast)), notices.note_list(influence.notes)
             yield ui.chart("influence.influence_plot", charts.influence_plot, influence, contrast)
-            if len(rows := self._memory(_fragile, result, influence, contrast)):
+            if len(rows := self._cache.last(_fragile, result, influence, contrast)):
                 yield self._table("influence.table").draw(
                     rows, formats=_FORMATS, chosen=set(self.state.selection), pick=self._select
                 )
@@ -143,7 +141,7 @@ class RobustnessView(ResultView):
         if done:
             yield ui.headline(done.headline()), notices.note_list(done.notes)
             yield ui.chart("trial.trial_plot", charts.trial_plot, done)
-            yield self._table("trial.table").draw(self._memory(_scores, done), formats=_FORMATS)
+            yield self._table("trial.table").draw(self._cache.last(_scores, done), formats=_FORMATS)
 
 
 def _candidates(exp: Experiment, own: Pipeline, crossed: bool) -> dict[str, Pipeline]:
@@ -211,7 +209,7 @@ def _scores(done: Trial) -> pd.DataFrame:
         "false_share_se": "Their error",
     }
     return _renamed(
-        done.table.assign(pipeline=done.table["pipeline"].map(method_labels)),
+        done.table.assign(pipeline=done.table["pipeline"].map(pipeline_labels(done.pipelines, short=False))),
         pipeline="Pipeline",
         **shares,
         bias="Bias, log2",

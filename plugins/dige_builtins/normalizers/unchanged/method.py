@@ -56,15 +56,15 @@ class _Corrector:
         # Each channel against the mean of its gel's channels. Gels with as many channels are fitted together.
         for count in {len(columns) for columns in gels} - {1}:
             alike = np.array([columns for columns in gels if len(columns) == count])
-            for lot in _gel_lots(len(alike), count * len(weights)):
-                own = values[alike[lot]]
-                values[alike[lot]] = own - surface.trends(own - own.mean(axis=1, keepdims=True), final)
+            for chunk in _gel_chunks(len(alike), count * len(weights)):
+                own = values[alike[chunk]]
+                values[alike[chunk]] = own - surface.trends(own - own.mean(axis=1, keepdims=True), final)
         # Each gel against the mean of all. What its place does to all of its channels alike goes out with the
         # pool, or in comparing them, so it needs no surface. A spot on one gel alone says nothing here.
         between = self._curve.weighted(weights) if self._shared_gels else surface
         usual = np.where(np.isfinite(means).sum(axis=0) > 1, mean_of_seen(means, axis=0), np.nan)
-        for lot in _gel_lots(len(gels), len(weights)):
-            for columns, trend in zip(gels[lot], between.trends((means[lot] - usual)[:, None], final)):
+        for chunk in _gel_chunks(len(gels), len(weights)):
+            for columns, trend in zip(gels[chunk], between.trends((means[chunk] - usual)[:, None], final)):
                 values[columns] -= trend
         return values.T
 
@@ -73,7 +73,7 @@ class _Corrector:
         return [gel for gel, count in counts.items() if count < FEWEST_SPOTS]
 
 
-def _gel_lots(gels: int, values_each: int) -> Iterator[slice]:
+def _gel_chunks(gels: int, values_each: int) -> Iterator[slice]:
     """The gels, as many at a time as are fitted together."""
     step = max(_VALUES_AT_ONCE // values_each, 1)
     for start in range(0, gels, step):
@@ -120,7 +120,7 @@ def unchanged_spots(
       holds under 40% of them, or not clearly more than the changes to one side, a caution says that the unchanged spots cannot be told for sure.
     - **No spot has a say about itself.** Its correction is that of the fit without it, so a change keeps its size.
 
-    It assumes that the unchanged spots are the largest lot with one fold change. It looks at the labels, so
+    It assumes that the unchanged spots are the largest group with one fold change. It looks at the labels, so
     correct a swapped label before it, not after. Under 50 spots, all count as unchanged; under 40, channels are
     only shifted. `scale` is the last step of `loess_scale`, for gels that no pool ties together. The mean of a
     spot's log ratios is no intensity, and rises with its change, so a curve over it would take changes for bias.

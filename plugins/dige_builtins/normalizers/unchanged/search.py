@@ -32,7 +32,7 @@ class Found(NamedTuple):
 
 def _comparisons(exp: dige.Experiment) -> Iterator[dige.Effect]:
     """Each level against its factor's first, overall and at each level of another factor."""
-    factors = [name for name in exp.reading.factors if len(exp.levels(name)) > 1]
+    factors = [name for name in exp.design_info.factors if len(exp.levels(name)) > 1]
     for factor in factors:
         first, *others = exp.levels(factor)
         yield from (dige.effect(factor, level, first) for level in others)
@@ -79,9 +79,13 @@ def _is_doubtful(peak: Peak) -> bool:
 def _notes(doubtful: list[tuple[dige.Effect, Peak]], lopsided: list[tuple[dige.Effect, Peak]]) -> list[str]:
     if doubtful:
         return [
-            f"Caution: so many spots differ {_between(doubtful[0][0])} that the unchanged ones cannot be told for sure. "
-            "All fold changes may be shifted together, so check the directions against a protein that you know "
-            "to be constant."
+            dige.Note(
+                f"So many spots differ {_between(doubtful[0][0])} that the unchanged ones cannot be told for sure. "
+                "All fold changes may be shifted together, so check the directions against a protein that you know "
+                "to be constant.",
+                code="normalizer.doubtful",
+                level="caution",
+            )
         ]
     if lopsided:
         comparison, peak = lopsided[0]

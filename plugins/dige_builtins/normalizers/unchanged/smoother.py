@@ -102,8 +102,8 @@ class Fitter:
     ) -> None:
         self._weights = weights / max(weights.mean(), 1e-300)
         gram = np.zeros(penalty.shape)
-        for lot in _lots(len(weights)):
-            rooted = basis(lot) * np.sqrt(self._weights[lot])[:, None]
+        for chunk in _chunks(len(weights)):
+            rooted = basis(chunk) * np.sqrt(self._weights[chunk])[:, None]
             gram += rooted.T @ rooted
         # The level is in the basis thrice, and an empty corner of the gel has no data: a ridge settles both.
         inverse_root = np.linalg.inv(np.linalg.cholesky(gram + penalty + _RIDGE * np.eye(len(gram))))
@@ -113,8 +113,8 @@ class Fitter:
         self._penalty_share = np.maximum(1 - self._data_share, 1e-9)
         turn = inverse_root.T @ directions[:, known]
         self._basis = np.empty((len(weights), len(known)))
-        for lot in _lots(len(weights)):
-            self._basis[lot] = basis(lot) @ turn
+        for chunk in _chunks(len(weights)):
+            self._basis[chunk] = basis(chunk) @ turn
 
     def trends(self, values: np.ndarray, final: bool) -> np.ndarray:
         """Gels x channels x spots: the smooth part of the values. A spot with a NaN stays out of its gel's fit.
@@ -158,11 +158,11 @@ class Fitter:
         # A spot's own value pulls the fit towards it by its leverage, which would shrink its change. This is the
         # fit without the spot (Allen 1974, Technometrics 16:125). A lone spot keeps some pull, to stay stable.
         leverage = np.empty(weights.shape)
-        for lot in _lots(len(basis)):
+        for chunk in _chunks(len(basis)):
             dige.checkpoint()
             for own, inverse, size in zip(leverage, inverses, sizes):
-                rows = basis[lot, :size]
-                own[0, lot] = np.vecdot(rows @ inverse[:size, :size], rows)
+                rows = basis[chunk, :size]
+                own[0, chunk] = np.vecdot(rows @ inverse[:size, :size], rows)
         leverage = np.minimum(weights * leverage, 0.5)
         return (fitted - leverage * values) / (1 - leverage)
 
@@ -185,7 +185,7 @@ class Fitter:
         return _PENALTIES[best], np.maximum(sizes, 1)
 
 
-def _lots(spots: int) -> list[slice]:
+def _chunks(spots: int) -> list[slice]:
     """The spots, a few hundred at a time, so that their rows of the basis stay in the cache and no copy is large."""
     return [slice(start, start + 400) for start in range(0, spots, 400)]
 

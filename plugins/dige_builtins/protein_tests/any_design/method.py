@@ -44,7 +44,7 @@ def _needs(parameters: Mapping[str, Any]) -> Iterator[needs.Need]:
 
 
 def _allows_for(exp: dige.Experiment, parameters: Mapping[str, Any]) -> list[str]:
-    ignored = {exp.reading.roles[name] for name in parameters["ignore"]}
+    ignored = {exp.design_info.roles[name] for name in parameters["ignore"]}
     return [role for role in ("subject", "sample", "batch", "time", "factor") if role not in ignored]
 
 

@@ -68,7 +68,7 @@ def estimate_noise(
     data: dige.Experiment, x: np.ndarray, blocks: dict[str, np.ndarray], options: NoiseOptions
 ) -> Noise:
     """From the residuals of the design `x`."""
-    spots, groups = _some_spots(data.matrix), data.reading.codes(["group"])
+    spots, groups = _some_spots(data.matrix), data.design_info.codes(["group"])
 
     def weighted(weights: np.ndarray | None) -> Noise:
         return Noise(

@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sized
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import pandas as pd
 
-from ..errors import DigeError, listing, plural
-from .accessions import gene_date, genes_behind, plain_accession, protein_id, search_keys
-from .design.table import as_text
+from dige_widgets._utils.text import as_text
+from dige_widgets.errors import DigeError, listing, plural
 
-if TYPE_CHECKING:
-    from .experiment import Experiment
+from .accessions import gene_date, genes_behind, plain_accession, protein_id, search_keys
 
 TEXT_COLUMNS = ("spot", "accession", "name", "gene")
 #: `pi` and `mw` are calculated from the sequence. `mw` is in daltons, and `coverage` in percent.
 NUMBER_COLUMNS = ("rank", "score", "pi", "mw", "peptides", "coverage")
 COLUMNS = (*TEXT_COLUMNS, *NUMBER_COLUMNS)
-
-#: Set -> member as it was named -> the spots that it brings without any identification.
-SetMembers = Mapping[str, Mapping[str, Iterable[str]]]
 
 
 def no_proteins() -> pd.DataFrame:
@@ -45,12 +39,14 @@ def checked_proteins(table: pd.DataFrame) -> pd.DataFrame:
     """
     if not isinstance(table, pd.DataFrame):
         raise DigeError(
-            "The identifications must be a table. Read a file with dige.io.read_proteins(file) first."
+            "The identifications must be a table. Read a file with dige.io.read_proteins(file) first.",
+            code="argument.type",
         )
     if "spot" not in table or not any(name in table for name in TEXT_COLUMNS[1:]):
         raise DigeError(
             f"The identifications need the columns 'spot' and 'accession', and have {listing(table.columns)}. "
-            "dige.io.read_proteins(table) understands other names."
+            "dige.io.read_proteins(table) understands other names.",
+            code="proteins.no_column",
         )
     given = table.reset_index(drop=True).reindex(columns=list(COLUMNS))
     rows = pd.DataFrame(
@@ -72,7 +68,8 @@ def _numbers(cells: pd.Series, spots: pd.Series) -> pd.Series:
         if as_text(cell):
             raise DigeError(
                 f"The identifications give spot '{spots[row]}' the {cells.name} '{cell}', which is not a number. "
-                "Correct or empty it, or read the table with dige.io.read_proteins(table)."
+                "Correct or empty it, or read the table with dige.io.read_proteins(table).",
+                code="proteins.not_a_number",
             )
     return numbers
 
@@ -132,37 +129,14 @@ def spots_of(member: str, by_key: Mapping[str, set[str]]) -> set[str]:
     return set().union(*(by_key.get(key, ()) for key in search_keys(member)))
 
 
-def attach_proteins(exp: Experiment, table: pd.DataFrame | None) -> Experiment:
-    """`exp` with these identifications in place of any earlier ones.
-
-    Parameters
-    ----------
-    exp : Experiment
-    table : DataFrame or None
-        See `checked_proteins`. The sentences in `table.attrs["notes"]` become notes. None removes the
-        identifications.
-
-    Returns
-    -------
-    Experiment
-        Its sets of accessions or genes are matched anew, and the notes on earlier identifications are gone.
-    """
+def identifications_of(spots: pd.Index, table: pd.DataFrame | None) -> tuple[pd.DataFrame, list[str]]:
+    """The checked rows of `table` that are about these spots, and notes, which begin with `table.attrs["notes"]`."""
     proteins = no_proteins() if table is None else checked_proteins(table)
     notes = [] if table is None else list(table.attrs.get("notes", ()))
     if len(proteins):
-        proteins = _on_known_spots(proteins, exp.spots, notes)
+        proteins = _on_known_spots(proteins, spots, notes)
         notes += _date_notes(proteins) + _sharing_notes(proteins)
-    exp = with_topic(exp._replace(_proteins=proteins), "proteins", notes)
-    if exp.calibration is not None:
-        exp = exp.calibration._renewed(exp)  # its flags compare each spot with its proteins
-    return with_set_members(exp, {})
-
-
-def with_topic(exp: Experiment, topic: str, notes: list[str]) -> Experiment:
-    """Put `notes` in place of the earlier ones on this topic, which would no longer be true."""
-    outdated = exp._topic_notes.get(topic, ())
-    kept = tuple(note for note in exp.notes if note not in outdated)
-    return exp._replace(notes=kept, _topic_notes={**exp._topic_notes, topic: tuple(notes)}).with_notes(*notes)
+    return proteins, notes
 
 
 def _spot_key(spot: str) -> str:
@@ -187,7 +161,8 @@ def _on_known_spots(proteins: pd.DataFrame, spots: pd.Index, notes: list[str]) -
     if not ids:
         raise DigeError(
             f"No identified spot ({listing(named, 3)}) is a spot of the study ({listing(spots, 3)}). "
-            "Check that the files belong together, and that both use the matched (master) spot numbers."
+            "Check that the files belong together, and that both use the matched (master) spot numbers.",
+            code="proteins.unmatched",
         )
     if unknown := [spot for spot in named if spot not in ids]:
         notes.append(
@@ -228,55 +203,5 @@ def _sharing_notes(proteins: pd.DataFrame) -> list[str]:
             f"The protein is one of several that the search could not tell apart, such as "
             f"'{either['accession'].iloc[0]}', in spot {listing(either['spot'].unique(), 5)}. "
             "In sets, each of them brings the spot."
-        )
-    return notes
-
-
-def with_set_members(exp: Experiment, added: SetMembers) -> Experiment:
-    """`exp` with more sets whose members are proteins or genes, and with all such sets matched anew.
-
-    The members' names are kept, since the identifications that tell their spots may come later.
-    """
-    named = {**exp._set_members, **added}
-    if not named:
-        return exp
-    by_key, spots = spots_by_key(exp._proteins), set(exp.spots)
-    identified = {member: spots_of(member, by_key) for member in set().union(*named.values())}
-    sets, found = {}, set()
-    for name, members in named.items():
-        own = {member: identified[member].union(known) & spots for member, known in members.items()}
-        found |= {member for member in own if own[member]}
-        sets[name] = set().union(*own.values())
-    order = {spot: row for row, spot in enumerate(exp.spots)}
-    others = {name: members for name, members in exp._sets.items() if name not in named}
-    filled = {name: tuple(sorted(own, key=order.__getitem__)) for name, own in sets.items() if own}
-    exp = exp._replace(_sets=others | filled, _set_members=named, picked_sets=exp.picked_sets - added.keys())
-
-    notes = []
-    if any(identified.values()):
-        notes.append(
-            "The sets' members were found through the identifications. Each brings all of its spots."
-        )
-    if not found and exp._proteins.empty:
-        notes.append(
-            f"The sets name proteins or genes ({listing(sorted(identified), 3)}), and no spot is identified yet. "
-            "They will be used once the identifications are added."
-        )
-    else:
-        notes += left_out_notes(sorted(identified.keys() - found), len(identified), sets)
-    return with_topic(exp, "sets", notes)
-
-
-def left_out_notes(unknown: list[str], n_members: int, sets: Mapping[str, Sized]) -> list[str]:
-    """Notes on the members that have no spot, and on the sets that are left with none."""
-    notes = []
-    if unknown:
-        notes.append(
-            f"Left out of the sets, because the data lacks them: {plural(len(unknown), 'member')} "
-            f"of {n_members:,} ({listing(unknown, 5)})."
-        )
-    if empty := [name for name, spots in sets.items() if not spots]:
-        notes.append(
-            f"Left out, having no spot in the data: {plural(len(empty), 'set')} ({listing(empty, 5)})."
         )
     return notes

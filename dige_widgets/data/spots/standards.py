@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.design.table import as_text
-from ..data.experiment import Experiment
-from ..data.proteins import protein_ids
-from ..errors import DigeError, listing
+from dige_widgets._utils.text import as_text
+from dige_widgets.errors import DigeError, listing
+from dige_widgets.imaging.calibration import placed_proteins
+
+from ...imaging.picture import Spots
+from .proteins import protein_ids
 
 #: No protein on a gel weighs less than this in daltons, or more in kilodaltons.
 _KILO = 1000
@@ -31,22 +33,19 @@ _FORMS = (
 )
 
 
-def from_proteins(exp: Experiment) -> pd.DataFrame:
+def from_proteins(exp: Spots) -> pd.DataFrame:
     """A row for each identified spot and protein."""
-    proteins = exp.proteins
-    x, y = exp.coordinates()[exp.spots.get_indexer(proteins["spot"])].T
-    table = proteins.assign(standard=protein_ids(proteins), x=x, y=y)
-    # Search engines write 0 for what they do not know.
-    return table.assign(pi=table["pi"].where(table["pi"] > 0), mw=table["mw"].where(table["mw"] > 0))
+    return placed_proteins(exp).assign(standard=protein_ids(exp.proteins))
 
 
-def from_landmarks(exp: Experiment, landmarks: Any) -> tuple[pd.DataFrame, list[str]]:
+def from_landmarks(exp: Spots, landmarks: Any) -> tuple[pd.DataFrame, list[str]]:
     """A row for each landmark, which also keeps its `spot` ('' if it has none), and notes on what was assumed."""
     given = _table(landmarks)
     spots = given["spot"].astype(object).map(as_text)
     if unknown := [spot for spot in spots if spot and spot not in exp.spots]:
         raise DigeError(
-            f"The landmark {listing(unknown)} is no spot of the study. Use the results table's ids."
+            f"The landmark {listing(unknown)} is no spot of the study. Use the results table's ids.",
+            code="landmark.unknown_spot",
         )
     names = [spot or f"no. {row}" for row, spot in enumerate(spots, 1)]
     table = pd.DataFrame({"standard": names, "spot": spots})
@@ -56,7 +55,8 @@ def from_landmarks(exp: Experiment, landmarks: Any) -> tuple[pd.DataFrame, list[
     table.loc[named, ["x", "y"]] = exp.coordinates()[exp.spots.get_indexer(spots[named])]
     if unplaced := list(table["standard"][table["x"].isna() & table["y"].isna()]):
         raise DigeError(
-            f"The landmark {listing(unplaced)} has no position. Choose a spot that has an x and a y."
+            f"The landmark {listing(unplaced)} has no position. Choose a spot that has an x and a y.",
+            code="spots.no_positions",
         )
     in_kilodaltons = table["mw"] < _KILO
     table.loc[in_kilodaltons, "mw"] *= _KILO
@@ -77,7 +77,7 @@ def _table(landmarks: Any) -> pd.DataFrame:
             ]
         table = pd.DataFrame(landmarks)
     except (TypeError, ValueError):
-        raise DigeError(f"The landmarks cannot be understood. {_FORMS}") from None
+        raise DigeError(f"The landmarks cannot be understood. {_FORMS}", code="landmark.invalid") from None
     if isinstance(table.columns, pd.RangeIndex) and table.shape[1] in (3, 4):
         table.columns = ["spot", "pi", "mw"] if table.shape[1] == 3 else ["x", "y", "pi", "mw"]
     table = table.rename(columns=_column)
@@ -87,7 +87,7 @@ def _table(landmarks: Any) -> pd.DataFrame:
         table = table.rename_axis("spot").reset_index()
     table = table.loc[:, table.columns.isin(list(_COLUMNS))]
     if table.columns.has_duplicates or not {"pi", "mw"} & set(table) or not {"spot", "x", "y"} & set(table):
-        raise DigeError(f"The landmarks cannot be understood. {_FORMS}")
+        raise DigeError(f"The landmarks cannot be understood. {_FORMS}", code="landmark.invalid")
     return table.reindex(columns=list(_COLUMNS)).reset_index(drop=True)
 
 
@@ -109,6 +109,7 @@ def _number(cell: Any, column: str, landmark: str) -> float:
             column, f"number as its {column}"
         )
         raise DigeError(
-            f"The landmark '{landmark}' needs a {wanted}, not '{cell}'. Correct it, or leave it empty."
+            f"The landmark '{landmark}' needs a {wanted}, not '{cell}'. Correct it, or leave it empty.",
+            code="landmark.invalid",
         )
     return number
