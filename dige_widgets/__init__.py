@@ -17,8 +17,9 @@ with collector_paused():
     from .data.experiment import Experiment
     from .data.model.matrix import model_matrix
     from .engine.analysis import analyze
-    from .engine.pipeline import Pipeline
-    from .engine.recommendation import presets, recommend
+    from .engine.extensions import presets
+    from .engine.pipeline import Pipeline, chain
+    from .engine.recommendation import recommend
     from .engine.result.result import Result
     from .errors import Cancelled, DigeError
     from .hookspecs import hookimpl
@@ -102,6 +103,7 @@ __all__ = [
     "analyze",
     "bias_scores",
     "calibrate",
+    "chain",
     "charts",
     "check_design",
     "check_samples",

@@ -4,9 +4,10 @@ import copy
 import sys
 import warnings
 from functools import cache
+from pathlib import Path
 
 import joblib
-from jupyter_core.paths import jupyter_config_path
+from jupyter_core.paths import jupyter_config_path, jupyter_data_dir
 from traitlets import Dict, Float, Int, List, TraitError, Unicode
 from traitlets.config import Application, Config, Configurable, JSONFileConfigLoader, PyFileConfigLoader
 from traitlets.config.loader import ConfigFileNotFound
@@ -106,3 +107,8 @@ def _load(loader: PyFileConfigLoader | JSONFileConfigLoader, shared: bool) -> li
             f"that point are not in force; put them in {_OWN}.py."
         ]
     return []
+
+
+def recovery_folder() -> Path:
+    """Where all of this user's clicked work is kept."""
+    return Path(jupyter_data_dir(), "dige_widgets", "recovery")

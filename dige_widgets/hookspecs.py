@@ -1,4 +1,4 @@
-"""The six hooks. Each returns the `Method` records that a plugin adds to one stage."""
+"""The hooks. Each returns the `Method` records of one kind that a plugin adds, or None."""
 
 from __future__ import annotations
 
@@ -78,6 +78,50 @@ def dige_set_tests() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body
     """
 
 
+@hookspec
+def dige_readers() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
+    """Add readers of spot volumes, which are asked before the built-in layouts.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(upload) -> DataFrame or None`.
+    """
+
+
+@hookspec
+def dige_checks() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
+    """Add checks of a study. A plain `str` that one returns is a caution.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(exp) -> list of Note or str`.
+    """
+
+
+@hookspec
+def dige_charts() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
+    """Add charts to the Explorer's results and to the report.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(result, contrast) -> altair chart or None`.
+    """
+
+
+@hookspec
+def dige_presets() -> Iterable[Callable[..., Any]]:  # type: ignore[empty-body]
+    """Add ready-made pipelines.
+
+    Returns
+    -------
+    iterable of Method or callable
+        Each of the form `(exp) -> Pipeline or None`.
+    """
+
+
 #: The stages in the order that they run, each with its hook.
 HOOKS = {
     "normalizer": "dige_normalizers",
@@ -88,3 +132,6 @@ HOOKS = {
     "set_test": "dige_set_tests",
 }
 STAGES = tuple(HOOKS)
+
+#: All that a plugin can add, each kind with its hook. The further kinds are not steps of a pipeline.
+KINDS = HOOKS | {kind: f"dige_{kind}s" for kind in ("reader", "check", "chart", "preset")}

@@ -124,7 +124,8 @@ class Note(str):
         note = super().__new__(cls, _worded(flat, str))
         note.parts, note.code, note.level, note.values = flat, code, level, values
         note.channels = tuple(channels)
-        note.actions = tuple(dict.fromkeys([*(part for part in flat if isinstance(part, Action)), *actions]))
+        inside = [part for part in flat if isinstance(part, Action)]
+        note.actions = (*inside, *(action for action in actions if action not in inside))
         return note
 
     def __str__(self) -> "Note":

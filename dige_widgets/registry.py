@@ -1,5 +1,6 @@
 """The installed methods. The registry itself is `plugin.registry`; its names have their public home here."""
 
-from .plugin.registry import NOTEBOOK, Problem, Registry, methods, register, registry
+from .plugin.problems import Problem
+from .plugin.registry import NOTEBOOK, Registry, methods, register, registry
 
 __all__ = ["NOTEBOOK", "Problem", "Registry", "methods", "register", "registry"]

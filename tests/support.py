@@ -45,3 +45,18 @@ def assert_table_matches(table, reference, tolerance=1e-6):
     assert set(ours.index) == set(theirs.index)
     for column in theirs:
         assert_close(ours.loc[theirs.index, column], theirs[column], tolerance)
+
+
+def codes(notes):
+    return [note.code for note in notes]
+
+
+def note(notes, code):
+    """The one note with this code."""
+    (found,) = [note for note in notes if note.code == code]
+    return found
+
+
+def refused(code, naming=None):
+    """Expect a DigeError with this code, whose message matches `naming`: the file, cell or choice at fault."""
+    return pytest.raises(dige.DigeError, match=naming, check=lambda error: error.code == code)

@@ -1,12 +1,15 @@
 """Cells of tables as text."""
 
+import unicodedata
+
 import pandas as pd
 
 
 def as_text(value: object) -> str:
     """A cell as a label: 1.0 is '1', and a missing cell is ''."""
     if isinstance(value, str):
-        return value.strip()
+        # macOS writes an accented letter as two characters, which look the same as the one.
+        return value.strip() if value.isascii() else unicodedata.normalize("NFC", value).strip()
     if pd.isna(value):
         return ""
     if isinstance(value, float) and value.is_integer():

@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 from .. import export
+from .._utils.paths import refuse_overwriting, user_path
 from .._utils.progress import Progress, reporting, silent
 from ..engine.analysis import analyze
 from ..engine.pipeline import Pipeline
@@ -36,8 +37,13 @@ _SETTINGS = ("permutations", "seed", "min_fold", "min_present", "n_jobs")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_inputs(parser)
     add = parser.add_argument
-    add("--pipeline", metavar="JSON", help="a pipeline.json (default: the one recommended for the design)")
-    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to; made if need be")
+    add(
+        "--pipeline",
+        type=user_path,
+        metavar="JSON",
+        help="a pipeline.json (default: the one recommended for the design)",
+    )
+    add("--out", type=user_path, required=True, metavar="DIR", help="the folder to write to; made if need be")
     add("--quiet", action="store_true", help="show no progress")
 
     add_questions(
@@ -57,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     warn_of_broken_plugins()
     out = arguments.out
-    _check_folder(out, given_files(arguments))
+    _check_folder(out, [*given_files(arguments), *filter(None, [arguments.pipeline])])
     pipeline = None if arguments.pipeline is None else Pipeline.from_json(arguments.pipeline)
     steps = {stage: getattr(arguments, stage) for stage in STAGES}
     choices = {stage: None if name == "off" else name for stage, name in steps.items() if name}
@@ -91,7 +97,10 @@ def _files(result: Result, progress: Progress) -> dict[str, Exported]:
         contrasts = result.contrasts or [None]
         for i, contrast in enumerate(contrasts):
             progress("Drawing the gel", i, len(contrasts))
-            files[f"results-gel-{i + 1}.png"] = export.gel_figure(result, contrast=contrast, format="png")
+            try:
+                files[f"results-gel-{i + 1}.png"] = export.gel_figure(result, contrast=contrast, format="png")
+            except DigeError as error:  # it costs only this figure
+                report.notes += (f"The picture of the gel was left out. {error}",)
     return files
 
 
@@ -124,20 +133,14 @@ def _tell(result: Result, further: list[str]) -> None:
 
 def _check_folder(out: Path, inputs: list[Path]) -> None:
     """Refuse now what would otherwise fail, or destroy an input, after the long work."""
-    nearest = next(folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+    nearest = next((folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder)), out)
+    if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):  # noqa: PTH112
         raise DigeError(
             f"'{nearest}' is not a folder that you can write to. Choose another --out.",
             code="output.not_writable",
         )
     optional = [path.name for path in out.glob("results-*") if _OPTIONAL.fullmatch(path.name)]
-    outputs = {(out / name).resolve() for name in (*OUTPUTS, *optional)}
-    for given in inputs:
-        if given.resolve() in outputs:
-            raise DigeError(
-                f"The results would overwrite your file '{given}'. Choose another --out.",
-                code="output.overwrites_input",
-            )
+    refuse_overwriting([out / name for name in (*OUTPUTS, *optional)], inputs)
 
 
 def _announcing(bar: Progress) -> Progress:

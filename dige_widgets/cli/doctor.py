@@ -8,18 +8,22 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
-from importlib.metadata import PackageNotFoundError, requires, version
+from difflib import get_close_matches
+from importlib.metadata import PackageNotFoundError, entry_points, requires, version
 from pathlib import Path
 
 import psutil
 from jupyter_core.paths import jupyter_config_path, jupyter_path
 
-from ..config import CONFIG_NAMES, settings
+from ..config import CONFIG_NAMES, recovery_folder, settings
 from ..engine.pipeline import Step
 from ..errors import DigeError, choices_hint, plural
-from ..hookspecs import STAGES
-from ..plugin.registry import registry
+from ..export.renderer import render
+from ..hookspecs import PROJECT, STAGES
+from ..plugin.origins import package_version
+from ..plugin.registry import installed_methods, registry
 
 _PROBLEM = "PROBLEM: "
 _FRONT_ENDS = ("notebook", "voila", "jupyterhub")
@@ -36,6 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
         "Versions": _versions(),
         "Settings": _settings(),
         "Plugins": _plugins(),
+        "Figures": _figures(),
+        "Recovery": _recovery(),
         "Widgets": _widgets(arguments.server),
     }
     problems = 0
@@ -51,6 +57,11 @@ def run(arguments: argparse.Namespace) -> int:
     return int(problems > 0)
 
 
+def _quoted(word: str) -> str:
+    """Double quotes are the ones that cmd.exe and Unix shells both understand."""
+    return f'"{word}"' if re.search(r"[\s<>,\[]", word) else word
+
+
 def _installed(name: str) -> str | None:
     try:
         return version(name)
@@ -64,9 +75,7 @@ def _versions() -> Iterator[str]:
     for requirement in requires("dige-widgets") or ():
         if "extra ==" not in requirement:
             name = re.split(r"[^\w.-]", requirement)[0]
-            missing = (
-                f"{_PROBLEM}{name} is missing. Install it: {sys.executable} -m pip install '{requirement}'"
-            )
+            missing = f"{_PROBLEM}{name} is missing. Install it: {_quoted(sys.executable)} -m pip install {_quoted(requirement)}"
             yield f"{name} {number}" if (number := _installed(name)) else missing
     yield from (f"{name} {number}" for name in _FRONT_ENDS if (number := _installed(name)))
 
@@ -81,6 +90,11 @@ def _settings() -> Iterator[str]:
     yield from (f"{name} = {getattr(current, name)!r}" for name in names)
     for name in current.config.DigeWidgets.keys() - names:
         yield f"{_PROBLEM}'{name}' is not a setting, and has no effect. {choices_hint(name, names)}"
+    for section in current.config:
+        if section != "DigeWidgets" and get_close_matches(
+            section.casefold(), ["digewidgets", "dige"], cutoff=0.7
+        ):
+            yield f"{_PROBLEM}The section c.{section} has no effect. Write c.DigeWidgets."
     for stage, given in current.defaults.items():
         try:
             if stage not in STAGES:
@@ -93,12 +107,41 @@ def _settings() -> Iterator[str]:
 
 def _plugins() -> Iterator[str]:
     found = registry()
-    owners = [method.plugin for stage in STAGES for method in found.methods(stage)]
+    owners = [method.plugin for method in installed_methods()]
     yield from (
         f"{name} {number}: {plural(owners.count(name), 'method')}" for name, number in found.plugins.items()
     )
-    yield from (f"{name}: disabled by the configuration" for name in found.disabled)
+    installed = [point.name for point in entry_points(group=PROJECT)]
+    for name in found.disabled:
+        if name in installed or package_version(name):
+            yield f"{name}: disabled by the configuration"
+        else:
+            yield f"{_PROBLEM}disabled_plugins names '{name}', which is not installed. {choices_hint(name, installed)}"
     yield from (f"{_PROBLEM}{problem}" for problem in found.problems)
+
+
+def _figures() -> Iterator[str]:
+    try:
+        render("vegalite_to_svg", {"data": {"values": [{}]}, "mark": "point"})
+        yield "Figures can be drawn."
+    except DigeError:
+        yield (
+            f"{_PROBLEM}Figures cannot be drawn. Reinstall vl-convert-python, and limit memory with cgroups in place "
+            "of ulimit -v, because vl-convert reserves far more address space than it uses."
+        )
+
+
+def _recovery() -> Iterator[str]:
+    if not settings().recovery_days:
+        yield "Clicked work is not kept."
+        return
+    folder = recovery_folder()
+    try:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        yield f"Clicked work is kept in {folder}."
+    except OSError as error:
+        yield f"{_PROBLEM}Clicked work cannot be kept in {folder}: {error.strerror}. Set JUPYTER_DATA_DIR to a writable folder."
 
 
 def _widgets(server: str | None) -> Iterator[str]:
@@ -122,11 +165,23 @@ def _widgets(server: str | None) -> Iterator[str]:
 def _python_of_server() -> str | None:
     """Known when this runs in a notebook's cell, whose kernel is told the server's process."""
     try:
-        command = psutil.Process(int(os.environ["JPY_PARENT_PID"])).cmdline()[0]
+        parent = int(os.environ["JPY_PARENT_PID"])
+        if (
+            platform.system() == "Windows"
+        ):  # there it is a handle, so the server is looked for among the ancestors
+            commands = [process.cmdline() for process in psutil.Process().parents()]
+            command = next(
+                words[0]
+                for words in commands
+                if re.search(r"(?i)jupyter[-_]?(lab|notebook|server|hub)", " ".join(words[1:3]))
+            )
+        else:
+            command = psutil.Process(parent).cmdline()[0]
     except (
         KeyError,
         ValueError,
         IndexError,
+        StopIteration,
         psutil.Error,
     ):  # not in a kernel, or the process may not be looked at
         return None

@@ -1,9 +1,11 @@
 """The options of `dige run` that say what to read and how."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
+from .._utils.paths import matches, user_path
 from ..data.experiment import SCALES, Experiment
 from ..gel.calibration import calibrate
 from ..io import ROLES, read
@@ -14,18 +16,24 @@ _PLAIN = ("image", "scale", "standardized", "pool", "min_quality", "decimal", "e
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("volumes", nargs="+", type=Path, metavar="VOLUMES", help="the spot volumes: one file, or one a gel")
-    add("--design", type=Path, metavar="FILE", help="the design, unless the volumes hold it")
+    add(
+        "volumes",
+        nargs="+",
+        type=user_path,
+        metavar="VOLUMES",
+        help="the spot volumes: one file, or one a gel",
+    )
+    add("--design", type=user_path, metavar="FILE", help="the design, unless the volumes hold it")
     add("--sets", metavar="FILE", help="protein sets: a file, or the name of a column of the volumes")
     add(
         "--proteins",
         nargs="+",
         action="extend",
-        type=Path,
+        type=user_path,
         metavar="FILE",
         help="the identifications: a table, Mascot exports, or a folder of them",
     )
-    add("--image", type=Path, metavar="FILE", help="the gel's picture: PNG, JPEG or TIFF")
+    add("--image", type=user_path, metavar="FILE", help="the gel's picture: PNG, JPEG or TIFF")
     add("--calibrate", action="store_true", help="fit pI and molecular weight to the identified proteins")
 
     add = parser.add_argument_group("reading (by default, told from the files)").add_argument
@@ -58,7 +66,8 @@ def given_files(arguments: argparse.Namespace) -> list[Path]:
         *(arguments.proteins or ()),
         arguments.image,
     ]
-    return [Path(file) for file in given if file]
+    paths = [path for file in given if file for path in matches(file)]
+    return [inner for path in paths for inner in (path.glob("*") if os.path.isdir(path) else [path])]  # noqa: PTH112
 
 
 def read_inputs(arguments: argparse.Namespace) -> Experiment:

@@ -6,9 +6,8 @@ import sys
 import textwrap
 
 from ..errors import DigeError, choices_hint
-from ..hookspecs import STAGES
 from ..plugin.method_record import Method
-from ..plugin.registry import registry
+from ..plugin.registry import installed_methods, registry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     warn_of_broken_plugins()
-    installed = [method for stage in STAGES for method in registry().methods(stage)]
+    installed = installed_methods()
     if arguments.name is None:
         print(_overview(installed))
     elif named := [method for method in installed if method.name == arguments.name]:

@@ -103,6 +103,7 @@ class Experiment:
     #: The spots' intensities, once `matrix` no longer holds them.
     _intensity: np.ndarray | None = None
     _tables: Mapping[str, pd.DataFrame] = {}
+    _covariates: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -264,6 +265,11 @@ class Experiment:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tables that the normalizer gave with its values, by title."""
         return {title: table.copy() for title, table in self._tables.items()}
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """Channels x the covariates that a normalization model estimated, or None. `dige.model_matrix` has them."""
+        return None if self._covariates is None else self._covariates.reindex(self.channels)
 
     @property
     def annotations(self) -> pd.DataFrame:
@@ -668,7 +674,9 @@ class Experiment:
 
 
 #: The fields whose public names are properties that give more than, or a copy of, what is kept.
-_KEPT = {name: f"_{name}" for name in ("design", "standardized", "notes", "intensity", "tables")}
+_KEPT = {
+    name: f"_{name}" for name in ("design", "standardized", "notes", "intensity", "tables", "covariates")
+}
 
 
 def parts_of(exp: Experiment) -> dict[str, Any]:

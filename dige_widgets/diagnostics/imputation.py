@@ -12,7 +12,6 @@ from .._utils import html
 from .._utils.progress import Progress, reporting
 from .._utils.threads import limited_threads
 from ..data.experiment import Experiment, derive
-from ..engine.feasibility import plugin_errors
 from ..engine.pipeline import Pipeline, Step
 from ..engine.recommendation import recommend
 from ..engine.result.result import Result
@@ -21,6 +20,7 @@ from ..engine.steps import stages
 from ..errors import DigeError, choices_hint, plural
 from ..plugin.method_record import Method, Parameters
 from ..plugin.params import Param
+from ..plugin.problems import plugin_errors
 from ..plugin.registry import registry
 from ..stats import mean_of_seen
 

@@ -3,8 +3,9 @@
 from ..data.design.contrasts import Question
 from ..data.experiment import Experiment
 from ..plugin.method_record import Method, ignored_columns
+from ..plugin.problems import plugin_errors
 from ..plugin.registry import registry
-from .feasibility import inputs, plugin_errors, refusals
+from .feasibility import inputs, refusals
 from .pipeline import Pipeline
 from .recommendation import recommend
 

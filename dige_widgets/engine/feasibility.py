@@ -1,7 +1,6 @@
 """Decides, without running anything, whether a pipeline can take an experiment."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,27 +13,11 @@ from ..errors import DigeError
 from ..hookspecs import STAGES
 from ..needs import SETS, TWO_GROUPS, VOLUMES
 from ..notes import Note, as_note
+from ..plugin.chains import links_of
 from ..plugin.method_record import Method, Parameters, lacking
+from ..plugin.problems import plugin_errors
 from ..plugin.registry import registry
 from .pipeline import Pipeline, Step
-
-
-@contextmanager
-def plugin_errors(method: Method) -> Iterator[None]:
-    """Report whatever goes wrong inside as that method's failure, with its plugin's name."""
-    try:
-        yield
-    except DigeError as error:
-        error.stage = error.stage or method.kind
-        raise
-    except (Exception, SystemExit) as error:
-        raise DigeError(
-            f"The {method.kind.replace('_', ' ')} '{method.name}' of the plugin '{method.plugin}' failed "
-            f"({type(error).__name__}: {error}). Choose another method, and tell the plugin's author.",
-            method.kind,
-            code="plugin.failed",
-        ) from error
-
 
 # Judging every installed method asks for these a hundred times, after every change in the Explorer.
 _logged, _ratios, _samples = map(memoize, (Experiment.log2, Experiment.ratios, Experiment.samples))
@@ -57,7 +40,13 @@ def outline(method: Method, parameters: Parameters, exp: Experiment) -> Experime
 
 @memoize
 def _own_refusal(exp: Experiment, method: Method, parameters: tuple[tuple[str, Any], ...]) -> Note | None:
-    return method.refusal(exp, dict(parameters))
+    for link, own in links_of(method, dict(parameters)):
+        exp = input_for(link, own, exp)
+        if reason := link.refusal(exp, own):
+            return reason
+        if link is not method:
+            exp = outline(link, own, exp)
+    return None
 
 
 def _refusal(stage: str, step: Step, exp: Experiment, pipeline: Pipeline) -> Note | None:

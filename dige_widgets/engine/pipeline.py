@@ -6,13 +6,14 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from .._utils import html
+from .._utils.paths import user_path
 from ..data.design.contrasts import Question, as_questions, contrast_name, from_stored, to_stored
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
+from ..plugin.chains import JOINT
 from ..plugin.method_record import Method
 from ..plugin.params import Param
 from ..plugin.registry import registry
@@ -248,7 +249,7 @@ class Pipeline:
             if isinstance(source, os.PathLike) or (
                 isinstance(source, str) and source.lstrip()[:1] not in "{["
             ):
-                where, source = f"The pipeline file '{source}'", Path(source).read_bytes()
+                where, source = f"The pipeline file '{source}'", user_path(source).read_bytes()
             stored = json.loads(source)
         except OSError as error:
             raise DigeError(
@@ -326,3 +327,47 @@ def _only(stored: Any, keys: Sequence[str]) -> dict[str, Any]:
     for key in stored.keys() - keys:
         raise DigeError(f"'{key}' is not a known key. {choices_hint(key, keys)}", code="pipeline.invalid")
     return stored
+
+
+def chain(*normalizers: Any) -> Step:
+    """Join normalizers into one step that runs them in order.
+
+    Parameters
+    ----------
+    *normalizers : str or (str, dict)
+        Each a normalizer's name, or its name and parameters.
+
+    Returns
+    -------
+    Step
+        For `normalizer=`. Its name is theirs joined by ' + ', and its parameters are numbered, as in '2.span'.
+
+    Examples
+    --------
+    >>> dige.analyze(exp, normalizer=dige.chain("vsn", ("unchanged_spots", {"intensity": False})))
+    """
+    links = [link for given in normalizers for link in unchained(Step.of("normalizer", given))]
+    if not links:
+        raise DigeError("chain needs at least one normalizer.", "normalizer", code="argument.value")
+    if len(links) == 1:
+        return links[0]
+    params = {
+        f"{number}.{name}": v for number, link in enumerate(links, 1) for name, v in link.params.items()
+    }
+    plugins = [link.plugin for link in links]
+    return Step(JOINT.join(link.name for link in links), params, JOINT.join(plugins) if any(plugins) else "")
+
+
+def unchained(step: Step | None) -> list[Step]:
+    """The normalizers that a step runs."""
+    if step is None or JOINT not in step.name:
+        return [step] if step else []
+    names = step.name.split(JOINT)
+    return [
+        Step(
+            name,
+            {key.partition(".")[2]: v for key, v in step.params.items() if key.startswith(f"{number}.")},
+            plugin,
+        )
+        for number, (name, plugin) in enumerate(zip(names, step.plugin.split(JOINT) + [""] * len(names)), 1)
+    ]

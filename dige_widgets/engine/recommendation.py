@@ -1,4 +1,4 @@
-"""The pipeline that suits a design, and each paper's own. The only host code that knows methods by name."""
+"""The pipeline that suits a design. The only host code that knows methods by name."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ..data.design.contrasts import as_pair, columns_of
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
 from ..hookspecs import STAGES
-from ..needs import SETS, SHARED_GELS
+from ..needs import SHARED_GELS
 from ..notes import joined
 from ..stats import column_quantiles, mean_of_seen
 from .feasibility import refusals, stage_output
@@ -247,31 +247,3 @@ def looks_normalized(exp: Experiment) -> bool:
     medians = column_quantiles(exp.matrix, 0.5)
     medians = medians[np.isfinite(medians)]
     return not len(medians) or bool(abs(np.median(medians)) < 1 or np.ptp(medians) < 0.02)
-
-
-def presets(exp: Experiment) -> dict[str, Pipeline]:
-    """Each paper's own analysis.
-
-    Parameters
-    ----------
-    exp : Experiment
-        The study. Its design may not allow all of them.
-
-    Returns
-    -------
-    dict of Pipeline
-        By the paper's short name, such as 'Kultima 2006'.
-    """
-    sets = "depps" if SETS.met(exp) else None
-    papers = {
-        "Fernández 2008": Pipeline(normalizer="log2", model="m6", test="protein_model", adjuster="none"),
-        "Jung 2005": Pipeline(normalizer="vsn", imputer="knn", test="split_plot", adjuster="none"),
-        "Jung 2009": Pipeline(normalizer="decyder_pool", test=("welch_t", {"min_n": 5}), adjuster="by"),
-        "Kultima 2006": Pipeline(
-            normalizer="sc_2d_quantile",
-            test=("moderated_t", {"pool": "channel", "min_df": 11}),
-            adjuster=("permutation_fdr", {"alpha": 0.3}),
-            set_test=sets,
-        ),
-    }
-    return {name: pipeline.replace(permutations=settings().permutations) for name, pipeline in papers.items()}

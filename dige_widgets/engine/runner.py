@@ -16,6 +16,7 @@ from ..config import settings
 from ..data.experiment import Experiment
 from ..errors import DigeError
 from ..notes import as_note, revised
+from .extensions import plugin_checks
 from .feasibility import contrasts_of, require
 from .permutation import Pass, Tally, Tested, permute
 from .pipeline import Pipeline
@@ -24,6 +25,7 @@ from .steps import stages
 from .steps.conclusion import Chosen, conclude
 from .steps.filters import rare_spots, without_spots
 from .steps.group_shift import shift_cautions
+from .steps.reruns import covariate_note, with_p_values
 from .steps.set_units import with_units
 
 T = TypeVar("T")
@@ -74,7 +76,7 @@ class Runner:
         return self._test(key, _within_limit(result, chosen), chosen, workers, progress)
 
     def _findings(self, pipeline: Pipeline) -> list[str]:
-        """The design check and the sample check. Where both name a channel, the sample check says more."""
+        """The checks of the design, of the samples and of plugins. Where the first two name a channel, the sample check says more."""
         exp = self.experiment
         findings = check_design(exp)
         if pipeline.test:
@@ -87,7 +89,7 @@ class Runner:
             else one
             for one in findings
         ]
-        return [*notes, *sample_cautions(exp)]
+        return [*notes, *sample_cautions(exp), *plugin_checks(exp)]
 
     def _prepare(
         self, pipeline: Pipeline, chosen: dict[str, Chosen], progress: Progress
@@ -126,6 +128,15 @@ class Runner:
         contrasts = contrasts_of(self.experiment, pipeline)
         key = (_key(key, chosen["test"]), contrasts)
         estimates = self.cache.answer(key, stages.estimate, *chosen["test"], exp, contrasts)
+        if isinstance(estimates, stages.Ranking):
+            key = (key, pipeline.permutations, pipeline.seed)
+            run = Tested(*chosen["test"], exp, contrasts, estimates)
+            estimates = self.cache.answer(key, with_p_values, run, pipeline, workers, progress)
+        if exp.covariates is not None:
+            run = Tested(*chosen["test"], exp, contrasts, estimates)
+            result = replace(
+                result, notes=[*result.notes, self.cache.answer((key, "covariates"), covariate_note, run)]
+            )
         rare = rare_spots(self.experiment, pipeline.min_present)
         tested = without_spots(Tested(*chosen["test"], exp, contrasts, estimates), rare)
         key = (key, pipeline.min_present)

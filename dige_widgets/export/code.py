@@ -5,7 +5,7 @@ import os
 import textwrap
 from collections.abc import Iterable
 
-from ..engine.pipeline import Pipeline
+from ..engine.pipeline import Pipeline, unchained
 from ..engine.result.result import Result
 from ..plugin.registry import NOTEBOOK, registry
 from .files import Exported, FilePath, deliver, require_result
@@ -13,6 +13,10 @@ from .provenance import provenance_of
 from .saved.archive import save, selected
 
 _IMPORT = "import dige_widgets as dige"
+_PRINT = """# A Windows console may lack some of the letters.
+encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+print(str(result).encode(encoding, "replace").decode(encoding))
+"""
 
 
 def python(
@@ -50,15 +54,17 @@ def python(
         if step.plugin == NOTEBOOK
     ]
     analysis = result.pipeline.to_python().removeprefix(_IMPORT).strip()
-    plugins = {step.plugin for step in result.pipeline.steps.values()}
-    imports = "\n".join([_IMPORT, *(f"import {name}" for name in sorted(plugins & registry().imported))])
+    plugins = {link.plugin for step in result.pipeline.steps.values() for link in unchained(step)}
+    imports = "\n".join(
+        ["import sys\n", _IMPORT, *(f"import {name}" for name in sorted(plugins & registry().imported))]
+    )
     if data is None:
         exp = result.experiment.with_image(None)
         if result.experiment.image:
             notes.append("The gel's picture is not in the script. A saved analysis keeps it.")
         bare = save(Result(experiment=exp, pipeline=Pipeline(), normalized=exp, prepared=exp))
         blocks = [
-            f"import base64\n\n{imports}\n",
+            f"import base64\n{imports}\n",
             f"def run(exp):\n{textwrap.indent(analysis, '    ')}\n    return result\n",
             "# The values, design, annotations, sets and proteins, packed as a saved analysis.\n"
             f'DATA = """\n{base64.encodebytes(bare).decode()}"""',
@@ -69,7 +75,7 @@ def python(
     if spots := selected(result, selection):
         blocks.append(f"selection = {list(spots)!r}")
     header = "\n".join(f"# {line}" for text in comments + notes for line in textwrap.wrap(_inert(text), 100))
-    return deliver("\n\n".join([header, *blocks, "print(result)\n"]).encode(), path, notes)
+    return deliver("\n\n".join([header, *blocks, _PRINT]).encode(), path, notes)
 
 
 def _inert(text: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 from ..errors import DigeError, choices_hint
 from ..plugin.params import Param
 from .files import Exported, FilePath, checked_path, deliver
+from .renderer import render
 
 FORMATS = ("svg", "png", "pdf")
 _SCALE = Param(name="scale", kind="float", low=0.25, high=10)
@@ -36,7 +37,6 @@ def figure(
     >>> dige.export.figure(dige.charts.volcano(result), "volcano.svg")
     """
     import altair as alt
-    import vl_convert
 
     if not isinstance(chart, alt.TopLevelMixin):
         raise DigeError(
@@ -50,11 +50,11 @@ def figure(
         offline: dict[str, Any] = {"allowed_base_urls": []}
         if format == "png":
             # vl_convert enlarges by ppi / 72, and a screen has 96 pixels an inch.
-            content = vl_convert.vegalite_to_png(spec, scale=0.75, ppi=96 * _SCALE.checked(scale), **offline)
+            content = render("vegalite_to_png", spec, scale=0.75, ppi=96 * _SCALE.checked(scale), **offline)
         elif format == "pdf":
-            content = vl_convert.vegalite_to_pdf(spec, **offline)
+            content = render("vegalite_to_pdf", spec, **offline)
         else:
-            content = vl_convert.vegalite_to_svg(spec, **offline).encode()
+            content = render("vegalite_to_svg", spec, **offline).encode()
     except (ValueError, alt.MaxRowsError) as error:
         reason = " ".join(str(error).splitlines()[:2]).rstrip(".")
         raise DigeError(f"The figure cannot be drawn: {reason}.", code="figure.failed") from None

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from .._utils.paths import refuse_overwriting, user_path
 from ..engine.result.result import Result
 from ..errors import DigeError
 
@@ -50,7 +51,7 @@ def checked_path(path: object) -> Path:
             f"The path must be a file's name, not {type(path).__name__}. Give the result first.",
             code="argument.type",
         )
-    return Path(path).expanduser()
+    return user_path(path)
 
 
 def require_result(result: object) -> None:
@@ -68,6 +69,7 @@ def write_all(files: Mapping[Path, bytes | None]) -> None:
     Each is first written beside its place. Moving it in can still fail, as when Excel holds the old file
     open, so the old files are copied first, and put back then.
     """
+    refuse_overwriting(files)
     drafts: dict[Path, Path] = {}
     copies: dict[Path, Path] = {}
     changed: list[Path] = []
@@ -82,7 +84,9 @@ def write_all(files: Mapping[Path, bytes | None]) -> None:
                 _write_draft(drafts[path], content, like=path)
             if path.exists() and len(files) > 1:  # a single move is whole by itself
                 copies[path] = _beside(path, "old")
-                shutil.copy2(path, copies[path])
+                shutil.copyfile(path, copies[path])
+                with suppress(OSError):
+                    shutil.copystat(path, copies[path])
         for path in files:
             if path in drafts:
                 drafts[path].replace(path.resolve())
@@ -111,7 +115,7 @@ def _beside(path: Path, ending: str) -> Path:
 
 def _write_draft(draft: Path, content: bytes, like: Path) -> None:
     with draft.open("xb") as file:
-        if like.exists():
+        with suppress(OSError):  # there is no such file yet, or this is a network share that has no modes
             shutil.copymode(like, draft)
         file.write(content)
         file.flush()

@@ -16,6 +16,7 @@ from ..imaging.shading import CONTRAST_RANGE, dark_on_light, jpeg, shaded
 from ..plugin.params import Param
 from .figures import chosen_format
 from .files import Exported, FilePath, deliver, require_result
+from .renderer import render
 from .saved.archive import selected
 
 LABELS = {"both": "Spot and protein", "spot": "Spot", "protein": "Protein", "none": "None"}
@@ -119,15 +120,13 @@ def gel_figure(
 def _converted(svg: str, format: str) -> bytes:
     if format == "svg":
         return svg.encode()
-    import vl_convert
-
     # vl_convert takes a pixel for a point, 1/72 inch, and ours are 1/96.
     in_points = re.sub(
         r'(width|height)="(\d+)"', lambda size: f'{size[1]}="{0.75 * int(size[2])}"', svg, count=2
     )
     if format == "png":
-        return vl_convert.svg_to_png(in_points, ppi=_DOTS_PER_INCH)
-    return vl_convert.svg_to_pdf(in_points)
+        return render("svg_to_png", in_points, ppi=_DOTS_PER_INCH)
+    return render("svg_to_pdf", in_points)
 
 
 def _missing_parts(result: Result, frame: Frame) -> list[str]:

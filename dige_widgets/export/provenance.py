@@ -8,7 +8,7 @@ from importlib.metadata import version
 import numpy as np
 
 from ..data.experiment import Experiment
-from ..engine.pipeline import Step
+from ..engine.pipeline import Step, unchained
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural
 from ..notes import MODEL, as_note
@@ -83,7 +83,8 @@ def provenance_of(result: Result) -> Provenance:
         return result.provenance
     steps, installed = result.pipeline.steps, registry().plugins
     versions = {"dige_widgets": version("dige-widgets")}
-    versions |= {step.plugin: installed[step.plugin] for step in steps.values() if step.plugin in installed}
+    used = [link.plugin for step in steps.values() for link in unchained(step)]
+    versions |= {plugin: installed[plugin] for plugin in used if plugin in installed}
     versions |= {"Python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     methods = {stage: _described(stage, step) for stage, step in steps.items()}
     if any(_IF_CITED in method.citation for method in methods.values()):

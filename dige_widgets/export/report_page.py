@@ -23,7 +23,7 @@ _SCALE = 2
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Figure:
     """`make` gives an Altair chart, or a finished SVG file."""
 

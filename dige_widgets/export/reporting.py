@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._utils.progress import Progress
 from ..checks.samples import checked
+from ..engine.extensions import plugin_charts
 from ..engine.labels import pipeline_label
 from ..engine.result import readable
 from ..engine.result.result import Result
@@ -118,6 +119,8 @@ def _contrasts(result: Result) -> Iterator[Block]:
         called = rows[rows["Call"] != ""]
         if i < _MAX_DRAWN_CONTRASTS:
             yield list(_contrast_figures(result, contrast, any_call=len(called) > 0))
+            for method, chart, failure in plugin_charts(result, contrast):
+                yield aside(failure) if failure else [Figure(method.summary or method.label, chart.copy)]
         else:
             yield aside(f"Only the first {_MAX_DRAWN_CONTRASTS} contrasts are drawn.")
         if len(called):

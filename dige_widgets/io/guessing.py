@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import DigeError
-from ..notes import Action, Note
-from .images import is_image
+from ..notes import Action, Note, as_note
+from .decoding import is_image
 from .kinds import holds_proteins, kind_of_table
 from .sets.layouts import gmt_pairs
 from .sources import Source, load
@@ -38,6 +38,8 @@ def guess_kind(source: Any) -> str | None:
 
 
 def _kind_of_file(source: Source) -> str | None:
+    if any(note.code == "plugin.read" for note in source.notes):
+        return "volumes"
     file = start_of(source)
     if isinstance(file.content, bytes) and is_image(file.content):
         return "image"
@@ -88,8 +90,11 @@ def naming_identifications(sources: Iterable[Source], given_as: Options) -> Iter
     """If the reading inside fails and one of these files identifies spots, say that in place of the symptom."""
     try:
         yield
-    except DigeError:
+    except DigeError as error:
         refuse_identifications(sources, given_as)
+        # A plugin's reader that failed may have been the one for this file.
+        if failures := [f" {note}" for source in sources for note in source.notes if note.is_caution]:
+            raise DigeError(Note(as_note(error), *dict.fromkeys(failures)), code=error.code) from None
         raise
 
 

@@ -1,6 +1,7 @@
 """What the names of columns, gels, dyes and images mean."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -74,7 +75,9 @@ _EDGES = " _.:,;-/|()[]"
 @lru_cache(maxsize=20_000)
 def key(name: str) -> str:
     """A name without its case, spacing, punctuation and leading zeros: 'Gel_01.Cy3' is 'gel1cy3'."""
-    name = re.sub(r"(?<=\d)[\W_]+(?=\d)", "~", _EXTENSION.sub("", name).casefold())
+    name = re.sub(
+        r"(?<=\d)[\W_]+(?=\d)", "~", unicodedata.normalize("NFC", _EXTENSION.sub("", name)).casefold()
+    )
     return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"[^\w~+%]|_", "", name)) or name
 
 

@@ -4,12 +4,12 @@ import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._utils.paths import files_in, user_path
 from .._utils.text import as_text
 from ..data.experiment import SCALES, Experiment, derive
 from ..errors import DigeError, choices_hint
@@ -336,10 +336,7 @@ def _identifications(source: Any, tables: list[Table]) -> pd.DataFrame:
 
 def _load_proteins(given: Any) -> list[Source]:
     """As `load`, but a folder stands for the tables in it: a study has a Mascot export for each of its spots."""
-    if isinstance(given, str | os.PathLike) and os.path.isdir(os.path.expanduser(given)):  # noqa: PTH111, PTH112
-        files = [path for path in Path(given).expanduser().iterdir() if not path.name.startswith((".", "~$"))]
-        tables = [
-            path for path in files if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".gz")
-        ]
+    if isinstance(given, str | os.PathLike) and os.path.isdir(user_path(given)):  # noqa: PTH112
+        tables = files_in(user_path(given), (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".gz"))
         given = sorted(tables, key=lambda path: natural(path.name))
     return load(given, "identifications")

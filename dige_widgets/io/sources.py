@@ -6,14 +6,21 @@ import os
 import re
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from .._utils.paths import matches, remember_input, user_path
+from .._utils.text import as_text
 from ..errors import DigeError
+from ..notes import Note
+from ..plugin.method_record import Method
+from ..plugin.problems import attempt
+from ..plugin.registry import registry
 from .limits import LIMITS, check_limit
 
 
@@ -49,6 +56,8 @@ class Source:
     stem: str
     content: bytes | pd.DataFrame = field(repr=False)
     stem_is_given: bool = False
+    #: Which plugin read it, and which failed on it.
+    notes: tuple[Note, ...] = ()
 
     @property
     def is_workbook(self) -> bool:
@@ -59,16 +68,24 @@ class Source:
 
 
 def load(given: Any, kind: str) -> list[Source]:
-    """One source, a list of them, or a dict that gives each the name of its gel or spot."""
+    """One source, a list of them, or a dict that gives each the name of its gel or spot.
+
+    The plugins' readers are asked about each file that may hold volumes.
+    """
+    one = partial(_load_one, ask_readers=kind in ("volumes", "table"))
     if isinstance(given, Mapping):
-        loaded = {str(gel): _load_one(item, f"{kind} of '{gel}'") for gel, item in given.items()}
-        sources = [
-            Source(source.label, gel, source.content, stem_is_given=True) for gel, source in loaded.items()
+        loaded = {as_text(str(gel)): one(item, f"{kind} of '{gel}'") for gel, item in given.items()}
+        sources = [replace(source, stem=gel, stem_is_given=True) for gel, source in loaded.items()]
+    elif isinstance(given, list | tuple | str | os.PathLike):
+        listed = given if isinstance(given, list | tuple) else [given]
+        given = [
+            file
+            for item in listed
+            for file in (matches(item) if isinstance(item, str | os.PathLike) else [item])
         ]
-    elif isinstance(given, list | tuple):
-        sources = [_load_one(item, f"{kind} no. {i}") for i, item in enumerate(given, 1)]
+        sources = [one(item, f"{kind} no. {i}") for i, item in enumerate(given, 1)]
     else:
-        sources = [_load_one(given, kind)]
+        sources = [one(given, kind)]
     if not sources:
         raise DigeError(
             f"The list of files for the {kind} is empty. Check the folder and the file names.",
@@ -77,7 +94,7 @@ def load(given: Any, kind: str) -> list[Source]:
     return sources
 
 
-def _load_one(given: Any, what: str) -> Source:
+def _load_one(given: Any, what: str, ask_readers: bool) -> Source:
     if isinstance(given, pd.DataFrame):
         return Source(f"The table of {what}".replace("table of design", "design table"), "", given)
     if isinstance(given, Upload):
@@ -88,6 +105,8 @@ def _load_one(given: Any, what: str) -> Source:
         name, content = Path(given).name, _read_path(Path(given))
     elif hasattr(given, "read"):
         name = getattr(given, "name", "")
+        if isinstance(name, str) and os.path.lexists(name):
+            remember_input(Path(name))
         name, content = Path(name).name if isinstance(name, str) else "", _read_open(given, what)
     else:
         raise DigeError(
@@ -95,11 +114,34 @@ def _load_one(given: Any, what: str) -> Source:
             "Give a path, a DataFrame, bytes or an open file.",
             code="argument.type",
         )
+    name = as_text(name)
     label = f"'{name}'" if name else f"The {what} file"
     check_limit(label, len(content), "bytes")
-    if content.startswith(b"\x1f\x8b"):
+    stem = re.sub(r"(?i)(\.[a-z]{3,4})?(\.gz)?$", "", name)
+    table, notes = _from_readers(Upload(name, content), label) if ask_readers else (None, [])
+    if table is None and content.startswith(b"\x1f\x8b"):
         content = _unzipped(label, content)
-    return Source(label, re.sub(r"(?i)(\.[a-z]{3,4})?(\.gz)?$", "", name), content)
+    return Source(label, stem, content if table is None else table, notes=tuple(notes))
+
+
+def run_reader(method: Method, upload: Upload) -> pd.DataFrame | None:
+    table = method(upload)
+    if not isinstance(table, pd.DataFrame | None):
+        raise TypeError(f"it returned {type(table).__name__}, not a DataFrame or None")
+    return table
+
+
+def _from_readers(upload: Upload, label: str) -> tuple[pd.DataFrame | None, list[Note]]:
+    """The table of the first reader that knows the file."""
+    notes = []
+    for method in registry().methods("reader"):
+        table, failure = attempt(method, partial(run_reader, method, upload))
+        if failure:
+            notes.append(failure)
+        elif table is not None:
+            text = f"{label} was read by '{method.label}' of the plugin '{method.plugin}'."
+            return table, [*notes, Note(text, code="plugin.read", method=method.name)]
+    return None, notes
 
 
 def _read_path(path: Path) -> bytes:
@@ -108,7 +150,7 @@ def _read_path(path: Path) -> bytes:
             "That is a table's text, not a file name. Pass it as io.StringIO(text).", code="argument.type"
         )
     try:
-        path = path.expanduser()
+        path = user_path(path)
         if path.is_dir():
             raise DigeError(
                 f"'{path}' is a folder. Name a file, or give a list with one file per gel.",
@@ -116,6 +158,7 @@ def _read_path(path: Path) -> bytes:
             )
         check_limit(f"'{path.name}'", path.stat().st_size, "bytes")
         with path.open("rb") as file:
+            remember_input(path)
             return file.read(LIMITS["bytes"] + 1)
     except FileNotFoundError:
         near = get_close_matches(path.name, [other.name for other in path.parent.glob("*")], n=1)

@@ -2,17 +2,26 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 from .._utils import html
 from ..data.experiment import Experiment
 from ..errors import DigeError, choices_hint
+from ..hookspecs import KINDS
 from ..needs import Need
 from ..notes import Note
 from .params import Param, read_params
 
 Parameters = Mapping[str, Any]
+#: What each kind of method is called with, where that is not an experiment alone.
+_INPUTS = {
+    "test": ("exp", "contrasts"),
+    "adjuster": ("family",),
+    "set_test": ("family", "members"),
+    "reader": ("upload",),
+    "chart": ("result", "contrast"),
+}
 POOL_EFFECTS = ("keep", "subtract", "drop")
 
 
@@ -213,7 +222,7 @@ def method(
     needs : iterable of Need, or a function of the parameters
         What the data must have. If one is not met, the method is refused with the reason.
     pool : {'keep', 'subtract', 'drop'}, or a function of the parameters
-        What a normalizer does with the pool's channels.
+        What a normalizer does with the pool's channels. A test that leaves them unused on purpose says 'drop'.
     batch : callable, optional
         A test's fast form for permutations, `(exp, contrasts, **parameters) -> scorer`. The scorer takes
         permutations x channels of design rows (see `Experiment.relabelled`) and returns `Scores` of
@@ -294,3 +303,27 @@ def ignored_columns(method: Method, exp: Experiment, parameters: Parameters) -> 
 def lacking(method: Method, what: str, advice: str) -> Note:
     """The refusal of this method for the lack of `what`."""
     return Note(f"{method.label} needs {what}. ", advice, code="method.needs", brief=f"needs {what}")
+
+
+def checked_record(stage: str, record: Any, plugin: str) -> Method:
+    """The record of a function that can serve as a method of this kind."""
+    if stage not in KINDS:
+        raise DigeError(
+            f"'{stage}' is not a kind of method. {choices_hint(stage, KINDS)}", code="choice.unknown"
+        )
+    inputs = _INPUTS.get(stage, ("exp",))
+    try:
+        record = record if isinstance(record, Method) else method(record)
+        inspect.signature(record.function).bind(*inputs, **record.parameters())
+    except Exception as error:
+        raise DigeError(
+            f"{getattr(record, 'name', record)!r} is not a {stage}, which is a function of "
+            f"({', '.join(inputs)}) and typed parameters with defaults: {error}.",
+            code="plugin.invalid",
+        ) from None
+    if stage == "adjuster" and "alpha" not in record.parameters():
+        raise DigeError(
+            f"The adjuster '{record.name}' has no parameter 'alpha'. Add alpha: float = 0.05.",
+            code="plugin.invalid",
+        )
+    return replace(record, kind=stage, plugin=plugin)

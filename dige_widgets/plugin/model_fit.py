@@ -19,7 +19,8 @@ class ModelFit:
     Attributes
     ----------
     residuals : Experiment
-        The sample channels' residuals, which go on to the test: `exp.samples().with_values(...)`.
+        The sample channels' residuals, which go on to the test: `exp.samples().with_values(...)`, or
+        `exp.ratios()`.
     channel_variances : numpy.ndarray, optional
         The error variance of each sample channel.
     n_params : int, optional
@@ -30,6 +31,9 @@ class ModelFit:
         The names of the fixed terms, the random terms, and the columns that the variance depends on.
     tables : dict of pandas.DataFrame
         Tables to show with the fit, by title.
+    covariates : pandas.DataFrame, optional
+        Sample channels x covariates that were estimated from the data, as by SVA or RUV. The test fits them and
+        counts their degrees of freedom, so leave their effects in `residuals`.
     """
 
     residuals: Experiment
@@ -42,6 +46,7 @@ class ModelFit:
     random: frozenset[str] = frozenset()
     variance_by: frozenset[str] = frozenset()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    covariates: pd.DataFrame | None = None
 
     def _repr_html_(self) -> str:
         facts = {"Parameters": self.n_params, "Log likelihood": f"{self.loglik:.1f}"}

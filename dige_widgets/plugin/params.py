@@ -4,7 +4,7 @@ import inspect
 import math
 import types
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal
@@ -21,7 +21,7 @@ _KINDS = {bool: "bool", int: "int", float: "float", str: "text"}
 class Param:
     """Describes a method's parameter, for its form, its checks and the method reference.
 
-    The parameter's type is `bool`, `int`, `float`, `str`, a `Literal` of strings or `tuple[str, ...]`, each
+    The parameter's type is `bool`, `int`, `float`, `str`, a `Literal` of strings, `tuple[str, ...]` or `tuple[float, ...]`, each
     with or without `| None`. The fields from `name` on are filled in from the signature.
 
     Attributes
@@ -43,7 +43,7 @@ class Param:
         The words for the values of a `Literal`, where a value is not a word itself.
     name : str
         The argument's name.
-    kind : {'bool', 'int', 'float', 'text', 'choice', 'texts'}
+    kind : {'bool', 'int', 'float', 'text', 'choice', 'texts', 'numbers'}
         Its type.
     default : object
         Its default.
@@ -81,6 +81,7 @@ class Param:
             "float": "a number",
             "text": "a design column" if self.column else "text",
             "choice": f"one of {listing(self.choices, 20)}",
+            "numbers": "a list of numbers",
             "texts": "a list of design columns" if self.column else "a list of names",
         }[self.kind]
         words = ("above", "below") if self.strict else ("at least", "at most")
@@ -132,6 +133,9 @@ class Param:
         """
         if value is None and self.optional:
             return None
+        if self.kind == "numbers" and value is not None and not isinstance(value, str):
+            one = replace(self, kind="float", optional=False)
+            return tuple(map(one.checked, value if isinstance(value, Iterable) else [value]))
         if isinstance(value, bool | np.bool_):
             if self.kind == "bool":
                 return bool(value)
@@ -146,14 +150,19 @@ class Param:
                 return str(value)
             if self.kind == "texts":
                 return (str(value),)
-        elif self.kind == "texts" and isinstance(value, Sequence) and all(isinstance(v, str) for v in value):
-            return tuple(dict.fromkeys(map(str, value)))
+        elif self.kind == "texts" and isinstance(value, Collection) and all(map(_is_name, value)):
+            return tuple(dict.fromkeys(map(str, sorted(value, key=str) if isinstance(value, set) else value)))
         raise ValueError(f"{self.name} must be {self.rule}, not {value!r}")
 
     def _in_range(self, number: float) -> bool:
         low = -math.inf if self.low is None else self.low
         high = math.inf if self.high is None else self.high
         return math.isfinite(number) and (low < number < high if self.strict else low <= number <= high)
+
+
+def _is_name(value: object) -> bool:
+    """Spots' ids are text, but users write them as numbers."""
+    return isinstance(value, str | Integral) and not isinstance(value, bool)
 
 
 def read_params(function: Callable[..., Any]) -> tuple[Param, ...]:
@@ -176,10 +185,12 @@ def _read(arg: inspect.Parameter) -> Param:
     origin = typing.get_origin(hint)
     choices = typing.get_args(hint) if origin is Literal else ()
     kind = "choice" if choices else "texts" if tuple in (origin, hint) else _KINDS.get(hint)
+    if kind == "texts" and typing.get_args(hint) not in ((), (str, ...)):
+        kind = "numbers" if typing.get_args(hint) == (float, ...) else None
     if kind is None or not all(isinstance(choice, str) for choice in choices):
         raise TypeError(
             f"the parameter '{arg.name}' must be annotated as bool, int, float, str, "
-            "a Literal of strings or tuple[str, ...]"
+            "a Literal of strings, tuple[str, ...] or tuple[float, ...]"
         )
     label = param.label or arg.name.replace("_", " ").capitalize()
     param = replace(param, name=arg.name, kind=kind, choices=choices, optional=optional, label=label)

@@ -1,6 +1,6 @@
 """What tests, adjusters and set tests take and return."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -18,8 +18,9 @@ class Estimates:
 
     Attributes
     ----------
-    p : numpy.ndarray
-        Two-sided p-values. A spot is tested where this is not NaN.
+    p : numpy.ndarray or None
+        Two-sided p-values. A spot is tested where this is not NaN. With None, the p-values come from ranking
+        `evidence` among its values in permutations of the labels, pooled over the spots as in SAM.
     log2_fc, se, df : numpy.ndarray, optional
         The log2 change, its standard error, and that error's degrees of freedom.
     statistic : numpy.ndarray, optional
@@ -48,7 +49,7 @@ class Estimates:
     >>> dige.Estimates(p, log2_fc=difference, se=error, df=degrees)
     """
 
-    p: np.ndarray
+    p: Any
     _: KW_ONLY
     log2_fc: np.ndarray | None = None
     se: np.ndarray | None = None
@@ -120,6 +121,23 @@ class Null:
         return (reached + 1) / (total + 1)
 
 
+class _Lazy:
+    """A field that may be given as a function, which is then called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, record: Any, owner: Any = None) -> Any:
+        if record is None:
+            return None  # the field's default
+        if callable(value := vars(record)[self._name]):
+            value = vars(record)[self._name] = value()
+        return value
+
+    def __set__(self, record: Any, value: Any) -> None:
+        vars(record)[self._name] = value
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Family:
     """The tested spots of one contrast, as an adjuster or a set test gets them.
@@ -138,6 +156,14 @@ class Family:
         The tested spots' ids.
     intensity : numpy.ndarray or None
         Their mean log2 intensities, to weigh them by; None for data that was read as ratios.
+    se, df : numpy.ndarray
+        As in `Estimates`; NaN if the test gives none.
+    residuals : numpy.ndarray
+        Tested spots x sample channels: what the fixed effects of `dige.model_matrix` leave, and in a paired
+        study the subjects too; NaN for gaps.
+    permuted : callable
+        `permuted(count)` gives the test's `Scores` under so many permutations of the labels, or under every
+        arrangement if there are fewer, as permutations x tested spots.
     """
 
     p: np.ndarray
@@ -150,6 +176,10 @@ class Family:
     null: Null | None = None
     spots: np.ndarray | None = None
     intensity: np.ndarray | None = None
+    se: np.ndarray | None = None
+    df: np.ndarray | None = None
+    residuals: _Lazy = _Lazy()
+    permuted: Callable[[int], Scores] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,57 +1,36 @@
 """Finds the installed methods. A broken plugin is an entry in `problems`, never a crash."""
 
-import inspect
 import sys
+import threading
 import weakref
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
-import pluggy
 
-from .. import hookspecs
 from ..config import settings
 from ..errors import DigeError, choices_hint
-from ..hookspecs import HOOKS, PROJECT, STAGES
-from ..notes import Note
-from .method_record import Method, method
+from ..hookspecs import KINDS, PROJECT, STAGES
+from .chains import JOINT, chain_of
+from .hooks import Hooks
+from .method_record import Method, checked_record
 from .origins import package_version, plugin_with
+from .problems import Problem, describe
 
 NOTEBOOK = "notebook"
 _OWN_DISTRIBUTION = "dige-widgets"
-_INPUTS = {"test": ("exp", "contrasts"), "adjuster": ("family",), "set_test": ("family", "members")}
 #: By plugin, then stage and name, what installed modules gave to `register`. Python imports a module only
 #: once, so these are kept for whichever registry is loaded later.
 _DECLARED: dict[str, dict[tuple[str, str], Method]] = {}
-
-
-class Problem(Note):
-    """A note on what is wrong with a plugin.
-
-    Attributes
-    ----------
-    plugin : str
-        The plugin's name.
-    message : str
-        The rest of the sentence.
-    """
-
-    plugin: str
-    message: str
-
-    def __new__(cls, plugin: str, message: str = "") -> "Problem":
-        problem = cast(
-            Problem, super().__new__(cls, f"The plugin '{plugin}' {message}", code="plugin", level="caution")
-        )
-        problem.plugin, problem.message = plugin, message
-        return problem
+#: By kind, the hooks' ranked records and their faults; and the records by kind and name, with all problems.
+_Offered = dict[str, tuple[list[tuple[int, Method]], list[Problem]]]
+_Found = tuple[dict[str, dict[str, Method]], list[Problem]]
 
 
 class Registry:
-    """The methods of each stage, by name. `registry()` gives the one that analyses use.
+    """The methods of each kind, by name. `registry()` gives the one that analyses use.
 
     Parameters
     ----------
@@ -60,23 +39,56 @@ class Registry:
 
     Attributes
     ----------
-    problems : list of Problem
-        What could not be loaded.
-    plugins : dict
-        Each loaded plugin's version, by name.
     imported : set of str
         Those of the plugins that have no entry point, and register their methods when imported.
     """
 
     def __init__(self, disabled: Iterable[str] = ()) -> None:
         self.disabled = tuple(disabled)
-        self.problems: list[Problem] = []
-        self.plugins: dict[str, str] = {}
         self.imported: set[str] = set()
-        self._methods: dict[str, dict[str, Method]] = {stage: {} for stage in STAGES}
+        self._versions: dict[str, str] = {}
+        self._unloaded: list[Problem] = []
+        #: By kind and name, what was given to `register`.
+        self._registered: dict[tuple[str, str], Method] = {}
         self._observers: list[weakref.WeakMethod[Callable[[], None]]] = []
-        self._manager = pluggy.PluginManager(PROJECT)
-        self._manager.add_hookspecs(hookspecs)
+        #: What the hooks gave, and all the records by kind. None after a change, until they are next needed.
+        self._offered: _Offered | None = None
+        self._found: _Found | None = None
+        self._lock = threading.RLock()
+        self._manager = Hooks(self._plugins_changed)
+
+    def _plugins_changed(self) -> None:
+        self._offered = self._found = None
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """Each loaded plugin's version, by name."""
+        names = [*(name for name, _ in self._manager.list_name_plugin()), *sorted(self.imported)]
+        return {name: self._versions.get(name, "") for name in names}
+
+    @property
+    def problems(self) -> list[Problem]:
+        """What could not be loaded."""
+        return [*self._unloaded, *self._current()[1]]
+
+    def _current(self) -> _Found:
+        if found := self._found:
+            return found
+        with self._lock:
+            if self._offered is None:
+                self._offered = {kind: self._manager.collect(kind) for kind in KINDS}
+            problems = [
+                problem
+                for name, _ in self._manager.list_name_plugin()
+                for problem in self._manager.mistakes(name, needs_a_hook=name not in _DECLARED)
+            ]
+            by_kind = {}
+            for kind, (ranked, faults) in self._offered.items():
+                registered = [(0, record) for record in self._registered.values() if record.kind == kind]
+                problems += faults
+                by_kind[kind] = _by_name([*ranked, *registered], problems)
+            self._found = found = (by_kind, problems)
+            return found
 
     def load_installed(self) -> None:
         """Load the entry-point group, this wheel's plugin first so that no stranger takes its names."""
@@ -87,20 +99,20 @@ class Registry:
             try:
                 plugin = point.load()
             except (Exception, SystemExit) as error:
-                self.problems.append(Problem(point.name, f"could not be imported: {_describe(error)}"))
+                self._unloaded.append(Problem(point.name, f"could not be imported: {describe(error)}"))
             else:
                 self.add_plugin(point.name, plugin, point.dist.version if point.dist else "")
-        failed = {problem.plugin for problem in self.problems} - self.plugins.keys()
+        failed = {problem.plugin for problem in self._unloaded} - self.plugins.keys()
         for plugin, records in list(_DECLARED.items()):
             if plugin not in failed and plugin not in self.disabled:
                 self._name_package(plugin)
-                for record in records.values():
-                    self._collect(record.kind, plugin, record)
+                self._registered |= records
+        self._found = None
 
     def _name_package(self, plugin: str) -> None:
         """List a package that registers methods among the plugins, unless its entry point did."""
         if plugin not in self.plugins:
-            self.plugins[plugin] = package_version(plugin) or ""
+            self._versions[plugin] = package_version(plugin) or ""
             self.imported.add(plugin)
 
     def add_plugin(self, name: str, plugin: object, version: str = "") -> None:
@@ -117,51 +129,22 @@ class Registry:
         """
         try:
             self._manager.register(plugin, name)
-        except Exception as error:
-            self.problems.append(Problem(name, f"could not be registered: {_describe(error)}"))
-            return
-        self.plugins[name] = version
-        stages = {hook: stage for stage, hook in HOOKS.items()}
-        callers = self._manager.get_hookcallers(plugin) or []
-        if not callers and name not in _DECLARED:
-            self.problems.append(Problem(name, "has no hook. Mark its hook functions with @dige.hookimpl."))
-        for caller in callers:
-            if caller.name not in stages:
-                hint = choices_hint(caller.name, stages)
-                self.problems.append(Problem(name, f"has an unknown hook '{caller.name}'. {hint}"))
-                continue
-            for implementation in caller.get_hookimpls():
-                if implementation.plugin is plugin:
-                    self._call_hook(stages[caller.name], name, implementation.function)
+        except (Exception, SystemExit) as error:
+            self._unloaded.append(Problem(name, f"could not be registered: {describe(error)}"))
+        else:
+            self._versions[name] = version
 
-    def _call_hook(self, stage: str, plugin: str, hook: Callable[[], Any]) -> None:
-        try:
-            returned = hook()
-            records = [returned] if callable(returned) else list(returned)
-        except Exception as error:
-            self.problems.append(Problem(plugin, f"failed in {HOOKS[stage]}: {_describe(error)}"))
-            return
-        for record in records:
-            self._collect(stage, plugin, record)
+    def remove_plugin(self, name: str) -> None:
+        """Take a plugin out, with all its methods.
 
-    def _collect(self, stage: str, plugin: str, record: Any) -> None:
-        try:
-            self._add(_checked(stage, record, plugin))
-        except DigeError as error:
-            self.problems.append(Problem(plugin, f"offers a method that was left out. {error}"))
-
-    def _add(self, record: Method, replacing: bool = False) -> None:
-        stage = record.kind
-        if taken := self._methods[stage].get(record.name):
-            # A plugin may give one function both to `register` and to a hook.
-            allowed = taken.plugin == record.plugin and (replacing or taken.function is record.function)
-            if not allowed:
-                raise DigeError(
-                    f"The {stage} name '{record.name}' is in use by '{taken.plugin}'. Choose another.",
-                    code="plugin.name_in_use",
-                )
-        # A new dict, since another thread may be going through the old one.
-        self._methods[stage] = self._methods[stage] | {record.name: record}
+        Parameters
+        ----------
+        name : str
+            The plugin's name.
+        """
+        self.imported.discard(name)
+        self._registered = {key: record for key, record in self._registered.items() if record.plugin != name}
+        self._manager.unregister(name=name)
 
     def register(self, stage: str, record: Method | Callable[..., Any], plugin: str = NOTEBOOK) -> Method:
         """Add one method, in place of an earlier one of that name and plugin.
@@ -180,8 +163,12 @@ class Registry:
         Method
             The record, with its kind and plugin.
         """
-        added = _checked(stage, record, plugin)
-        self._add(added, replacing=True)
+        added = checked_record(stage, record, plugin)
+        taken = self._current()[0][stage].get(added.name)
+        if taken and taken.plugin != plugin:
+            raise DigeError(_name_in_use(taken), code="plugin.name_in_use")
+        with self._lock:
+            self._registered, self._found = self._registered | {(stage, added.name): added}, None
         self._observers = [observer for observer in self._observers if observer()]
         for observer in self._observers:
             if callback := observer():
@@ -209,9 +196,9 @@ class Registry:
         Returns
         -------
         list of Method
-            In the order that they were added.
+            In the order that they were added, but those of a `tryfirst` hook first and of a `trylast` one last.
         """
-        return list(self._methods[stage].values())
+        return list(self._current()[0][stage].values())
 
     def has(self, stage: str, name: str) -> bool:
         """Whether a method is there.
@@ -225,7 +212,8 @@ class Registry:
         -------
         bool
         """
-        return name in self._methods[stage]
+        known = self._current()[0][stage]
+        return name in known or (stage == "normalizer" and all(part in known for part in name.split(JOINT)))
 
     def get(self, stage: str, name: str, plugin: str = "") -> Method:
         """The method of that name.
@@ -246,13 +234,17 @@ class Registry:
         DigeError
             If there is none; the message says how to get it.
         """
-        found = self._methods[stage].get(name)
+        known = self._current()[0][stage]
+        found = known.get(name)
+        if not found and stage == "normalizer" and JOINT in name:
+            links = zip(name.split(JOINT), [*plugin.split(JOINT), *[""] * len(name)])
+            return chain_of(tuple(self.get(stage, *link) for link in links))
         if found and plugin in ("", NOTEBOOK, found.plugin):
             return found
         what = f"{stage.replace('_', ' ')} '{name}'"
         broken = " ".join(str(problem) for problem in self.problems if plugin in ("", problem.plugin))
         if not plugin or plugin in self.plugins:
-            message = f"There is no {what}. {choices_hint(name, self._methods[stage])} {broken}"
+            message = f"There is no {what}. {choices_hint(name, known)} {broken}"
         elif plugin == NOTEBOOK:
             message = f"The {what} was registered in a notebook. Run the cell that registers it first."
         elif plugin in self.disabled:
@@ -268,32 +260,21 @@ class Registry:
         raise DigeError(message.strip(), stage, code="method.unknown")
 
 
-def _checked(stage: str, record: Any, plugin: str) -> Method:
-    """The record of a function that can serve in this stage."""
-    if stage not in STAGES:
-        raise DigeError(
-            f"'{stage}' is not a kind of method. {choices_hint(stage, STAGES)}", code="choice.unknown"
-        )
-    inputs = _INPUTS.get(stage, ("exp",))
-    try:
-        record = record if isinstance(record, Method) else method(record)
-        inspect.signature(record.function).bind(*inputs, **record.parameters())
-    except Exception as error:
-        raise DigeError(
-            f"{getattr(record, 'name', record)!r} is not a {stage}, which is a function of "
-            f"({', '.join(inputs)}) and typed parameters with defaults: {error}.",
-            code="plugin.invalid",
-        ) from None
-    if stage == "adjuster" and "alpha" not in record.parameters():
-        raise DigeError(
-            f"The adjuster '{record.name}' has no parameter 'alpha'. Add alpha: float = 0.05.",
-            code="plugin.invalid",
-        )
-    return replace(record, kind=stage, plugin=plugin)
+def _by_name(ranked: list[tuple[int, Method]], problems: list[Problem]) -> dict[str, Method]:
+    """Of two records with one name the earlier stays, whatever their ranks, so that no stranger takes a built-in's."""
+    kept: dict[str, tuple[int, Method]] = {}
+    for rank, record in ranked:
+        _, taken = kept.setdefault(record.name, (rank, record))
+        # A plugin may give one function both to `register` and to a hook.
+        if (taken.plugin, taken.function) != (record.plugin, record.function):
+            problems.append(
+                Problem(record.plugin, f"offers a method that was left out. {_name_in_use(taken)}")
+            )
+    return {record.name: record for _, record in sorted(kept.values(), key=lambda entry: entry[0])}
 
 
-def _describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
+def _name_in_use(taken: Method) -> str:
+    return f"The {taken.kind} name '{taken.name}' is in use by '{taken.plugin}'. Choose another."
 
 
 @cache
@@ -327,15 +308,15 @@ def methods() -> pd.DataFrame:
 
 
 def register(kind: str, function: Method | Callable[..., Any] | None = None) -> Any:
-    """Add a method to a stage for this process; also a decorator.
+    """Add a method for this process; also a decorator.
 
     Open widgets offer it at once. Registering the same name again replaces it. Called in an installed
     package, it gives the method that package's name in lists, reports and saved pipelines.
 
     Parameters
     ----------
-    kind : {"normalizer", "model", "imputer", "test", "adjuster", "set_test"}
-        The stage.
+    kind : {"normalizer", "model", "imputer", "test", "adjuster", "set_test", "reader", "check", "chart", "preset"}
+        A stage of the pipeline, or one of the further kinds that a plugin can add.
     function : function or Method, optional
         The method. Leave it out to use `register` as a decorator.
 
@@ -351,6 +332,11 @@ def register(kind: str, function: Method | Callable[..., Any] | None = None) -> 
     ...     "Subtracts each channel's median."
     ...     return exp.with_values(exp.matrix - np.nanmedian(exp.matrix, axis=0))
     """
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise DigeError(
+            f'register needs the kind of method first, as in @dige.register("normalizer"). {choices_hint(kind, KINDS)}',
+            code="choice.unknown",
+        )
     caller = str(sys._getframe(1).f_globals.get("__name__"))
     if function is None:
         return lambda function: _register(kind, function, caller)
@@ -365,7 +351,7 @@ def _register(stage: str, function: Method | Callable[..., Any], module: str) ->
     plugin = plugin_with(module) or (package if package_version(package) else None)
     if plugin is None:
         return registry().register(stage, function)
-    record = _checked(stage, function, plugin)
+    record = checked_record(stage, function, plugin)
     # To load the registry now would take in a plugin that is only half imported. It finds the method later.
     if registry.cache_info().currsize and plugin not in registry().disabled:
         registry().register(stage, record, plugin)
@@ -376,4 +362,11 @@ def _register(stage: str, function: Method | Callable[..., Any], module: str) ->
 
 def installed_methods() -> list[Method]:
     """An argument for what is cached about methods, so that a newly registered one is seen."""
-    return [method for stage in STAGES for method in registry().methods(stage)]
+    return [method for kind in KINDS for method in registry().methods(kind)]
+
+
+def registered_by(package: str) -> list[Method]:
+    """What the modules of a package gave to `register`."""
+    declared = [record for records in _DECLARED.values() for record in records.values()]
+    found = {(record.kind, record.name): record for record in (*installed_methods(), *declared)}
+    return [record for record in found.values() if f"{record.function.__module__}.".startswith(f"{package}.")]

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..data.design.contrasts import Effect, FTest, Question, Slope, contrast_name, effect, slope
 from ..data.experiment import Experiment
-from ..engine.feasibility import as_after_a_model, input_for, plugin_errors
-from ..engine.steps import stages
+from ..engine.feasibility import as_after_a_model, input_for
 from ..errors import DigeError
 from ..plugin.method_record import ignored_columns
+from ..plugin.problems import plugin_errors
 from ..plugin.records import Estimates
 from .studies import EFFECT, LOWERED, RAISED, UNCHANGED, pooled_design, study
 from .subject import Subject
@@ -65,7 +65,7 @@ def _answer(subject: Subject, exp: Experiment, question: Question) -> Estimates 
             exp = input_for(method, parameters, as_after_a_model(exp))
             if method.refusal(exp, parameters):
                 return None
-        return stages.estimate(method, parameters, exp, (question,))
+        return subject.estimates(exp, (question,))
     except DigeError as error:
         if error.__cause__ is None:
             return None

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..engine.feasibility import plugin_errors
 from ..engine.permutation import Tally
 from ..engine.steps import stages
 from ..errors import DigeError
+from ..plugin.problems import plugin_errors
 from ..plugin.records import Family, Null, Scores
 from .subject import Subject, exceeds
 
-_PERMUTATIONS, _NULL_FAMILIES, _SETS, _SET_SIZE = 200, 200, 300, 10
+_PERMUTATIONS, _NULL_FAMILIES, _MIXED_FAMILIES, _CHANNELS = 200, 200, 60, 60
+#: The sizes of the unchanged sets, and how many there are of each.
+_SET_SIZES = {4: 100, 10: 100, 40: 40}
 
 
 def family_faults(subject: Subject) -> Iterator[str]:
@@ -48,9 +51,26 @@ def _family(
     # Drawn aside, so that methods which do not use them get the same p-values from `rng` as without them.
     arrays["intensity"] = np.random.default_rng(len(z)).normal(17, 1.5, len(z))
     arrays["spots"] = np.arange(1, len(z) + 1).astype(str).astype(object)
+    arrays |= {"se": np.full(len(z), 1 / 4), "df": np.full(len(z), 1000.0)}
     for array in arrays.values():
         array.flags.writeable = False
-    return Family(**arrays, contrast="B - A", permutations=_PERMUTATIONS, null=null)
+    seed = abs(hash(float(z[0])))
+
+    def permuted(count: int) -> Scores:
+        return _scores(np.random.default_rng(seed).normal(size=(min(count, _PERMUTATIONS), len(z))))
+
+    def residuals() -> np.ndarray:
+        noise = np.random.default_rng(seed).normal(size=(len(z), _CHANNELS))
+        return noise - noise.mean(axis=1, keepdims=True)
+
+    return Family(
+        **arrays,
+        contrast="B - A",
+        permutations=_PERMUTATIONS,
+        null=null,
+        residuals=residuals,
+        permuted=permuted,
+    )
 
 
 def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
@@ -66,7 +86,7 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
     else:
         in_order = (np.diff(answer.p_adj[np.argsort(family.p)]) >= -1e-12).all()
     if not in_order:
-        yield "A smaller p-value gets a larger p_adj. Return p_adj in the order of family.p."
+        yield "A smaller p-value gets a larger p_adj. Return p_adj in the order of family.p, after any running minimum."
     yield from _without_intensity(subject, family)
     if not called.any():
         yield "It calls no spot, though some changed by eight standard errors."
@@ -84,6 +104,29 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
         errors, what = np.asarray(calls.any(axis=1)), "studies"
     if exceeds(errors.mean(), alpha, errors.size):
         yield f"With no effect it makes false calls in {errors.mean():.0%} of {what}, at an alpha of {alpha:g}."
+    yield from _with_changes(
+        subject, rng, per_spot=what == "spots", family_wise="family" in answer.error_rate
+    )
+
+
+def _with_changes(
+    subject: Subject, rng: np.random.Generator, per_spot: bool, family_wise: bool
+) -> Iterator[str]:
+    """The error rate where a fifth of the spots change, some clearly and some barely."""
+    alpha, errors = subject.parameters["alpha"], []
+    for _ in range(_MIXED_FAMILIES):
+        effects = rng.permutation(np.r_[rng.uniform(2, 6, 40) * rng.choice([-1, 1], 40), np.zeros(160)])
+        family = _family(subject, rng, effects + rng.normal(size=len(effects)))
+        called = stages.adjust(subject.method, subject.parameters, family).p_adj <= alpha
+        false = called[effects == 0]
+        errors.append(
+            false.mean() if per_spot else false.any() if family_wise else false.sum() / max(called.sum(), 1)
+        )
+    if np.mean(errors) > 1.2 * alpha + 3 * np.std(errors) / np.sqrt(len(errors)):
+        yield (
+            f"When some spots do change, its error rate is {np.mean(errors):.0%} at an alpha of {alpha:g}. Check the "
+            "ranks, the direction of any running minimum or maximum, and the error_rate that it states."
+        )
 
 
 def _is_weighted(subject: Subject, family: Family, p_adj: np.ndarray) -> bool:
@@ -103,19 +146,33 @@ def _without_intensity(subject: Subject, family: Family) -> Iterator[str]:
 
 
 def _set_test(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
-    owner = rng.permutation(np.repeat(np.arange(_SETS), _SET_SIZE))
-    members = owner == np.arange(_SETS + 1)[:, None]  # the first set changed, and the last has no tested spot
+    # The first set went up, the second went down, and the last has no tested spot.
+    sizes = np.r_[10, 10, np.repeat(list(_SET_SIZES), list(_SET_SIZES.values())), 0]
+    owner = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    members = owner == np.arange(len(sizes))[:, None]
     members.flags.writeable = False
 
     def draw() -> Family:
-        return _family(subject, rng, rng.normal(size=len(owner)) + 5 * members[0], members)
+        return _family(subject, rng, rng.normal(size=len(owner)) + 5 * members[0] - 5 * members[1], members)
 
-    def again(seed: int) -> np.ndarray:
-        return stages.score_sets(subject.method, subject.parameters, draw(), members).p[1:]
+    def again(sets: np.ndarray, seed: int) -> np.ndarray:
+        return stages.score_sets(subject.method, subject.parameters, draw(), members).p[sets]
 
     answer = yield from subject.run(stages.score_sets, draw(), members)
-    if np.isnan(answer.p[:-1]).any():
+    up, down = answer.p[:2] <= 0.05
+    if np.isnan(answer.p[sizes >= 10]).any():
         yield "It gives no p-value to a set of ten tested spots."
-    elif answer.p[0] > 0.05:
+    elif up != down:
+        yield "It finds sets that changed in one direction only. Make it two-sided, or go by family.evidence."
+    elif not up:
         yield "It misses a set whose spots all changed by five standard errors."
-    yield from subject.uniformity(answer.p[1:], again)
+    unchanged = np.arange(len(sizes)) > 1
+    faults = [*subject.uniformity(answer.p[unchanged], partial(again, unchanged))]
+    for size in _SET_SIZES:
+        sets = unchanged & (sizes == size)
+        # Counts in a small set take few values, so only p-values that are too small are a fault of one size.
+        found = subject.uniformity(answer.p[sets], partial(again, sets), too_large=False)
+        faults += [
+            f"{fault} That is in sets of {size} spots: does it go by each set's own size?" for fault in found
+        ]
+    yield from faults[-1:]

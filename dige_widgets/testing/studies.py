@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..data.design.labels import ordered
-from ..data.experiment import Experiment
+from ..data.experiment import Experiment, derive, take_spots
 from ..datasets.designs import with_pools
 
 SPOTS = 600
 #: Rows that are raised and lowered in the last group, that have gaps, and that are empty.
 RAISED, LOWERED, GAPPY, EMPTY = slice(0, 10), slice(10, 20), slice(400, SPOTS), SPOTS - 1
-UNCHANGED = slice(LOWERED.stop, SPOTS)
+UNCHANGED, COMPLETE = slice(LOWERED.stop, SPOTS), slice(GAPPY.start)
 #: The planted change, and the standard deviations of samples and pools, in log2 units.
 EFFECT, _NOISE, _POOL_NOISE = 1.5, 0.25, 0.05
 
@@ -75,3 +75,34 @@ def study(
     x, y = rng.uniform(0, 2000, (2, SPOTS))
     volumes = pd.DataFrame(np.where(gaps, np.nan, 2**values), range(1, SPOTS + 1), design.index)
     return Experiment(volumes, design, pool=pool, x=x, y=y)
+
+
+def shifted(exp: Experiment, by: np.ndarray) -> Experiment:
+    """With these log2 amounts added, on the experiment's own scale."""
+    return derive(exp, matrix=exp.matrix * 2.0**by if exp.scale == "volume" else exp.matrix + by)
+
+
+def shuffled(exp: Experiment) -> tuple[Experiment, np.ndarray]:
+    """With the spots in another order, and the row of `exp` that each came from."""
+    order = np.random.default_rng(1).permutation(len(exp.spots))
+    return take_spots(exp, order), order
+
+
+def planted_change(changes: np.ndarray) -> float:
+    """The typical estimate of the planted changes, with the sign of the lowered spots turned; NaN if there is none."""
+    return float(pd.Series(np.r_[changes[RAISED], -changes[LOWERED]]).median())
+
+
+def wrong_size(found: float, planted: float) -> str:
+    """'' if an estimate is near the planted change; else what it is, and the likely cause."""
+    ratio = found / planted
+    if np.isnan(ratio) or abs(ratio - 1) <= 0.2:
+        return ""
+    causes = {
+        -1: "The contrast (A, B) is A minus B.",
+        np.log(2): "It seems to use natural logarithms, where log2 is wanted.",
+        np.log10(2): "It seems to use log10, where log2 is wanted.",
+        1 / np.log(2): "It seems to take log2 values for natural logarithms.",
+    }
+    cause = next((text for factor, text in causes.items() if abs(ratio / factor - 1) < 0.2), "")
+    return f"a planted log2 change of {planted:.2g} comes back as {found:.1f}. {cause or 'The values are log2 already, and must stay so.'}"

@@ -9,11 +9,20 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..data.design.contrasts import Question
 from ..data.experiment import Experiment
+from ..engine.permutation.engine import Tested
+from ..engine.pipeline import Pipeline
+from ..engine.steps import stages
+from ..engine.steps.reruns import with_p_values
 from ..errors import DigeError
 from ..plugin.method_record import Method, Parameters
+from ..plugin.records import Estimates, Family
+from ..plugin.registry import Registry
 
 T = TypeVar("T")
+#: Pooled over the spots, these give p-values to 1 in 30,000.
+_PERMUTATIONS = 48
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,8 @@ class Subject:
     method: Method
     parameters: Parameters
     calibrated: bool = True
+    #: The methods of its own plugin, which a preset may name before they are installed.
+    siblings: Registry | None = None
 
     def run(self, stage: Callable[..., T], *inputs: Any) -> Generator[str, None, T]:
         """Yields the faults that two calls show, and returns the answer."""
@@ -38,6 +49,16 @@ class Subject:
             )
         return answer
 
+    @property
+    def is_random(self) -> bool:
+        """Whether it draws at random, so that the order of the spots may change its answer."""
+        return "seed" in self.parameters
+
+    def estimates(self, exp: Experiment, contrasts: tuple[Question, ...]) -> Estimates:
+        """A test's answer, with p-values from permutations if it has none."""
+        run = (self.method, self.parameters, exp, contrasts)
+        return with_p_values(Tested(*run, stages.estimate(*run)), Pipeline(permutations=_PERMUTATIONS))
+
     def failure(self, error: DigeError) -> str:
         """What went wrong inside the method, and on which line of its file."""
         if (cause := error.__cause__) is None:
@@ -47,23 +68,27 @@ class Subject:
         where = f" at line {frames[-1].lineno} of {Path(frames[-1].filename).name}" if frames else ""
         return f"It fails{where}: {type(cause).__name__}: {cause}."
 
-    def uniformity(self, p: np.ndarray, again: Callable[[int], np.ndarray]) -> Iterator[str]:
+    def uniformity(
+        self, p: np.ndarray, again: Callable[[int], np.ndarray], too_large: bool = True
+    ) -> Iterator[str]:
         """The fault of p-values that have no effect behind them, in a column for each contrast.
 
         Many columns are looked at, so a suspicion counts only if fresh data from `again(seed)` confirms it.
         """
-        if self.calibrated and _unevenness(p):
-            yield from _unevenness(np.concatenate([again(seed) for seed in (1, 2, 3)]))[:1]
+        if self.calibrated and _unevenness(p, too_large):
+            yield from _unevenness(np.concatenate([again(seed) for seed in (1, 2, 3)]), too_large)[:1]
 
 
-def _unevenness(p: np.ndarray) -> list[str]:
+def _unevenness(p: np.ndarray, too_large: bool) -> list[str]:
     """The wide limit for p-values that are too large allows for discrete tests."""
     faults = []
     for column in p.reshape(len(p), -1).T:
         known = column[np.isfinite(column)]
         for level in (0.05, 0.01, 0.2, 0.5) if len(known) else ():
             share = np.mean(known <= level)
-            if exceeds(share, level, len(known)) or exceeds(1 - share, 1 - level / 2, len(known), slack=1):
+            if exceeds(share, level, len(known)) or (
+                too_large and exceeds(1 - share, 1 - level / 2, len(known), slack=1)
+            ):
                 faults.append(
                     f"Its p-values are not uniform with no effect: {share:.1%} of {len(known):,} are at most "
                     f"{level:g}, so they are too {'small' if share > level else 'large'}."
@@ -85,8 +110,10 @@ def _contents(value: Any) -> Any:
         if array.dtype.kind == "f":
             return array.shape, np.where(np.isnan(array), np.nan, array).tobytes()
         return repr(array.tolist())
-    if isinstance(value, Experiment):  # its reading is cached when it is first asked for
-        return _contents({name: part for name, part in vars(value).items() if name != "reading"})
+    if isinstance(value, Experiment):  # its design_info is cached when it is first asked for
+        return _contents({name: part for name, part in vars(value).items() if name != "design_info"})
+    if isinstance(value, Family):  # its residuals are worked out when they are first asked for
+        return _contents(vars(value) | {"residuals": None, "permuted": None})
     if isinstance(value, Mapping):
         return {key: _contents(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

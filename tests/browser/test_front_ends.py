@@ -169,7 +169,7 @@ def test_an_older_ipykernel(folder, lab, visit, run):
 def test_where_only_replies_arrive(visit, run):
     """Colab is reported to deliver nothing that is sent between requests. Here such messages are dropped."""
     run(
-        """from dige_widgets.widgets import kernel, page
+        """from dige_widgets.widgets.jupyter import kernel, page
 kernel.only_replies, replying = lambda: True, []
 receive = page.Page.receive
 def reply(self, *message):

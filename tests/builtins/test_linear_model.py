@@ -53,7 +53,8 @@ def test_without_blocks_it_is_limma():
         theirs = expected[expected["question"] == question]
         assert_close(result.rows(contrast)[["log2_fc", "df", "p"]], theirs[["log2_fc", "df", "p"]])
     assert (
-        "The model of each spot had the fixed effects group × diet, a slope over age, batch." in result.notes
+        "The model of each spot had the fixed effects group × diet, a slope over age and batch."
+        in result.notes
     )
 
 
@@ -122,7 +123,7 @@ def test_between_subjects_borrows_nothing_from_within_them():
     between, within = (result.rows(name) for name in result.contrasts)
     assert between["df"].max() < 10 < 20 < within["df"].min()
     assert 0.035 < (between["p"] < 0.05).mean() < 0.065 and 0.035 < (within["p"] < 0.05).mean() < 0.065
-    assert "random effects subject, sample." in " ".join(result.notes)
+    assert "random effects subject and sample." in " ".join(result.notes)
 
 
 @given(st.integers(0, 1000))

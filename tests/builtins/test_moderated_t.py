@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from support import REAL, assert_close, assert_table_matches, expected, needs_real, study
+from support import REAL, assert_close, assert_table_matches, codes, expected, needs_real, study
 
 GROUPS = ["Ctl", "Mptp", "Ldopa", "Dysk"]
 PAIRS = [(later, earlier) for i, earlier in enumerate(GROUPS) for later in GROUPS[i + 1 :]]
@@ -26,7 +26,7 @@ def test_matches_limma_with_a_random_gel(pool):
     assert_table_matches(result.table, expected("four_groups", f"moderated_t_{pool}"))
     assert_close([result.summary[name] for name in prior.index], prior)
     assert kultima(pool).summary["correlation"] == pytest.approx(prior["correlation"], abs=0.005)
-    assert any("understates the error" in note for note in result.notes) == (pool == "channel")
+    assert ("test.pool_as_sample" in codes(result.notes)) == (pool == "channel")
 
 
 def test_matches_limma_within_gels():

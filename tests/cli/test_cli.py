@@ -68,7 +68,8 @@ def test_a_written_pipeline_repeats_the_run(folder, no_figures, capsys):
     assert (pipeline["steps"]["normalizer"], pipeline["seed"]) == (None, 4)
     assert b"Control - Treated" in first["results.csv"]
     assert len(pd.read_excel(io.BytesIO(first["results.xlsx"]), "Sets", engine="openpyxl")) == 3
-    assert main([*run, "--pipeline", "out/here/pipeline.json"]) == 0
+    (folder / "kept.json").write_bytes(first["pipeline.json"])
+    assert main([*run, "--pipeline", "kept.json"]) == 0
     assert written(folder)["results.csv"] == first["results.csv"] and not capsys.readouterr().err
 
 
@@ -225,7 +226,7 @@ def test_wrong_options_are_refused(capsys, options, words):
 def test_methods(capsys):
     assert main(["methods"]) == 0
     listed = [line.split(maxsplit=3) for line in capsys.readouterr().out.splitlines()[1:]]
-    assert listed == dige.methods().to_numpy().tolist()
+    assert [row for row in listed if row[0] != "preset"] == dige.methods().to_numpy().tolist()
     assert main(["methods", "knn"]) == 0 and "k = 10" in capsys.readouterr().out
     assert main(["methods", "kn"]) == 1 and "Did you mean 'knn'" in capsys.readouterr().err
 

@@ -8,6 +8,7 @@ import dige_widgets as dige
 from dige_widgets.data.design.contrasts import contrast_name
 from dige_widgets.robustness.scoring import score
 from handmade import gels
+from support import codes
 
 SWAPS, LOOP = "PAB PBA PAB PBA", "PAB PBC PCA PBA PCB PAC"
 ALLOWANCES = "noisy_samples=True, unequal_variances=True, outliers=True"
@@ -150,12 +151,12 @@ def test_the_default_holds_its_rate_and_beats_the_papers_in_their_designs(design
 @pytest.mark.parametrize(
     ("steps", "cause"),
     [
-        ({"test": ("moderated_t", {"pool": "channel"})}, "counts as a third sample"),
-        ({"normalizer": "loess_scale", "test": "moderated_t"}, "no pool has taken the gels out"),
+        ({"test": ("moderated_t", {"pool": "channel"})}, "test.pool_as_sample"),
+        ({"normalizer": "loess_scale", "test": "moderated_t"}, "test.gels_left_in"),
     ],
 )
 def test_a_liberal_pipeline_says_so(steps, cause):
-    assert any("too liberal" in note and cause in note for note in dige.analyze(gels(LOOP), **steps).cautions)
+    assert cause in codes(dige.analyze(gels(LOOP), **steps).cautions)
 
 
 def as_ratios(shift):

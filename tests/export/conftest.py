@@ -34,7 +34,7 @@ def hostile():
     design = exp.design.replace({"Control": "=1+1", "Treated": MARKUP, "G01": "@gel"})
     texts = [MARKUP, "=1+1", "+A1", "-A1", "@SUM(1)", "<r><t>x</t></r>", "{=1+1}", "-1.5", '"""\n\\ µ', "-"]
     values = exp.values.rename(index={"1": "=2+2", "2": MARKUP})
-    annotations = exp.annotations.assign(**{"=3+3": texts * 4, "mass": -1.25})
+    annotations = exp.annotations.assign(**{"=3+3": texts * 4, "mass": -1.25}).set_axis(values.index)
     exp = dige.Experiment(
         values, design, x=exp.x, y=exp.y, annotations=annotations, name=MARKUP, notes=[MARKUP]
     )

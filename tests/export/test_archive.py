@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dige_widgets as dige
+from dige_widgets.data.spots.info import SpotInfo
 from dige_widgets.export.files import write_all
 from dige_widgets.export.saved import archive
 from dige_widgets.imaging.picture import GelImage
@@ -31,9 +32,9 @@ def assert_same(ours, theirs):
     elif isinstance(theirs, dige.Result):
         for field in fields(dige.Result):
             assert_same(getattr(ours, field.name), getattr(theirs, field.name))
-    elif isinstance(theirs, dige.Experiment | dige.ModelFit | dige.SetScores | GelImage):
+    elif isinstance(theirs, dige.Experiment | dige.ModelFit | dige.SetScores | GelImage | SpotInfo):
         assert type(ours) is type(theirs)
-        for name in (vars(theirs).keys() | vars(ours).keys()) - {"reading", "_cache"}:  # caches
+        for name in (vars(theirs).keys() | vars(ours).keys()) - {"design_info", "_cache"}:  # caches
             assert_same(getattr(ours, name), getattr(theirs, name))
     elif isinstance(theirs, dict):
         assert list(ours) == list(theirs)

@@ -401,7 +401,7 @@ def test_notes_reach_the_result_and_follow_the_identifications():
     result = dige.analyze(exp, normalizer="log2").with_experiment(named)
     for words in (
         "'2-Sep' in spot 105 (probably SEPT2)",
-        "1 spot ('5000')",
+        "'5000'",
         "several spots: 1 of 4",
         "'0101'",
     ):

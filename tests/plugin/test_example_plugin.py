@@ -1,6 +1,7 @@
 """The methods in examples/dige-extras give the right numbers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from statsmodels.stats.multitest import fdrcorrection, fdrcorrection_twostage
@@ -73,3 +74,53 @@ def test_rank_sum_two_stage_and_over_representation():
     inside, hits = table.index.isin(EXP.sets["set01"]), table["p"] <= 0.05
     counts = [[(a & b).sum() for b in (hits, ~hits)] for a in (inside, ~inside)]
     assert result.sets["p"][0] == pytest.approx(stats.fisher_exact(counts, alternative="greater").pvalue)
+
+
+def error_rates(result, changed):
+    called = result.table["call"].to_numpy() != ""
+    return (called & ~changed).sum() / max(called.sum(), 1), called[changed].mean()
+
+
+def noise(seed, hidden=0.0, shared=0.0):
+    """Eight samples against eight, with a change in the first 60 of 600 spots."""
+    rng = np.random.default_rng(seed)
+    treated, changed = np.arange(16) >= 8, np.arange(600) < 60
+    factor = rng.normal(size=16) + treated
+    values = rng.normal(0, 0.3, (600, 16)) + np.outer(changed * rng.choice([-0.8, 0.8], 600), treated)
+    values += hidden * np.outer(rng.normal(size=600), factor)
+    values[100:130] += shared * rng.normal(size=16)
+    design = pd.DataFrame({"group": np.where(treated, "B", "A")}, [f"c{i}" for i in range(16)])
+    return dige.Experiment(pd.DataFrame(values, range(600), design.index), design, scale="log2"), changed
+
+
+def test_sva_finds_what_a_hidden_factor_hides():
+    studies = [noise(seed, hidden=0.4) for seed in range(6)]
+    plain, adjusted = (
+        np.mean([error_rates(dige.analyze(exp, model=model), changed) for exp, changed in studies], axis=0)
+        for model in (None, "sva")
+    )
+    assert adjusted[0] < 0.08 and adjusted[1] > 0.85 and adjusted[1] > plain[1] + 0.1
+
+
+def test_sam_holds_the_false_discovery_rate():
+    rates = [
+        error_rates(dige.analyze(exp, test="sam", permutations=100), changed)
+        for exp, changed in map(noise, range(6))
+    ]
+    false, found = np.mean(rates, axis=0)
+    assert false < 0.06 and found > 0.85
+
+
+def test_least_squares_is_students_t_for_two_plain_groups():
+    exp, _ = noise(0)
+    table = dige.analyze(exp, normalizer=None, test="least_squares").table
+    np.testing.assert_allclose(
+        table["p"], stats.ttest_ind(exp.matrix[:, 8:], exp.matrix[:, :8], axis=1).pvalue
+    )
+
+
+def test_camera_matches_limma():
+    exp = noise(0, shared=0.3)[0].with_sets({"a": range(30), "b": range(100, 130), "c": range(200, 210)})
+    result = dige.analyze(exp, normalizer=None, test="moderated_t", set_test="camera")
+    # From limma 3.54.1, camera(inter.gene.cor = NA). limma approximates the z-scores.
+    np.testing.assert_allclose(result.sets["p"], [0.1710935, 0.5657954, 0.4885704], rtol=2e-3)

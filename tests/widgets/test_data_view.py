@@ -382,4 +382,7 @@ def test_real_files(driver):
     driver.do("study.new")
     driver.upload("design", design_csv=(REAL / "prostate" / "design.csv").read_bytes())
     driver.do("volumes.scale", "log2")
-    assert driver.view.result.values.shape == (300, 32) and driver.view.result.pipeline.normalizer is None
+    assert (
+        driver.view.result.values.shape == (300, 32)
+        and driver.view.result.pipeline.normalizer.name == "unchanged_spots"
+    )

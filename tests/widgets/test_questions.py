@@ -141,12 +141,12 @@ def test_ratios_with_a_shifted_group_offer_both_readings():
     ratios = dige.simulate(spots=200, gels=8).ratios()
     shifted = ratios.with_values(ratios.matrix + 0.8 * (ratios.labels("group") == "Treated"))
     driver = Driver(dige.Explorer(shifted))
-    as_given = driver.view.result
+    centred = driver.view.result
     (caution,) = driver.find(class_="dige-caution")
-    assert "after centring" in driver.words([caution]) and "normalizer=" not in driver.words([caution])
+    assert "normalizer=" not in driver.words([caution])
     centre, leave = caution["children"][-1]["children"]
-    assert leave["children"] == ["Use no normalizer (in use)"] and leave["attributes"]["disabled"]
-    driver.do(centre["id"])
-    assert abs(driver.view.result.table["log2_fc"].median()) < 0.1 < as_given.table["log2_fc"].median()
+    assert centre["attributes"]["disabled"]
+    driver.do(leave["id"])
+    assert abs(centred.table["log2_fc"].median()) < 0.1 < driver.view.result.table["log2_fc"].median()
     driver.do("results.recommended")
-    assert driver.view.result.pipeline == as_given.pipeline
+    assert driver.view.result.pipeline == centred.pipeline

@@ -165,7 +165,7 @@ def test_twenty_changes_leave_no_pile():
 def test_a_saved_result_opens_without_its_plugin(fresh_registry):
     dige.register("normalizer", dige.method(lambda exp: exp, name="gone"))
     saved = dige.save(dige.analyze(EXP, normalizer="gone", test="moderated_t"), selection=["7"])
-    del fresh_registry._methods["normalizer"]["gone"]
+    fresh_registry.remove_plugin("notebook")
     driver = with_methods(dige.Explorer(dige.load(saved)))
     assert driver.view.selection == ("7",) and "tested spots changed" in driver.words() and not driver.errors
     driver.do("adjuster", "by")

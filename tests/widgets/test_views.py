@@ -160,7 +160,7 @@ def test_what_limits_a_result_stands_above_its_charts():
     result = dige.analyze(dige.simulate("two_groups", spots=60), test=("moderated_t", {"pool": "channel"}))
     driver = Driver(widgets.ResultsView(result))
     shown = driver.words(driver.find(class_="dige-caution"))
-    assert "Dye is confounded" in shown and "too liberal" in shown and "simulated" not in shown
+    assert "Dye is confounded" in shown and "third sample" in shown and "simulated" not in shown
 
 
 def test_no_hits_and_a_p_of_zero(fresh_registry):

@@ -48,7 +48,18 @@ class DesignInfo:
         self._ordered: dict[str, tuple[str, ...]] = {}
 
     def take(self, columns: np.ndarray) -> "DesignInfo":
-        """For some channels. That of the samples is asked for at every step, so it is made once."""
+        """The same for some of the channels.
+
+        Parameters
+        ----------
+        columns : numpy.ndarray
+            The channels' numbers.
+
+        Returns
+        -------
+        DesignInfo
+        """
+        # That of the samples is asked for at every step, so it is made once.
         if np.array_equal(columns, np.flatnonzero(~self._is_pool)):
             return self._of_samples
         return DesignInfo(self.table.iloc[columns], self._is_pool[columns])

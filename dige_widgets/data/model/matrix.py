@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from ..._utils.cache import memoize
 from ...notes import MODEL, Note, joined
 from ..design.contrasts import Question, as_questions, contrast_name
 from ..experiment import Experiment
@@ -31,7 +32,7 @@ class ModelMatrix:
         What was left out of the model, and why.
     terms, nuisance : numpy.ndarray
         The fixed effects in two parts, for a test that permutes: the columns that move with the samples' labels,
-        and those of dyes and batches, which stay with the channels. They may depend on one another.
+        and those of dyes, batches and estimated covariates, which stay with the channels. They may depend on one another.
     hypotheses : list of numpy.ndarray
         Each contrast as rows over `terms`; none if the design lacks the samples that it compares.
     """
@@ -64,6 +65,10 @@ class ModelMatrix:
             self._add_batches(batch)
         if dye and "dye" not in self._terms.parts:
             self._add_dyes()
+        if (estimated := ratios.covariates) is not None:
+            self._add(
+                "estimated covariates", list(map(str, estimated)), (estimated - estimated.mean()).to_numpy()
+            )
 
     def _independent(self) -> tuple[np.ndarray, list[str]]:
         """The numbers and names of the columns that do not depend on earlier ones."""
@@ -239,3 +244,23 @@ def model_matrix(
         else [checked_question(exp, one) for one in as_questions(contrasts)]
     )
     return ModelMatrix(exp.ratios(), asked, factors, covariates, ignore, dye)
+
+
+@memoize
+def residuals_of(exp: Experiment) -> np.ndarray:
+    """Spots x sample channels: the least-squares residuals of the default's fixed effects, NaN for gaps."""
+    data = exp.ratios()
+    model = ModelMatrix(data, ())
+    x = orth(np.hstack([model.terms, model.nuisance]))
+    # In a paired study, what a subject's samples share is no part of a comparison's error.
+    subjects = np.eye(data.design_info.subjects.max() + 1)[data.design_info.subjects]
+    wider = orth(np.hstack([x, subjects]))
+    if (
+        wider.shape[1] < len(x)
+        and len(_adding_rank(subjects, model.terms)) == np.linalg.matrix_rank(model.terms) - 1
+    ):
+        x = wider
+    seen, values = np.isfinite(data.matrix), np.nan_to_num(data.matrix)
+    patterns, of_spot = np.unique(seen, axis=0, return_inverse=True)
+    inverses = np.linalg.pinv((patterns[:, None, :] * x.T) @ x, 1e-10, hermitian=True)
+    return data.matrix - np.einsum("spq,sq->sp", inverses[of_spot.ravel()], values @ x) @ x.T

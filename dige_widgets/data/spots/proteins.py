@@ -10,7 +10,9 @@ import pandas as pd
 from dige_widgets._utils.text import as_text
 from dige_widgets.errors import DigeError, listing, plural
 
+from ...notes import Note, as_note, column_is
 from .accessions import gene_date, genes_behind, plain_accession, protein_id, search_keys
+from .decoys import screened
 
 TEXT_COLUMNS = ("spot", "accession", "name", "gene")
 #: `pi` and `mw` are calculated from the sequence. `mw` is in daltons, and `coverage` in percent.
@@ -133,7 +135,9 @@ def identifications_of(spots: pd.Index, table: pd.DataFrame | None) -> tuple[pd.
     """The checked rows of `table` that are about these spots, and notes, which begin with `table.attrs["notes"]`."""
     proteins = no_proteins() if table is None else checked_proteins(table)
     notes = [] if table is None else list(table.attrs.get("notes", ()))
-    if len(proteins):
+    proteins = screened(proteins, notes)
+    if table is not None and len(proteins):
+        proteins = _best_numbering(proteins, table.attrs.get("numberings", {}), spots, notes)
         proteins = _on_known_spots(proteins, spots, notes)
         notes += _date_notes(proteins) + _sharing_notes(proteins)
     return proteins, notes
@@ -142,6 +146,37 @@ def identifications_of(spots: pd.Index, table: pd.DataFrame | None) -> tuple[pd.
 def _spot_key(spot: str) -> str:
     """'Spot 012', 'SSP0012', 'S12' and '12' are spelled alike."""
     return re.sub(r"^(?:spot|ssp|master|no|s)?[\W_]*(?:no\b\W*)?0*(?=\d)", "", spot.casefold())
+
+
+def _best_numbering(
+    proteins: pd.DataFrame, numberings: Mapping[str, Mapping[str, str]], spots: pd.Index, notes: list[str]
+) -> pd.DataFrame:
+    """With the spots' ids from another column of the file, if that one clearly matches the study better."""
+    keys, named = set(spots.map(_spot_key)), proteins["spot"].unique()
+
+    def match(ids: list[str]) -> float:
+        # An id that is written as the study writes it says more than a bare number that fits.
+        return sum(1 if one in spots else 0.7 * (_spot_key(one) in keys) for one in ids) / len(ids)
+
+    own = match(list(named))
+    others = {name: match([ids.get(spot, "") for spot in named]) for name, ids in numberings.items()}
+    best = max(others, key=others.__getitem__, default="")
+    if not best or others[best] < 0.5:
+        return proteins
+    if others[best] < 1.3 * own:
+        if others[best] >= own:
+            text = f"The numbers in the identifications' column '{best}' are spots of the study too, but were not used. If they are the matched spot numbers, "
+            notes.append(
+                Note(text, column_is("spot", best), ".", code="proteins.two_numberings", level="caution")
+            )
+        return proteins
+    notes[:] = [note for note in notes if as_note(note).code != "proteins.columns"] + [
+        Note(
+            f"The identifications' spots were taken from the column '{best}', which matches the study best.",
+            code="proteins.numbering",
+        )
+    ]
+    return proteins.assign(spot=[numberings[best].get(spot, f"{spot}?") for spot in proteins["spot"]])
 
 
 def _on_known_spots(proteins: pd.DataFrame, spots: pd.Index, notes: list[str]) -> pd.DataFrame:
@@ -165,9 +200,15 @@ def _on_known_spots(proteins: pd.DataFrame, spots: pd.Index, notes: list[str]) -
             code="proteins.unmatched",
         )
     if unknown := [spot for spot in named if spot not in ids]:
+        few = 3 * len(unknown) > len(named) and len(unknown) > 1
         notes.append(
-            "Left out of the identifications, being no spot of the study: "
-            f"{plural(len(unknown), 'spot')} ({listing(unknown)})."
+            Note(
+                f"{len(unknown):,} of the {plural(len(named), 'identified spot')} are not in the study, and were left out: {listing(unknown)}.",
+                " Check that both files use the matched (master) spot numbers, or the other proteins may be on the wrong spots."
+                * few,
+                code="proteins.unknown_spots",
+                level="caution" if few else "note",
+            )
         )
     known = proteins[proteins["spot"].isin(list(ids))]
     return checked_proteins(known.assign(spot=known["spot"].map(ids)))

@@ -21,7 +21,8 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.plugin.method_record import Method, Parameters
 from dige_widgets.plugin.records import Estimates, Null, Scores
 
-from ..feasibility import plugin_errors
+from ..._utils.progress import checkpoint
+from ...plugin.problems import plugin_errors
 from ..steps.stages import estimate
 from .schemes import Scheme, compared_columns, permuted_columns, scheme_for
 
@@ -107,7 +108,7 @@ class _Job:
 
     def run(self, task: range | np.ndarray) -> tuple[int, _Sums]:
         """The sums over these arrangements, or over the random ones with these numbers."""
-        orders = self._drawn(task) if isinstance(task, range) else task
+        orders = self.drawn(task) if isinstance(task, range) else task
         sums: _Sums = {}
         size = max(2, _BATCH_SCORES // (self.spots * (self.contrasts + 2)))  # the fit weighs two contrasts
         _reuse_freed_memory()
@@ -115,18 +116,18 @@ class _Job:
             for batch in np.array_split(orders, math.ceil(len(orders) / size)):
                 if self.stopped:
                     break
-                scores = self._scores(batch)
+                scores = self.scores(batch)
                 for stage, column, method, counter in self.counters:
                     with plugin_errors(method):
                         counted = counter(Scores(scores.evidence[column], scores.statistic[column]))
                         _add(sums, {(stage, column, name): value for name, value in counted.items()})
         return len(orders), sums
 
-    def _drawn(self, numbers: range) -> np.ndarray:
+    def drawn(self, numbers: range) -> np.ndarray:
         blocks = [self.scheme.draw(np.random.default_rng([self.seed, i]), _BLOCK) for i in numbers[::_BLOCK]]
         return np.concatenate(blocks)[: len(numbers)]
 
-    def _scores(self, orders: np.ndarray) -> Scores:
+    def scores(self, orders: np.ndarray) -> Scores:
         with plugin_errors(self.test):
             scores = self.scorer(orders)
             shape = (self.contrasts, len(orders), self.spots)
@@ -157,9 +158,7 @@ def permute(
 ) -> dict[str, Pass]:
     """Sum each tally over `count` permutations, or over every arrangement if there are no more than that."""
     exp = tested.exp
-    scheme = scheme_for(exp, tested.contrasts, models_subjects=tested.method.contrasts == "any")
-    columns = permuted_columns(exp, tested.contrasts, tested.method.columns(tested.parameters))
-    every = scheme.distinct(exp.design_info.codes(columns), count)
+    scheme, every = _arrangements(tested, count)
     arrangements = range(count) if every is None else every
     job = _Job(tested, tallies, scheme, seed)
     size = _BATCHED_TASK if tested.method.batch else _BLOCK
@@ -184,6 +183,27 @@ def permute(
         return Null(own, total, exhaustive=every is not None)
 
     return {stage: Pass([null(stage, column) for column in range(job.contrasts)], notes) for stage in tallies}
+
+
+def permuted_scores(tested: Tested, column: int, rows: np.ndarray, seed: int, count: int) -> Scores:
+    """One contrast's scores of these spots, under `count` permutations or under every arrangement."""
+    scheme, every = _arrangements(tested, count)
+    job = _Job(tested, {}, scheme, seed)
+    orders = job.drawn(range(count)) if every is None else every
+    parts = []
+    for batch in np.array_split(orders, math.ceil(len(orders) / _BLOCK)):
+        checkpoint()
+        scores = job.scores(batch)
+        parts.append([scores.evidence[column][:, rows], scores.statistic[column][:, rows]])
+    return Scores(*np.concatenate(parts, axis=1))
+
+
+def _arrangements(tested: Tested, count: int) -> tuple[Scheme, np.ndarray | None]:
+    """How the labels may move, and every arrangement if there are no more than `count`."""
+    exp = tested.exp
+    scheme = scheme_for(exp, tested.contrasts, models_subjects=tested.method.contrasts == "any")
+    columns = permuted_columns(exp, tested.contrasts, tested.method.columns(tested.parameters))
+    return scheme, scheme.distinct(exp.design_info.codes(columns), count)
 
 
 def _smallest_p(exp: Experiment, arrangements: np.ndarray) -> str:

@@ -10,13 +10,18 @@ from dige_widgets._utils.text import as_text
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.data.spots.accessions import gene_date
 
+from ...data.spots.decoys import CONTAMINANT
+
 #: A spot's label names this many of its proteins, and counts the rest.
 _NAMED = 2
 
 
 def short_name(gene: str, name: str, accession: str) -> str:
     """A protein's gene; its name if it has none or a spreadsheet made a date of it; else its accession."""
-    return ("" if gene_date(gene) else gene) or name or accession or gene
+    plain = name.removesuffix(CONTAMINANT.strip()).strip()
+    return (("" if gene_date(gene) else gene) or plain or accession or gene) + CONTAMINANT * (
+        plain != name.strip()
+    )
 
 
 def protein_names(exp: Experiment) -> pd.DataFrame:

@@ -17,9 +17,11 @@ from dige_widgets.plugin.records import Estimates
 from dige_widgets.stats import fdr_adjust
 
 from ..feasibility import contrasts_of
+from ..permutation.engine import Tested
 from ..pipeline import Pipeline
 from ..recommendation import recommend
 from ..steps import stages
+from ..steps.reruns import with_p_values
 from .base import ResultBase
 from .derived_rows import Spots, difference_rows, mean_rows, pairs_of
 
@@ -240,7 +242,8 @@ def _run(pipeline: Pipeline, derived: list[Experiment]) -> list[Estimates] | Non
     try:
         method = pipeline.test.method("test")
         parameters = method.parameters(pipeline.test.params)
-        return [stages.estimate(method, parameters, exp, contrasts_of(exp, pipeline)) for exp in derived]
+        runs = [(method, parameters, exp, contrasts_of(exp, pipeline)) for exp in derived]
+        return [with_p_values(Tested(*run, stages.estimate(*run)), pipeline) for run in runs]
     except Cancelled:
         raise
     except DigeError:

@@ -1,6 +1,7 @@
 """From a test's statistics to the finished result: adjustment and set tests, contrast by contrast."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ from dige_widgets.data.design.contrasts import contrast_name
 from dige_widgets.errors import listing, plural
 from dige_widgets.notes import Note
 from dige_widgets.plugin.method_record import Method, Parameters
-from dige_widgets.plugin.records import Adjustment, Estimates, Family
+from dige_widgets.plugin.records import Adjustment, Family
 
+from ...data.model.matrix import residuals_of
 from ...notes import Action
 from ...stats.set_profiles import CUTOFF
 from ..permutation import Pass, Tested
+from ..permutation.engine import permuted_scores
 from ..result.result import Result
 from ..result.tables import set_lines, set_table, spot_table
 from . import stages
@@ -46,8 +49,8 @@ def conclude(
             )
             continue
         progress("Adjusting", 0, 1)
-        family = _family(result, estimates, rows, column, intensity)
-        own = {stage: replace(family, null=done.nulls[column]) for stage, done in passes.items()}
+        family = _family(result, tested, rows, column, intensity)
+        own = {stage: Family(**vars(family) | {"null": done.nulls[column]}) for stage, done in passes.items()}
         if "adjuster" in chosen:
             adjustments[name] = stages.adjust(*chosen["adjuster"], own.get("adjuster", family))
         else:
@@ -82,17 +85,28 @@ def conclude(
 
 
 def _family(
-    result: Result, estimates: Estimates, rows: np.ndarray, column: int, intensity: np.ndarray | None
+    result: Result, tested: Tested, rows: np.ndarray, column: int, intensity: np.ndarray | None
 ) -> Family:
     """One contrast's tested spots, read-only because an adjuster and a set test both get them."""
-    arrays = {key: vars(estimates)[key][rows, column] for key in ("p", "evidence", "statistic", "log2_fc")}
+    estimates = tested.estimates
+    arrays = {
+        key: vars(estimates)[key][rows, column]
+        for key in ("p", "evidence", "statistic", "log2_fc", "se", "df")
+    }
     arrays["spots"] = result.prepared.spots.to_numpy(dtype=object)[rows]
     if intensity is not None:
         arrays["intensity"] = intensity[rows]
     for array in arrays.values():
         array.flags.writeable = False
     pipeline, names = result.pipeline, estimates.effects or ()
-    return Family(**arrays, contrast=names[column], permutations=pipeline.permutations, seed=pipeline.seed)
+    return Family(
+        **arrays,
+        contrast=names[column],
+        permutations=pipeline.permutations,
+        seed=pipeline.seed,
+        residuals=lambda: residuals_of(tested.exp)[rows],
+        permuted=partial(permuted_scores, tested, column, rows, pipeline.seed),
+    )
 
 
 def _spot_notes(result: Result, tested: Tested) -> list[str]:

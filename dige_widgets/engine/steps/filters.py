@@ -50,7 +50,9 @@ def _test_without(
     test: Callable[..., Estimates], rare: np.ndarray, *args: Any, **parameters: Any
 ) -> Estimates:
     estimates = test(*args, **parameters)
-    return replace(estimates, p=np.where(rare, np.nan, np.transpose(estimates.p)).T)
+    name = next(name for name in ("p", "evidence", "lods") if getattr(estimates, name) is not None)
+    untested: dict[str, Any] = {name: np.where(rare, np.nan, np.transpose(getattr(estimates, name))).T}
+    return replace(estimates, **untested)
 
 
 def _scorer_without(

@@ -59,7 +59,7 @@ def with_units(method: Method, exp: Experiment) -> Method:
             inside = units.members[:, tested]
             inside.flags.writeable = False
             scores = method.function(
-                replace(joined, null=_null_of(family.null, number)), inside, **parameters
+                Family(**vars(joined) | {"null": _null_of(family.null, number)}), inside, **parameters
             )
             if not isinstance(scores, SetScores) or any(
                 np.shape(a) != (len(inside),) for a in (scores.statistic, scores.p)
@@ -236,12 +236,12 @@ class _Units:
         rows = self.exp.spots.get_indexer(family.spots)
 
         def of_units(values: np.ndarray) -> np.ndarray:
-            everywhere = np.full(len(self.exp.spots), np.nan)
-            everywhere[rows] = values
+            everywhere = np.full((*values.shape[:-1], len(self.exp.spots)), np.nan)
+            everywhere[..., rows] = values
             return self.mean(everywhere)
 
         tested = np.isfinite(of_units(family.evidence))
-        averaged = ("evidence", "statistic", "log2_fc", "intensity")
+        averaged = ("evidence", "statistic", "log2_fc", "intensity", "se", "df")
         given = {name: values for name in averaged if (values := getattr(family, name)) is not None}
         joined = {name: of_units(values)[tested] for name, values in given.items()}
         # The geometric mean, so that -log p is averaged as the evidence is.
@@ -250,4 +250,11 @@ class _Units:
         joined["spots"] = self.exp.spots.to_numpy(dtype=object)[self.rows[self.starts]][tested]
         for array in joined.values():
             array.flags.writeable = False
-        return replace(family, **joined), tested
+
+        def permuted(count: int) -> Scores:
+            assert family.permuted
+            return Scores(*(of_units(array)[:, tested] for array in vars(family.permuted(count)).values()))
+
+        later = {"residuals": lambda: of_units(family.residuals.T)[:, tested].T, "permuted": permuted}
+        # Not dataclasses.replace, which would work the residuals out for a set test that does not want them.
+        return Family(**vars(family) | joined | later), tested

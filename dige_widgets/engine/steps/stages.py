@@ -15,13 +15,18 @@ from dige_widgets.plugin.method_record import Method, Parameters
 from dige_widgets.plugin.model_fit import ModelFit
 from dige_widgets.plugin.records import Adjustment, Estimates, Family, SetScores
 
-from ..feasibility import input_for, outline, plugin_errors
+from ...data.design.contrasts import Slope
+from ...plugin.chains import links_of
+from ...plugin.problems import plugin_errors
+from ..feasibility import input_for, outline
 from ..result.tables import NO_OUTLIERS
 
 T = TypeVar("T")
 STATISTICS = ("log2_fc", "se", "df", "statistic", "p", "lods")
 #: Stands in for a p-value of 0 wherever its logarithm is taken.
 SMALLEST_P = 1e-300
+#: No log2 value or log2 fold change of a real study comes near this.
+_ABSURD = 200
 _NO_POOL = "The pool lacks this spot on every gel that has it, so it has no ratios."
 
 
@@ -62,27 +67,59 @@ def _checked_experiment(returned: object, expected: Experiment, may_fill: bool =
     return exp
 
 
+def _plausible(new: Experiment, given: Experiment) -> Experiment:
+    """Log2 values of a size that no gel gives are volumes, or the result of a slip."""
+    largest, before = (np.fmax.reduce(np.abs(exp.matrix), axis=None) for exp in (new, given.log2()))
+    if largest > max(_ABSURD, 4 * before):
+        raise ValueError(
+            f"it returned the value {largest:,.0f}, which cannot be a log2 value; are these raw volumes?"
+        )
+    return new
+
+
 def normalize(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
-    with plugin_errors(method):
-        given = input_for(method, parameters, exp)
-        # Not given.log2(), which would drop the negative volumes that a method of raw volumes may use.
-        usable = derive(given, scale="log2")
-        return _checked_experiment(method(given, **parameters), outline(method, parameters, usable))
+    for link, own in links_of(method, parameters):
+        with plugin_errors(link):
+            given = input_for(link, own, exp)
+            # Not given.log2(), which would drop the negative volumes that a method of raw volumes may use.
+            usable = derive(given, scale="log2")
+            exp = _plausible(_checked_experiment(link(given, **own), outline(link, own, usable)), given)
+    return exp
 
 
 def fit_model(method: Method, parameters: Parameters, exp: Experiment) -> ModelFit:
     with plugin_errors(method):
         fit = _returned(method(exp, **parameters), ModelFit)
-        residuals = _checked_experiment(fit.residuals, exp.samples())
+        as_ratios = isinstance(fit.residuals, Experiment) and fit.residuals.pool == "subtracted"
+        residuals = _plausible(
+            _checked_experiment(fit.residuals, exp.ratios() if as_ratios else exp.samples()), exp
+        )
+        covariates = _covariates(fit.covariates, residuals.channels)
         shape = (len(residuals.channels),)
         given = fit.channel_variances
         variances = np.ones(shape) if given is None else _array(given, shape, "channel_variances")
-        return replace(fit, residuals=derive(residuals, variances=variances, intensity=exp.intensity))
+        residuals = derive(residuals, variances=variances, intensity=exp.intensity, covariates=covariates)
+        return replace(fit, residuals=residuals, covariates=covariates)
+
+
+def _covariates(given: Any, channels: pd.Index) -> pd.DataFrame | None:
+    """A table's rows go by their labels; those of an array are in the order of the channels."""
+    if given is None or not np.size(given):
+        return None
+    table = pd.DataFrame(given).astype(float).rename(columns=str)
+    if table.index.equals(pd.RangeIndex(len(channels))):
+        table = table.set_axis(channels)
+    table = table.reindex(channels)
+    if not np.isfinite(table.to_numpy()).all():
+        raise ValueError(
+            "its covariates need a number for each sample channel, with the channels as the index"
+        )
+    return table
 
 
 def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experiment:
     with plugin_errors(method):
-        filled = _checked_experiment(method(exp, **parameters), exp, may_fill=True)
+        filled = _plausible(_checked_experiment(method(exp, **parameters), exp, may_fill=True), exp)
         seen = np.isfinite(exp.matrix)
         if not np.array_equal(filled.matrix[seen], exp.matrix[seen]):
             raise ValueError("it changed observed values, where an imputer may only fill gaps")
@@ -98,6 +135,10 @@ def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experimen
     )
 
 
+class Ranking(Estimates):
+    """The answer of a test with no p-values of its own. Until permutations give them, `p` is 1 where tested."""
+
+
 def estimate(
     method: Method, parameters: Parameters, exp: Experiment, contrasts: tuple[Question, ...]
 ) -> Estimates:
@@ -106,6 +147,11 @@ def estimate(
         raw = _returned(method(exp, contrasts, **parameters), Estimates)
         names = tuple(raw.effects or map(contrast_name, contrasts))
         shape = (len(exp.spots), len(names))
+        if raw.p is None:
+            if raw.evidence is None and raw.lods is None:
+                raise ValueError("it gave neither p-values nor evidence")
+            ranked = _array(raw.lods if raw.evidence is None else raw.evidence, shape, "evidence")
+            raw = Ranking(**vars(raw) | {"p": np.where(np.isnan(ranked), np.nan, 1)})
         untested = np.isnan(_probabilities(raw.p, shape, "p"))
         arrays: dict[str, Any] = {name: _array(getattr(raw, name), shape, name) for name in STATISTICS}
         evidence = raw.lods if raw.evidence is None else raw.evidence
@@ -116,7 +162,22 @@ def estimate(
             raise ValueError("its lods or evidence is NaN at a spot that has a p-value")
         for array in arrays.values():
             array[untested] = np.nan
+        _check_sizes(arrays, exp, dict(zip(map(contrast_name, contrasts), contrasts)), names)
         return replace(raw, effects=names, outliers=_outliers(raw.outliers, exp), **arrays)
+
+
+def _check_sizes(
+    arrays: dict[str, np.ndarray], exp: Experiment, asked: dict[str, Question], names: tuple[str, ...]
+) -> None:
+    # A slope is a change for each unit, and so can have any size.
+    changes = np.abs(arrays["log2_fc"][:, [not isinstance(asked.get(name), Slope) for name in names]])
+    largest = np.fmax.reduce(changes, axis=None, initial=0)
+    if largest > _ABSURD and largest > 10 * np.fmax.reduce(np.abs(exp.matrix), axis=None):
+        raise ValueError(
+            f"it gave a log2 fold change of {largest:,.0f}, which the values cannot; is it on the log2 scale?"
+        )
+    if (arrays["se"] < 0).any() or (arrays["df"] < 0).any():
+        raise ValueError("its se or df is negative")
 
 
 def _outliers(given: pd.DataFrame | None, exp: Experiment) -> pd.DataFrame:

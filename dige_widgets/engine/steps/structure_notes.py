@@ -11,7 +11,7 @@ from dige_widgets.plugin.method_record import Method, Parameters, ignored_column
 from dige_widgets.plugin.registry import registry
 
 from ...notes import Action
-from ..feasibility import plugin_errors
+from ...plugin.problems import plugin_errors
 
 _HARM = {
     "sample": "counts technical replicates ('{}') as separate samples, so its p-values are too small",

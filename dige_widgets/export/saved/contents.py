@@ -109,8 +109,10 @@ def _pack_fit(fit: ModelFit, packer: Packer) -> dict[str, Any]:
 def _unpack_fit(stored: dict[str, Any], unpacker: Unpacker) -> ModelFit:
     fields = {name: unpacker.cell(stored[name]) for name in _FIT_NUMBERS}
     fields |= {name: frozenset(texts(stored[name])) for name in _TERMS}
+    residuals = unpack_experiment(stored["residuals"], unpacker)
     return ModelFit(
-        unpack_experiment(stored["residuals"], unpacker),
+        residuals,
+        covariates=residuals.covariates,
         channel_variances=unpacker.array(stored["channel_variances"]),
         tables=unpacker.frames(stored["tables"]),
         **fields,

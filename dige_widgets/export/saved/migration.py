@@ -98,7 +98,7 @@ def _v2_experiment(stored: Manifest) -> Manifest:
     info = {name: stored[name] for name in parts}
     info["notes"] = {topic: _v2_notes(notes, stored) for topic, notes in topics.items()}
     own = [note for note in stored["notes"] if not any(note in notes for notes in topics.values())]
-    return stored | {"spot_info": info, "notes": _v2_notes(own, stored)}
+    return stored | {"spot_info": info, "covariates": None, "notes": _v2_notes(own, stored)}
 
 
 def _v2_notes(notes: list[str], owner: Manifest) -> list[Manifest]:

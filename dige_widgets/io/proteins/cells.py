@@ -21,8 +21,8 @@ _NO_PROTEIN = re.compile(
 )
 _DITTO = re.compile(r'(?i)["”″〃]|\'\'|,,|-?"-?|ditto|idem|(same )?as above|同上')
 #: What UniProt's FASTA headers put after the protein's name.
-_FASTA_TAIL = re.compile(r"\s+(OS|OX|GN|PE|SV|Tax_Id|Gene_Symbol)=.*")
-_GENE_IN_NAME = re.compile(r"(?<![\w])(?:GN|Gene_Symbol) ?= ?([^\s\]]+)")
+_FASTA_TAIL = re.compile(r"[,;]?\s+(OS|OX|GN|PE|SV|Tax_Id|Gene_Symbol)=.*")
+_GENE_IN_NAME = re.compile(r"(?<![\w])(?:GN|Gene_Symbol) ?= ?([^\s\]]*[^\s\],;.])")
 _NUMBER = re.compile(r"(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+]?\d+)?")
 _DATE = re.compile(
     r"\d{4}-\d\d-\d\d.*|\d\d?[-. ]+(?i:jan|feb|mar|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz]).*"
@@ -108,7 +108,7 @@ def split_description(text: str) -> tuple[str, str, str]:
 
 def genes_in(cells: Sequence[str]) -> list[str]:
     """A column of genes, with one spelling for those that a spreadsheet made dates, whatever it was saved as."""
-    genes = {cell: label_in(FOOTNOTE_MARKS.sub("", cell)) for cell in cells}
+    genes = {cell: label_in(FOOTNOTE_MARKS.sub("", cell).strip(",; ")) for cell in cells}
     symbols = 2 * sum(gene.isdecimal() for gene in genes.values()) < sum(map(bool, genes.values()))
     dates = {cell: gene_date(gene) or (symbols and serial_date(gene)) for cell, gene in genes.items()}
     return [dates[cell] or genes[cell] for cell in cells]
@@ -124,7 +124,9 @@ def numbers_in(text: str) -> tuple[str, ...]:
     if _DATE.fullmatch(text) or re.match(r"[^\d/]*[^\W\d]{4}", text) or looks_like_accession(text):
         return ()
     found: list[str] = []
-    for piece in filter(None, map(str.strip, re.split(r"[/;|()\[\]]|, ", re.sub(r"(?i)n/[ad]", "-", text)))):
+    for piece in filter(
+        None, map(str.strip, re.split(r"[/;|()\[\]]|, ", re.sub(r"(?i)#[^\W\d]+/0!?|n/[ad]", "-", text)))
+    ):
         if kind_of(piece) <= Kind.ERROR:
             found.append("")
         else:

@@ -77,6 +77,29 @@ class ProteinColumns:
         """Whether any column says which protein a row is about."""
         return bool(self.labels.keys() - {"spot"})
 
+    def other_numberings(self) -> dict[str, dict[str, str]]:
+        """By name, each unused column that may number the spots too, as a map from the spot column's ids to its own."""
+        if "spot" not in self.labels or "spot" in self._given:
+            return {}
+        found, table = {}, self._table
+        for at in self._free():
+            header = self._headers[at]
+            is_id = "spot" in header.labels or re.search(
+                r"(?<![a-z])(id|no|nr|number|index)(?![a-z])|#", header.words
+            )
+            if header.measures or not is_id or not self._holds_spots(at):
+                continue
+            cells = [table.labels(column) for column in (self.labels["spot"], at)]
+            own, other = (spot_lists(list(dict.fromkeys(column))) for column in cells)
+            lists = [(own.get(a, []), other.get(b, [])) for a, b in zip(*cells)]
+            pairs = list(dict.fromkeys(pair for a, b in lists if len(a) == len(b) for pair in zip(a, b)))
+            ids = dict(pairs)
+            # 1, 2, 3 counts the rows, and would match any study.
+            counts_rows = list(ids.values()) == [str(number + 1) for number in range(len(ids))]
+            if len(set(ids.values())) == len(pairs) and not counts_rows and list(ids) != list(ids.values()):
+                found[table.names[at]] = ids
+        return found
+
     def _entries(self) -> np.ndarray:
         """A new entry starts wherever a label is written that differs from the one above it."""
         if not self.names_proteins:
@@ -94,8 +117,9 @@ class ProteinColumns:
                 continue
             cells = pd.Series(self._table.labels(at))
             varies = cells.mask(cells == "").groupby(self.entries).nunique() > 1
-            # A protein that was reported twice proves nothing. But few peptides have a rank other than 1.
-            if varies.mean() > (0 if "rank" in self._headers[at].measures else 0.2):
+            # A protein that was reported twice proves nothing. But in a list of peptides, few have a rank other than 1.
+            lists_peptides = len(self.entries) >= 1.5 * len(firsts)
+            if varies.mean() > (0 if "rank" in self._headers[at].measures and lists_peptides else 0.2):
                 of_peptides.add(at)
                 # One column may hold a protein's mass, and below it those of its peptides.
                 self._cells[at] = [cell for cell in cells[firsts].unique()[:_SAMPLE] if label_in(cell)]

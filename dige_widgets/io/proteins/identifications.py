@@ -12,7 +12,9 @@ from dige_widgets.errors import DigeError, listing, plural
 from dige_widgets.notes import Note, column_for
 
 from ...data.spots.accessions import alternatives
-from ...data.spots.proteins import COLUMNS
+from ...data.spots.decoys import CONTAMINANT, screened
+from ...data.spots.proteins import COLUMNS, no_proteins
+from ...notes import as_note, as_notes
 from ..tables.numbers import is_number, to_number
 from ..tables.table import Table
 from .cells import accession_in, genes_in, is_ditto, label_in, numbers_in, split_description, spot_lists
@@ -27,6 +29,7 @@ _RANGES = {"pi": (1, 14), "coverage": (0, 100), "mw": (1000, np.inf), "peptides"
 def read_identifications(tables: list[Table]) -> pd.DataFrame:
     """The checked table of these files or sheets, with their notes in `attrs["notes"]`."""
     parts, named, empty = [], {}, []
+    numberings: dict[str, dict[str, str]] = {}
     for table in tables:
         if not len(table.rows):
             empty.append(table.label.strip("'"))
@@ -39,16 +42,22 @@ def read_identifications(tables: list[Table]) -> pd.DataFrame:
         if spot is not None:
             named[table.label] = spot
         parts.append(protein_rows(table, columns, spot))
-    if not any(map(len, parts)):
+        numberings = columns.other_numberings()
+    notes = [note for table in tables for note in table.notes] + _file_notes(named, empty)
+    if not any(map(len, parts)) and not any(
+        as_note(note).code == "proteins.not_significant" for note in notes
+    ):
         which = tables[0].label if len(tables) == 1 else f"None of the {len(tables)} files"
         raise DigeError(
             f"{which} identifies {'no' if len(tables) == 1 else 'a'} protein. "
             "Check that it is the right file, and that its accessions or names are filled in.",
             code="proteins.none",
         )
-    notes = [note for table in tables for note in table.notes] + _file_notes(named, empty)
-    proteins = checked_proteins(pd.concat([part for part in parts if len(part)]))
-    proteins.attrs["notes"] = list(dict.fromkeys(notes))
+    proteins = checked_proteins(pd.concat([part for part in parts if len(part)] or [no_proteins()]))
+    proteins = screened(proteins, notes)
+    if len(tables) == 1 and numberings:
+        proteins.attrs["numberings"] = numberings
+    proteins.attrs["notes"] = as_notes(notes, "proteins")
     return proteins
 
 
@@ -106,7 +115,7 @@ def protein_rows(table: Table, columns: ProteinColumns, spot: str | None) -> pd.
         table.roles.pop("spot", None)
     if table.search_title is None:
         _note_columns(table, columns)
-    rows = _labels(table, columns)
+    rows = _flagged(table, _labels(table, columns))
     for role, field in columns.measures.items():
         rows[role] = _measure(table, role, field)
     if "score" in rows:
@@ -131,8 +140,11 @@ def _note_columns(table: Table, columns: ProteinColumns) -> None:
     taken = [f"'{table.names[table.roles[role]]}' as {role}" for role in COLUMNS if role in table.roles]
     unused = [table.names[at] for at in table.others() if table.names[at]]
     table.notes.append(
-        f"The identifications' columns were read: {', '.join(taken)}."
-        + (f" Not used: {listing(unused)}." if unused else "")
+        Note(
+            f"The identifications' columns were read: {', '.join(taken)}.",
+            f" Not used: {listing(unused)}." if unused else "",
+            code="proteins.columns",
+        )
     )
     if "spot" in table.roles and not columns.spot_is_sure:
         table.notes.append(
@@ -168,6 +180,20 @@ def _labels(table: Table, columns: ProteinColumns) -> pd.DataFrame:
     rows["name"] = rows["name"].mask(unknown, cells["name"])
     # 'No hit' says that there is no protein; an empty cell may also mean the protein above.
     rows["blank"] = (cells["accession"] == "") & (cells["name"] == "") & (cells["gene"] == "")
+    return rows
+
+
+def _flagged(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Some programs mark decoys and contaminants in columns of their own, and not in the accession."""
+    for at in table.others():
+        if found := re.fullmatch(r"(?i)(?:is|potential)?\W?(decoy|reversed?|contaminant)", table.names[at]):
+            marked = pd.Series(table.labels(at)).str.fullmatch(r"(?i)\+|1|x|y(es)?|true|decoy") & _is_named(
+                rows
+            )
+            if found[1].lower() == "contaminant":
+                rows["name"] = rows["name"].mask(marked, rows["name"] + CONTAMINANT)
+            else:
+                rows["accession"] = rows["accession"].mask(marked, "DECOY_" + rows["accession"])
     return rows
 
 
@@ -284,7 +310,11 @@ def _note_unread(table: Table, columns: ProteinColumns, rows: pd.DataFrame) -> N
     """Name a cell that holds something, and yet gave no value."""
     for role, field in columns.measures.items():
         cells = table.labels(field.at)
-        unread = [row for row, values in rows[role].items() if not values and label_in(cells[row])]
+        unread = [
+            row
+            for row, values in rows[role].items()
+            if not values and (label_in(cells[row]) or cells[row][:1] == "#")
+        ]
         unread = [row for row in unread if field.parts == 1 or len(numbers_in(cells[row])) != field.parts]
         if unread:
             cell = cells[unread[0]]

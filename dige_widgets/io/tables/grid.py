@@ -30,6 +30,8 @@ class Grid:
         In a text file, how many cells each line had.
     open_end : bool
         Whether the last line has no line end, as in a file that was cut short.
+    merged : numpy.ndarray or None
+        In a workbook, the cells that only repeat the merged cell that they are part of.
     point_is_usual : bool
         Whether 1.234 is a decimal number unless the table shows otherwise.
     """
@@ -41,6 +43,7 @@ class Grid:
     point_is_usual: bool = False
     notes: list[str] = field(default_factory=list)
     delimiter: str = ""
+    merged: np.ndarray | None = None
 
 
 def clean_text(text: str) -> str:
@@ -61,6 +64,10 @@ def clean_cell(value: object) -> object:
         return str(value).upper()
     if isinstance(value, Decimal):
         return clean_cell(float(value))
+    if isinstance(value, datetime.time):
+        value = datetime.timedelta(hours=value.hour, minutes=value.minute, seconds=value.second)
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(hours=1):.6g} h"
     if isinstance(value, Real):
         return "" if value != value else value
     if value is None or value is pd.NA or value is pd.NaT:

@@ -75,6 +75,8 @@ def find_table(grid: Grid, options: Options, *, has_header: bool = False) -> Tab
         notes.append(f"{grid.label}: the column names were taken from row {at + 1}.")
     cells, rows = grid.cells.T[np.ix_(columns, body)].T, body + (not has_header)
     table = Table(grid.label, names, cells, rows, above, options, grid.point_is_usual, notes)
+    if grid.merged is not None:
+        table.merged = grid.merged[np.ix_(body, columns)]
     for role, row in labelled.items():
         labels = _labels(top[row], fill=role == "gel")
         table.described[role] = [labels[column] for column in columns]

@@ -27,7 +27,12 @@ from .workbook import Workbook
 
 def open_tables(sources: list[Source], options: Options) -> list[Table]:
     """A table for each file, or for each of the sheets that were asked for."""
-    return [table for source in sources for table in _open(source, options)]
+    tables = []
+    for source in sources:
+        opened = _open(source, options)
+        opened[0].notes[:0] = source.notes
+        tables += opened
+    return tables
 
 
 def _open(source: Source, options: Options) -> list[Table]:

@@ -44,6 +44,8 @@ class Table:
         The name of the file or sheet, which may be that of a gel or a spot; `stem_is_given` if the user said so.
     search_title : str or None
         For a Mascot export, the title of its search.
+    merged : numpy.ndarray or None
+        The cells that only repeat a merged cell. They count as labels, and never as measurements.
     roles : dict
         The column of each role, as found so far.
     described : dict
@@ -64,6 +66,7 @@ class Table:
     search_title: str | None = None
     roles: dict[str, int] = field(default_factory=dict)
     described: dict[str, list[str]] = field(default_factory=dict)
+    merged: np.ndarray | None = None
     _parsed: dict[int, Cells] = field(default_factory=dict)
 
     def column(self, at: int) -> Cells:
@@ -234,6 +237,7 @@ class Table:
             if re.fullmatch(r"-?\d+([.,]\d+)?", gap)
         ]
         values[np.isin(values, codes)] = np.nan
+        self._without_merged(columns, values)
         for row, column in np.argwhere(np.isinf(values))[:1]:
             raise DigeError(
                 f"{self.where(row, columns[column])} is infinite. Empty the cell if it is missing.",
@@ -245,6 +249,25 @@ class Table:
                 f"The first is {self.cell(*error)}: {self.where(*error)}."
             )
         return values
+
+    def _without_merged(self, columns: Sequence[int], values: np.ndarray) -> None:
+        """A spot's position may stand once for all its rows. A volume is measured once, and belongs to one."""
+        if (
+            self.merged is None
+            or self.roles.get("x") in columns
+            or not (copied := self.merged[:, columns]).any()
+        ):
+            return
+        values[copied] = np.nan
+        row, column = np.argwhere(copied)[0]
+        self.notes.append(
+            Note(
+                f"{self.where(row, columns[column])} is part of a merged cell. A merged value was used for its first "
+                f"cell only, and {plural(int(copied.sum()), 'cell')} counted as missing. Unmerge the cells, and check them.",
+                code="cell.merged",
+                level="caution",
+            )
+        )
 
     def typed(self, at: int) -> np.ndarray:
         """A column that is only carried along: numbers if it plainly holds numbers, otherwise text."""

@@ -35,6 +35,9 @@ class Workbook:
                 check_limit(
                     label, sum(part.file_size for part in self._archive.filelist), "bytes when unpacked"
                 )
+                if any("\\" in part.orig_filename for part in self._archive.filelist):
+                    content = _with_slashes(self._archive)
+                    self._archive = zipfile.ZipFile(io.BytesIO(content))
                 self._index = self._archive.read("xl/workbook.xml")
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         found = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -64,13 +67,16 @@ class Workbook:
             rows = sheet.to_python(skip_empty_area=False)
             cells = clean_cells(np.array(rows, dtype=object).reshape(len(rows), -1 if rows else 0))
             cells = _with_cells(cells, dict(self._unread_cells(xml)))
+            merged = np.zeros(cells.shape, bool)
             for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
                 if top < cells.shape[0] and left < cells.shape[1]:
                     value = cells[top, left]
                     cells[top : bottom + 1, left : (right if isinstance(value, str) else left) + 1] = value
+                    merged[top : bottom + 1, left : right + 1] = value != ""
+                    merged[top, left] = False
         hidden = len(re.findall(rb'<row [^>]*hidden="(?:1|true)"', xml)) if b"hidden=" in xml else 0
         note = f"{label} has {plural(hidden, 'hidden row')}. Hidden rows are read like the others."
-        return Grid(label, cells, notes=[note] if hidden else [])
+        return Grid(label, cells, notes=[note] if hidden else [], merged=merged if merged.any() else None)
 
     def _xml(self, name: str) -> bytes:
         """The sheet as an xlsx file stores it; nothing for xls."""
@@ -80,7 +86,7 @@ class Workbook:
         entry = next(entry for entry in entries if entry.get("name") == name)
         link = next(value for key, value in entry.items() if key.endswith("}id"))
         links = ElementTree.fromstring(self._archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(item.attrib["Target"] for item in links if item.get("Id") == link)
+        target = next(item.attrib["Target"].replace("\\", "/") for item in links if item.get("Id") == link)
         return self._archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
 
     def _unread_cells(self, xml: bytes) -> Iterator[tuple[tuple[int, int], str]]:
@@ -98,6 +104,15 @@ class Workbook:
         for attributes, text in found:
             if place := re.search(rb'\br="([A-Z]+)(\d+)"', attributes):
                 yield (int(place[2]) - 1, _column_number(place[1]) - 1), text.decode()
+
+
+def _with_slashes(archive: zipfile.ZipFile) -> bytes:
+    """Some Windows programs name a workbook's parts with backslashes, which Excel accepts."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as renamed:
+        for part in archive.filelist:
+            renamed.writestr(part.filename.replace("\\", "/"), archive.read(part))
+    return content.getvalue()
 
 
 def _column_number(letters: bytes) -> int:

@@ -10,7 +10,7 @@ import pandas as pd
 from dige_widgets.data.design.roles import role_of
 from dige_widgets.errors import DigeError, listing, plural
 
-from ..names import as_dye, is_statistic, key, parse_image, role_rank
+from ..names import DYES, as_dye, is_statistic, key, parse_image, role_rank
 from ..tables.grid import column_letters
 from ..tables.numbers import is_number
 from ..tables.table import Table
@@ -112,6 +112,8 @@ class Transposed(Wide):
             table.notes,
             file_rows=(0, *table.rows),
         )
+        if table.merged is not None:
+            turned.merged = np.pad(table.merged[:, spots].T, ((0, 0), (1, 0)))
         turned.described = {role: ["", *about.pop(role)] for role in ("gel", "dye") if role in about}
         table.notes.append(
             f"{table.label} has a column for each spot ({listing(ids, 3)}) and a row for each channel."
@@ -122,6 +124,23 @@ class Transposed(Wide):
             )
         super().__init__(turned)
         self.samples = about.set_axis(names).loc[self.channels.index]
+        self._refuse_odd_dyes(table)
+
+    def _refuse_odd_dyes(self, table: Table) -> None:
+        """In a wide table, a column without a dye among those with one is an annotation. A row is always a channel."""
+        channels, turned = self.channels, self.table
+        measured = np.array(
+            [turned.column(at).mostly_numbers and not is_statistic(name) for name, at in self.columns.items()]
+        )
+        known = channels["dye"].isin(DYES)
+        for name in channels.index[measured & ~known] if 2 * known.sum() > len(known) else ():
+            row = table.rows[self.columns[name] - 1]
+            raise DigeError(
+                f"{table.label}, row {row} ('{name}') has none of the dyes {listing(DYES)} that the other rows have. "
+                "Correct its dye, or remove the row.",
+                code="design.unknown_dye",
+            )
+        channels["likely"] |= measured
 
     def volume_columns(self) -> list[int]:
         return self._spot_columns

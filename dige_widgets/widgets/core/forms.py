@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from dige_widgets.errors import DigeError
@@ -60,7 +61,7 @@ def _member(id: str, name: str, chosen: Sequence[str], change: ui.Handler) -> ui
 
 def shown(value: Any) -> str:
     if isinstance(value, tuple | list):
-        return ", ".join(value)
+        return ", ".join(map(shown, value))
     return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
@@ -70,6 +71,14 @@ def _parsed(param: Param, typed: str) -> Any:
         return None
     if param.kind == "texts":
         return [name for part in typed.split(",") if (name := part.strip())]
+    if param.kind == "numbers":
+        parts = re.split(r"[,;]?\s+|;", typed) if typed else []
+        return [_parsed(replace(param, kind="float"), part) for part in parts]
+    if param.kind == "float" and re.fullmatch(r"[-−]?[1-9]\d{0,2},\d{3}", typed):
+        raise DigeError(
+            f"{typed} can mean {typed.replace(',', '')} or {typed.replace(',', '.')}. Type one of these.",
+            code="form.ambiguous",
+        )
     try:
         if param.kind == "int":
             return int(

@@ -18,12 +18,13 @@ from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
 from dige_widgets.export.saved.archive import load, save
 
+from ...config import recovery_folder
 from ...engine.labels import pipeline_label
 from ..core import ui
 from ..core.tasks import as_dige_error
 from ..session.state import State
 from . import kernel
-from .recovery_files import Stored, Writer, find, root
+from .recovery_files import Stored, Writer, find
 
 #: Seconds from a change until it is on the disk, and how many pieces of work are offered at once.
 _PAUSE, _OFFERED = 0.5, 3
@@ -68,7 +69,7 @@ class Recovery:
             except Exception as error:
                 reason = error.strerror if isinstance(error, OSError) else as_dige_error(error)
                 self._problem = (
-                    f"Your work cannot be kept in {root()} ({reason}), so a restart would lose it. "
+                    f"Your work cannot be kept in {recovery_folder()} ({reason}), so a restart would lose it. "
                     "Download the saved analysis under Export."
                 )
             if (problem, found) != (self._problem, self._found):

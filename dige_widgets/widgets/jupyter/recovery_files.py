@@ -13,19 +13,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jupyter_core.paths import jupyter_data_dir
 
 from dige_widgets.export.saved.packing import Packer, Unpacker
 from dige_widgets.io import Upload
 
+from ...config import recovery_folder
+
 _VERSION, _MANIFEST = 1, "work.json"
 #: How many pieces of work are kept for the same folder and data.
 _KEPT = 10
-
-
-def root() -> Path:
-    """Where all of this user's work is kept."""
-    return Path(jupyter_data_dir(), "dige_widgets", "recovery")
 
 
 @dataclass(frozen=True)
@@ -65,8 +61,8 @@ def find(key: str, days: float) -> list[Stored]:
 
 def _folders() -> Iterator[Path]:
     with suppress(OSError):
-        if _is_own(root()):
-            yield from root().iterdir()
+        if _is_own(recovery_folder()):
+            yield from recovery_folder().iterdir()
 
 
 def _is_own(folder: Path) -> bool:
@@ -78,7 +74,7 @@ class Writer:
     """Keeps one piece of work up to date. A large part is written once, however often the rest changes."""
 
     def __init__(self, key: str) -> None:
-        self.folder = root() / f"{key}-{secrets.token_hex(6)}"
+        self.folder = recovery_folder() / f"{key}-{secrets.token_hex(6)}"
         self._written = ""
         #: The file names of the large parts, so that each is hashed once.
         self._names: dict[bytes, str] = {}
@@ -90,12 +86,13 @@ class Writer:
         self._names = parts
         if text == self._written:
             return
-        root().parent.mkdir(parents=True, exist_ok=True)
-        for folder in (root(), self.folder):
+        recovery_folder().parent.mkdir(parents=True, exist_ok=True)
+        for folder in (recovery_folder(), self.folder):
             folder.mkdir(0o700, exist_ok=True)
             if not _is_own(folder):
                 raise PermissionError(0, "it belongs to another user", str(folder))
-            folder.chmod(0o700)
+            if folder.stat().st_mode & 0o077:
+                folder.chmod(0o700)
         # The manifest comes last, so that a crash at any point leaves the earlier work whole.
         for content, name in parts.items():
             if not (self.folder / name).exists():

@@ -11,7 +11,9 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.result.result import Result
 from dige_widgets.patterns.across_gels import across_gels
 
+from ...engine.extensions import plugin_checks
 from ..core import ui
+from ..core.wording import plain
 from .samples import SamplesView
 from .view import View
 
@@ -29,6 +31,9 @@ class QualityView(View):
         yield ui.node(
             ".lead", self._link("Results", "Next: the results", "primary"), self._embedded(SamplesView)
         )
+        if found := plugin_checks(exp):
+            yield ui.heading("Checks from plugins")
+            yield ((ui.caution if note.is_caution else ui.hint)(plain(note)) for note in found)
         yield self._fold(
             "quality.likeness", "How alike the channels are", partial(self._likeness, exp), open=True
         )

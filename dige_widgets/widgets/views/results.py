@@ -26,6 +26,9 @@ from dige_widgets.gel.frame import is_placed
 from dige_widgets.notes import as_note
 from dige_widgets.plugin.params import Param
 
+from ...engine.extensions import plugin_charts
+from ...plugin.method_record import Method
+from ...plugin.registry import installed_methods
 from ..core import forms, ui
 from ..core.wording import method_label, plain
 from . import notices
@@ -226,6 +229,7 @@ class ResultsView(ResultView):
                 self._linked("heat_map", result, contrast, spots=spots),
             )
             yield self._fold("results.more", "Distributions", partial(_distributions, result, contrast))
+        yield self._cache.last(_plugin_charts, result, contrast, installed_methods())
         if len(result.contrasts) > 1:
             upset = partial(ui.chart, "results.upset_plot", charts.upset_plot, result, on_select=self._select)
             yield self._fold("results.shared", "Which spots the questions share", upset)
@@ -273,6 +277,18 @@ class ResultsView(ResultView):
         if len(result.absent):
             yield ui.heading("Seen in one group and never in another")
             yield self._table("results.absent_table").draw(self._cache.last(absent_rows, result))
+
+
+def _plugin_charts(result: Result, contrast: str, methods: list[Method]) -> list[ui.Node]:
+    """`methods` is there for the view's cache, which thereby notices a newly registered one."""
+    return [
+        ui.caution(failure) if failure else ui.chart(f"results.plugin.{method.name}", _as_it_is, chart)
+        for method, chart, failure in plugin_charts(result, contrast)
+    ]
+
+
+def _as_it_is(chart: Any) -> Any:
+    return chart
 
 
 def _presence_rows(result: Result, progress: Progress) -> pd.DataFrame:

@@ -59,6 +59,8 @@ class GelModel:
             self.nuisance = np.column_stack([self.nuisance, dyes])
             self.dye = bool(dyes.size)
             self.notes += notes
+        if (estimated := data.covariates) is not None:
+            self.nuisance = np.column_stack([self.nuisance, estimated - estimated.mean()])
 
     @property
     def shares_gels(self) -> bool:

@@ -23,6 +23,7 @@ _ONE_VARIANCE = (
     label="Overall model",
     citation=FERNANDEZ_2008,
     needs=[needs.TWO_GROUPS, needs.REPLICATES],
+    pool="drop",
     allows_for=(),
     alternative=False,
 )

@@ -8,6 +8,7 @@ from typing import Any
 from dige_widgets.errors import DigeError
 from dige_widgets.io.guessing import guess_kind
 
+from ...._utils.paths import is_hidden
 from ...core import ui
 from ...session.loading import MEASURED, SAVED, File
 
@@ -32,6 +33,8 @@ def by_kind(zone: str, files: list[File]) -> dict[str, list[File]]:
     kinds: dict[str, list[File]] = {}
     for file in files:
         name = file.name.casefold()
+        if is_hidden(Path(name)) and len(files) > 1:
+            continue
         if name.endswith(_SAVED):
             kind = SAVED
         elif name.endswith(_PICTURES):
@@ -103,7 +106,7 @@ def folder_list(
     """A folder's files of one kind. Nothing above `root` is offered: in an app, visitors have no other access."""
     endings = _PICTURES if kind == "image" else (*_TABLES, _SAVED)
     try:
-        entries = [path for path in folder.iterdir() if not path.name.startswith(".")]
+        entries = [path for path in folder.iterdir() if not is_hidden(path)]
         entries.sort(key=lambda path: path.name.casefold())
         folders = [path for path in entries if path.is_dir()]
         files = [path for path in entries if path.suffix.lower() in endings and path.is_file()]

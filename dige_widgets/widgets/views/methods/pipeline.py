@@ -5,14 +5,16 @@ from functools import partial
 from typing import Any
 
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.engine.pipeline import Pipeline, Step
+from dige_widgets.engine.pipeline import Pipeline, Step, chain
 from dige_widgets.engine.recommendation import Recommendation
 from dige_widgets.errors import plural
 from dige_widgets.hookspecs import STAGES
 from dige_widgets.plugin.params import Param
 from dige_widgets.plugin.registry import registry
 
+from ....engine.feasibility import refusals
 from ....engine.labels import pipeline_label
+from ....engine.pipeline import unchained
 from ....notes import Note
 from ....plugin.method_record import Method
 from ....plugin.registry import installed_methods
@@ -114,7 +116,7 @@ class PipelineView(View):
             panel and ui.node(".panel", panel),
         )
         yield self._suggestion(pipeline, choices.given)
-        yield (ui.caution(str(problem)) for problem in registry().problems)
+        yield (ui.caution(str(problem)) for problem in (*registry().problems, *choices.failures))
 
     def _opener(self, name: str, text: str, label: str | None = None) -> ui.Node:
         opened = self._values.get("opened") == name
@@ -225,6 +227,7 @@ class PipelineView(View):
                 "p", ui.node("b", method.label), f" ({method.name}, from {method.plugin}). {method.summary}"
             )
             yield fields and ui.node(".form", fields)
+            yield stage == "normalizer" and self._chaining(exp, step)
             yield method.citation and ui.node("p.help", method.citation)
         else:
             yield ui.node("p", f"No {stage_title(stage).lower()} is in use.")
@@ -240,6 +243,24 @@ class PipelineView(View):
         barred = sum(map(bool, choices.refused[stage].values()))
         title = "What each method does" + (f", and why {barred} cannot be used here" if barred else "")
         yield self._fold(f"methods.{stage}", title, others, open=step is None)
+
+    def _chaining(self, exp: Experiment, step: Step) -> ui.Node:
+        """Runs a further normalizer after those in use, or takes the last one away."""
+        methods, links = registry().methods("normalizer"), unchained(step)
+        refused = {
+            method.name: refusals(exp, Pipeline(normalizer=chain(step, method.name))).get("normalizer")
+            for method in methods
+        }
+
+        def use(*normalizers: Any) -> None:
+            self.state.choose(normalizer=chain(*filter(None, normalizers)).completed("normalizer"))
+
+        options = {"": "Nothing"} | {method.name: method.label for method in methods}
+        return ui.row(
+            ui.labelled("Then apply", ui.select("normalizer.then", options, "", partial(use, step), refused)),
+            len(links) > 1
+            and ui.button("normalizer.shorten", "Remove the last step", partial(use, *links[:-1]), "small"),
+        )
 
     def _tune(self, stage: str, name: str, value: Any) -> None:
         step = getattr(self.state.pipeline, stage)

@@ -6,11 +6,12 @@ from dige_widgets.data.design.contrasts import Question
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.feasibility import offers, refusals
 from dige_widgets.engine.pipeline import Pipeline
-from dige_widgets.engine.recommendation import Recommendation, presets, recommend
+from dige_widgets.engine.recommendation import Recommendation, recommend
 from dige_widgets.errors import DigeError
 from dige_widgets.notes import Note
 from dige_widgets.plugin.method_record import Method
 
+from ....engine.extensions import plugin_presets
 from ...session.state import State
 
 RECOMMENDED = "Recommended"
@@ -24,6 +25,8 @@ class ReadyMade:
     #: By name, each pipeline, and why the design refuses it.
     ready: dict[str, Pipeline]
     unready: dict[str, str | None]
+    #: A note on each preset that failed.
+    failures: list[Note]
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,11 @@ def ready_made(exp: Experiment, contrasts: tuple[Question, ...] | None, methods:
     best = best_for(exp, contrasts)
     ready = {RECOMMENDED: best.pipeline}
     unready: dict[str, str | None] = {}
-    for name, pipeline in (ready | presets(exp)).items():
+    presets, failures = plugin_presets(exp)
+    for name, pipeline in (ready | {method.label: one for method, one in presets.items()}).items():
         unready[name] = next(iter(refusals(exp, pipeline.replace(contrasts=contrasts)).values()), None)
         ready[name] = pipeline if unready[name] else pipeline.completed()
-    return ReadyMade(best, ready, unready)
+    return ReadyMade(best, ready, unready, failures)
 
 
 def choices_for(state: State, exp: Experiment, pipeline: Pipeline, whole: ReadyMade) -> Choices:
@@ -62,4 +66,4 @@ def choices_for(state: State, exp: Experiment, pipeline: Pipeline, whole: ReadyM
     for stage, step in whole.best.pipeline.steps.items():
         if getattr(pipeline.steps.get(stage), "name", None) != step.name:
             refused[stage][step.name] = refusals(exp, pipeline.replace(**{stage: step})).get(stage)
-    return Choices(whole.best, whole.ready, whole.unready, refused, state.recommendation())
+    return Choices(whole.best, whole.ready, whole.unready, whole.failures, refused, state.recommendation())
