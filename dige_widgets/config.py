@@ -43,6 +43,10 @@ class DigeWidgets(Configurable):
         30, min=0, help="How long the widgets keep clicked work for recovery, in days; 0 keeps none."
     ).tag(config=True)
 
+    recovery_mb = Float(
+        1000, min=0, help="The most disk space that one user's kept work may take, in MB."
+    ).tag(config=True)
+
     #: A sentence for each configuration file that could not be read to its end.
     unread: tuple[str, ...] = ()
 

@@ -76,7 +76,7 @@ class Driver:
 
     def download(self, id):
         self.do(id)
-        assert not self.errors
+        assert not self.errors, self.errors
         return self._next("download")[1][0]
 
     def charts(self):

@@ -104,6 +104,8 @@ class Experiment:
     _intensity: np.ndarray | None = None
     _tables: Mapping[str, pd.DataFrame] = {}
     _covariates: pd.DataFrame | None = None
+    #: By column, the levels' order before channels were left out, so that that does not turn a contrast round.
+    _order: Mapping[str, Sequence[str]] = {}
 
     def __init__(
         self,
@@ -166,7 +168,7 @@ class Experiment:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         vars(self).update(fields)
-        if "_design" in fields:
+        if "_design" in fields or "_order" in fields:
             vars(self).pop("design_info", None)
 
     def _replace(self, **fields: Any) -> Experiment:
@@ -243,7 +245,7 @@ class Experiment:
     @cached_property
     def design_info(self) -> DesignInfo:
         """What the design's columns mean: subjects, technical replicates, batches, factors and numbers."""
-        return DesignInfo(self._design, self.is_pool)
+        return DesignInfo(self._design, self.is_pool, self._order)
 
     @property
     def intensity(self) -> np.ndarray | None:
@@ -647,7 +649,12 @@ class Experiment:
             )
         if off_spot.all():
             raise DigeError("That leaves no spot. Keep at least one.", code="values.none")
-        left = self._take(np.flatnonzero(keep)).with_notes(*gel_notes, *channel_notes, *spot_notes)
+        order = {str(column): list(self.design_info.levels(column)) for column in self._design}
+        left = (
+            self._replace(_order=order)
+            ._take(np.flatnonzero(keep))
+            .with_notes(*gel_notes, *channel_notes, *spot_notes)
+        )
         return take_spots(left, ~off_spot) if off_spot.any() else left
 
     def relabelled(self, order: np.ndarray) -> Experiment:
@@ -675,7 +682,8 @@ class Experiment:
 
 #: The fields whose public names are properties that give more than, or a copy of, what is kept.
 _KEPT = {
-    name: f"_{name}" for name in ("design", "standardized", "notes", "intensity", "tables", "covariates")
+    name: f"_{name}"
+    for name in ("design", "standardized", "notes", "intensity", "tables", "covariates", "order")
 }
 
 

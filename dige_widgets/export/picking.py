@@ -137,6 +137,14 @@ def _places(exp: Experiment, gel: str | None) -> tuple[pd.DataFrame, list[str]]:
     notes = [
         "Positions are the data's x and y, rounded. They must be pixels of the image that has the markers."
     ]
+    if (
+        exp.image
+        and exp.image.placement
+        and not np.allclose(exp.image.placement.matrix, np.eye(2, 3), atol=(0.01, 0.01, 2))
+    ):
+        notes.append(
+            f"They are not pixels of the picture '{exp.image.name}', which has another scale or origin. To pick from that picture, use it as the preparative gel."
+        )
     if shared and len(exp.gels) > 1:
         notes.append(
             "The data has one position a spot for all gels. It holds only for the gel that it was measured on."

@@ -38,6 +38,7 @@ def placed(
     if landmarks is None and image.placement:
         landmarks = _earlier_landmarks(exp, image.placement)
     if landmarks is not None and len(marks := spot_landmarks(exp, landmarks, "its x and y in pixels")):
+        require_inside(image, marks)
         placement, note = _by_landmarks(exp, image, marks, gel)
     elif np.isnan(exp.coordinates()).all():
         placement = None
@@ -48,6 +49,17 @@ def placed(
     else:
         placement, note = _by_search(exp, image, gel)
     return replace(image, placement=placement), [*image.notes, note]
+
+
+def require_inside(image: GelImage, marks: Mapping[str, Any]) -> None:
+    """Refuse a landmark that does not lie on the picture."""
+    for spot, (x, y) in marks.items():
+        if not (-0.5 <= x <= image.width and -0.5 <= y <= image.height):
+            raise DigeError(
+                f"The landmark '{spot}' at ({x:g}, {y:g}) is outside the picture, which has {image.width:,} x "
+                f"{image.height:,} pixels. Give its place in the picture's own pixels.",
+                code="landmark.outside",
+            )
 
 
 def spot_landmarks(exp: Spots, given: Any, what: str) -> dict[str, np.ndarray]:

@@ -102,7 +102,7 @@ def _load_one(given: Any, what: str, ask_readers: bool) -> Source:
     elif isinstance(given, bytes | bytearray | memoryview):
         name, content = "", bytes(given)
     elif isinstance(given, str | os.PathLike):
-        name, content = Path(given).name, _read_path(Path(given))
+        name, content = Path(given).name, read_path(Path(given))
     elif hasattr(given, "read"):
         name = getattr(given, "name", "")
         if isinstance(name, str) and os.path.lexists(name):
@@ -144,7 +144,7 @@ def _from_readers(upload: Upload, label: str) -> tuple[pd.DataFrame | None, list
     return None, notes
 
 
-def _read_path(path: Path) -> bytes:
+def read_path(path: Path) -> bytes:
     if "\n" in str(path):
         raise DigeError(
             "That is a table's text, not a file name. Pass it as io.StringIO(text).", code="argument.type"

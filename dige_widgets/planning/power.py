@@ -3,17 +3,21 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from .._utils import html
 from .._utils.progress import checkpoint
 from .._utils.threads import limited_threads
 from ..data.design.contrasts import Question
+from ..data.experiment import take_spots
 from ..engine.result.result import Result
+from ..engine.runner import Runner
 from ..engine.steps import stages
+from ..engine.steps.filters import rare_spots
 from ..errors import DigeError, listing, plural
 from ..notes import Note, as_note
 from ..plugin.method_record import ignored_columns
@@ -146,6 +150,16 @@ def plan(
         )
     fold_change = max(fold_change, 1 / fold_change)
 
+    filters, smallest = [], np.log2(pilot.pipeline.min_fold or 1)
+    if (rare := rare_spots(pilot.experiment, pilot.pipeline.min_present)).any() and not rare.all():
+        filters.append(
+            f"The plan is for the {plural(int((~rare).sum()), 'spot')} that the pilot's filter on missing values keeps."
+        )
+        pilot = Runner(take_spots(pilot.experiment, ~rare), checks=False).run(
+            pilot.pipeline.replace(set_test=None)
+        )
+    if smallest:
+        filters.append(f"A call also needs an estimated fold change of {2**smallest:g}, as in the pilot.")
     with limited_threads():
         spots = _spots(pilot, paired, contrast)
     level_of, adjusting = _adjuster(pilot)
@@ -153,7 +167,7 @@ def plan(
     @cache
     def row(change: float, samples: int) -> tuple[float, ...]:
         checkpoint()
-        outlook = _outlook(spots.study(samples), np.log2(change), changed, level_of)
+        outlook = _outlook(spots.study(samples), np.log2(change), changed, level_of, smallest)
         return (change, spots.gels_for(samples), samples, *outlook)
 
     needed = _fewest(lambda samples: row(fold_change, samples)[_COLUMNS.index("power")] >= power)
@@ -166,7 +180,7 @@ def plan(
         fold_change=fold_change,
         power=power,
         gels_needed=needed and spots.gels_for(needed),
-        notes=[*spots.notes, f"{changed * 100:g}% of the spots are assumed to change. {adjusting}"],
+        notes=[*spots.notes, f"{changed * 100:g}% of the spots are assumed to change. {adjusting}", *filters],
         _each=spots.each,
     )
 
@@ -223,7 +237,7 @@ def _fewest(enough: Callable[[int], bool]) -> int | None:
 
 
 def _outlook(
-    study: Study, change: float, changed: float, level_of: Callable[[np.ndarray], float]
+    study: Study, change: float, changed: float, level_of: Callable[[np.ndarray], float], smallest: float
 ) -> tuple[float, ...]:
     """The adjusted level, the power, and the median and quartiles of the intervals' lengths."""
     tested = study.df >= 1
@@ -233,9 +247,9 @@ def _outlook(
     prior = np.broadcast_to(study.prior, tested.shape)[tested]
     shift = change / np.sqrt(variance)
 
-    def found(levels: np.ndarray) -> np.ndarray:
+    def found(levels: np.ndarray, most: Any = 1) -> np.ndarray:
         by_spot = t_power(shift, df, levels[:, None], df_prior=study.df_prior, prior_ratio=prior / variance)
-        return by_spot.mean(axis=1)
+        return np.minimum(by_spot, most).mean(axis=1)
 
     # The p-values that such a study is expected to give: evenly spaced quantiles of their distribution, which
     # is nearly straight on log scales and so needs few points.
@@ -244,7 +258,9 @@ def _outlook(
     below = np.maximum(changed * found(levels) + (1 - changed) * levels, 1e-300)
     quantiles = (np.arange(count) + 0.5) / count
     level = level_of(np.exp(np.interp(np.log(quantiles), np.log(below), np.log(levels))))
-    power = found(np.array([level]))[0] * tested.mean() * study.tested
+    # Both a small p and a large estimate need the estimate to pass a limit, so the stricter of the two decides.
+    large_enough = ndtr(shift - smallest / np.sqrt(variance)) if smallest else 1
+    power = found(np.array([level]), large_enough)[0] * tested.mean() * study.tested
 
     df_prior = min(study.df_prior, 1e6)
     se = np.sqrt((df * variance + df_prior * prior) / (df + df_prior))

@@ -228,3 +228,8 @@ class SetScores:
     null_edges: np.ndarray | None = None
     null_counts: np.ndarray | None = None
     notes: Sequence[str] = ()
+
+
+def with_fields(family: Family, **changes: Any) -> Family:
+    """As `dataclasses.replace`, which would work out the residuals for a method that does not want them."""
+    return Family(**vars(family) | changes)

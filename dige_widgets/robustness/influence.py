@@ -156,9 +156,7 @@ def leave_one_out(
             )
             parts.append(sums.assign(gel=gel, shift=np.sqrt(sums["shift"])).reset_index())
     if not parts:
-        raise DigeError(
-            f"There are too few gels to leave one out. {notes[-1]}", code="influence.too_few_gels"
-        )
+        raise DigeError(f"No gel can be left out. {notes[-1]}", code="influence.too_few_gels")
     losses = pd.DataFrame(lost)[called]
     names = pd.Series(
         [", ".join(losses.columns[row]) for row in losses.to_numpy()], index=losses.index, dtype=object

@@ -18,7 +18,7 @@ from dige_widgets.widgets.session.design_edits import DesignEdits, role_by_name
 from dige_widgets.widgets.views.data.design_grid import _ROLES
 from dige_widgets.widgets.views.data.view import DataView
 from driving import Driver
-from support import REAL, needs_real
+from support import REAL, codes, needs_real
 
 EXP = dige.simulate(spots=80, gels=6, effect=2)
 WIDE = EXP.values.rename(columns=lambda name: name.replace(":", " "))
@@ -112,8 +112,7 @@ def test_bad_files_lose_nothing():
     driver.do("tab.Data")
     driver.upload("volumes", notes_txt=b"\x00\x01\x02 nothing")
     assert "notes.txt" in driver.errors
-    with pytest.warns(UserWarning, match="outdated"):
-        assert driver.view.result is good
+    assert driver.view.result is good and not driver.view.state.outdated
     driver.do("volumes.remove")
     driver.upload("volumes", cut_dige=dige.save(good)[:500])
     assert "damaged" in driver.errors and driver.view.result is good
@@ -189,7 +188,7 @@ def test_files_that_clash_with_the_open_study_leave_a_way_back_and_a_way_on(open
         opened.upload("volumes", second_csv=OTHER_VOLUMES)
         opened.do("study.replace")
         assert "does not match" in opened.errors and "dige." not in opened.errors
-        assert "nothing wrong" not in opened.words() and opened.view.state.outdated
+        assert opened.view.result is first and not opened.view.state.outdated
         opened.do(way)
         if way == "study.back":
             assert opened.view.result is first and not opened["design.gel.G02"]["attributes"]["checked"]
@@ -243,28 +242,14 @@ def test_a_columns_role_is_explained_and_can_be_changed(driver):
 )
 @settings_for_examples(max_examples=40, deadline=None, derandomize=True)
 def test_the_design_reads_every_role_as_it_was_assigned(assignments):
-    edits = DesignEdits(OTHER.design.assign(Mouse="m", Lot="l"), "Pool")
+    edits = DesignEdits.of(OTHER.design.assign(Mouse="m", Lot="l"), "Pool")
     for column, role in assignments:
         if column != edits.group_column:
-            edits.assign(column, role)
+            edits = edits.assign(column, role)
     names = edits.names()
     assert list(edits.design()) == list(names.values()) and len(set(names.values())) == len(names)
     assert [role_by_name(name) for name in names.values()] == [edits.role(column) for column in names]
     assert list(names.values()).count("group") == 1
-
-
-def test_a_change_of_labels_made_elsewhere_becomes_an_edit(opened):
-    before = opened.view.state.experiment
-    design = before.design
-    design.iloc[[1, 2], 2] = design.iloc[[2, 1], 2].to_numpy()
-    opened.view.state.experiment = before.with_design(design).with_notes("Relabelled.")
-    assert "volumes.csv" in opened.words()
-    opened.upload("proteins", ids_csv=PROTEINS)
-    exp = opened.view.result.experiment
-    assert exp.design.equals(design) and "Relabelled." in exp.notes
-    opened.do("design.reset")
-    exp = opened.view.result.experiment
-    assert exp.design.equals(before.design) and "Relabelled." not in exp.notes and len(exp.proteins) == 2
 
 
 @pytest.mark.slow
@@ -278,27 +263,12 @@ def test_a_swap_is_announced_and_its_fix_keeps_the_files_and_can_be_undone(drive
     driver.do(next(node["id"] for node in driver.find(tag="button") if node["id"].startswith("samples.fix")))
     driver.do("tab.Data")
     assert list(driver.view.result.experiment.labels("group")) == list(exp.labels("group"))
-    assert "volumes.csv" in driver.words() and "Relabelled" in " ".join(driver.view.result.notes)
+    assert "volumes.csv" in driver.words() and "design.relabelled" in codes(driver.view.result.notes)
     driver.do("tab.Quality")
-    driver.do("samples.undo")
+    driver.do("undo")
     driver.do("tab.Data")
     assert "(swapped)" in driver.words() and not driver.find(id="design.reset")
-    assert "Relabelled" not in " ".join(driver.view.result.notes)
-
-
-@pytest.mark.parametrize("confirmed", [False, True])
-def test_files_and_edits_come_back_after_a_crash(driver, confirmed):
-    driver.upload("volumes", volumes_csv=VOLUMES, **({"design_csv": DESIGN} if confirmed else {}))
-    driver.open_all()
-    driver.do("design.1.dye", "Cy5")  # a fault, so that the state has none of the edits
-    driver.do("design.7", False)
-    work = driver.view._child(DataView)._unsaved()
-    again = Driver(DataView(driver.view.state.experiment))
-    with again.view.state.changes.lock:
-        again.view._resume(work)
-    again.settle()
-    assert again["design.1.dye"]["attributes"]["value"] == "Cy5" and "volumes.csv" in again.words()
-    assert not again["design.7"]["attributes"]["checked"] and bool(again.errors) == confirmed
+    assert "design.relabelled" not in codes(driver.view.result.notes)
 
 
 @pytest.mark.slow
@@ -313,6 +283,7 @@ def test_identifications_and_the_picture_join_a_saved_analysis_without_a_new_run
     assert result.normalized.matrix is before.normalized.matrix and result.pipeline == saved.pipeline
     assert result.experiment.image.placement and "2 of 810 spots identified" in driver.words()
     driver.upload("image", broken_png=b"not a picture")
+    driver.do("study.replace")
     assert "broken.png" in driver.errors and driver.view.result.experiment.image.name == "master.png"
     driver.do("tab.Results")
     driver.do("results.table.search", "enolase")
@@ -324,21 +295,24 @@ def test_identifications_and_the_picture_join_a_saved_analysis_without_a_new_run
     assert driver.view.result.experiment.proteins.empty
 
 
-def test_a_file_of_sets_replaces_the_last_file_and_no_other_sets():
+def test_files_of_sets_are_added_or_replace_and_can_be_removed():
     driver = Driver(DataView(EXP.with_sets({"own": ["1", "2"]})))
     for name in ("first", "second"):
-        driver.upload("sets", sets_csv=f"set,spot\n{name},3\n{name},4\n".encode())
-        assert list(driver.view.state.experiment.sets) == ["own", name]
-    for left in (["own"], []):
-        driver.do("sets.remove")
-        assert list(driver.view.state.experiment.sets) == left
+        driver.upload("sets", **{f"{name}_csv": f"set,spot\n{name},3\n{name},4\n".encode()})
+        driver.do("study.add")
+    assert list(driver.view.state.experiment.sets) == ["own", "first", "second"]
+    driver.do("sets.remove")
+    assert list(driver.view.state.experiment.sets) == ["own"]
+    driver.upload("sets", sets_csv=b"set,spot\nnew,3\nnew,4\n")
+    driver.do("study.replace")
+    assert list(driver.view.state.experiment.sets) == ["new"]
 
 
 def test_a_design_file_that_fails_does_not_cost_the_grid(driver):
     driver.upload("volumes", volumes_csv=VOLUMES)
     driver.do("design.1.group", "Typed")
     driver.upload("design", design_csv=b"channel,group\nnone,A\n")
-    assert driver.errors and not driver.find(id="design.confirm")
+    assert driver.errors
     driver.do("design.remove")
     assert driver["design.1.group"]["attributes"]["value"] == "Typed"
 

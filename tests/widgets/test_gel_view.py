@@ -82,8 +82,8 @@ def test_calibrating_by_landmarks_gives_the_figure_its_axes():
     view.do("gel.calibration")
     for row, pi, kilodaltons in zip(CORNERS, ("4,2", "6.9"), ("120", "12")):
         view.do("gel.gel", {"spots": [EXP.spots[row]]})
-        for name, value in {"pi": pi, "kda": kilodaltons, "add": None}.items():
-            view.do(f"calibration.{name}", value)
+        for name, value in {"landmark.pi": pi, "landmark.kda": kilodaltons, "calibration.add": None}.items():
+            view.do(name, value)
     view.do("calibration.use")
     seen = view.view.result.table.iloc[CORNERS[0]]
     assert (seen["observed_pi"], seen["observed_mw"]) == (4.2, 120_000)

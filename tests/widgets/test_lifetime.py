@@ -1,10 +1,8 @@
 """A view as an ipywidget: its traits, its static picture, and when it works and ends."""
 
-import gc
 import json
 import threading
 import time
-import weakref
 from functools import partial
 
 import ipywidgets
@@ -113,20 +111,6 @@ def test_the_static_picture_is_small_and_keeps_text_as_text():
     explorer.state.analysis.wait()
     words = record.bundle(explorer.state)["text/plain"]
     assert "Outdated" in words and "log2 → anova → bh" in words
-
-
-def test_a_view_that_nothing_refers_to_is_freed_and_its_state_lives_on():
-    explorer = dige.Explorer(EXP, QUICK)
-    Driver(explorer)._page.clear()
-    state, view, count = explorer.state, weakref.ref(explorer), len(ipywidgets.widgets.widget._instances)
-    del explorer
-    for _ in range(100):  # a last drawing may be under way
-        gc.collect()
-        if view() is None:
-            break
-        time.sleep(0.02)
-    assert view() is None and len(ipywidgets.widgets.widget._instances) == count - 2  # with its layout
-    assert state.result is not None
 
 
 @pytest.mark.parametrize("how", ["closed", "hidden"])

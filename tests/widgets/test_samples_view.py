@@ -32,23 +32,9 @@ def test_fixes_are_made_on_a_click_and_undone_in_turn(swapped):
     (noisy,) = dige.check_samples(right)["channel"]
     page.do(f"samples.fix.Leave out '{noisy}'")
     assert "nothing wrong" in page.words() and noisy not in state.experiment.channels
-    page.do("samples.undo")
-    page.do("samples.undo")
-    assert state.experiment is wrong and not page.find(id="samples.undo")
-
-
-def test_undo_keeps_later_sets_and_ends_with_other_data(swapped):
-    right, wrong = swapped
-    page = Driver(SamplesView(wrong, dige.Pipeline(normalizer="log2")))
-    state = page.view.state
-    page.do(SWAP)
-    state.annotate(state.experiment.with_sets({"mine": ["1", "2"]}))
-    page.do("samples.undo")
-    assert state.experiment.design.equals(wrong.design) and "mine" in state.experiment.sets
-    assert not any("lab book" in note for note in state.experiment.notes)
-    page.do(SWAP)
-    state.experiment = right.without(gels=["G01"])
-    assert not page.find(id="samples.undo")
+    page.do("undo")
+    page.do("undo")
+    assert state.experiment is wrong and page["undo"]["attributes"]["disabled"]
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.__name__)

@@ -225,7 +225,8 @@ def test_imputation_and_planning(driver):
         driver.charts()["imputation.errors"], dict
     )
     driver.do("tab.Planning")
-    driver.do("planning.samples.0", "6")
+    for group, count in enumerate("6444"):
+        driver.do(f"planning.samples.{group}", count)
     design = pd.read_csv(io.BytesIO(driver.download("planning.design")))
     assert design["group"].value_counts().to_dict() == {"Pool": 9, "Ctl": 6, "Ldopa": 4, "Dysk": 4, "Mptp": 4}
     for id, value in {"samples.0": "4", "paired": True, "times": "0h, 6h", "batches": "2"}.items():
@@ -250,7 +251,7 @@ def test_spots_that_one_group_lacks_and_a_normalizers_tables(fresh_registry):
         dige.analyze(dige.Experiment(values, KINDS["dye swap"].design), normalizer="tabled")
     )
     driver.do("results.presence")
-    assert "1 Treated - Control 1 of 4, against 4 of 4" in driver.words([driver["results.presence_table"]])
+    assert "1 1 of 4, against 4 of 4" in driver.words([driver["results.presence_table"]])
     driver.do("tab.Normalization")
     driver.do("normalization.own")
     assert driver.download("normalization.normalizer.csv").split() == [b"gel,offset", b"G01,0.25"]

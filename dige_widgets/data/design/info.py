@@ -1,6 +1,6 @@
 """What a design's columns mean, and which channels belong together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -41,8 +41,10 @@ class DesignInfo:
         A flag for each channel.
     """
 
-    def __init__(self, design: pd.DataFrame, is_pool: np.ndarray) -> None:
-        self.table, self._is_pool = design, is_pool
+    def __init__(
+        self, design: pd.DataFrame, is_pool: np.ndarray, order: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        self.table, self._is_pool, self._order = design, is_pool, order or {}
         self._text: dict[str, np.ndarray] = {}
         self._codes: dict[tuple[str, ...], np.ndarray] = {}
         self._ordered: dict[str, tuple[str, ...]] = {}
@@ -62,11 +64,11 @@ class DesignInfo:
         # That of the samples is asked for at every step, so it is made once.
         if np.array_equal(columns, np.flatnonzero(~self._is_pool)):
             return self._of_samples
-        return DesignInfo(self.table.iloc[columns], self._is_pool[columns])
+        return DesignInfo(self.table.iloc[columns], self._is_pool[columns], self._order)
 
     @cached_property
     def _of_samples(self) -> "DesignInfo":
-        return DesignInfo(self.table[~self._is_pool], self._is_pool[~self._is_pool])
+        return DesignInfo(self.table[~self._is_pool], self._is_pool[~self._is_pool], self._order)
 
     def spelling(self, name: str) -> str | None:
         """The column of this name. One whose role was switched off in reading has '(file)' added to its name."""
@@ -87,7 +89,8 @@ class DesignInfo:
     def levels(self, column: str) -> tuple[str, ...]:
         """As `Experiment.levels`."""
         if column not in self._ordered:
-            self._ordered[column] = ordered(filter(None, self.labels(column)[~self._is_pool]))
+            own = dict.fromkeys(filter(None, self.labels(column)[~self._is_pool]))
+            self._ordered[column] = ordered([*filter(own.__contains__, self._order.get(column, ())), *own])
         return self._ordered[column]
 
     def is_blank(self, column: str) -> np.ndarray:

@@ -70,10 +70,20 @@ SPOT_FORMATS: dict[str, Callable[[Any], str]] = dict.fromkeys(_FOLD, fold_text)
 
 
 def interval_level(result: Result, contrast: str) -> str:
-    """What the contrast's intervals allow for, without a full stop."""
-    if (level := result.levels.get(contrast)) is None:
-        return f"Unadjusted {100 - 100 * result.alpha:g}% intervals"
-    return f"Intervals adjusted for multiple testing (level {level:.2g})"
+    """The level of the contrast's intervals and what they allow for, without a full stop."""
+    if not is_adjusted(result, contrast):
+        return f"{confidence(result, contrast)} confidence intervals, not adjusted for multiple testing"
+    return f"{confidence(result, contrast)} confidence intervals, adjusted for multiple testing"
+
+
+def is_adjusted(result: Result, contrast: str) -> bool:
+    return result.levels.get(contrast) is not None and result.error_rate != "unadjusted p"
+
+
+def confidence(result: Result, contrast: str) -> str:
+    """The level of a contrast's intervals, such as '99.7%', with two digits of what it lacks of 100."""
+    lacking = 100 * (result.levels.get(contrast) or result.alpha)
+    return f"{100 - lacking:.{max(0, 1 - int(np.floor(np.log10(lacking))))}f}".removesuffix(".0") + "%"
 
 
 def contrast_shown(result: Result, contrast: str | None) -> str:
@@ -251,7 +261,12 @@ def protein_headline(result: Result, contrast: str | None) -> str:
 
 def set_rows(result: Result) -> pd.DataFrame:
     """`result.sets` under plain headers, the smallest p first."""
-    return result.sets.sort_values("p", kind="stable").dropna(axis=1, how="all").rename(columns=_SETS)
+    rows = result.sets.sort_values("p", kind="stable").dropna(axis=1, how="all").rename(columns=_SETS)
+    if picked := result.experiment.picked_sets:
+        rows["Caution"] = np.where(
+            rows["Set"].isin(picked), "Picked from these results, so its p-value is not valid", ""
+        )
+    return rows
 
 
 def presence_rows(result: Result) -> pd.DataFrame:
@@ -268,10 +283,12 @@ def presence_rows(result: Result) -> pd.DataFrame:
     return with_names(result, pd.DataFrame(columns))
 
 
-def absent_rows(result: Result) -> pd.DataFrame:
-    """`result.absent` under plain headers."""
-    clashes = {name: f"{name} (file)" for name in _ABSENT.values()}
-    return with_names(result, result.absent.rename(columns=clashes | _ABSENT))
+def absent_rows(result: Result, contrast: str | None = None) -> pd.DataFrame:
+    """`result.absent` under plain headers; for a contrast of two groups, only the rows about those."""
+    table, clashes = result.absent, {name: f"{name} (file)" for name in _ABSENT.values()}
+    if contrast and isinstance(pair := result.question(contrast), tuple):
+        table = table[table["seen_in"].isin(pair) & table["absent_from"].isin(pair)]
+    return with_names(result, table.rename(columns=clashes | _ABSENT))
 
 
 def outlier_rows(result: Result) -> pd.DataFrame:

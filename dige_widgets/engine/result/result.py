@@ -158,6 +158,11 @@ class Result(ResultBase):
             text += f" ({up:,} up, {down:,} down)."
         elif changed:
             text += "."
+        elif significant := int((rows["p_adj"] <= self.alpha).sum()):
+            text = (
+                f"none of {plural(tested, 'tested spot')} changed at {rate}. The minimum fold change removed "
+                f"{plural(significant, 'significant spot')}."
+            )
         else:
             text = (
                 f"none of {plural(tested, 'tested spot')} changed at {rate}; the smallest adjusted p is "

@@ -15,6 +15,7 @@ from dige_widgets.plugin.records import Adjustment, Family
 
 from ...data.model.matrix import residuals_of
 from ...notes import Action
+from ...plugin.records import with_fields
 from ...stats.set_profiles import CUTOFF
 from ..permutation import Pass, Tested
 from ..permutation.engine import permuted_scores
@@ -50,7 +51,7 @@ def conclude(
             continue
         progress("Adjusting", 0, 1)
         family = _family(result, tested, rows, column, intensity)
-        own = {stage: Family(**vars(family) | {"null": done.nulls[column]}) for stage, done in passes.items()}
+        own = {stage: with_fields(family, null=done.nulls[column]) for stage, done in passes.items()}
         if "adjuster" in chosen:
             adjustments[name] = stages.adjust(*chosen["adjuster"], own.get("adjuster", family))
         else:
@@ -161,7 +162,11 @@ def _set_notes(result: Result) -> list[str]:
         )
     if picked := sorted(result.experiment.picked_sets):
         notes.append(
-            f"The set {listing(picked)} was picked from this experiment's own results. Testing it on the same "
-            "data is circular, and its p-value means nothing: test it on a new experiment."
+            Note(
+                f"The set {listing(picked)} was picked from this experiment's own results. Testing it on the same "
+                "data is circular, and its p-value means nothing. Test it in a new experiment.",
+                code="sets.circular",
+                level="caution",
+            )
         )
     return notes

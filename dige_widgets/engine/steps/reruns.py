@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..._utils.progress import Progress, silent
 from ...data.experiment import derive
@@ -50,13 +51,13 @@ def with_p_values(
         "distribution pooled over the spots.",
         code="test.permutation_p",
     )
-    return Estimates(**vars(estimates) | {"p": p, "notes": [*estimates.notes, note, done.notes[0]]})
+    return Estimates(**vars(replace(estimates, p=p, notes=[*estimates.notes, note, done.notes[0]])))
 
 
 def covariate_note(tested: Tested) -> Note:
     """Whether the test fitted the model's covariates. One that gives the same answer without them did not."""
     exp, label = tested.exp, tested.method.label
-    count = plural(np.shape(exp.covariates)[1], "estimated covariate")
+    count = plural(pd.DataFrame(exp.covariates).shape[1], "estimated covariate")
     bare = stages.estimate(tested.method, tested.parameters, derive(exp, covariates=None), tested.contrasts)
     if np.array_equal(vars(bare)["evidence"], vars(tested.estimates)["evidence"], equal_nan=True):
         return Note(

@@ -25,6 +25,7 @@ from dige_widgets.plugin.method_record import Method
 from dige_widgets.plugin.records import Family, Null, Scores, SetScores
 
 from ...data.spots.accessions import alternatives
+from ...plugin.records import with_fields
 from .stages import SMALLEST_P
 
 #: Rows of the experiment's spots.
@@ -59,7 +60,7 @@ def with_units(method: Method, exp: Experiment) -> Method:
             inside = units.members[:, tested]
             inside.flags.writeable = False
             scores = method.function(
-                Family(**vars(joined) | {"null": _null_of(family.null, number)}), inside, **parameters
+                with_fields(joined, null=_null_of(family.null, number)), inside, **parameters
             )
             if not isinstance(scores, SetScores) or any(
                 np.shape(a) != (len(inside),) for a in (scores.statistic, scores.p)
@@ -256,5 +257,4 @@ class _Units:
             return Scores(*(of_units(array)[:, tested] for array in vars(family.permuted(count)).values()))
 
         later = {"residuals": lambda: of_units(family.residuals.T)[:, tested].T, "permuted": permuted}
-        # Not dataclasses.replace, which would work the residuals out for a set test that does not want them.
-        return Family(**vars(family) | joined | later), tested
+        return with_fields(family, **joined, **later), tested

@@ -4,7 +4,7 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from functools import cache
 from typing import IO, Any
 
@@ -48,9 +48,20 @@ def save(
     --------
     >>> dige.save(result, "analysis.dige")
     """
+    return save_with(result, path, selection, lambda _: None)
+
+
+def save_with(
+    result: Result,
+    path: FilePath | None,
+    selection: Iterable[object] | None,
+    document: Callable[[Packer], Any],
+) -> Exported:
+    """As `save`, with what `document` packs of the Explorer's work."""
     require_result(result)
     packer = Packer()
     stored = {"format": FORMAT, "version": VERSION} | pack(result, selected(result, selection), packer)
+    stored["document"] = document(packer)
     members = {MANIFEST: json.dumps(stored, allow_nan=False).encode(), **packer.blobs}
     if _oversized({name: len(content) for name, content in members.items()}):
         raise DigeError(
@@ -108,11 +119,16 @@ def load(source: Any) -> SavedResult:
     >>> saved = dige.load("analysis.dige")
     >>> again = dige.analyze(saved.experiment, saved.pipeline)
     """
+    return load_with(source, lambda *_: None)[0]
+
+
+def load_with(source: Any, document: Callable[[Any, Unpacker], Any]) -> tuple[SavedResult, Any]:
+    """As `load`, with what `document` unpacks of the Explorer's work; None if the file has none."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     where = f"The file '{name}'" if name else "The file"
     try:
         with _opened(source) as file:
-            return _read(file, where)
+            return _read(file, where, document)
     except OSError as error:
         raise DigeError(
             f"{where} cannot be opened: {error.strerror}. Check the path.", code="file.cannot_open"
@@ -139,7 +155,7 @@ def _oversized(sizes: dict[str, int]) -> bool:
     return sum(sizes.values()) > MAX_BYTES or sizes[MANIFEST] > MAX_MANIFEST_BYTES
 
 
-def _read(file: IO[bytes], where: str) -> SavedResult:
+def _read(file: IO[bytes], where: str, document: Callable[[Any, Unpacker], Any]) -> tuple[SavedResult, Any]:
     foreign = DigeError(
         f"{where} is not a saved analysis. Open one that dige.save or the Explorer wrote; "
         "tables of volumes are read with dige.read.",
@@ -175,7 +191,8 @@ def _read(file: IO[bytes], where: str) -> SavedResult:
                     f"reads up to version {VERSION}. Upgrade dige_widgets to open it.",
                     code="file.newer_version",
                 )
-            return unpack(upgraded(stored), Unpacker(member))
+            stored, unpacker = upgraded(stored), Unpacker(member)
+            return unpack(stored, unpacker), stored["document"] and document(stored["document"], unpacker)
     except DigeError:
         raise
     except Exception as error:  # damage can surface as nearly any error of zipfile, json, NumPy or pandas

@@ -29,6 +29,7 @@ def pack_experiment(exp: Experiment, packer: Packer) -> dict[str, Any]:
         "design": packer.frame(exp.design),
         "tables": packer.frames(exp.tables),
         **{name: packer.array(parts[name]) for name in (*BY_CELL, *BY_SPOT, *BY_CHANNEL)},
+        "order": parts["order"],
         "covariates": None if exp.covariates is None else packer.frame(exp.covariates),
         "spot_info": _pack_spot_info(exp.spot_info, packer),
         "simulated": _pack_truth(exp, packer) if isinstance(exp, Simulated) else None,
@@ -58,6 +59,7 @@ def unpack_experiment(stored: dict[str, Any], unpacker: Unpacker) -> Experiment:
         design=design,
         tables=unpacker.frames(stored["tables"]),
         covariates=unpacker.frame(stored["covariates"]) if stored["covariates"] else None,
+        order={column: list(texts(levels)) for column, levels in stored["order"].items()},
         spot_info=info,
     )
     if not simulated:

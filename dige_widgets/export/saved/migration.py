@@ -82,7 +82,7 @@ def _v1_levels(notes: list[str]) -> Manifest:
 
 
 def _from_version_2(stored: Manifest) -> Manifest:
-    changed: Manifest = {"outliers": None, "notes": _v2_notes(stored["notes"], stored)}
+    changed: Manifest = {"outliers": None, "document": None, "notes": _v2_notes(stored["notes"], stored)}
     for state in ("experiment", "normalized", "prepared"):
         changed[state] = _v2_experiment(stored[state])
     if model := stored["model"]:
@@ -98,7 +98,7 @@ def _v2_experiment(stored: Manifest) -> Manifest:
     info = {name: stored[name] for name in parts}
     info["notes"] = {topic: _v2_notes(notes, stored) for topic, notes in topics.items()}
     own = [note for note in stored["notes"] if not any(note in notes for notes in topics.values())]
-    return stored | {"spot_info": info, "covariates": None, "notes": _v2_notes(own, stored)}
+    return stored | {"spot_info": info, "covariates": None, "order": {}, "notes": _v2_notes(own, stored)}
 
 
 def _v2_notes(notes: list[str], owner: Manifest) -> list[Manifest]:

@@ -25,8 +25,10 @@ class Changes:
         What keeps the clicked work, once a browser has shown a view.
     hold_until : float
         The time, by `time.monotonic`, until which drawing waits for an analysis that has just begun.
-    wanted_contrast : str or None
-        The contrast to show when the next result comes, if it has it.
+    history : History
+        The document that holds all that the user gave or chose, with its earlier versions.
+    study : Study
+        What reads files into the document.
     """
 
     def __init__(self) -> None:
@@ -36,7 +38,8 @@ class Changes:
         self.clicked, self.watched = False, True
         self.recovery: Any = None
         self.hold_until = 0.0
-        self.wanted_contrast: str | None = None
+        self.history: Any = None
+        self.study: Any = None
 
     def announce(self) -> None:
         """Tell the views to draw again."""

@@ -29,8 +29,12 @@ class Table:
 
     def __init__(self, id: str, rows: int = 10) -> None:
         self.id, self._rows = id, rows
-        self._query, self._sort, self._rising, self.page = "", "", True, 0
+        self.query, self._sort, self._rising, self.page = "", "", True, 0
         self._cache = Cache()
+
+    def matching(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows that the search leaves, in the order on show."""
+        return self._cache.last(_arranged, frame, self.query, self._sort, self._rising)
 
     def draw(
         self,
@@ -42,7 +46,7 @@ class Table:
         tools: Any = None,
     ) -> ui.Node:
         """With `pick`, rows can be selected by their first cell, and those in `chosen` are marked."""
-        found = self._cache.last(_arranged, frame, self._query, self._sort, self._rising)
+        found = self.matching(frame)
         self.page = min(self.page, max(0, math.ceil(len(found) / self._rows) - 1))
         start = self.page * self._rows
         shown = found.iloc[start : start + self._rows]
@@ -60,7 +64,7 @@ class Table:
         table = ui.node(
             "table.table", ui.node("thead", head), ui.node("tbody", body), role="grid" if pick else None
         )
-        paged = len(frame) > self._rows or self._query or tools
+        paged = len(frame) > self._rows or self.query or tools
         return ui.node(
             ".grid.wide" if frame.shape[1] > _WIDE else ".grid",
             paged and self._toolbar(start, len(shown), len(found), tools),
@@ -83,7 +87,7 @@ class Table:
 
     def _toolbar(self, start: int, shown: int, total: int, tools: Any) -> ui.Node:
         def search(query: str) -> None:
-            self._query, self.page = query, 0
+            self.query, self.page = query, 0
 
         def turn(text: str, step: int, possible: bool) -> ui.Node:
             go = partial(setattr, self, "page", max(0, self.page + step))
@@ -96,7 +100,7 @@ class Table:
             ".row.toolbar",
             ui.text(
                 f"{self.id}.search",
-                self._query,
+                self.query,
                 search,
                 22,
                 "search",

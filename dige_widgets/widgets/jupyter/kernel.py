@@ -31,7 +31,17 @@ def unattended() -> bool:
 
 def serves_visitors() -> bool:
     """Whether this is Voila, which runs the kernels of all its visitors under one account."""
-    return os.environ.get("SERVER_SOFTWARE", "").startswith("voila")
+    # A kernel that Voila starts ahead of its visitor has only the VOILA_ variables.
+    return os.environ.get("SERVER_SOFTWARE", "").startswith("voila") or any(
+        name.startswith("VOILA_") for name in os.environ
+    )
+
+
+def is_personal() -> bool:
+    """Whether this kernel is known to belong to one person's own notebook, in Jupyter or in VS Code."""
+    running = shell()
+    has_notebook = "JPY_SESSION_NAME" in os.environ or "__vsc_ipynb_file__" in getattr(running, "user_ns", ())
+    return running is not None and has_notebook and not serves_visitors()
 
 
 def only_replies() -> bool:

@@ -274,7 +274,8 @@ class Page:
             if control.download:
                 self._download(client, id, *control.download)
             elif control.action:
-                control.action(value)
+                with self._changes.history.action():
+                    control.action(value)
         except Exception as error:
             self._errors[id] = plain(as_dige_error(error))
 

@@ -14,28 +14,33 @@ from dige_widgets._utils.cache import Cache
 from dige_widgets.config import settings
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.pipeline import Pipeline
-from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
-from dige_widgets.export.saved.archive import load, save
 
 from ...config import recovery_folder
 from ...engine.labels import pipeline_label
+from ...export.saved.packing import Packer
 from ..core import ui
 from ..core.tasks import as_dige_error
+from ..session.document import Document, differing
 from ..session.state import State
+from ..session.storing import pack_document, unpack_document
 from . import kernel
-from .recovery_files import Stored, Writer, find
+from .recovery_files import Stored, Writer, find, prune
+from .recovery_migration import from_version_1
 
 #: Seconds from a change until it is on the disk, and how many pieces of work are offered at once.
 _PAUSE, _OFFERED = 0.5, 3
+_DOUBLE_CLICK = 0.8
 #: The notebook's folder. Its name is no key, since "Untitled.ipynb" is usually renamed on the way.
 _PLACE = Path(os.environ.get("JPY_SESSION_NAME", "notebook")).absolute().parent
 _all: "weakref.WeakSet[Recovery]" = weakref.WeakSet()
 
 
 def wanted() -> bool:
-    """Whether work is kept here. Under Voila, one visitor's files would be offered to the next."""
-    return kernel.shell() is not None and not kernel.serves_visitors() and settings().recovery_days > 0
+    """Whether work is kept here. Where none is to be kept, what was kept earlier is removed."""
+    if kernel.is_personal() and not settings().recovery_days:
+        prune(0, 0)
+    return kernel.is_personal() and settings().recovery_days > 0
 
 
 class Recovery:
@@ -43,13 +48,16 @@ class Recovery:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._given = (state.experiment, state.pipeline)
+        self._given = state.changes.history.document
         key = _key(state.experiment)
+        prune(settings().recovery_days, settings().recovery_mb)
         self._writer, self._writing = Writer(key), threading.Lock()
-        self._found = find(key, settings().recovery_days)
+        self._found = [stored for stored in find(key) if not stored.in_use]
         #: Restored work, which is removed once this state's own copy is on the disk.
         self._adopted: Stored | None = None
-        self._problem = ""
+        #: Why the work is not being kept, and what a restoring could not give back.
+        self._problem = self._shortfall = ""
+        self._discarded = -_DOUBLE_CLICK
         self._cache = Cache()
         self._save_later = kernel.Later(_PAUSE, self.save)
         _all.add(self)
@@ -78,78 +86,76 @@ class Recovery:
     def _save(self) -> None:
         state = self._state
         with state.changes.lock:
-            exp, pipeline, views = state.experiment, state.pipeline, self._views()
-            unsaved = {name: work for name, view in views.items() if (work := view._unsaved()) is not None}
+            doc, views = state.changes.history.document, list(state.changes.views)
             work = {
-                "views": unsaved,
-                "tab": getattr(views.get("Explorer"), "tab", None),
-                "chosen_stages": sorted(state.chosen_stages),
+                "tab": next((view.tab for view in views if view.has_trait("tab")), None),
                 "selection": state.selection,
-                "contrast": state.contrast,
-                "highlight": state.highlight,
             }
         if not views:
             return
-        as_given = exp is self._given[0]
-        if as_given and pipeline == self._given[1] and not unsaved:
+        if not differing(self._given, doc) - {"contrast", "highlight"}:
             return self._writer.remove()
-        if exp is None and not unsaved:
+        if doc.base is None and not doc.files.files:
             return  # starting anew is no reason to lose what was there
-        work["pipeline"] = pipeline and pipeline.to_json()
-        work["experiment"] = None if exp is None or as_given else self._cache.last(_packed, exp)
-        self._writer.write(_about(exp, pipeline), work)
-        self._found = []  # restoring now would overwrite this work; the others are offered again next time
+        work["document"], blobs = self._cache.last(_packed, doc)
+        if (size := sum(map(len, blobs.values())) / 1e6) > settings().recovery_mb:
+            raise OSError(0, f"it takes {size:,.0f} MB, and the limit is {settings().recovery_mb:g} MB")
+        self._writer.write(_about(doc.experiment, doc.pipeline), work, blobs)
+        prune(settings().recovery_days, settings().recovery_mb, but=self._writer.folder)
+        self._found = []  # the others are offered again next time
         if self._adopted:
             self._adopted.remove()
             self._adopted = None
 
-    def _views(self) -> dict[str, Any]:
-        """The state's views, with those inside others, by the name of their class."""
-        return {type(view).__name__: view for top in self._state.changes.views for view in top._family()}
-
-    def parts(self, view: Any) -> Iterator[ui.Node]:
-        """What `view` shows above its own content."""
-        if self._problem:
-            yield ui.caution(self._problem)
+    def parts(self) -> Iterator[ui.Node]:
+        """What stands above a view's own content."""
+        yield from map(ui.caution, filter(None, [self._problem, self._shortfall]))
         in_use = {other._writer.folder for other in list(_all) if other._state.changes.watched}
         offered = [stored for stored in self._found if stored.folder not in in_use]
-        for number, stored in enumerate(offered[:_OFFERED]):
+        for stored in offered[:_OFFERED]:
+            # A button's id holds its own work's name, so that a second click cannot land on the next one.
+            name = stored.folder.name
             yield ui.node(
                 ".recovery",
                 ui.node("span", ui.node("b", f"Your work from {_ago(stored.time)} was kept. "), stored.about),
-                ui.button(
-                    f"recovery.restore.{number}", "Restore", partial(self._restore, stored, view), "small"
-                ),
-                ui.button(f"recovery.discard.{number}", "Discard", partial(self._discard, stored), "small"),
+                ui.button(f"recovery.restore.{name}", "Restore", partial(self._restore, stored), "small"),
+                ui.button(f"recovery.discard.{name}", "Discard", partial(self._discard, stored), "small"),
             )
 
     def _discard(self, stored: Stored) -> None:
-        stored.remove()
+        # The next offer takes this one's place under the pointer, where the second half of a double click lands.
+        if time.monotonic() < self._discarded + _DOUBLE_CLICK:
+            return
+        self._discarded = time.monotonic()
+        if not stored.in_use:
+            stored.remove()
         self._found = [other for other in self._found if other is not stored]
 
-    def _restore(self, stored: Stored, offering: Any) -> None:
+    def _restore(self, stored: Stored) -> None:
         state = self._state
         try:
-            work = stored.read()
-            exp = load(work["experiment"]).experiment if work["experiment"] else self._given[0]
-            pipeline = work["pipeline"] and Pipeline.from_json(work["pipeline"])
+            version, work, unpacker = stored.read()
+            if version == 1:
+                doc, work, self._shortfall = from_version_1(work, unpacker, self._given.experiment)
+            else:
+                doc = unpack_document(work["document"], unpacker)
         except (OSError, ValueError, KeyError, TypeError, DigeError) as error:
             raise DigeError(
                 f"This work cannot be read any more ({error}). Discard it.", code="recovery.damaged"
             ) from None
-        state.experiment = exp
-        if exp and pipeline:
-            state.pipeline = pipeline
-            state.chosen_stages = frozenset(work["chosen_stages"])
-            state.selection = work["selection"]
-            state.highlight = work["highlight"]
-            state.changes.wanted_contrast = work["contrast"]
-        for name, unsaved in work["views"].items():
-            view = self._views().get(name) or offering._child_named(name)
-            view._resume(unsaved)
-        if explorer := self._views().get("Explorer"):
-            explorer.tab = work["tab"] or explorer.tab
+        state.changes.study.drop_attempt()
+        state.changes.history.restore(doc)
+        state.selection = [
+            spot for spot in work["selection"] if doc.experiment and spot in doc.experiment.spots
+        ]
+        for view in (view for view in state.changes.views if view.has_trait("tab")):
+            view.tab = work["tab"] or view.tab
         self._found, self._adopted = [], stored
+
+
+def _packed(doc: Document) -> tuple[dict[str, Any], dict[str, bytes]]:
+    packer = Packer()
+    return pack_document(doc, packer), packer.blobs
 
 
 def _key(exp: Experiment | None) -> str:
@@ -160,13 +166,8 @@ def _key(exp: Experiment | None) -> str:
     return digest.hexdigest()[:16]
 
 
-def _packed(exp: Experiment) -> bytes:
-    """The data as a saved analysis with no steps, the one format that holds all of an experiment."""
-    return save(Result(experiment=exp, pipeline=Pipeline(), normalized=exp, prepared=exp))
-
-
 def _about(exp: Experiment | None, pipeline: Pipeline | None) -> str:
-    if exp is None:
+    if exp is None or pipeline is None:
         return "Files that were being loaded."
     size = f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}"
     return f"{exp.name}{': ' if exp.name else ''}{size}; {pipeline_label(pipeline)}."

@@ -1,8 +1,8 @@
 """Clicked work on disk: a folder for each, with `work.json` and its large parts, that only the user can read."""
 
-import hashlib
 import json
 import os
+import platform
 import secrets
 import shutil
 import time
@@ -12,16 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import psutil
 
-from dige_widgets.export.saved.packing import Packer, Unpacker
-from dige_widgets.io import Upload
+from dige_widgets.export.saved.packing import Unpacker
 
 from ...config import recovery_folder
 
-_VERSION, _MANIFEST = 1, "work.json"
-#: How many pieces of work are kept for the same folder and data.
-_KEPT = 10
+_VERSION, _MANIFEST = 2, "work.json"
 
 
 @dataclass(frozen=True)
@@ -32,31 +29,63 @@ class Stored:
     about: str
     time: float
 
-    def read(self) -> dict[str, Any]:
-        """The work as it was given to `Writer.write`."""
+    def read(self) -> tuple[int, dict[str, Any], Unpacker]:
+        """Its format version, the work as it was given to `Writer.write`, and what reads its large parts."""
         manifest = json.loads((self.folder / _MANIFEST).read_bytes())
-        return _decoded(manifest["work"], self.folder)
+        return (
+            manifest["version"],
+            manifest["work"],
+            Unpacker(lambda name: (self.folder / Path(name).name).read_bytes()),
+        )
+
+    @property
+    def in_use(self) -> bool:
+        """Whether another kernel that still runs is working on it."""
+        with suppress(OSError, ValueError, KeyError, TypeError, psutil.Error):
+            host, pid, started = json.loads((self.folder / _MANIFEST).read_bytes())["owner"]
+            return pid != os.getpid() and [host, pid, started] == _owner(pid)
+        return False
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def find(key: str, days: float) -> list[Stored]:
-    """The work under a key, the newest first. Work under any key that is older than `days` is removed."""
+def _owner(pid: int) -> list[Any]:
+    """A process id alone may have passed to another process, or be that of another machine."""
+    return [platform.node(), pid, round(psutil.Process(pid).create_time())]
+
+
+def find(key: str) -> list[Stored]:
+    """The work under a key, the newest first."""
     found = []
     for folder in _folders():
         # Another kernel may be writing or removing it, or a crash has left it without a manifest.
         with suppress(OSError, ValueError, KeyError, TypeError):
-            if time.time() - folder.stat().st_mtime > days * 86_400:
-                shutil.rmtree(folder)
-            elif folder.name.startswith(f"{key}-"):
+            if folder.name.startswith(f"{key}-"):
                 manifest = json.loads((folder / _MANIFEST).read_bytes())
-                if manifest["version"] == _VERSION:
+                if manifest["version"] <= _VERSION:
                     found.append(Stored(folder, str(manifest["about"]), (folder / _MANIFEST).stat().st_mtime))
     found.sort(key=lambda stored: -stored.time)
-    for stored in found[_KEPT:]:
-        stored.remove()
-    return found[:_KEPT]
+    return found
+
+
+def prune(days: float, megabytes: float, but: Path | None = None) -> None:
+    """Remove the work that is older than `days`, and then the oldest until the rest fits into `megabytes`."""
+    found = []
+    for folder in _folders():
+        with suppress(OSError):
+            found.append(
+                (
+                    Stored(folder, "", folder.stat().st_mtime),
+                    sum(file.stat().st_size for file in folder.iterdir()),
+                )
+            )
+    total = 0
+    for stored, size in sorted(found, key=lambda entry: (entry[0].folder != but, -entry[0].time)):
+        total += size
+        is_surplus = time.time() - stored.time >= days * 86_400 or total > megabytes * 1e6
+        if is_surplus and stored.folder != but and not stored.in_use:
+            stored.remove()
 
 
 def _folders() -> Iterator[Path]:
@@ -76,16 +105,13 @@ class Writer:
     def __init__(self, key: str) -> None:
         self.folder = recovery_folder() / f"{key}-{secrets.token_hex(6)}"
         self._written = ""
-        #: The file names of the large parts, so that each is hashed once.
-        self._names: dict[bytes, str] = {}
 
-    def write(self, about: str, work: Mapping[str, Any]) -> None:
-        """`work` holds JSON values, bytes, uploads, paths and tables, in lists and in dicts keyed by text."""
-        parts: dict[bytes, str] = {}
-        text = json.dumps({"version": _VERSION, "about": about, "work": self._encoded(work, parts)})
-        self._names = parts
-        if text == self._written:
+    def write(self, about: str, work: Mapping[str, Any], blobs: Mapping[str, bytes]) -> None:
+        """`work` holds JSON values, and `blobs` the large parts that a `Packer` collected for them."""
+        text = json.dumps({"version": _VERSION, "about": about, "owner": _owner(os.getpid()), "work": work})
+        if text == self._written and self.folder.exists():
             return
+        parts = {Path(name).name: content for name, content in blobs.items()}
         recovery_folder().parent.mkdir(parents=True, exist_ok=True)
         for folder in (recovery_folder(), self.folder):
             folder.mkdir(0o700, exist_ok=True)
@@ -94,54 +120,18 @@ class Writer:
             if folder.stat().st_mode & 0o077:
                 folder.chmod(0o700)
         # The manifest comes last, so that a crash at any point leaves the earlier work whole.
-        for content, name in parts.items():
+        for name, content in parts.items():
             if not (self.folder / name).exists():
                 _write_private(self.folder / name, content)
         _write_private(self.folder / _MANIFEST, text.encode())
         self._written = text
         for file in self.folder.iterdir():
-            if file.name not in (_MANIFEST, *parts.values()):
+            if file.name not in (_MANIFEST, *parts):
                 file.unlink()
 
     def remove(self) -> None:
-        self._written, self._names = "", {}
+        self._written = ""
         shutil.rmtree(self.folder, ignore_errors=True)
-
-    def _encoded(self, value: Any, parts: dict[bytes, str]) -> Any:
-        match value:
-            case bytes():
-                parts[value] = self._names.get(value) or hashlib.sha256(value).hexdigest()[:24]
-                return {"bytes": parts[value]}
-            case Upload():
-                return {"upload": [value.name, self._encoded(value.content, parts)]}
-            case Path():
-                return {"path": str(value.absolute())}
-            case pd.DataFrame():
-                packer = Packer()
-                return {"table": self._encoded([packer.frame(value), packer.blobs], parts)}
-            case Mapping():
-                return {"dict": {name: self._encoded(item, parts) for name, item in value.items()}}
-            case list() | tuple():
-                return [self._encoded(item, parts) for item in value]
-        return value
-
-
-def _decoded(stored: Any, folder: Path) -> Any:
-    match stored:
-        case {"bytes": name}:
-            return (folder / Path(name).name).read_bytes()
-        case {"upload": parts}:
-            return Upload(*_decoded(parts, folder))
-        case {"path": path}:
-            return Path(path)
-        case {"table": parts}:
-            frame, blobs = _decoded(parts, folder)
-            return Unpacker(blobs.__getitem__).frame(frame)
-        case {"dict": items}:
-            return {name: _decoded(item, folder) for name, item in items.items()}
-        case list():
-            return [_decoded(item, folder) for item in stored]
-    return stored
 
 
 def _write_private(path: Path, content: bytes) -> None:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from importlib import import_module
 from itertools import count
 from typing import Any, TypeVar
 
@@ -20,6 +19,7 @@ from ..core import ui
 from ..core.tasks import Job, Task
 from ..session.state import State
 from ..session.traits import Guarded, Shared
+from ..session.values import Values
 from . import assets, cells, kernel, record, recovery
 from .page import Page
 
@@ -80,7 +80,7 @@ class StateWidget(anywidget.AnyWidget):
         changes = self.state.changes
         self._page = Page(changes, self._draw_page, self._extras, self.send, self._shown)
         #: The values of this view's own controls, by id.
-        self._values: dict[str, Any] = {}
+        self._values = Values(changes.history)
         self._cache = Cache()
         self._jobs: dict[str, Job] = {}
         self._children: dict[type[StateWidget], Any] = {}
@@ -158,16 +158,6 @@ class StateWidget(anywidget.AnyWidget):
     def _draw(self) -> ui.Node:
         raise NotImplementedError
 
-    def _unsaved(self) -> dict[str, Any] | None:
-        """What the user gave to this view and the state does not hold, to be kept for after a crash.
-
-        JSON values, uploads, paths and tables, in lists and in dicts keyed by text. The lock is held.
-        """
-        return None
-
-    def _resume(self, work: dict[str, Any]) -> None:
-        """Take back what `_unsaved` gave. The state has its data and pipeline back already."""
-
     def _child(self, kind: type[V]) -> V:
         """A view that is drawn inside this one by its `_draw()`. It is made once, and ends with this one."""
         if kind not in self._children:
@@ -177,9 +167,6 @@ class StateWidget(anywidget.AnyWidget):
     def _embedded(self, kind: type["StateWidget"]) -> ui.Node:
         """The drawing of a view inside this one."""
         return self._child(kind)._draw()
-
-    def _child_named(self, name: str) -> "StateWidget":
-        return self._child(getattr(import_module("dige_widgets.widgets"), name))
 
     def _family(self) -> Iterator["StateWidget"]:
         """This view and all those inside it."""
@@ -193,6 +180,8 @@ class StateWidget(anywidget.AnyWidget):
         for view in self._family():
             yield from (job.task for job in view._jobs.values())
             yield from (value for value in vars(view).values() if isinstance(value, Task))
+        if not self.state.changes.views - {self}:
+            yield self.state.changes.study.reader
 
     def _draw_page(self) -> ui.Node:
         """The view where it stands alone, under what concerns the whole state."""
@@ -205,10 +194,22 @@ class StateWidget(anywidget.AnyWidget):
                 job.task.pause()
         above = [ui.caution(changes.observer_error)] if changes.observer_error else []
         # One view of a state speaks for all.
-        if changes.recovery and self is max(changes.views, key=_prominence):
-            above += changes.recovery.parts(self)
+        if self is max(changes.views, key=_prominence, default=self):
+            above += changes.recovery.parts() if changes.recovery else ()
+            if not self.has_trait("tab") and (changes.history.undo_name or changes.history.redo_name):
+                above.append(ui.node(".row.toolbar", self._undo_buttons()))
         root.children[:0] = above
         return root
+
+    def _undo_buttons(self) -> Iterator[ui.Node]:
+        state, history = self.state, self.state.changes.history
+        for word, name, move in (
+            ("Undo", history.undo_name, state.undo),
+            ("Redo", history.redo_name, state.redo),
+        ):
+            yield ui.button(
+                word.lower(), f"{word} {name or ''}".strip(), move, "small", disabled=name is None
+            )
 
     def _extras(self) -> dict[str, Any]:
         records = [one.id for view in self.state.changes.views for one in view._records.values()]
@@ -242,6 +243,7 @@ class StateWidget(anywidget.AnyWidget):
         with self.state.changes.lock:
             if not self.state.changes.watched:
                 self.state.analysis.pause()
+                self.state.changes.history.drop_results()
             if self._hidden:
                 for task in self._tasks():
                     task.pause()

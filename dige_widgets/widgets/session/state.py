@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -23,10 +24,16 @@ from dige_widgets.plugin.registry import NOTEBOOK, registry
 
 from ..core.changes import Changes
 from ..core.tasks import Task
+from .document import Document, holding
+from .history import History
+from .storing import document_of
+from .study import Study, with_spot_info
 from .traits import Guarded
 
 #: Seconds for which a run may go on before the views show its progress.
 _QUICK = 0.15
+#: The traits that mirror a field of the document.
+_IN_DOCUMENT = ("experiment", "pipeline", "contrast", "highlight")
 _NO_DATA = "There is no data yet. Load it, or assign state.experiment."
 
 
@@ -56,8 +63,6 @@ class State(HasTraits):
         A trait: the ids of the selected spots.
     analysis : Task
         The run in the background: whether it is `running`, its `error`, and `wait()` and `cancel()`.
-    chosen_stages : frozenset of str
-        The stages that the user chose. The others follow the recommendation when the data changes.
     data_error : DigeError or None
         Why `experiment` is not the data that the user last asked for. New data clears it.
     changes : Changes
@@ -78,13 +83,18 @@ class State(HasTraits):
     selection = AnyTrait(())
 
     def __init__(self, data: Experiment | Result | None = None, pipeline: Pipeline | None = None) -> None:
+        self._history = History(self._show, self._with_recommendation)
         self.changes = Changes()
         self.analysis = Task(self.changes)
-        self.chosen_stages: frozenset[str] = frozenset()
         self.data_error: DigeError | None = None
+        self.changes.history = self._history
+        self.changes.study = Study(self._history, self.changes, self._open)
+        #: While true, the traits are being brought in line with a document.
+        self._showing = False
         self._runner: Runner | None = None
-        #: While true, a new experiment or pipeline starts no run.
-        self._quiet = False
+        #: The document that the traits show, and the data and pipeline that were last run.
+        self._shown = self._history.document
+        self._asked: tuple[Experiment | None, Pipeline | None] | None = None
         super().__init__()
         if not isinstance(data, Experiment | Result | None):
             raise DigeError(
@@ -102,7 +112,29 @@ class State(HasTraits):
             self.pipeline = pipeline
         if isinstance(data, Experiment):
             self.experiment = data
+        self._history.forget()
         registry().observe(self._method_registered)
+
+    @property
+    def chosen_stages(self) -> frozenset[str]:
+        """The stages that the user chose. The others follow the recommendation when the data changes."""
+        return self._history.document.chosen_stages
+
+    @chosen_stages.setter
+    def chosen_stages(self, stages: Iterable[str]) -> None:
+        self._history.note(chosen_stages=frozenset(stages))
+
+    def undo(self) -> None:
+        """Take back the last change of the files, the design, the pipeline or any other choice."""
+        with self.changes.lock:
+            self.changes.study.drop_attempt()
+            self._history.undo()
+
+    def redo(self) -> None:
+        """Make the change again that `undo` took back."""
+        with self.changes.lock:
+            self.changes.study.drop_attempt()
+            self._history.redo()
 
     @property
     def error(self) -> DigeError | None:
@@ -172,11 +204,12 @@ class State(HasTraits):
             From `dige.analyze` or `dige.load`. Nothing is run again.
         """
         with self.changes.lock:
-            self.analysis.stop()
-            self._quietly(experiment=result.experiment, pipeline=result.pipeline)
-            self.chosen_stages, self.data_error = frozenset(STAGES), None
-            self._finished(result)
-            self.selection = selected(result, None)
+            self.changes.study.drop_attempt()
+            self._open(document_of(result), result)
+
+    def _open(self, document: Document, result: Result) -> None:
+        self._history.restore(document, result)
+        self.selection = selected(result, None)
 
     def annotate(self, exp: Experiment) -> None:
         """Take the same measurements with other sets, identifications, image or calibration.
@@ -189,20 +222,24 @@ class State(HasTraits):
             Made from `experiment`, as by `with_sets`, `with_proteins`, `with_image` or `dige.calibrate`.
         """
         with self.changes.lock:
-            old, result, data_error = self.experiment, self.result, self.data_error
+            old, doc = self.experiment, self._history.document
             if old is None or not same_measurements(exp, old):
                 raise DigeError(
                     "That experiment has other values or another design. Assign state.experiment.",
                     code="result.other_experiment",
                 )
-            current = result is not None and not self.analysis.running and self.analysis.error is None
-            self._quietly(experiment=exp)
-            self.data_error = data_error
-            same_sets = exp.sets == old.sets and exp.proteins.equals(old.proteins)
-            if result and current and (same_sets or not result.pipeline.set_test):
-                self._finished(result.with_experiment(exp))
-            else:
-                self.choose()
+            files = doc.files
+            # A part that was changed from elsewhere no longer comes from its file.
+            if exp.image is not old.image and (exp.image and exp.image.name) != (
+                old.image and old.image.name
+            ):
+                files = files.with_files({"image": []})
+            if not exp.proteins.equals(old.proteins):
+                files = files.with_files({"proteins": []})
+            doc = with_spot_info(replace(doc, files=files), exp)
+            self._history.commit(
+                replace(doc, experiment=exp, base=exp if doc.base is doc.experiment else doc.base)
+            )
 
     def observe(self, handler: Callable[..., Any], names: Any = All, type: Any = "change") -> None:
         """Call `handler(change)` when a trait changes. If it fails, that is reported and nothing else.
@@ -221,7 +258,7 @@ class State(HasTraits):
     def __setattr__(self, name: str, value: Any) -> None:
         if "changes" not in vars(self):  # traitlets sets itself up before __init__
             return super().__setattr__(name, value)
-        with self.changes.lock:
+        with self.changes.lock, self._history.action() if name in _IN_DOCUMENT else nullcontext():
             super().__setattr__(name, value)
 
     def notify_change(self, change: Any) -> None:
@@ -232,65 +269,113 @@ class State(HasTraits):
         change : traitlets.Bunch
             The trait's `name`, and its `old` and `new` values.
         """
-        if change.name == "experiment":
-            self._follow_experiment(change.old)
-        elif change.name == "pipeline" and not self._quiet:
-            self._follow_pipeline()
+        if change.name in _IN_DOCUMENT and not self._showing:
+            self._take(change.name, change.new)
         self.changes.announce()
-        quiet, self._quiet = self._quiet, False  # what an observer assigns must run
+        showing, self._showing = self._showing, False  # what an observer assigns must count
         super().notify_change(change)
         self.changes.relay(change)
-        self._quiet = quiet
+        self._showing = showing
 
     def _recommended(self, old: Pipeline | None, keep_chosen: bool) -> Recommendation:
-        if (exp := self.experiment) is None:
+        if self.experiment is None:
             raise DigeError(_NO_DATA, code="study.none")
-        if old is None:
-            return recommend(exp)
-        steps = {stage: getattr(old, stage) for stage in self.chosen_stages} if keep_chosen else {}
-        if not any(exp.sets.values()):
-            steps.pop("set_test", None)
-        settings = {name: getattr(old, name) for name in SETTINGS}
-        settings["contrasts"] = [asked for asked in old.contrasts or () if _can_ask(exp, asked)] or None
-        try:
-            return recommend(exp, **steps, **settings)
-        except DigeError:  # a chosen step is faulty or not installed, which the run will say
-            return Recommendation(recommend(exp, **settings).pipeline.replace(**steps), "")
+        return _recommended(self.experiment, old, self.chosen_stages if keep_chosen else ())
 
-    def _use(self, pipeline: Pipeline, chosen: Iterable[str]) -> None:
-        self.chosen_stages = frozenset(chosen)
-        self._run(pipeline)  # first, so that an observer of the pipeline can wait for its result
-        self._quietly(pipeline=pipeline)
+    def _use(self, pipeline: Pipeline | None, chosen: Iterable[str]) -> None:
+        """Run a pipeline, even if it is the one in use: its last run may have been cancelled, or its plugin changed."""
+        self._asked = None
+        with self._history.action():
+            self._history.note(pipeline=None)  # drops the cached result
+            self._history.change(pipeline=pipeline, chosen_stages=frozenset(chosen))
 
-    def _quietly(self, **traits: Any) -> None:
-        before, self._quiet = self._quiet, True
+    def _take(self, name: str, value: Any) -> None:
+        """Put a trait that was assigned into the document."""
+        history, doc = self._history, self._history.document
+        if name == "experiment":
+            self.changes.study.drop_attempt()
+            choices: dict[str, Any] = {"pipeline": doc.pipeline, "chosen_stages": doc.chosen_stages}
+            # Other values of the same spots leave the figures and landmarks as they are.
+            if value and doc.experiment and value.spots.equals(doc.experiment.spots):
+                choices |= {"settings": doc.settings, "preparative": doc.preparative}
+            history.commit(
+                Document(**holding(value), **choices, contrast=doc.contrast, highlight=doc.highlight)
+            )
+        elif name == "pipeline":
+            self._use(value, STAGES if value else ())
+        else:
+            history.note(**{name: value})
+
+    def _show(self, doc: Document, result: Result | None) -> None:
+        """Bring the traits in line with a document, and run it unless its result is known."""
+        exp, (old, asked) = doc.experiment, self._asked or (self._shown.experiment, None)
+        shown, self._shown = self._shown, doc
+        measured_alike = bool(exp and old and doc.identity == shown.identity and same_measurements(exp, old))
+        if getattr(self._runner, "experiment", None) is not exp:
+            self._runner = Runner(exp) if exp else None
+        if exp and old and not result and measured_alike and doc.pipeline == asked:
+            result = self._relabelled(exp, old)
+        self.data_error = _data_error(doc)
+        unchanged = (
+            exp is old
+            and doc.pipeline == asked
+            and (result is self.result or self.analysis.running or not result)
+        )
+        self._asked = (exp, doc.pipeline)
+        if exp and doc.pipeline and not result and not unchanged:
+            self._run(doc.pipeline)  # first, so that an observer of a trait can wait for its result
+        elif not unchanged:
+            self.analysis.stop()
+        # A study that Python assigns keeps the selection, and shows the last result as outdated until it has its own.
+        known = doc.identity == shown.identity or self.experiment is exp
+        if exp is None or not (known or result):
+            self._mirror(result=None)
+        self._mirror(experiment=exp)
+        self._mirror(
+            pipeline=doc.pipeline,
+            selection=[spot for spot in self.selection if exp and known and spot in exp.spots],
+            highlight=doc.highlight if exp and doc.highlight in exp.sets else None,
+        )
+        if result:
+            self._finished(result)
+        elif self.result and doc.contrast in self.result.contrasts:
+            self._mirror(contrast=doc.contrast)
+        self.changes.announce()
+
+    def _with_recommendation(self, old: Document, new: Document) -> Document:
+        """For new data, the stages that the user did not choose follow the recommendation."""
+        exp, before = new.experiment, old.experiment
+        if exp is None:
+            return new
+        given = new.pipeline and before is None and new.chosen_stages == set(STAGES)
+        same_data = (
+            new.pipeline and before and old.identity == new.identity and same_measurements(exp, before)
+        )
+        if given or (same_data and (any(exp.sets.values()) or not (new.pipeline and new.pipeline.set_test))):
+            return new
+        return replace(new, pipeline=_recommended(exp, new.pipeline, new.chosen_stages).pipeline)
+
+    def _relabelled(self, exp: Experiment, old: Experiment) -> Result | None:
+        """The result on show with new names and pictures, if it is current and no set test depends on them."""
+        result = self.result
+        if result is None or result.experiment is not old or self.analysis.running or self.analysis.error:
+            return None
+        same_sets = exp.sets == old.sets and exp.proteins.equals(old.proteins)
+        return (
+            None
+            if result.pipeline.set_test and not same_sets
+            else result
+            if exp is old
+            else result.with_experiment(exp)
+        )
+
+    def _mirror(self, **traits: Any) -> None:
+        before, self._showing = self._showing, True
         try:
             for name, value in traits.items():
-                setattr(self, name, value)
+                self.set_trait(name, value)
         finally:
-            self._quiet = before
-
-    def _follow_experiment(self, old: Experiment | None) -> None:
-        exp = self.experiment
-        self._runner = Runner(exp) if exp else None
-        self.data_error = None
-        self.selection = [spot for spot in self.selection if exp and spot in exp.spots]
-        if exp is None or self.highlight not in exp.sets:
-            self.highlight = None
-        if exp is None:
-            self.analysis.stop()
-            self.set_trait("result", None)
-        elif not self._quiet:
-            given = self.pipeline if old is None and self.chosen_stages == set(STAGES) else None
-            self._use(given or self.recommendation().pipeline, self.chosen_stages)
-
-    def _follow_pipeline(self) -> None:
-        if self.pipeline:
-            self._use(self.pipeline, STAGES)
-        elif self.experiment:
-            self.use_recommendation()
-        else:
-            self.chosen_stages = frozenset()
+            self._showing = before
 
     def _run(self, pipeline: Pipeline) -> None:
         if (runner := self._runner) is None:
@@ -308,13 +393,16 @@ class State(HasTraits):
 
     def _finished(self, result: Result) -> None:
         self.changes.hold_until = 0.0
-        with self.hold_trait_notifications():
-            self.set_trait("result", result)
-            wanted, self.changes.wanted_contrast = self.changes.wanted_contrast, None
-            if wanted in result.contrasts:
-                self.contrast = wanted
-            elif self.contrast not in result.contrasts:
-                self.contrast = next(iter(result.contrasts), None)
+        wanted = self._history.document.contrast
+        contrast = wanted if wanted in result.contrasts else next(iter(result.contrasts), None)
+        self._history.amend(result, contrast=contrast)
+        before, self._showing = self._showing, True
+        try:
+            with self.hold_trait_notifications():
+                self.set_trait("result", result)
+                self.contrast = contrast
+        finally:
+            self._showing = before
 
     def _method_registered(self) -> None:
         """Run again if a step's function may have been replaced, without the parameters that it lost."""
@@ -350,9 +438,30 @@ class State(HasTraits):
         return proposal.value
 
 
+def _data_error(doc: Document) -> DigeError | None:
+    if doc.draft and doc.experiment:
+        return DigeError("The new files need a design: see Data.", code="study.not_read")
+    return DigeError("The design has a fault: see Data.", code="design.faulty") if doc.fault else None
+
+
 def _can_ask(exp: Experiment, question: Question) -> bool:
     try:
         checked_question(exp, question)
     except DigeError:
         return False
     return True
+
+
+def _recommended(exp: Experiment, old: Pipeline | None, chosen: Iterable[str]) -> Recommendation:
+    """With the settings of `old`, and its steps of the `chosen` stages."""
+    if old is None:
+        return recommend(exp)
+    steps = {stage: getattr(old, stage) for stage in chosen}
+    if not any(exp.sets.values()):
+        steps.pop("set_test", None)
+    settings = {name: getattr(old, name) for name in SETTINGS}
+    settings["contrasts"] = [asked for asked in old.contrasts or () if _can_ask(exp, asked)] or None
+    try:
+        return recommend(exp, **steps, **settings)
+    except DigeError:  # a chosen step is faulty or not installed, which the run will say
+        return Recommendation(recommend(exp, **settings).pipeline.replace(**steps), "")

@@ -1,329 +1,406 @@
-"""The way from dropped files and the grid's edits to the state's experiment. It draws nothing."""
+"""The way from dropped files and the grid's edits to a new document. It draws nothing."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 from functools import partial
 from typing import Any
 
-import numpy as np
-
+from dige_widgets import export
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.datasets.truth import Simulated
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
-from dige_widgets.export.saved.archive import load
+from dige_widgets.io import Preview, Upload
 
+from ..core.changes import Changes
 from ..core.tasks import Task
 from .design_edits import DesignEdits
-from .loading import MEASURED, SAVED, File, Files, LoadResult
-from .state import State
+from .document import Document, holding
+from .history import History
+from .loading import MEASURED, SAVED, File, Files, LoadResult, in_memory
+from .storing import load_document
+
+Given = dict[str, list[File]]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Files that are being read, or were refused. They are no part of the document, but can be tried in another way.
+
+    `fresh` are the kinds that differ from the document's, and `anew` says that they are of another study.
+    """
+
+    files: Files
+    fresh: frozenset[str]
+    anew: bool
+    problems: dict[str, str] = field(default_factory=dict)
+    previews: dict[str, Preview] = field(default_factory=dict)
+
+    @property
+    def sound(self) -> Files:
+        """Without the files that are no tables of their kind at all."""
+        broken = [kind for kind, shown in self.previews.items() if shown.problem and kind in self.problems]
+        return self.files.with_files({kind: [] for kind in broken})
 
 
 class Study:
-    """The open study, and the files that may take its place.
-
-    The state keeps the open study until other files have been read to the end, so there is always a way back.
+    """Reads files into the document. Nothing changes until they have been read to the end.
 
     Attributes
     ----------
-    files : Files
-        What is being read, or was last read.
-    loaded : LoadResult
-        What came of it.
     reader : Task
         The reading in the background.
-    edits : DesignEdits or None
-        The user's edits to the open study's design.
-    draft : DesignEdits or None
-        A guessed design that waits to be confirmed. It outlasts a design file that fails.
-    fault : str or None
-        Why `edits` cannot be used.
+    attempt : Attempt or None
+        What is being read, or was last refused.
     held : dict or None
-        By kind, files that wait for the user's word on what is to become of the open study.
+        By kind, files that wait for the user's word on what they are to replace.
     """
 
-    def __init__(self, state: State, reader: Task) -> None:
-        self._state, self.reader = state, reader
-        self._forget()
-
-    def _forget(self) -> None:
-        self.reader.stop()
-        self.files, self.loaded = Files(), LoadResult()
-        self.edits: DesignEdits | None = None
-        self.draft: DesignEdits | None = None
-        self.fault: str | None = None
-        self.held: dict[str, list[File]] | None = None
-        #: The data before the edits, and after them as the state last got it.
-        self._base: Experiment | None = None
-        self._given: Experiment | None = None
-        #: The kinds of file that have changed since `_base` was made.
-        self._fresh: set[str] = set()
-        #: The open study's own files while others are tried, and whether those are of another study.
-        self._before: tuple[Files, LoadResult] | None = None
-        self._anew = False
-        #: Edits from before a crash, until the files that they belong to have been read.
-        self._resumed: dict[str, Any] = {}
-        #: The saved analysis that was last opened, with the files that came with it.
-        self._opening: dict[str, list[File]] = {}
+    def __init__(
+        self, history: History, changes: Changes, opened: Callable[[Document, Result], None]
+    ) -> None:
+        self._history, self._opened = history, opened
+        self.reader = Task(changes)
+        self.attempt: Attempt | None = None
+        self.held: Given | None = None
+        self._seen: tuple[Files, dict[str, Preview]] = (Files(), {})
+        #: The saved analysis that is being opened, with the files that came with it.
+        self._opening: Given = {}
 
     @property
-    def waiting(self) -> bool:
-        """Whether the files on show have not given an experiment yet."""
-        return not MEASURED.isdisjoint(self._fresh & self.files.files.keys())
+    def document(self) -> Document:
+        return self._history.document
 
     @property
-    def can_go_back(self) -> bool:
-        """Whether an open study stands behind the files that are waiting."""
-        return self._before is not None
+    def files(self) -> Files:
+        """The files on show."""
+        return self.attempt.files if self.attempt else self.document.files
 
     @property
-    def newcomers(self) -> dict[str, list[File]]:
-        """The files that were tried as a part of the open study, and might be another study's."""
-        if self._before is None or self._anew:
-            return {}
-        own = self._before[0].files
-        return {kind: files for kind, files in self.files.files.items() if files is not own.get(kind)}
+    def problems(self) -> dict[str, str]:
+        """By kind, why a file was refused."""
+        return self.attempt.problems if self.attempt else {}
+
+    @property
+    def previews(self) -> dict[str, Preview]:
+        """By kind, how the tables on show were understood."""
+        return self._previews_of(self.document.files) | (self.attempt.previews if self.attempt else {})
+
+    def look_again(self, files: Files, progress: Any) -> bool:
+        """Get the previews back after Undo or Restore, which read no file."""
+        self._seen = (files, files.previews(files.files))
+        return True
 
     @property
     def is_users(self) -> bool:
-        """Whether the open study is more than an example as it came."""
-        exp = self._state.experiment
-        if exp is None:
-            return False
-        touched = self.files.files or exp.picked_sets or (self.edits and self.edits.edited)
-        return bool(touched) or not isinstance(exp, Simulated)
-
-    def follow(self) -> None:
-        """Take over what other views or Python did to the state's experiment."""
-        exp, given, base, edits = self._state.experiment, self._given, self._base, self.edits
-        if exp is given:
-            return
-        if exp and given and base and edits and _is_part(exp, base):
-            self._base = base.with_spot_info(exp.spot_info)
-            if not exp.design.equals(given.design) or exp.pool_label != given.pool_label:
-                edits.adopt(exp)
-                self.fault = None
-            edits.take_notes(exp, self._base)
-        else:
-            self._forget()
-            self._base = exp
-            self.edits = DesignEdits(exp.design, exp.pool_label) if exp else None
-        self._given = exp
-
-    def receive(self, given: dict[str, list[File]]) -> None:
-        """Take files by kind. Those that could cost the user's work are held until the user decides."""
-        self.follow()
-        if self.held is not None:
-            self.held |= given
-        elif self._opening and self.reader.running and MEASURED.isdisjoint(given):
-            self.begin(self._opening | given)  # they are meant for the analysis that is being opened
-        elif given.keys().isdisjoint({"volumes", SAVED}) and ("design" not in given or self._lacks_design):
-            self.add(given)
-        elif self._would_lose(given):
-            self.held = given
-        elif self.waiting and SAVED not in given:
-            self.files = replace(self.files, design=None)  # it was confirmed for other channels
-            self.add(given)
-        else:
-            self.begin(given)
+        """Whether the document is more than an example as it came."""
+        doc = self.document
+        if doc.base is None:
+            return doc.draft is not None
+        touched = doc.files.files or doc.base.picked_sets or doc.settings or (doc.edits and doc.edits.edited)
+        return bool(touched) or not isinstance(doc.base, Simulated)
 
     @property
-    def _lacks_design(self) -> bool:
-        """Whether there are volumes, and the user has not yet said anything of their design."""
+    def newcomers(self) -> Given:
+        """Volumes that were refused as a part of the open study, and might be another's, with what came with them."""
+        attempt, own = self.attempt, self.document.files
+        if not attempt or attempt.anew or not attempt.problems:
+            return {}
+        new = {
+            kind: files
+            for kind, files in attempt.sound.files.items()
+            if not attempt.files.is_same(kind, own, False)
+        }
+        return new if {"volumes", "scans"} & new.keys() else {}
+
+    def drop_attempt(self) -> None:
+        """Forget all that is not in the document."""
+        self.reader.stop()
+        self.attempt, self.held, self._opening = None, None, {}
+
+    def _basis(self, given: Given) -> Attempt:
+        """What more files are added to: sound volumes that only lack a fitting design, or else the document."""
+        doc, attempt = self.document, self.attempt
+        if attempt and attempt.fresh & MEASURED:
+            has_volumes = attempt.sound.has_measurements
+            if (has_volumes and (attempt.anew or "volumes" not in given)) or not (doc.base or doc.draft):
+                return Attempt(attempt.sound, attempt.fresh, attempt.anew)
+        return Attempt(doc.files, frozenset(), False)
+
+    def receive(self, given: Given) -> None:
+        """Take files by kind. Those that could replace something are held until the user decides."""
+        given = {
+            kind: files if kind == "scans" else list(map(in_memory, files)) for kind, files in given.items()
+        }
+        if self._opening and self.reader.running and MEASURED.isdisjoint(given) and SAVED not in given:
+            return self.begin(self._opening | given)  # they are meant for the analysis that is being opened
+        if self.held is not None:
+            held = self.held
+            self.held = held | {
+                kind: _added(held.get(kind, []), files) if kind in ("volumes", "scans") else files
+                for kind, files in given.items()
+            }
+        elif (
+            self.document.base
+            and not self.is_users
+            and MEASURED & given.keys()
+            and not self._basis(given).anew
+        ):
+            self.begin(given)  # an example is no loss
+        elif self.clashes(given):
+            self.held = given
+        elif SAVED in given:
+            self.begin(given)
+        else:
+            self.replace(given)
+
+    def clashes(self, given: Given) -> list[str]:
+        """The kinds of these files that the study has already."""
+        doc, basis = self.document, self._basis(given)
+        exp, files = None if basis.anew else doc.base, basis.files
         said = (
-            "design" in self.files.files
-            or self.files.design is not None
-            or (self.edits and self.edits.edited)
+            "design" in files.files
+            or files.design is not None
+            or bool(exp and doc.edits and doc.edits.edited)
         )
-        return "volumes" in self.files.files and not said
+        has = {
+            SAVED: self.is_users,
+            "volumes": files.has_measurements or (self.is_users and not basis.anew),
+            "design": not basis.fresh and (said or bool(exp and not files.has_measurements)),
+            "proteins": bool(exp and len(exp.proteins)) or "proteins" in files.files,
+            "sets": bool(exp and exp.sets.keys() - exp.picked_sets) or "sets" in files.files,
+            "image": bool(exp and exp.image) or "image" in files.files,
+        }
+        has["scans"] = has["volumes"]
+        return [kind for kind in has if has[kind] and kind in given]
 
-    def _would_lose(self, given: dict[str, list[File]]) -> bool:
-        if self.waiting and SAVED not in given:
-            return "volumes" in given and bool(self.draft and self.draft.edited)
-        return self.is_users
+    def corrected(self, given: Given) -> list[File]:
+        """The open study's files of volumes that these would take the place of."""
+        kind = "scans" if "scans" in given else "volumes"
+        own, new = self._basis(given).files.files.get(kind, []), given.get(kind, [])
+        if len(new) >= len(own):
+            return own
+        taken: list[File] = []
+        for file in new:
+            likeness = {
+                other: SequenceMatcher(None, file.name, other.name).ratio()
+                for other in own
+                if other not in taken
+            }
+            taken.append(max(likeness, key=likeness.__getitem__))
+        return taken
 
-    def add(self, given: dict[str, list[File]]) -> None:
-        """Read these files as a part of the study, in place of any of their kind."""
-        self._read(self._with(given), given)
+    def replace(self, given: Given) -> None:
+        """Read files in place of those of their kinds. Of several files of volumes, only the corrected ones go."""
+        basis, gone = self._basis(given), self.corrected(given)
+        for kind in {"volumes", "scans"} & given.keys():
+            own, new = basis.files.files.get(kind, []), dict(zip(gone, given[kind]))
+            given = given | {
+                kind: [new.get(file, file) for file in own] if len(new) < len(own) else given[kind]
+            }
+        # What was said of the values still holds for a correction.
+        files = replace(basis.files.with_files(given), values=basis.files.values)
+        self._read(
+            replace(files, own_sets=[]) if "sets" in given else files, basis.fresh | given.keys(), basis.anew
+        )
 
-    def _with(self, given: dict[str, list[File]]) -> Files:
-        files = self.files.with_files(given)
-        if "sets" in self.files.files:
-            return files
-        own = self._base.sets if self._base and given.get("sets") and not self._anew else ()
-        return replace(files, own_sets=list(own))
+    def add(self, given: Given) -> None:
+        """Read files beside those of their kinds."""
+        basis, exp = self._basis(given), self.document.base
+        files, own = basis.files, dict(basis.files.files)
+        if exp and "sets" in given and "sets" not in own:
+            files = replace(files, own_sets=list(exp.sets))
+        if exp and "proteins" in given and "proteins" not in own and len(exp.proteins):
+            own["proteins"] = [Upload("earlier identifications.csv", export.csv(exp.proteins))]
+        more = {
+            kind: new if kind in ("design", "image") else _added(own.get(kind, []), new)
+            for kind, new in given.items()
+        }
+        files = replace(files.with_files(more), values=files.values)
+        if {"volumes", "scans"} & given.keys():
+            files = replace(files, design=None)  # it was confirmed for fewer channels
+        self._read(files, basis.fresh | given.keys(), basis.anew)
 
-    def begin(self, given: dict[str, list[File]]) -> None:
+    def begin(self, given: Given) -> None:
         """Start another study with these files; with none, from nothing."""
-        self.held = None
+        self.drop_attempt()
         if SAVED in given:
             self._opening = given
-            self.reader.start(lambda _: load(given[SAVED][0]), partial(self._open, given))
-        elif not given:
-            self.show(None)
+            self.reader.start(lambda _: load_document(given[SAVED][0]), partial(self._open, given))
+        elif given:
+            self._read(Files().with_files(given), given, anew=True)
         else:
-            # With no study open, the files that are there already were meant for this one.
-            kept = replace(self.files, design=None) if self._state.experiment is None else Files()
-            self._anew, self.draft = True, None
-            self._read(kept.with_files(given), given)
+            self.show(None)
 
     def show(self, exp: Experiment | None) -> None:
         """Put `exp` in place of the open study, with none of that one's files or choices."""
-        self._forget()
-        self._clear_state()
-        self._state.experiment = exp
+        self.drop_attempt()
+        self._history.commit(replace(self._blank(), **holding(exp)))
 
-    def go_back(self) -> None:
-        """Drop the waiting files, and go on with the open study."""
-        assert self._before
-        self.reader.stop()
-        self.files, self.loaded = self._before
-        self._fresh, self._before, self._anew, self.draft = set(), None, False, None
-        self._state.data_error = self._fault_error()
-
-    def correct(self, given: dict[str, list[File]]) -> None:
-        """Read corrected files in place of the open study's. What was said of the values still holds."""
-        self.held = None
-        self._read(replace(self._with(given), values=self.files.values), given)
+    def _blank(self) -> Document:
+        # A pipeline that was given before there was any data is meant for the first study.
+        doc = self.document
+        return Document() if doc.base else Document(pipeline=doc.pipeline, chosen_stages=doc.chosen_stages)
 
     def retry(self) -> None:
         """Read what a cancelled reading left unread."""
         if self._opening:
             self.begin(self._opening)
-        else:
-            self._read(self.files, ())
+        elif attempt := self.attempt:
+            self._read(attempt.files, attempt.fresh, attempt.anew)
 
     def remove(self, kind: str) -> None:
-        """Do without one kind of file."""
+        """Do without one kind of file. One that was refused just goes, and leaves what the study had."""
+        attempt, own = self.attempt, self.document.files
         if self.held is not None:
             self.held = {other: files for other, files in self.held.items() if other != kind} or None
-        elif MEASURED.isdisjoint(self.files.files.keys() - {kind}) and kind in MEASURED:
-            self._withdraw(kind)
+        elif attempt and (attempt.anew or not attempt.files.is_same(kind, own)):
+            files = attempt.files.without([kind], Files() if attempt.anew else own)
+            fresh = {
+                other for other in attempt.fresh if other in files.files and not files.is_same(other, own)
+            }
+            self.drop_attempt()
+            if fresh and (files.has_measurements or not attempt.anew):
+                self._read(files, fresh, attempt.anew)
+        elif kind in ("volumes", "scans"):
+            self.drop_attempt()
+            self._history.commit(replace(self._blank(), files=own.with_files({kind: []})))
         else:
-            self.add({kind: []})
+            self._read(own.with_files({kind: []}), [kind])
 
     def refile(self, wrong: str, kind: str) -> None:
         """The files that were given as one kind are of another."""
         files = self.files.files[wrong]
-        self._withdraw(wrong)
-        self.add({kind: files})
+        self.remove(wrong)
+        self.receive({kind: files})
 
-    def _withdraw(self, kind: str) -> None:
-        if self.can_go_back:
-            self.go_back()
-        else:
-            self.add({kind: []})
+    def _retried(self, files: Files, kind: str) -> None:
+        attempt = self.attempt
+        self._read(files, {kind, *(attempt.fresh if attempt else ())}, bool(attempt and attempt.anew))
 
     def set_option(self, kind: str, name: str, value: Any) -> None:
         """Read one kind of file with another sheet, columns, decimal mark or encoding."""
-        self._read(self.files.with_option(kind, name, value), [kind])
+        self._retried(self.files.with_option(kind, name, value), kind)
 
     def set_values(self, values: dict[str, Any]) -> None:
         """Read the volumes with other arguments about their values."""
-        self._read(replace(self.files, values=values), ["volumes"])
+        self._retried(replace(self.files, values=values), "volumes")
+
+    def set_scanning(self, **changes: Any) -> None:
+        """Measure the scans with other crops, landmarks or edits of spots."""
+        self._retried(replace(self.files, scanning=self.files.scanning | changes), "scans")
 
     def confirm(self) -> None:
         """Read the volumes with the draft design."""
-        assert self.draft
-        self._read(replace(self.files, design=self.draft.complete_design()), ["design"])
+        doc = self.document
+        assert doc.draft
+        values = (
+            self.files.values if self.files.is_same("volumes", doc.files, options=False) else doc.files.values
+        )
+        self._read(replace(doc.files, design=doc.draft.complete_design(), values=values), ["design"])
 
-    def publish(self) -> None:
-        """Give the state the data with the edits, or the reason why they cannot be used."""
-        if exp := self._edited():
-            self._state.experiment = exp
+    def edit_draft(self, change: Callable[[DesignEdits], DesignEdits]) -> None:
+        assert self.document.draft
+        self._history.change(draft=change(self.document.draft))
 
-    def unsaved(self) -> dict[str, Any] | None:
-        """The files and edits as plain values, for `resume`; None if there are none."""
-        grids = {"edits": self.edits, "draft": self.draft}
-        edits = {name: grid.stored() for name, grid in grids.items() if grid and grid.edited}
-        if not (self.files.files or self.fault):
-            return None
-        return {"files": vars(self.files), "anew": self._anew, **edits}
+    def edit(self, change: Callable[[DesignEdits], DesignEdits]) -> None:
+        """Edit the design. It may be faulty between two edits, as when two channels trade dyes."""
+        doc = self.document
+        assert doc.edits
+        self._history.commit(with_edits(doc, change(doc.edits)))
 
-    def resume(self, work: dict[str, Any]) -> None:
-        """Go on where `unsaved` was called. The state has the open study back already."""
-        self._forget()
-        self.follow()
-        files = Files(**work["files"])
-        if "volumes" not in files.files and self.edits and self.edits.restore(work.get("edits")):
-            self.publish()
-        if files.files:
-            self._resumed, self._anew = work, work["anew"]
-            self._read(files, files.files.keys() - ({"image"} if self._base and self._base.image else set()))
-
-    def _edited(self) -> Experiment | None:
-        assert self.edits and self._base
-        try:
-            self._given, self.fault = self.edits.applied(self._base), None
-        except DigeError as error:
-            self.fault = str(error)
-        self._state.data_error = self._fault_error()
-        return None if self.fault else self._given
-
-    def _fault_error(self) -> DigeError | None:
-        return DigeError("The design has a fault: see Data.", code="design.faulty") if self.fault else None
-
-    def _clear_state(self) -> None:
-        # A pipeline that was given before there was any data is meant for the first study.
-        if self._state.experiment:
-            self._state.experiment = None
-            self._state.pipeline = None
-        self._state.data_error = None
-
-    def _open(self, given: dict[str, list[File]], result: Result) -> None:
-        self._forget()
-        self._state.open(result)
-        self._state.data_error = None
-        self.follow()
+    def _open(self, given: Given, saved: tuple[Document, Result]) -> None:
+        self.drop_attempt()
+        self._opened(*saved)
         if others := {kind: files for kind, files in given.items() if kind not in (*MEASURED, SAVED)}:
-            self.add(others)
+            self.receive(others)
 
-    def _read(self, files: Files, changed: Iterable[str]) -> None:
-        self._opening = {}
-        self._fresh.update(changed)
-        if not MEASURED.isdisjoint(self._fresh):
-            self._fresh |= MEASURED  # the one is not read without the other
-            if self._base and not self._before:
-                self._before = (self.files, self.loaded)
-                self._state.data_error = DigeError(
-                    "The new files are not read yet: see Data.", code="study.not_read"
-                )
-        self.files = files
-        known = None if self._anew else self._base
-        self.reader.start(partial(files.read, frozenset(self._fresh), known), self._finished)
+    def _read(self, files: Files, changed: Collection[str], anew: bool = False) -> None:
+        doc, fresh = self.document, frozenset(changed)
+        self.held, self._opening = None, {}
+        if fresh & MEASURED and (files.has_measurements or not doc.base):
+            fresh |= MEASURED  # the one is not read without the other
+            fresh |= files.files.keys() if anew or not doc.base else set()
+        self.attempt = attempt = Attempt(files, fresh, anew)
+        self.reader.start(
+            partial(files.read, fresh, None if anew else doc.base), partial(self._finished, attempt, doc.base)
+        )
 
-    def _finished(self, loaded: LoadResult) -> None:
-        self.follow()
-        if not self._fresh:  # Python has put another study in this one's place meanwhile
+    def _finished(self, attempt: Attempt, known: Experiment | None, loaded: LoadResult) -> None:
+        doc, problems = self.document, loaded.problems
+        if doc.base is not known and not attempt.anew:  # a set or a landmark was added meanwhile
+            return self._read(attempt.files, attempt.fresh)
+        if problems.keys() & MEASURED:
+            self.attempt = replace(attempt, problems=problems, previews=loaded.previews)
             return
-        kept = {kind: shown for kind, shown in self.loaded.previews.items() if kind in self.files.files}
-        self.loaded = replace(loaded, previews=kept | loaded.previews)
-        exp, proposal = loaded.experiment, loaded.proposal
-        resumed, self._resumed = self._resumed, {}
-        if proposal is not None and not (self.draft and self.draft.original.equals(proposal)):
-            self.draft = DesignEdits(proposal, "Pool")
-            self.draft.restore(resumed.get("draft"))
-        if exp is None:
-            return
-        self.draft = None
-        measured, anew = self.waiting, self._anew
-        # A file that failed is tried again with the next, which may be what it lacked.
-        self._base, self._fresh, self._before, self._anew = exp, set(loaded.problems), None, False
-        if anew:
-            self._clear_state()
-        if anew or not (self.edits and self.edits.original.equals(exp.design)):
-            self.edits = DesignEdits(exp.design, exp.pool_label)
-        if resumed and measured and not anew and self.edits:
-            self.edits.restore(resumed.get("edits"))
-        if measured:
-            self.publish()
-        elif described := self._edited():
-            self._state.annotate(described)
+        doc = self._blank() if attempt.anew else doc
+        # A file that failed holds up no other, and leaves the one that the study had.
+        files = attempt.files.without(problems.keys(), doc.files)
+        previews = {kind: shown for kind, shown in loaded.previews.items() if kind not in problems}
+        self._seen = (files, self._previews_of(files) | previews)
+        if attempt.anew or problems.keys() != attempt.fresh:
+            self._history.commit(_after(doc, files, loaded, attempt))
+        refused = {kind: shown for kind, shown in loaded.previews.items() if kind in problems}
+        self.attempt = (
+            Attempt(attempt.files, frozenset(problems), False, problems, refused) if problems else None
+        )
+
+    def _previews_of(self, files: Files) -> dict[str, Preview]:
+        """The known previews that hold for these files."""
+        seen, known = self._seen
+        return {kind: shown for kind, shown in known.items() if seen.is_same(kind, files)}
 
 
-def _is_part(exp: Experiment, whole: Experiment) -> bool:
-    """Whether `exp` has the values of `whole`, or of some of its channels."""
-    columns = whole.channels.get_indexer(exp.channels)
-    if exp.name != whole.name or not exp.spots.equals(whole.spots) or (columns < 0).any():
-        return False
-    return exp.matrix is whole.matrix or np.array_equal(exp.matrix, whole.matrix[:, columns], equal_nan=True)
+def _after(doc: Document, files: Files, loaded: LoadResult, attempt: Attempt) -> Document:
+    """The document with what the files gave."""
+    exp, earlier, doc = loaded.experiment, doc.files, replace(doc, files=files)
+    if loaded.proposal is not None:
+        typed = doc.draft or (doc.edits if earlier.design is not None else None)
+        proposal = loaded.proposal
+        return replace(
+            doc,
+            draft=typed.moved_to(proposal, "Pool", not doc.draft)
+            if typed
+            else DesignEdits.of(proposal, "Pool"),
+        )
+    if exp is None:
+        return doc
+    if doc.edits and doc.base and not attempt.fresh & MEASURED:
+        return with_spot_info(doc, exp)
+    # Edits to one design would be wrong in another.
+    kept = (
+        doc.edits
+        and not doc.draft
+        and (files.is_same("design", earlier) or doc.edits.original.equals(exp.design))
+    )
+    edits = (
+        doc.edits.moved_to(exp.design, exp.pool_label)
+        if doc.edits and kept
+        else DesignEdits.of(exp.design, exp.pool_label)
+    )
+    return with_edits(replace(doc, base=exp, experiment=exp, draft=None), edits)
+
+
+def with_edits(doc: Document, edits: DesignEdits) -> Document:
+    assert doc.base
+    try:
+        return replace(doc, edits=edits, experiment=edits.applied(doc.base), fault=None)
+    except DigeError as error:
+        return replace(doc, edits=edits, fault=str(error))
+
+
+def with_spot_info(doc: Document, exp: Experiment) -> Document:
+    """With what `exp` knows of the spots."""
+    assert doc.base and doc.experiment
+    base = doc.base.with_spot_info(exp.spot_info)
+    return replace(
+        doc,
+        base=base,
+        experiment=base if doc.experiment is doc.base else doc.experiment.with_spot_info(exp.spot_info),
+    )
+
+
+def _added(own: list[File], new: list[File]) -> list[File]:
+    """A file of the same name takes the place of the earlier one."""
+    return list({file.name: file for file in (*own, *new)}.values())

@@ -91,7 +91,14 @@ export class Elements {
     };
     const adding = (event) => event.shiftKey || event.ctrlKey || event.metaKey;
     if (tag === "button") {
-      target.onclick = () => send();
+      target.onclick = () => {
+        // The tabs stay in view while the page scrolls, so another one would open scrolled past its start.
+        const explorer = attributes.role === "tab" && target.closest(".dige-explorer");
+        if (explorer && target.closest(".dige-head").getBoundingClientRect().top > explorer.getBoundingClientRect().top + 1) {
+          explorer.scrollIntoView({ block: "start" });
+        }
+        send();
+      };
     } else if (tag === "tr") {
       target.onclick = (event) => send(adding(event));
       target.onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), send(event.key === " "));

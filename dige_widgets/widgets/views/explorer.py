@@ -74,6 +74,7 @@ class Explorer(View):
     tab = Unicode(help="The name of the open tab. Assign to open another.")
 
     def _prepare(self) -> None:
+        self._methods = False
         self.tab = "Results" if self.state.experiment else "Data"
 
     @validate("tab")
@@ -88,11 +89,11 @@ class Explorer(View):
     @observe("tab")
     def _tab_changed(self, change: Any) -> None:
         if change.new in _METHODS:
-            self._values["methods"] = True
+            self._methods = True
         self.state.changes.announce()
 
     def _parts(self) -> Iterable[Any]:
-        methods = self._values.get("methods", False)
+        methods = self._methods
         toggle = ui.button(
             "methods", "Methods", self._toggle_methods, "link", aria_expanded=str(methods).lower()
         )
@@ -102,7 +103,7 @@ class Explorer(View):
             ".explorer",
             ui.node(
                 ".head",
-                ui.node(".row.title", run_status(self.state), toggle),
+                ui.node(".row.title", run_status(self.state), self._undo_buttons(), toggle),
                 methods and self._embedded(PipelineView),
                 ui.node(".tabs", tabs, role="tablist", aria_label="Views"),
             ),
@@ -124,6 +125,6 @@ class Explorer(View):
         )
 
     def _toggle_methods(self) -> None:
-        self._values["methods"] = not self._values.get("methods")
+        self._methods = not self._methods
         if self.tab in _METHODS:
             self.tab = "Results" if self.state.experiment else "Data"

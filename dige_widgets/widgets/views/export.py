@@ -7,9 +7,9 @@ from typing import Any
 from dige_widgets import export
 from dige_widgets._utils.progress import Progress
 from dige_widgets.engine.result.result import Result
-from dige_widgets.export.saved.archive import save
 
 from ..core import ui
+from ..session.storing import save_document
 from .gel.picking import PickingView
 from .gel.view import GelFigureView
 from .view import ResultView
@@ -20,6 +20,7 @@ class ExportView(ResultView):
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         spots = [spot for spot in self.state.selection if spot in result.experiment.spots]
+        document = self.state.changes.history.document
         yield self._offer(
             "Report",
             "report.html",
@@ -48,13 +49,13 @@ class ExportView(ResultView):
         yield self._offer(
             "Saved analysis",
             "analysis.dige",
-            "Data, choices, result and selection. Drop it under Data to go on.",
-            lambda _: save(result, selection=spots),
+            "Your files, edits, choices and figure settings, with the result. Drop it under Data to go on.",
+            lambda _: save_document(document, result, spots),
         )
         yield self._fold(
             "export.figure", "The gel's figure for a paper", partial(self._figure, result), open=True
         )
-        yield self._fold("export.picking", "Pick list", self._child(PickingView)._draw, open=True)
+        yield self._fold("export.picking", "Pick list", partial(self._embedded, PickingView), open=True)
         yield self._fold("export.code", "For Python and the command line", partial(self._code, result, spots))
 
     def _offer(self, label: str, name: str, about: str, make: Callable[[Progress], bytes]) -> ui.Node:

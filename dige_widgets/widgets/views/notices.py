@@ -1,7 +1,7 @@
 """Notes and cautions on the page: short, and with a button for each way out that one click can take."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from functools import partial
 from typing import Any
 
@@ -54,7 +54,7 @@ def ways(buttons: list[ui.Node]) -> ui.Node | None:
     return ui.node("span.ways", buttons) if buttons else None
 
 
-def caution(id: str, message: str, state: State, values: dict[str, Any]) -> ui.Node:
+def caution(id: str, message: str, state: State, values: MutableMapping[str, Any]) -> ui.Node:
     """`values` are the view's own, and keep whether the user has asked for more."""
     text = plain(message)
     buttons = offers(id, message, analysis_actions(state), state.pipeline)

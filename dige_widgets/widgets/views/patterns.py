@@ -31,9 +31,14 @@ class PatternsView(ResultView):
             "patterns.spots", "Spots", {key: label for key, (label, _) in choices.items()}
         )
         count, count_list = self._choice("patterns.k", "Clusters", _COUNTS)
-        take = len(self.state.selection) > 1 and self.state.selection != self._values.get("taken")
+        take = len(self.state.selection) > 1 and self.state.selection != tuple(
+            self._values.get("patterns.taken", ())
+        )
         yield ui.row(
-            spot_list, count_list, take and ui.button("patterns.take", "Cluster the selection", self._take)
+            self._contrast_list("patterns.contrast", result),
+            spot_list,
+            count_list,
+            take and ui.button("patterns.take", "Cluster the selection", self._take),
         )
         work = partial(_clustering, result, int(count) if count else None, **choices[which][1])
         clustering, status = self._job("patterns.work", work)
@@ -49,26 +54,24 @@ class PatternsView(ResultView):
         """What there are spots enough to cluster: each choice's label, and the arguments of `cluster`."""
         counts = self._cache.last(_changed, result)
         choices: dict[str, tuple[str, dict[str, Any]]] = {}
-        for contrast, count in counts.items():
-            if count > 1:
+        shown = self.state.contrast if len(counts) > 1 else None
+        for key, contrast in {"changed": shown, "any": None}.items() if shown else [("changed", None)]:
+            if (count := counts.get(contrast, 0)) > 1:
                 where = (
-                    f": {contrast_title(result, contrast) if contrast else 'any contrast'}"
-                    if len(counts) > 1
-                    else ""
+                    f": {contrast_title(result, contrast)}" if contrast else ": any contrast" * bool(shown)
                 )
-                choices[f"changed {contrast or ''}".strip()] = (
-                    f"Changed{where} ({count:,})",
-                    {"contrast": contrast},
-                )
+                choices[key] = (f"Changed{where} ({count:,})", {"contrast": contrast})
         choices["all"] = (f"All ({len(result.experiment.spots):,})", {"spots": "all"})
         # The selection is copied once, since a click in the heat map changes it.
-        taken = tuple(spot for spot in self._values.get("taken", ()) if spot in result.experiment.spots)
+        taken = tuple(
+            spot for spot in self._values.get("patterns.taken", ()) if spot in result.experiment.spots
+        )
         if len(taken) > 1:
             choices["taken"] = (f"From the selection ({len(taken):,})", {"spots": taken})
         return choices
 
     def _take(self) -> None:
-        self._values |= {"taken": self.state.selection, "patterns.spots": "taken"}
+        self._values.update({"patterns.taken": self.state.selection, "patterns.spots": "taken"})
 
     def _clusters(self, clustering: Clustering) -> Iterator[Any]:
         yield map(ui.caution, clustering.cautions)

@@ -61,20 +61,22 @@ class ProteinsView(ResultView):
         yield note_list(table.attrs["notes"])
         rows = self._cache.last(protein_rows, result, contrast)
         proteins = self._cache.last(_of_contrast, table, contrast)
-        protein = proteins.loc[self._chosen(proteins.loc[rows["Accession"], "spots"])]
         flagged = self._values.get("proteins.flagged", False)
+        rows = self._cache.last(_differing, rows, proteins, result.alpha) if flagged else rows
+        listed = self._table("proteins.table").matching(rows)["Accession"]
+        protein = proteins.loc[self._chosen(proteins.loc[listed, "spots"])] if len(listed) else None
         only = ui.checkbox(
             "proteins.flagged", "Only where the forms differ", flagged, self._setter("proteins.flagged")
         )
         yield self._table("proteins.table").draw(
-            self._cache.last(_differing, rows, proteins, result.alpha) if flagged else rows,
+            rows,
             formats=SPOT_FORMATS,
-            chosen=[protein.name],
+            chosen=[] if protein is None else [protein.name],
             pick=partial(self._pick, proteins),
             tools=only,
         )
         yield ui.node("p.help", _HELP)
-        yield self._protein(result, contrast, protein)
+        yield protein is not None and self._protein(result, contrast, protein)
 
     def _chosen(self, spots: pd.Series) -> str:
         """The protein on show: the one last picked, unless spots of other proteins were selected since."""

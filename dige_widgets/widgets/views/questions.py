@@ -35,7 +35,7 @@ def ask(state: State, question: Question) -> None:
     assert state.experiment
     question = checked_question(state.experiment, question)
     question = as_pair(question) or question
-    state.changes.wanted_contrast = contrast_name(question)
+    state.changes.history.note(contrast=contrast_name(question))
     _use(state, list(dict.fromkeys([*asked(state), question])))
 
 
@@ -106,7 +106,7 @@ class Questions:
                     "At least one question is needed. Ask another one first.", code="contrast.too_few"
                 )
             if instead and name == self._state.contrast:
-                self._state.changes.wanted_contrast = contrast_name(instead[0])
+                self._state.changes.history.note(contrast=contrast_name(instead[0]))
             _use(self._state, list(dict.fromkeys(changed)))
 
         id = f"{self._id}.{at}"

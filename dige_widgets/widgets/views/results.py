@@ -185,8 +185,10 @@ class ResultsView(ResultView):
     def _spot_table(
         self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]
     ) -> Iterator[ui.Node]:
-        only = bool(ranked) and self._values.get("brushed") == self.state.selection
-        yield self._table("results.table").draw(
+        table = self._table("results.table")
+        # A search looks through all rows, whatever is selected.
+        only = bool(ranked) and self._values.get("brushed") == self.state.selection and not table.query
+        yield table.draw(
             self._cache.last(_only, rows, ranked) if only else rows,
             formats=SPOT_FORMATS,
             chosen=set(ranked),
@@ -209,6 +211,8 @@ class ResultsView(ResultView):
 
     def _show_only(self, wanted: bool) -> None:
         self._values["brushed"] = self.state.selection if wanted else None
+        if wanted:
+            self._table("results.table").query = ""
 
     def _spot(self, result: Result, contrast: str, ranked: tuple[str, ...]) -> ui.Node:
         spot = self._values.get("results.spot")
@@ -235,9 +239,9 @@ class ResultsView(ResultView):
             yield self._fold("results.shared", "Which spots the questions share", upset)
         if np.isnan(result.experiment.matrix).any():
             title = "Seen in one group far more often than in another"
-            if count := result.absent["spot"].nunique():
+            if count := len(self._cache.last(absent_rows, result, contrast)):
                 title += f" ({count:,} never in the other)"
-            yield self._fold("results.presence", title, partial(self._presence, result))
+            yield self._fold("results.presence", title, partial(self._presence, result, contrast))
         if len(result.outliers):
             title = f"Outlying values that were given less weight ({len(result.outliers):,})"
             yield self._fold("results.outliers", title, partial(self._outliers, result))
@@ -265,18 +269,18 @@ class ResultsView(ResultView):
             self._cache.last(outlier_rows, result), pick=partial(self._pick_row, False)
         )
 
-    def _presence(self, result: Result) -> Iterator[Any]:
+    def _presence(self, result: Result, contrast: str) -> Iterator[Any]:
         yield ui.hint(
             "A test of values cannot find these. They may be switched off, or only unmatched, and gels lose spots "
             "by chance too: go by the adjusted p, and look at the gels."
         )
-        rows, job = self._job("results.counting", partial(_presence_rows, result))
+        rows, job = self._job("results.counting", partial(_presence_rows, result, contrast))
         yield job
         if rows is not None:
             yield self._table("results.presence_table").draw(rows) if len(rows) else ui.hint("There is none.")
-        if len(result.absent):
+        if len(self._cache.last(absent_rows, result, contrast)):
             yield ui.heading("Seen in one group and never in another")
-            yield self._table("results.absent_table").draw(self._cache.last(absent_rows, result))
+            yield self._table("results.absent_table").draw(self._cache.last(absent_rows, result, contrast))
 
 
 def _plugin_charts(result: Result, contrast: str, methods: list[Method]) -> list[ui.Node]:
@@ -291,9 +295,10 @@ def _as_it_is(chart: Any) -> Any:
     return chart
 
 
-def _presence_rows(result: Result, progress: Progress) -> pd.DataFrame:
+def _presence_rows(result: Result, contrast: str, progress: Progress) -> pd.DataFrame:
     progress("Counting", 0, 1)
-    return presence_rows(result)
+    rows = presence_rows(result)
+    return rows[rows["Contrast"] == contrast].drop(columns="Contrast")
 
 
 def _ranked(rows: pd.DataFrame, selection: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Protein sets: their tests, their charts, and making one from a selection."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -35,9 +36,9 @@ class SetsView(ResultView):
         tested = "p" in rows
         text = f"{plural(len(sets), 'set')}, not tested."
         if tested:
-            found = (rows["Adjusted p"] <= 0.05).sum()
+            found = (rows["Adjusted p"] <= result.alpha).sum()
             count = plural(rows["p"].count(), "tested set")
-            text = f"{contrast_title(result, state.contrast)}: {found:,} of {count} stand out at 5% false discovery rate."
+            text = f"{contrast_title(result, state.contrast)}: {found:,} of {count} stand out at {100 * result.alpha:g}% false discovery rate."
         yield ui.node(".row.top", ui.headline(text), self._contrast_list("sets.contrast", result))
         if tested and not result.experiment.proteins.empty:
             yield ui.hint("Each identified protein counts once, however many spots it lies in.")
@@ -63,7 +64,14 @@ class SetsView(ResultView):
         else:
             select = partial(setattr, state, "selection", sets[chosen])
             yield ui.row(
-                ui.button("sets.select", f"Select its {plural(len(sets[chosen]), 'spot')}", select, "small")
+                ui.button("sets.select", f"Select its {plural(len(sets[chosen]), 'spot')}", select, "small"),
+                chosen in result.experiment.picked_sets
+                and [
+                    ui.labelled(
+                        "Rename it", ui.text("sets.rename", chosen, partial(self._rename, chosen), 20)
+                    ),
+                    ui.button("sets.delete", "Remove the set", partial(self._rename, chosen, None), "small"),
+                ],
             )
             yield ui.columns(
                 sets[chosen] and ui.chart("sets.set_profile", charts.set_profile, result, chosen),
@@ -88,13 +96,26 @@ class SetsView(ResultView):
             ui.button("sets.make", f"Make a set of {plural(count, 'spot')}", self._make),
         )
 
+    def _rename(self, old: str, new: str | None) -> None:
+        """Give a set of the user's own another name, or with None remove it."""
+        exp = self.state.experiment
+        assert exp
+        self.state.annotate(
+            exp.with_spot_info(replace(exp.spot_info, sets=exp.spot_info.sets.only(exp.sets.keys() - {old})))
+        )
+        if new is not None:
+            self._add(new.strip(), exp.sets[old])
+
     def _make(self) -> None:
-        state, name = self.state, self._values.get("sets.name", "Selection").strip()
+        self._add(self._values.get("sets.name", "Selection").strip(), self.state.selection)
+
+    def _add(self, name: str, spots: tuple[str, ...]) -> None:
+        state = self.state
         if state.experiment is None or not name:
             raise DigeError("Give the set a name.", code="form.empty")
         if name in state.experiment.sets:
             raise DigeError(f"There is a set '{name}' already. Choose another name.", code="sets.name_in_use")
-        state.annotate(state.experiment.with_sets({name: state.selection}, picked=True))
+        state.annotate(state.experiment.with_sets({name: spots}, picked=True))
         state.highlight = name
 
 

@@ -81,13 +81,17 @@ class View(StateWidget):
         return value, forms.field(id, label, param, value, self._setter(id))
 
     def _table(self, id: str) -> Table:
-        return self._values.setdefault(id, Table(id))
+        return self._values.passing.setdefault(id, Table(id))
 
     def _fold(self, id: str, title: str, content: Callable[[], Any], open: bool = False) -> ui.Node:
         """A section whose content is made only while it is open."""
-        open = self._values.get(id, open)
+        open = self._values.passing.get(id, open)
         toggle = ui.button(
-            id, title, partial(self._setter(id), not open), "fold", aria_expanded=str(open).lower()
+            id,
+            title,
+            partial(self._values.passing.__setitem__, id, not open),
+            "fold",
+            aria_expanded=str(open).lower(),
         )
         try:
             return ui.node("section.section", toggle, open and content(), id=f"{id}.section")

@@ -27,18 +27,15 @@ _MOST_LEVELS = 4
 
 
 class DesignGrid:
-    """Draws `edits`, and calls `changed` after each edit."""
+    """Draws `edits`. `apply` gets each edit as a function from the edits at that moment to the new ones."""
 
-    def __init__(self, edits: DesignEdits, changed: Callable[[], None] | None = None) -> None:
-        self._edits, self._changed = edits, changed
+    def __init__(
+        self, edits: DesignEdits, apply: Callable[[Callable[[DesignEdits], DesignEdits]], None]
+    ) -> None:
+        self._edits, self._apply = edits, apply
 
-    def _action(self, change: Callable[..., object], *first: Any) -> Callable[..., None]:
-        def act(*last: Any) -> None:
-            change(*first, *last)
-            if self._changed:
-                self._changed()
-
-        return act
+    def _action(self, change: Callable[..., DesignEdits], *first: Any) -> Callable[..., None]:
+        return lambda *last: self._apply(lambda edits: change(edits, *first, *last))
 
     def meanings(self, exp: Experiment) -> ui.Node:
         """A row for each column that describes the samples, with its role to choose."""
@@ -48,7 +45,7 @@ class DesignGrid:
                 f"design.role.{column}",
                 _ROLES,
                 self._edits.role(column),
-                self._action(self._edits.assign, column),
+                self._action(DesignEdits.assign, column),
             )
             role.attributes["aria-label"] = f"The role of the column {column}"
             name = names.get(column, "")
@@ -72,7 +69,7 @@ class DesignGrid:
         edits = self._edits
         pools = {"": "None"} | {group: group for group in self._groups()}
         chosen = edits.pool if edits.pool in pools else ""
-        pool = ui.select("design.pool", pools, chosen or "", self._action(edits.choose_pool))
+        pool = ui.select("design.pool", pools, chosen or "", self._action(DesignEdits.choose_pool))
         yield self._gels(), self._grid(), ui.row(ui.labelled("The pool is the group", pool), self._tools())
 
     def undo(self) -> ui.Node | None:
@@ -80,7 +77,7 @@ class DesignGrid:
             return None
         return ui.row(
             ui.button(
-                "design.reset", "Undo all edits to the design", self._action(self._edits.reset), "small"
+                "design.reset", "Take back all edits to the design", self._action(DesignEdits.reset), "small"
             )
         )
 
@@ -92,7 +89,7 @@ class DesignGrid:
         for gel in dict.fromkeys(edits.cells["gel"]):
             own = edits.original.index[edits.rows_with("gel", gel)]
             used = not edits.left_out.issuperset(own)
-            boxes.append(ui.checkbox(f"design.gel.{gel}", gel, used, self._action(edits.use, own)))
+            boxes.append(ui.checkbox(f"design.gel.{gel}", gel, used, self._action(DesignEdits.use, own)))
         if len(boxes) == len(edits.original):  # the grid's own boxes do the same
             return None
         return ui.node(
@@ -108,7 +105,7 @@ class DesignGrid:
     def _tools(self) -> Iterator[ui.Node]:
         edits = self._edits
         name = ui.text(
-            "design.column", "", self._action(edits.add_column), 24, placeholder="time, subject, sex…"
+            "design.column", "", self._action(DesignEdits.add_column), 24, placeholder="time, subject, sex…"
         )
         yield ui.labelled("Add a column", name)
         yield ui.download(
@@ -119,20 +116,20 @@ class DesignGrid:
         rows = self._edits.rows_with("dye", dye)
         groups = {self._edits.cells["group"][row] for row in rows}
         shared = groups.pop() if len(groups) == 1 else ""
-        field = ui.text(f"design.dye.{dye}", shared, self._action(self._edits.write, "group", rows))
+        field = ui.text(f"design.dye.{dye}", shared, self._action(DesignEdits.write, "group", rows))
         return ui.labelled(f"Group of every {dye}", field)
 
     def _line(self, row: int, channel: str, shades: dict[str, str]) -> ui.Node:
         edits = self._edits
         used, group = channel not in edits.left_out, edits.group_column
-        use = self._action(edits.use, [channel])
+        use = self._action(DesignEdits.use, [channel])
         box = ui.checkbox(f"design.{row}", f"Use {channel}", used, use, hidden_label=True)
         cells = [ui.node("td", box), ui.node("td" if used else "td.left-out", channel)]
         for column, texts in edits.cells.items():
             field = ui.text(
                 f"design.{row}.{column}",
                 texts[row],
-                self._action(edits.write, column, [row]),
+                self._action(DesignEdits.write, column, [row]),
                 10,
                 aria_label=f"{column} of {channel}",
                 disabled=not used,

@@ -10,21 +10,21 @@ from dige_widgets.checks.samples import checked
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.datasets.examples import example
 from dige_widgets.errors import Cancelled, listing, plural
-from dige_widgets.export.saved.archive import save
+from dige_widgets.io import ROLES
 from dige_widgets.notes import as_note
 
 from ...core import ui
-from ...core.tasks import Task
 from ...core.wording import plain
 from ...session import descriptions
 from ...session.design_edits import DesignEdits
-from ...session.loading import MEASURED, SAVED, File
+from ...session.loading import MEASURED, File
 from ...session.study import Study
 from .. import notices
 from ..quality import QualityView
 from ..view import View
 from .design_grid import DesignGrid
 from .file_parts import KINDS, by_kind, drop_zone, folder_list, names
+from .question import question
 from .reading_options import file_options, value_options
 
 _EXAMPLES = {
@@ -55,51 +55,54 @@ class DataView(View):
     """
 
     def _prepare(self) -> None:
-        self._reader = Task(self.state.changes)
-        self._study = Study(self.state, self._reader)
+        self._study: Study = self.state.changes.study
         self._root = self._folder = Path.cwd()
-
-    def _unsaved(self) -> dict[str, Any] | None:
-        self._study.follow()
-        return self._study.unsaved()
-
-    def _resume(self, work: dict[str, Any]) -> None:
-        self._study.resume(work)
 
     def _parts(self) -> Iterable[Any]:
         study = self._study
-        study.follow()
+        doc = study.document
         yield ui.node(".files", map(self._zone, KINDS))
         if kind := self._values.get("browsing"):
             enter, give = partial(setattr, self, "_folder"), partial(self._receive, kind)
             yield ui.node(".panel", folder_list(kind, self._root, self._folder, enter, give))
-        yield ui.status("reading", self._reader)
-        if isinstance(self._reader.error, Cancelled):
+        yield ui.status("reading", study.reader)
+        if isinstance(study.reader.error, Cancelled):
             yield ui.row(ui.button("reading.again", "Read again", study.retry, "small"))
         if study.held is not None:
             yield ui.node(
-                ".panel.question", self._question(study.held), role="group", aria_label="Another study"
+                ".panel.question",
+                question(self.state, study.held),
+                role="group",
+                aria_label="What to do with the files",
             )
             return
         yield self._problems()
-        exp = self.state.experiment
-        if study.waiting:
-            yield self._waiting()
-        elif exp and study.edits:
-            yield self._study_parts(exp, study.edits)
+        if doc.draft:
+            yield self._draft(doc.draft)
+        elif doc.experiment and doc.edits:
+            yield self._study_parts(doc.experiment, doc.edits)
         else:
+            yield (
+                doc.files.files
+                and not study.files.has_measurements
+                and ui.headline("Now add the spot volumes.")
+            )
             yield self._reading_options()
-        if not study.waiting:
-            yield ui.node(".row.toolbar", self._other_studies())
+        yield ui.node(".row.toolbar", self._other_studies())
 
     def _zone(self, kind: str) -> ui.Node:
         study, exp = self._study, self.state.experiment
         files = study.files.files.get(kind, [])
         if study.held and kind in study.held:
             files = study.held[kind]
-        is_open = exp is not None and not study.waiting and study.held is None
+        pending = study.attempt and (
+            study.attempt.anew or not study.files.is_same(kind, study.document.files)
+        )
+        is_open = exp is not None and not (pending or study.document.draft) and study.held is None
         content = names(files)
-        if exp and is_open and kind not in study.loaded.problems:
+        if kind in study.problems and pending:
+            content += " (not used)"
+        elif exp and is_open:
             if kind == "image":  # it can be changed under Gel too
                 content = exp.image.name if exp.image else ""
             content = ": ".join(filter(None, [content, descriptions.summary(kind, exp)]))
@@ -117,116 +120,79 @@ class DataView(View):
         self._values["dropped"] = list(given)
         self._study.receive(given)
 
-    def _question(self, held: dict[str, list[File]]) -> Iterator[Any]:
-        study, result = self._study, self.state.result
-        new = names([file for kind in (SAVED, *KINDS) for file in held.get(kind, ())])
-        can_replace = bool(held) and SAVED not in held and "volumes" in study.files.files
-        if SAVED in held:
-            title, begin = f"Open {new} in place of this study?", "Open it"
-        elif held:
-            title, begin = f"Is this another study: {new}?", "Yes, start a new study"
-        else:
-            title, begin = "Start a new study?", "Start a new study"
-        yield ui.headline(title)
-        yield ui.hint("The open study is then closed, with its files, edits and choices.")
-        if can_replace:
-            edited = study.edits and study.edits.edited
-            yield ui.hint(
-                "A correction takes the old file's place, and all else stays",
-                ", but for your edits to the design if that has changed." if edited else ".",
-            )
-        selection = self.state.selection
-        yield ui.node(
-            ".row.toolbar",
-            ui.button("study.new", begin, partial(study.begin, held), "primary"),
-            can_replace
-            and ui.button("study.replace", "No, it corrects this one", partial(study.correct, held)),
-            ui.button("study.cancel", "Cancel", partial(setattr, study, "held", None)),
-            result
-            and ui.download(
-                "study.save",
-                "Save the open analysis first",
-                "analysis.dige",
-                lambda _: save(result, selection=selection),
-                "link",
-            ),
-        )
-
     def _problems(self) -> Iterator[Any]:
         study = self._study
         actions = {name: partial(self._set_value, name) for name in ("scale", "missing", "min_quality")}
-        for kind, problem in study.loaded.problems.items():
+        for kind, problem in study.problems.items():
             buttons = notices.offers(f"{kind}.problem", problem, actions if kind == "volumes" else {})
             if kind in MEASURED and "proteins" in (setting.option for setting in as_note(problem).actions):
                 refile = partial(study.refile, kind, "proteins")
                 buttons.append(ui.button("study.refile", "Use it as the identifications", refile, "small"))
-            yield ui.error(plain(problem), notices.ways(buttons))
+            unchanged = study.document.base and " The open study is unchanged."
+            yield ui.error(plain(problem), unchanged, notices.ways(buttons))
+        if study.problems and (study.document.base or study.document.draft):
+            yield ui.row(
+                ui.button("study.back", "Go on without the new files", study.drop_attempt, "small"),
+                (others := study.newcomers)
+                and ui.button(
+                    "study.new", "Start a new study with them", partial(study.begin, others), "small"
+                ),
+            )
 
     def _set_value(self, name: str, value: Any) -> None:
         self._study.set_values(self._study.files.values | {name: value})
 
-    def _waiting(self) -> Iterator[Any]:
+    def _draft(self, draft: DesignEdits) -> Iterator[Any]:
         study = self._study
-        if "volumes" not in study.files.files:
-            yield ui.headline("Now add the spot volumes.")
-        if study.can_go_back and not self._reader.running:
-            others = study.newcomers
-            yield ui.row(
-                ui.button("study.back", "Go back to the study that was open", study.go_back, "small"),
-                others
-                and ui.button(
-                    "study.new", "Start a new study with the new files", partial(study.begin, others), "small"
-                ),
-            )
-        if study.draft and (study.loaded.proposal is not None or study.files.design is not None):
-            yield ui.headline("Which group does each channel hold?")
-            yield ui.hint(
-                "Drop a design file above, or correct this guess from the names in the file. Call the internal "
-                "standard 'Pool'."
-            )
-            yield DesignGrid(study.draft).draft()
-            yield ui.row(ui.button("design.confirm", "Use this design", study.confirm, "primary"))
+        yield ui.headline("Which group does each channel hold?")
+        yield ui.hint(
+            "Drop a design file above, or correct this guess from the names in the file. Call the internal "
+            "standard 'Pool'."
+        )
+        yield DesignGrid(draft, study.edit_draft).draft()
+        yield ui.row(ui.button("design.confirm", "Use this design", study.confirm, "primary"))
         yield self._reading_options()
 
     def _reading_options(self) -> ui.Node | None:
         study = self._study
-        files, previews = study.files, study.loaded.previews
+        files, previews = study.files, study.previews
 
         def change(apply: Callable[..., None], *args: Any) -> None:
-            self._values["data.reading"] = True  # it stays open once the fault is apply_fix
+            self._values["data.reading"] = True  # it stays open once the fault is corrected
             apply(*args)
 
         def options() -> Iterator[Any]:
+            if not study.attempt and tables - previews.keys():
+                yield self._job("data.previews", partial(study.look_again, files))[1]
             for kind in (kind for kind in KINDS if kind in previews and kind in files.files):
                 more = kind == "volumes" and value_options(files.values, partial(change, study.set_values))
                 yield file_options(
                     kind, previews[kind], files.options[kind], partial(change, study.set_option, kind), more
                 )
 
-        if not previews.keys() & files.files.keys():
+        tables = files.files.keys() & ROLES.keys()
+        if not tables:
             return None
-        faulty = bool(study.loaded.problems.keys() & previews.keys())
+        faulty = bool(study.problems.keys() & previews.keys())
         return self._fold("data.reading", "Reading options", options, open=faulty)
 
     def _study_parts(self, exp: Experiment, edits: DesignEdits) -> Iterator[Any]:
-        study, grid = self._study, DesignGrid(edits, self._study.publish)
+        study, grid, fault = self._study, DesignGrid(edits, self._study.edit), self._study.document.fault
         size = f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}, {_POOLS[exp.pool]}."
         onward = [
             self._link("Quality", "Next: check the samples", "primary"),
             self._link("Results", "Results", ""),
         ]
-        yield ui.node(".row.top", ui.headline(size), not study.fault and onward)
-        yield ui.error(plain(study.fault)) if study.fault else self._findings(exp)
+        yield ui.node(".row.top", ui.headline(size), not fault and onward)
+        yield ui.error(plain(fault)) if fault else self._findings(exp)
         yield self._poor_spots(exp), self._floor(exp)
         # What was said of the identifications, sets or picture that have just arrived is not folded away.
         folded = len(exp.notes) > _FEW
         for kind in self._values.get("dropped", ()) if folded else ():
-            if kind in study.files.files and kind not in study.loaded.problems:
+            if kind in study.files.files and kind not in study.problems:
                 yield notices.note_list(exp.spot_info.notes.get(kind, ()))
         yield grid.meanings(exp), grid.undo()
-        yield self._fold(
-            "data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(study.fault)
-        )
+        yield self._fold("data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(fault))
         yield self._reading_options()
         if exp.notes:
             title, notes = f"What was assumed ({len(exp.notes)})", partial(notices.note_list, exp.notes)
@@ -287,4 +253,4 @@ class DataView(View):
 
     def _example(self, name: str) -> None:
         if name:
-            self._reader.start(lambda _: example(name), self._study.show)
+            self._study.reader.start(lambda _: example(name), self._study.show)

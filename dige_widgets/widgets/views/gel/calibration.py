@@ -35,14 +35,8 @@ _HEADERS = {
 class CalibrationView(ResultPart):
     """The controls of `dige.calibrate`, as a part of the gel's view."""
 
-    def _prepare(self) -> None:
-        #: Spot -> pI and daltons, as typed so far.
-        self._marks: dict[str, tuple[float | None, float | None]] = {}
-
     def _result_parts(self, result: Result) -> Iterable[Any]:
         exp = result.experiment
-        if self._spots_moved(exp):
-            self._prepare()
         if exp.calibration:
             yield ui.notes(exp.calibration.notes)
         else:
@@ -74,12 +68,11 @@ class CalibrationView(ResultPart):
             )
 
     def _landmark_parts(self, exp: Experiment) -> Iterator[Any]:
-        if not self._marks and exp.calibration and exp.calibration.landmarks:
-            self._marks = {spot: (pi, mw) for spot, _, _, pi, mw in exp.calibration.landmarks if spot}
+        marks = self._landmarks(exp)
         selection = self.state.selection
         spot = selection[0] if len(selection) == 1 else ""
-        _, pi_field = self._setting("calibration.pi", "pI", _PI)
-        _, weight_field = self._setting("calibration.kda", "kDa", _KILODALTONS)
+        _, pi_field = self._setting("landmark.pi", "pI", _PI)
+        _, weight_field = self._setting("landmark.kda", "kDa", _KILODALTONS)
         yield ui.hint(
             "Click a spot that you know on the gel, and give its pI, its weight or both. Each scale needs two."
         )
@@ -91,26 +84,46 @@ class CalibrationView(ResultPart):
             ui.button(
                 "calibration.use",
                 "Calibrate from the landmarks",
-                partial(self._calibrate, self._marks),
+                partial(self._calibrate, marks),
                 "primary",
-                disabled=len(self._marks) < 2,
+                disabled=len(marks) < 2,
             ),
         )
-        texts = {spot: _landmark_text(spot, *values) for spot, values in self._marks.items()}
-        yield removable("calibration", texts, self._marks.__delitem__)
+        texts = {spot: _landmark_text(spot, *values) for spot, values in marks.items()}
+        yield removable("calibration", texts, partial(self._forget, exp))
+
+    def _landmarks(self, exp: Experiment) -> dict[str, Any]:
+        """Spot -> pI and daltons, as typed so far; at first those of the calibration."""
+        if "calibration.marks" not in self._values and exp.calibration:
+            return {spot: (pi, mw) for spot, _, _, pi, mw in exp.calibration.landmarks or () if spot}
+        return {spot: tuple(mark) for spot, mark in self._marks("calibration.marks", exp).items()}
+
+    def _forget(self, exp: Experiment, spot: str) -> None:
+        self._keep_marks(
+            "calibration.marks",
+            exp,
+            {other: mark for other, mark in self._landmarks(exp).items() if other != spot},
+        )
 
     def _select_typed(self, spot: str) -> None:
+        self.state.selection = []  # so that a mistyped spot does not leave the last one chosen
         self.state.selection = [spot.strip()] if spot.strip() else []
 
     def _add(self, exp: Experiment) -> None:
         # The fields are read now, as the last one typed may have come after this button was drawn.
-        pi, weight = (self._values.get(f"calibration.{name}") for name in ("pi", "kda"))
+        pi, weight = (self._values.get(f"landmark.{name}") for name in ("pi", "kda"))
         if len(self.state.selection) != 1 or not (pi or weight):
             raise DigeError("Select one spot, and give its pI, its weight or both.", code="landmark.invalid")
         mark = {self.state.selection[0]: (pi, weight and 1000 * weight)}
         from_landmarks(exp, mark)
-        self._marks |= mark
-        self._values |= {"calibration.pi": None, "calibration.kda": None}
+        marks = self._landmarks(exp)
+        for spot in mark.keys() & marks.keys():
+            raise DigeError(
+                f"Spot {spot} is a landmark already. Choose another spot, or remove that landmark first.",
+                code="landmark.repeated",
+            )
+        self._keep_marks("calibration.marks", exp, marks | mark)
+        self._values.update({"landmark.pi": None, "landmark.kda": None})
 
     def _calibrate(self, landmarks: Any) -> None:
         assert self.state.experiment

@@ -1,7 +1,7 @@
 """The zoomable gel as a node for any view, and the controls that go with it. `static/gel.js` draws it."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from dige_widgets.io import Upload
 from dige_widgets.plugin.params import Param
 
 from ...core import forms, ui
+from ...core.wording import plain
 from ..view import ResultView
 
 PIXEL = Param(name="position", kind="float", low=0, optional=True)
@@ -31,18 +32,27 @@ class ResultPart(ResultView):
     """A part of another view of the result, which already says when that is missing or outdated."""
 
     def _parts(self) -> Iterable[Any]:
-        if self.state.result:
-            yield from self._result_parts(self.state.result)
+        try:
+            yield from self._result_parts(self.state.result) if self.state.result else ()
+        except DigeError as error:
+            yield ui.hint(plain(error))
 
-    def _spots_moved(self, exp: Experiment) -> bool:
-        """Whether these are other spots or positions than last time, so that landmarks no longer hold."""
-        before, self._values["positions"] = self._values.get("positions", exp), exp
-        if before.x is exp.x:
-            return False
-        return not (
-            before.spots.equals(exp.spots)
-            and np.allclose(before.coordinates(), exp.coordinates(), equal_nan=True)
-        )
+    def _marks(self, id: str, exp: Experiment) -> dict[str, Any]:
+        """The landmarks that the document keeps under an id, if the spots still lie where they did."""
+        kept = self._values.get(id, {})
+        places = pd.DataFrame(exp.coordinates(), exp.spots).reindex(list(kept)).to_numpy()
+        return {
+            spot: own["mark"] for (spot, own), at in zip(kept.items(), places) if np.allclose(own["at"], at)
+        }
+
+    def _keep_marks(self, id: str, exp: Experiment, marks: Mapping[str, Any]) -> None:
+        places = exp.coordinates()[exp.spots.get_indexer(list(marks))].tolist()
+        self._values[id] = {spot: {"mark": mark, "at": at} for (spot, mark), at in zip(marks.items(), places)}
+
+
+def look_of(values: Mapping[str, Any]) -> dict[str, Any]:
+    """How the picture is shaded, on the screen and in the figure alike."""
+    return {"contrast": values.get("figure.contrast", 0), "invert": values.get("figure.invert", False)}
 
 
 def gel(
@@ -55,7 +65,7 @@ def gel(
     highlight: str | None = None,
     large: bool = False,
     marker: "Marker | None" = None,
-    look: dict[str, Any] | None = None,
+    look: MutableMapping[str, Any] | None = None,
 ) -> ui.Node:
     """The gel's picture, or a blank sheet, with the changed spots ringed and the selection marked.
 
@@ -74,7 +84,7 @@ def gel(
     marker : Marker, optional
         Clicks mark its landmarks, and select nothing.
     look : dict, optional
-        Keeps the user's `contrast` and `invert`.
+        A view's values, which keep the picture's contrast and whether it is inverted.
     """
     exp = result.experiment
     provisional = marker is not None and not is_placed(exp)
@@ -89,13 +99,13 @@ def gel(
     sources = {"spots": partial(_spots_json, result, contrast, provisional)}
     if image:
         shading = {"gain": window(image).gain, "light": dark_on_light(image), "range": CONTRAST_RANGE}
-        props["picture"] = shading | (look or {})
+        props["picture"] = shading | ({} if look is None else look_of(look))
         sources["levels"] = partial(coded_levels, image)
 
     def received(message: dict[str, Any]) -> None:
         if "look" in message:
             if look is not None:
-                look.update(message["look"])
+                look.update({f"figure.{name}": value for name, value in message["look"].items()})
         elif marker:
             marker.received(message)
         elif action and "spots" in message:

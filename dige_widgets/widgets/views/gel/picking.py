@@ -15,7 +15,9 @@ from dige_widgets.imaging.picture import GelImage
 from dige_widgets.io import Upload
 from dige_widgets.io.images import read_image
 
+from ....imaging.placement import require_inside
 from ...core import ui
+from ...core.tasks import Task
 from .parts import PIXEL, Marker, ResultPart, gel, picture_drop
 
 #: No gel's name starts with a space.
@@ -26,8 +28,8 @@ class PickingView(ResultPart):
     """The controls of `dige.export.pick_list`, as a part of the export's view."""
 
     def _prepare(self) -> None:
-        self._marker = Marker("picking.landmark", lambda _: None)
-        self._upload: Upload | None = None
+        self._marker = Marker("picking.landmark", self._marked)
+        self._reading = Task(self.state.changes)
 
     def _result_parts(self, result: Result) -> Iterable[Any]:
         exp = result.experiment
@@ -36,12 +38,11 @@ class PickingView(ResultPart):
                 "A pick list needs the spots' coordinates. Add x and y columns to the volumes.",
                 code="spots.no_positions",
             )
-        if self._spots_moved(exp):
-            self._prepare()
+        self._marker.marks = marks = self._marks("picking.marks", exp)
         selected = tuple(spot for spot in self.state.selection if spot in exp.spots)
-        changed = self._cache.last(_changed, result)
+        changed = self._cache.last(_changed, result, self.state.contrast)
         options = {"selected": f"The {plural(len(selected), 'selected spot')}"} if selected else {}
-        options["changed"] = f"The {plural(len(changed), 'spot')} that changed"
+        options["changed"] = f"The {plural(len(changed), 'spot')} that changed in {self.state.contrast}"
         which, spot_list = self._choice("export.spots", "Spots", options)
         spots = selected if which == "selected" else changed
         gels = {"": "Choose…", _PREPARATIVE: "A preparative gel"} | {name: name for name in exp.gels}
@@ -54,9 +55,7 @@ class PickingView(ResultPart):
 
         def make(_: Progress) -> bytes:
             if chosen == _PREPARATIVE:
-                return export.pick_list(
-                    result, spots=spots, markers=self._markers(), landmarks=dict(self._marker.marks)
-                )
+                return export.pick_list(result, spots=spots, markers=self._markers(), landmarks=marks)
             return export.pick_list(result, spots=spots, markers=self._markers(), gel=chosen or None)
 
         yield ui.hint(
@@ -70,10 +69,25 @@ class PickingView(ResultPart):
             ui.download("export.pick_list", "Download the pick list", "picklist.txt", make, disabled=running)
         )
 
+    def _marked(self, marks: dict[str, list[float]]) -> None:
+        assert self.state.experiment
+        job = self._jobs.get("picking.read")
+        if job and job.task.value and self.state.changes.history.document.preparative:
+            require_inside(job.task.value, marks)
+        self._keep_marks("picking.marks", self.state.experiment, marks)
+
     def _take_picture(self, upload: Upload) -> None:
-        if self._upload:
-            self._prepare()  # the landmarks were pixels of the earlier picture
-        self._upload = upload
+        history = self.state.changes.history
+        identity = history.document.identity
+
+        def take(_: GelImage) -> None:
+            if history.document.identity == identity:
+                with history.action():
+                    if history.document.preparative:
+                        self._values["picking.marks"] = {}  # they were pixels of the earlier picture
+                    history.note(preparative=upload)
+
+        self._reading.start(lambda _: read_image(upload), take)
 
     def _markers(self) -> Any:
         at = [self._values.get(f"export.{axis}{i}") for i in (1, 2) for axis in "xy"]
@@ -90,8 +104,9 @@ class PickingView(ResultPart):
             "or by their pixels. Use the scan that the picker will use, at its full size."
         )
         yield picture_drop("picking.picture", "The preparative gel's picture", self._take_picture)
-        if self._upload:
-            image, info = self._job("picking.read", partial(_fitted, self._upstream(result), self._upload))
+        yield ui.status("picking.reading", self._reading)
+        if upload := self.state.changes.history.document.preparative:
+            image, info = self._job("picking.read", partial(_fitted, self._upstream(result), upload))
             yield info
             if image:
                 shown = self._cache.last(_on_picture, result, image, marker.marks)
@@ -103,8 +118,8 @@ class PickingView(ResultPart):
             yield ui.notes(notes), map(ui.caution, warnings)
 
 
-def _changed(result: Result) -> tuple[str, ...]:
-    return tuple(result.table["spot"][result.table["call"] != ""].unique())
+def _changed(result: Result, contrast: str | None) -> tuple[str, ...]:
+    return tuple(result.rows(contrast).query("call != ''")["spot"]) if result.contrasts else ()
 
 
 def _fitted(result: Result, upload: Upload, progress: Progress) -> GelImage | None:

@@ -19,11 +19,12 @@ from dige_widgets.io import Upload
 from dige_widgets.io.images import read_image
 from dige_widgets.plugin.params import Param
 
+from ....imaging.placement import require_inside
 from ...core import forms, ui
 from ...core.tasks import Task
 from ..view import ResultView
 from .calibration import CalibrationView
-from .parts import Marker, ResultPart, gel, picture_drop
+from .parts import Marker, ResultPart, gel, look_of, picture_drop
 
 _CONTRAST = Param(name="contrast", kind="float", low=-CONTRAST_RANGE, high=CONTRAST_RANGE)
 
@@ -57,7 +58,7 @@ class GelView(ResultView):
             )
         if state.experiment and state.experiment.image is not self._marked:
             self._marker = None  # the picture was replaced from elsewhere
-        figure, marker = self._child(GelFigureView), self._marker
+        marker = self._marker
         contrasts = self._contrast_list("gel.contrast", result)
         yield ui.node(".row.top", ui.headline(_headline(exp)), contrasts, self._fit_buttons(exp))
         if exp.image is None:
@@ -79,11 +80,15 @@ class GelView(ResultView):
             highlight=state.highlight,
             large=True,
             marker=marker,
-            look=figure._look,
+            look=self._values,
         )
         yield marker and marker.controls(exp)
-        yield self._fold("gel.calibration", "pI and molecular weight", self._child(CalibrationView)._draw)
-        yield self._fold("gel.figure", "Figure for a paper", figure._draw, open=True)
+        yield self._fold(
+            "gel.calibration", "pI and molecular weight", partial(self._embedded, CalibrationView)
+        )
+        yield self._fold(
+            "gel.figure", "Figure for a paper", partial(self._embedded, GelFigureView), open=True
+        )
         if exp.image:
             yield self._fold("gel.another", "Another picture", self._another)
 
@@ -108,7 +113,7 @@ class GelView(ResultView):
 
     def _fit(self, source: Upload | GelImage) -> None:
         """Read and fit in the background. If the data changes meanwhile, fit again."""
-        exp = self.state.experiment
+        exp, identity = self.state.experiment, self.state.changes.history.document.identity
         assert exp
 
         def work(progress: Progress) -> Experiment:
@@ -119,7 +124,7 @@ class GelView(ResultView):
         def done(fitted: Experiment) -> None:
             if self.state.experiment is exp:
                 self.state.annotate(fitted)
-            elif self.state.experiment and fitted.image:
+            elif self.state.changes.history.document.identity == identity and fitted.image:
                 self._fit(fitted.image)
 
         self._fitting.start(work, done)
@@ -134,6 +139,7 @@ class GelView(ResultView):
     def _marks_changed(self, marks: dict[str, list[float]]) -> None:
         image = self._unmarked
         assert image
+        require_inside(image, marks)
         if not marks:
             self._fit(replace(image, placement=None))
         elif image.placement or len(marks) > 1:
@@ -164,12 +170,8 @@ def _headline(exp: Experiment) -> str:
 class GelFigureView(ResultPart):
     """The options and the downloads of `dige.export.gel_figure`."""
 
-    def _prepare(self) -> None:
-        #: Shared with the gel on show, so that the figure looks as the screen does.
-        self._look: dict[str, Any] = {"contrast": 0, "invert": False}
-
     def _result_parts(self, result: Result) -> Iterable[Any]:
-        exp, look, contrast = result.experiment, self._look, self.state.contrast
+        exp, look, contrast = result.experiment, look_of(self._values), self.state.contrast
         if exp.x is None:
             raise DigeError(
                 "The gel's figure needs the spots' positions. Add x and y columns to the volumes.",
@@ -198,9 +200,9 @@ class GelFigureView(ResultPart):
                 "Picture's contrast",
                 _CONTRAST,
                 look["contrast"],
-                partial(look.__setitem__, "contrast"),
+                self._setter("figure.contrast"),
             ),
-            ui.checkbox("figure.invert", "Invert", look["invert"], partial(look.__setitem__, "invert")),
+            ui.checkbox("figure.invert", "Invert", look["invert"], self._setter("figure.invert")),
         ]
         buttons = (
             ui.download(

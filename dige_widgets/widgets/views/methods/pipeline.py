@@ -12,6 +12,7 @@ from dige_widgets.hookspecs import STAGES
 from dige_widgets.plugin.params import Param
 from dige_widgets.plugin.registry import registry
 
+from ....engine.extensions import plugin_presets
 from ....engine.feasibility import refusals
 from ....engine.labels import pipeline_label
 from ....engine.pipeline import unchained
@@ -146,12 +147,19 @@ class PipelineView(View):
         return ui.node(".stage", name, ui.node(".picker", face, picker))
 
     def _pick(self, stage: str, best: Step | None, name: str) -> None:
-        """A new method starts from its defaults, or as recommended. The error rate stays."""
+        """A new method starts from its defaults, or as recommended. An error rate that the user typed stays."""
         step = Step(name).completed(stage) if name else None
         if best and best.name == name:
             step = best
         old = getattr(self.state.pipeline, stage)
-        if stage == "adjuster" and step and old and "alpha" in old.params:
+        presets = plugin_presets(self.state.experiment)[0].values() if self.state.experiment else ()
+        of_preset = any(
+            one.adjuster
+            and old
+            and (one.adjuster.name, one.adjuster.params.get("alpha")) == (old.name, old.params.get("alpha"))
+            for one in presets
+        )
+        if stage == "adjuster" and step and old and "alpha" in old.params and not of_preset:
             step = Step(name, {**step.params, "alpha": old.params["alpha"]}, step.plugin)
         self.state.choose(**{stage: step})
 

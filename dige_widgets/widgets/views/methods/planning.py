@@ -1,7 +1,10 @@
 """The next study: how many gels, and which sample goes where."""
 
+import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -14,9 +17,11 @@ from dige_widgets.planning.layout import gel_layout
 from dige_widgets.planning.power import Plan, plan
 from dige_widgets.plugin.params import Param
 
+from ....data.experiment import Experiment
+from ....notes import joined
 from ...core import forms, ui
 from .. import notices
-from ..view import View
+from ..view import ResultView
 
 _FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.5)
 _POWER = Param(name="power", kind="float", low=0, high=100, strict=True, default=80.0)
@@ -25,13 +30,52 @@ _SAMPLES = Param(name="samples", kind="int", low=1, high=200)
 _TIMES = Param(name="times", kind="texts", optional=True)
 _COUNT = Param(name="count", kind="int", low=1, high=20, default=1)
 _SEED = Param(name="seed", kind="int", low=0, default=0)
-_SHOWN = ("group", "subject", "time")
 
 #: Each group's name and number of subjects.
 _Groups = list[tuple[str, int]]
 
 
-class PlanningView(View):
+@dataclass(frozen=True)
+class _Pilot:
+    """What a layout takes over from the open study."""
+
+    groups: tuple[str, ...] = ("Control", "Treated")
+    paired: bool = False
+    pool: bool = True
+    times: tuple[str, ...] | None = None
+    factors: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    runs: int = 1
+    samples_a_gel: int = 2
+
+    @classmethod
+    def of(cls, exp: Experiment | None) -> "_Pilot":
+        if exp is None:
+            return cls()
+        samples = exp.samples()
+        info = samples.design_info
+        roles = {
+            role: [name for name in info.structure if info.structure[name] == role]
+            for role in ("time", "factor")
+        }
+        return cls(
+            exp.groups,
+            paired=len(set(zip(info.subjects, samples.labels("group")))) > len(set(info.subjects)),
+            pool=exp.pool != "absent",
+            times=exp.levels(roles["time"][0]) if roles["time"] else None,
+            factors={name: exp.levels(name) for name in roles["factor"]},
+            runs=round(len(samples.channels) / len(set(info.samples))),
+            samples_a_gel=round(len(samples.channels) / len(samples.gels)),
+        )
+
+    def subjects_on(self, gels: int) -> int:
+        """How many subjects of each group fill so many gels."""
+        each = (
+            len(self.groups) * len(self.times or [1]) * self.runs * math.prod(map(len, self.factors.values()))
+        )
+        return min(math.ceil(gels * self.samples_a_gel / each), 200)
+
+
+class PlanningView(ResultView):
     """Power, with the result as the pilot study; and a gel layout, which needs no data.
 
     The arguments are those of every view.
@@ -48,8 +92,7 @@ class PlanningView(View):
         yield self._fold("planning.layout", "Which sample goes on which gel?", self._layout, open=True)
 
     def _power(self, result: Result) -> Iterator[Any]:
-        sized = self._cache.last(_with_a_size, result)
-        contrast, contrasts = self._choice("planning.contrast", "Contrast", sized, self.state.contrast)
+        contrast, contrasts = self.state.contrast, self._contrast_list("planning.contrast", result)
         fold, folds = self._setting("planning.fold", "Fold change to find", _FOLD)
         power, powers = self._setting("planning.power", "Power, %", _POWER)
         changed, shares = self._setting("planning.changed", "Spots that change, %", _CHANGED)
@@ -62,20 +105,21 @@ class PlanningView(View):
             contrast=contrast or None,
         )
         planned, job = self._job("planning.plan", work)
-        yield ui.row(len(sized) > 1 and contrasts, folds, powers, shares, job)
+        yield ui.row(contrasts, folds, powers, shares, job)
+        self._values["gels needed"] = planned and planned.gels_needed
         if planned:
             yield ui.chart("planning.power_plot", charts.power_plot, planned)
             yield notices.note_list(planned.notes)
 
     def _groups(self) -> _Groups:
-        exp = self.state.experiment
-        return self._values.get("groups") or [
-            (name, 4) for name in (exp.groups if exp else ("Control", "Treated"))
-        ]
+        """Those that the user typed, or else the pilot's, as large as the plan above asks."""
+        pilot, gels = _Pilot.of(self.state.experiment), self._values.get("gels needed")
+        typed = [(name, count) for name, count in self._values.get("planning.groups", ())]
+        return typed or [(name, pilot.subjects_on(gels) if gels else 4) for name in pilot.groups]
 
     def _put_group(self, at: int, *instead: tuple[str, int]) -> None:
         groups = self._groups()
-        self._values["groups"] = [*groups[:at], *instead, *groups[at + 1 :]]
+        self._values["planning.groups"] = [*groups[:at], *instead, *groups[at + 1 :]]
 
     def _group_row(self, at: int, removable: bool) -> ui.Node:
         name, count = self._groups()[at]
@@ -100,19 +144,35 @@ class PlanningView(View):
         return value, ui.checkbox(id, label, value, self._setter(id))
 
     def _layout(self) -> Iterator[Any]:
-        groups = self._groups()
+        groups, pilot = self._groups(), _Pilot.of(self.state.experiment)
+        if pilot.factors:
+            yield ui.hint(
+                f"Each group has this many subjects for each {joined(pilot.factors)}, as in the pilot study."
+            )
         yield [self._group_row(at, removable=len(groups) > 2) for at in range(len(groups))]
         add = partial(self._put_group, len(groups), (f"Group {len(groups) + 1}", groups[-1][1]))
-        paired, paired_box = self._tick("planning.paired", "The same subjects in every group", False)
-        pool, pool_box = self._tick("planning.pool", "A pool in Cy2", True)
+        paired, paired_box = self._tick("planning.paired", "The same subjects in every group", pilot.paired)
+        pool, pool_box = self._tick("planning.pool", "A pool in Cy2", pilot.pool)
         yield ui.row(ui.button("planning.add", "Add a group", add), paired_box, pool_box)
-        times, time_field = self._setting("planning.times", "Times, as in 0h, 6h, 24h", _TIMES)
-        replicates, replicate_field = self._setting("planning.replicates", "Runs of each sample", _COUNT)
+        times, time_field = self._setting(
+            "planning.times", "Times, as in 0h, 6h, 24h", replace(_TIMES, default=pilot.times)
+        )
+        replicates, replicate_field = self._setting(
+            "planning.replicates", "Runs of each sample", replace(_COUNT, default=pilot.runs)
+        )
         batches, batch_field = self._setting("planning.batches", "Batches", _COUNT)
         seed, seed_field = self._setting("planning.seed", "Random seed", _SEED)
         yield ui.row(time_field, replicate_field, batch_field, seed_field)
         work = partial(
-            _layout, groups, paired, times or (), pool=pool, seed=seed, replicates=replicates, batches=batches
+            _layout,
+            groups,
+            paired,
+            times or (),
+            pilot.factors,
+            pool=pool,
+            seed=seed,
+            replicates=replicates,
+            batches=batches,
         )
         design, job = self._job("planning.arrange", work)
         yield job
@@ -125,36 +185,39 @@ class PlanningView(View):
             )
 
 
-def _with_a_size(result: Result) -> list[str]:
-    """The contrasts that can be planned for, which an F test cannot."""
-    return [name for name in result.contrasts if result.question(name) is not None]
-
-
 def _plan(pilot: Result, progress: Progress, **options: Any) -> Plan:
     progress("Planning", 0, 1)
     return plan(pilot, **options)
 
 
 def _layout(
-    groups: _Groups, paired: bool, times: tuple[str, ...], progress: Progress, **options: Any
+    groups: _Groups,
+    paired: bool,
+    times: tuple[str, ...],
+    factors: dict[str, tuple[str, ...]],
+    progress: Progress,
+    **options: Any,
 ) -> pd.DataFrame:
     if len(dict(groups)) < len(groups):
         raise DigeError("Two groups have the same name. Rename one of them.", code="design.repeated")
     progress("Arranging", 0, 1)
-    if not paired and not times:
+    if not (paired or times or factors):
         return gel_layout(dict(groups), **options)
     samples = pd.DataFrame(
-        (group, f"S{number}" if paired else f"{group} {number}", time)
+        (group, " ".join([*levels, f"S{number}" if paired else f"{group} {number}"]), time, *levels)
         for group, count in groups
+        for levels in product(*factors.values())
         for number in range(1, count + 1)
         for time in dict.fromkeys(times) or [None]
     )
-    return gel_layout(samples.set_axis(_SHOWN, axis=1).dropna(axis=1), **options)
+    return gel_layout(
+        samples.set_axis(["group", "subject", "time", *factors], axis=1).dropna(axis=1), **options
+    )
 
 
 def _by_gel(design: pd.DataFrame) -> pd.DataFrame:
     """A row for each gel, and in a column for each dye the sample's name, or else what tells it apart."""
-    described = design.filter(_SHOWN).fillna("").astype(str)
+    described = design.drop(columns=["gel", "dye", "batch", "sample"], errors="ignore").fillna("").astype(str)
     names = pd.Series([", ".join(filter(None, cells)) for cells in described.to_numpy()], design.index)
     if "sample" in design and "subject" not in design:
         names = design["sample"].where(design["sample"].fillna("") != "", names)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets import charts, export
+from dige_widgets.data.design.contrasts import Question
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.alternatives import alternatives
 from dige_widgets.engine.pipeline import Pipeline
@@ -20,6 +21,7 @@ from dige_widgets.robustness.influence import Influence, leave_one_out
 from dige_widgets.robustness.spike_in import Trial, trial
 
 from ....engine.labels import pipeline_labels
+from ....errors import DigeError
 from ...core import ui
 from .. import notices
 from ..view import ResultView
@@ -30,7 +32,10 @@ _ENDS = {"min": "Lowest", "median": "Median", "max": "Highest"}
 _FORMATS: dict[str, Callable[[float], str]] = dict.fromkeys(
     ["Fold change", *(f"{word} fold change" for word in _ENDS.values())], fold_text
 )
-_FORMATS |= dict.fromkeys(("Share", "Found", "Its error", "False calls", "Their error"), "{:.1%}".format)
+_FORMATS |= dict.fromkeys(
+    ("Share", "Found", "Standard error", "False calls", "Their standard error"),
+    lambda share: "" if np.isnan(share) else f"{share:.1%}",
+)
 
 
 class RobustnessView(ResultView):
@@ -135,13 +140,25 @@ class RobustnessView(ResultView):
         pipelines, ticks = self._pipelines("trial", result, crossed=False)
         fold, folds = self._setting("trial.fold", "Planted fold change", _FOLD)
         repeats, rounds = self._setting("trial.rounds", "Rounds", _ROUNDS)
-        work = partial(trial, result.experiment, pipelines, fold_change=fold, repeats=repeats)
+        asked = self._cache.last(_asked, result, self.state.contrast)
+        work = partial(
+            trial, result.experiment, pipelines, fold_change=fold, repeats=repeats, contrasts=asked
+        )
         done, job = self._job("trial.run", work, "Run the trial")
         yield ticks, ui.row(folds, rounds, job)
         if done:
             yield ui.headline(done.headline()), notices.note_list(done.notes)
             yield ui.chart("trial.trial_plot", charts.trial_plot, done)
             yield self._table("trial.table").draw(self._cache.last(_scores, done), formats=_FORMATS)
+
+
+def _asked(result: Result, contrast: str | None) -> list[Question]:
+    if (question := result.question(contrast)) is None:
+        raise DigeError(
+            "A trial plants fold changes, and an F test has none. Choose another contrast.",
+            code="trial.unsupported",
+        )
+    return [question]
 
 
 def _candidates(exp: Experiment, own: Pipeline, crossed: bool) -> dict[str, Pipeline]:
@@ -204,14 +221,14 @@ def _fragile(result: Result, influence: Influence, contrast: str) -> pd.DataFram
 def _scores(done: Trial) -> pd.DataFrame:
     shares = {
         "found": "Found",
-        "found_se": "Its error",
+        "found_se": "Standard error",
         "false_share": "False calls",
-        "false_share_se": "Their error",
+        "false_share_se": "Their standard error",
     }
     return _renamed(
         done.table.assign(pipeline=done.table["pipeline"].map(pipeline_labels(done.pipelines, short=False))),
         pipeline="Pipeline",
         **shares,
         bias="Bias, log2",
-        holds="Keeps its rate",
+        holds="Controls the error rate",
     )
