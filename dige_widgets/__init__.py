@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .export.scverse import to_anndata
     from .gel.calibration import calibrate
     from .io import propose_design, read
+    from .io.scans.reader import read_scans
     from .patterns.clustering import cluster
     from .planning.layout import gel_layout
     from .planning.power import plan
@@ -72,6 +73,7 @@ _LAZY = {
     "plan": "planning.power",
     "propose_design": "io",
     "read": "io",
+    "read_scans": "io.scans.reader",
     "save": "export.saved.archive",
     "simulate": "datasets.simulation",
     "testing": "testing",
@@ -128,6 +130,7 @@ __all__ = [
     "presets",
     "propose_design",
     "read",
+    "read_scans",
     "recommend",
     "register",
     "save",

@@ -17,6 +17,7 @@ from .diagnostics.samples import sample_checks
 from .distributions import fold_changes, interval_lengths, p_histogram
 from .patterns import cluster_map, cluster_profiles, pca_loadings
 from .results import gel_map, volcano
+from .scans import alignment, montage, spot_surface
 from .sets import depps_qq, set_null, set_profile
 from .shared_calls import upset_plot
 from .spots import protein_spots, spot_values, time_course
@@ -24,6 +25,7 @@ from .top_spots import forest, heat_map
 
 __all__ = [
     "agreement_plot",
+    "alignment",
     "bias_map",
     "bias_plot",
     "box_plot",
@@ -44,6 +46,7 @@ __all__ = [
     "model_slopes",
     "model_table",
     "model_variances",
+    "montage",
     "overlap_plot",
     "p_histogram",
     "pca",
@@ -55,6 +58,7 @@ __all__ = [
     "sample_checks",
     "set_null",
     "set_profile",
+    "spot_surface",
     "spot_values",
     "spots_by_gels",
     "spread_plot",

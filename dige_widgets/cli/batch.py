@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     with reporting(sys.stderr.isatty()) as bar:
         progress = silent if arguments.quiet else _announcing(bar)
         progress("Reading", 0, 1)
-        result = analyze(read_inputs(arguments), pipeline, **choices, progress=progress)
+        result = analyze(read_inputs(arguments, progress), pipeline, **choices, progress=progress)
         files = _files(result, progress)
     _write(out, files)
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .._utils.paths import matches, user_path
+from .._utils.progress import Progress
 from ..data.experiment import SCALES, Experiment
 from ..gel.calibration import calibrate
-from ..io import ROLES, read
+from ..io import ROLES, read, read_image, read_proteins, read_sets
+from ..io.scans.files import PICTURES
 
 #: The options that go to `read` as they are.
 _PLAIN = ("image", "scale", "standardized", "pool", "min_quality", "decimal", "encoding", "missing")
@@ -21,7 +23,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=user_path,
         metavar="VOLUMES",
-        help="the spot volumes: one file, or one a gel",
+        help="the spot volumes: one file, or one for each gel; or a folder of scans",
     )
     add("--design", type=user_path, metavar="FILE", help="the design, unless the volumes hold it")
     add("--sets", metavar="FILE", help="protein sets: a file, or the name of a column of the volumes")
@@ -70,13 +72,29 @@ def given_files(arguments: argparse.Namespace) -> list[Path]:
     return [inner for path in paths for inner in (path.glob("*") if os.path.isdir(path) else [path])]  # noqa: PTH112
 
 
-def read_inputs(arguments: argparse.Namespace) -> Experiment:
+def read_inputs(arguments: argparse.Namespace, progress: Progress) -> Experiment:
     sheets = {
         "volumes": arguments.sheet,
         "design": arguments.design_sheet,
         "sets": arguments.sets_sheet,
         "proteins": arguments.proteins_sheet,
     }
+    first = arguments.volumes[0]
+    if os.path.isdir(first) or first.suffix.lower() in PICTURES:  # noqa: PTH112
+        from ..io.scans.reader import read_scans  # late, since scikit-image is slow to import
+
+        exp = read_scans(
+            _one_or_all(arguments.volumes),
+            arguments.design,
+            pool=arguments.pool,
+            n_jobs=arguments.n_jobs,
+            progress=progress,
+        )
+        if arguments.proteins:
+            exp = exp.with_proteins(read_proteins(_one_or_all(arguments.proteins), sheet=sheets["proteins"]))
+        exp = read_sets(arguments.sets, exp, sheet=sheets["sets"]) if arguments.sets else exp
+        exp = exp.with_image(read_image(arguments.image)) if arguments.image else exp
+        return calibrate(exp) if arguments.calibrate else exp
     exp = read(
         _one_or_all(arguments.volumes),
         arguments.design,

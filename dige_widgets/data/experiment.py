@@ -233,6 +233,11 @@ class Experiment:
         return self.spot_info.calibration
 
     @property
+    def alignment(self) -> pd.DataFrame | None:
+        """After `dige.read_scans`, a row for each gel: its `correlation` with the reference, and whether it was `measured`."""
+        return self.spot_info.scans.alignment() if self.spot_info.scans else None
+
+    @property
     def picked_sets(self) -> frozenset[str]:
         """The sets that were picked from this experiment's own results, so that testing them is circular."""
         return self.spot_info.sets.picked

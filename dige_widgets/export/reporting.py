@@ -66,6 +66,7 @@ def report(
         "Proteins": _proteins(result),
         "Protein sets": _sets(result),
         "Presence and absence": _presence(result),
+        "Alignment of the scans": _alignment(result),
         "Data and normalization": _quality(result),
         "Methods": _methods(result),
     }
@@ -119,6 +120,12 @@ def _contrasts(result: Result) -> Iterator[Block]:
         called = rows[rows["Call"] != ""]
         if i < _MAX_DRAWN_CONTRASTS:
             yield list(_contrast_figures(result, contrast, any_call=len(called) > 0))
+            if (scans := result.experiment.spot_info.scans) and scans.stack.layers:
+                caption = "One of the strongest changes. The scans are scaled to equal loading."
+                yield [
+                    _chart(caption, "montage", result, spot)
+                    for spot in called["Spot"].head(_MAX_DRAWN_PROTEINS)
+                ]
             for method, chart, failure in plugin_charts(result, contrast):
                 yield aside(failure) if failure else [Figure(method.summary or method.label, chart.copy)]
         else:
@@ -196,6 +203,13 @@ def _presence(result: Result) -> Iterator[Block]:
     if len(result.absent):
         rows = _few_annotations(readable.absent_rows(result), result)
         yield table(rows, "Seen in one group and never in another.")
+
+
+def _alignment(result: Result) -> Iterator[Block]:
+    if scans := result.experiment.spot_info.scans:
+        others = [gel for gel in result.experiment.gels if gel != scans.stack.reference]
+        if others:
+            yield [_chart("Spots that coincide are dark.", "alignment", result, gel) for gel in others]
 
 
 def _quality(result: Result) -> Iterator[Block]:

@@ -161,3 +161,7 @@ class GelImage:
             ) from None
         pixels = mapped(np.array(self.placement.matrix), points)
         return pixels[..., 0], pixels[..., 1]
+
+
+#: The name of the picture that is made from a study's scans.
+FUSED = "Fused image"

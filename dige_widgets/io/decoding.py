@@ -53,8 +53,11 @@ class Page:
     lossy: bool = False
 
 
-def decode(label: str, content: object, notes: list[str], most: int) -> list[Page]:
-    """A file's first `most` pictures, without its thumbnails. What was assumed or left out goes into `notes`."""
+def decode(label: str, content: object, notes: list[str], most: int, pixels: bool = True) -> list[Page]:
+    """A file's first `most` pictures, without its thumbnails. What was assumed or left out goes into `notes`.
+
+    Without `pixels` only the headers are read and checked, and each page has a single pixel of its type.
+    """
     if not isinstance(content, bytes) or not is_image(content):
         raise DigeError(
             f"{label} is not a PNG, JPEG or TIFF picture. Export the gel in one of these formats.",
@@ -63,9 +66,9 @@ def decode(label: str, content: object, notes: list[str], most: int) -> list[Pag
     try:
         with _quiet():
             pages = (
-                _tiff(label, content, notes, most)
+                _tiff(label, content, notes, most, pixels)
                 if content.startswith(_TIFF)
-                else [_by_pillow(label, content)]
+                else [_by_pillow(label, content, pixels)]
             )
         return [replace(page, pixels=_grey_or_colour(label, page.pixels, notes)) for page in pages]
     except DigeError:
@@ -95,7 +98,7 @@ def _quiet() -> Iterator[None]:
             logger.removeFilter(drop)
 
 
-def _by_pillow(label: str, content: bytes) -> Page:
+def _by_pillow(label: str, content: bytes, whole: bool) -> Page:
     from PIL import JpegImagePlugin, PngImagePlugin
 
     # The formats' own classes read the header and leave the size to us. `Image.open` has a limit of its own,
@@ -106,7 +109,9 @@ def _by_pillow(label: str, content: bytes) -> Page:
     ) as picture:
         _check_size(label, *picture.size)
         dots = float(picture.info.get("dpi", (0, 0))[0])
-        if picture.mode.startswith(("I", "F")):
+        if not whole:
+            pixels = np.zeros((1, 1), np.uint16 if is_png and content[24] == 16 else np.uint8)
+        elif picture.mode.startswith(("I", "F")):
             pixels = np.array(picture)
         elif is_png and content[24] == 16:  # the bit depth; Pillow would cut colours to 8 bits
             import imagecodecs
@@ -117,7 +122,7 @@ def _by_pillow(label: str, content: bytes) -> Page:
     return Page(pixels, pixel_size=25.4 / dots if dots > 1 else None, lossy=not is_png)
 
 
-def _tiff(label: str, content: bytes, notes: list[str], most: int) -> list[Page]:
+def _tiff(label: str, content: bytes, notes: list[str], most: int, whole: bool) -> list[Page]:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(content)) as tiff:
@@ -141,7 +146,7 @@ def _tiff(label: str, content: bytes, notes: list[str], most: int) -> list[Page]
         labels = (tiff.imagej_metadata or {}).get("Labels") or []
         return [
             Page(
-                _counts(label, _tiff_pixels(label, len(content), page), coding, notes),
+                _counts(label, _tiff_pixels(label, len(content), page, whole), coding, notes),
                 str(
                     page.tags.valueof("PageName")
                     or (labels[i] if len(labels) == len(pages) > 1 else page.description)
@@ -153,7 +158,7 @@ def _tiff(label: str, content: bytes, notes: list[str], most: int) -> list[Page]
         ]
 
 
-def _tiff_pixels(label: str, length: int, page: Any) -> np.ndarray:
+def _tiff_pixels(label: str, length: int, page: Any, whole: bool) -> np.ndarray:
     _check_size(label, page.imagewidth, page.imagelength * page.imagedepth)
     _check_size(label, page.tilewidth, page.tilelength * page.tiledepth)
     if page.samplesperpixel > 4 or page.imagedepth > 1:
@@ -162,6 +167,8 @@ def _tiff_pixels(label: str, length: int, page: Any) -> np.ndarray:
         )
     if any(start + size > length for start, size in zip(page.dataoffsets, page.databytecounts)):
         raise ValueError("the file ends too soon")
+    if not whole:
+        return np.zeros((1, 1), page.dtype)
     pixels = page.asarray(maxworkers=1)
     pixels = np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels
     if page.photometric == _PALETTE:

@@ -24,6 +24,7 @@ with collector_paused():
     from .views.quality import QualityView
     from .views.results import ResultsView
     from .views.samples import SamplesView
+    from .views.scans import ScansView
     from .views.sets import SetsView
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "ResultsView",
     "RobustnessView",
     "SamplesView",
+    "ScansView",
     "SetsView",
     "State",
 ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from dige_widgets.notes import Note, as_notes
 from ...imaging.calibration import Calibration
 from .proteins import no_proteins
 from .sets import ProteinSets, SetMembers
+
+if TYPE_CHECKING:  # importing the image code takes a while
+    from ...imaging.scans.record import Scans
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,8 @@ class SpotInfo:
         The gel's scales of pI and molecular weight.
     notes : dict
         By topic ('proteins', 'sets', 'image' or 'calibration'), the notes that go when that part is replaced.
+    scans : Scans or None
+        The alignment and the outlines, if the volumes were measured from scans.
     """
 
     annotations: pd.DataFrame
@@ -43,6 +48,7 @@ class SpotInfo:
     image: GelImage | None = None
     calibration: Calibration | None = None
     notes: Mapping[str, Sequence[Note]] = field(default_factory=dict)
+    scans: "Scans | None" = None
 
     @property
     def ids(self) -> pd.Index:

@@ -14,6 +14,7 @@ from dige_widgets.io.images import pack_image, unpack_image
 from ...imaging.calibration import Calibration
 from .packed_notes import pack_notes, unpack_notes
 from .packing import Packer, Unpacker, texts
+from .scans import pack_scans, unpack_scans
 
 #: The folder of the members that are compressed already.
 IMAGES = "images"
@@ -76,6 +77,7 @@ def _pack_spot_info(info: SpotInfo, packer: Packer) -> dict[str, Any]:
         "set_members": info.sets.members,
         "picked_sets": sorted(info.sets.picked),
         "image": info.image and pack_picture(info.image, packer),
+        "scans": info.scans and pack_scans(info.scans, packer),
         "calibration": info.calibration and info.calibration.to_dict(),
         "notes": {topic: pack_notes(notes) for topic, notes in info.notes.items()},
     }
@@ -90,6 +92,7 @@ def _unpack_spot_info(stored: dict[str, Any], unpacker: Unpacker) -> SpotInfo:
         annotations=unpacker.frame(stored["annotations"]),
         proteins=unpacker.frame(stored["proteins"]) if stored["proteins"] else no_proteins(),
         sets=ProteinSets(lists(stored["sets"]), members, frozenset(texts(stored["picked_sets"]))),
+        scans=stored["scans"] and unpack_scans(stored["scans"], unpacker),
         image=unpack_picture(stored["image"], unpacker),
         calibration=stored["calibration"] and Calibration.from_dict(stored["calibration"]),
         notes={topic: unpack_notes(notes) for topic, notes in stored["notes"].items()},

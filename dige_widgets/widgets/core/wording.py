@@ -43,6 +43,7 @@ _PHRASES = {
     "proteins": "drop it on Identifications",
     "image": "drop it on Picture of the gel",
     "standardized": "tick 'Already divided by the pool'",
+    "landmarks": "add landmarks for it under Scans",
     "absent": "see the list at the foot of Results",
     "outliers": "see the foot of Results",
     "contrasts": "ask for it under Questions",

@@ -7,6 +7,8 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.data.spots.calibration import recalibrated
 from dige_widgets.errors import plural
 
+from ...imaging.picture import FUSED
+
 
 def summary(kind: str, exp: Experiment) -> str:
     """What `exp` has of one kind, in a few words; '' if it has none."""
@@ -28,7 +30,8 @@ def transferred(old: Experiment, new: Experiment) -> Experiment:
     """`new`, which is the study `old` read again, with all that the user had added to that."""
     if len(old.proteins):
         new = new.with_proteins(old.proteins)
-    if old.image:
+    is_fused = old.spot_info.scans and old.image and old.image.name == FUSED
+    if old.image and not is_fused:
         gel = old.image.placement and old.image.placement.gel
         new = new.with_image(old.image, gel=gel if gel in new.gels else None)
     info = replace(new.spot_info, sets=old.spot_info.sets.on(new.spots), calibration=old.calibration)

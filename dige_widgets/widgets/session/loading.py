@@ -10,8 +10,9 @@ import pandas as pd
 from dige_widgets import io
 from dige_widgets._utils.progress import Progress
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.errors import DigeError
+from dige_widgets.errors import Cancelled, DigeError
 
+from ...io.scans.files import ScanFiles
 from ...io.sources import read_path
 from ...notes import Note
 from . import descriptions
@@ -131,7 +132,13 @@ class Files:
         if not self.has_measurements:
             return self._alone(fresh, previews)
         try:
-            exp = self._measurements()
+            if "scans" in self.files and "design" not in self.files and self.design is None:
+                return LoadResult(
+                    previews, proposal=io.propose_design(ScanFiles.of(self.files["scans"]).stand_in())
+                )
+            exp = self._measurements(known, progress)
+        except Cancelled:
+            raise
         except DigeError as error:
             return self._failure(error, previews)
         if known:
@@ -163,21 +170,34 @@ class Files:
         files = self.files[kind]
         return files[0] if len(files) == 1 else files
 
-    def _measurements(self) -> Experiment:
+    def _measurements(self, known: Experiment | None, progress: Progress) -> Experiment:
         kinds = {"volumes", "design"} & self.files.keys()
         options: dict[str, Any] = {
             name: {kind: value for kind in kinds if (value := self.options[kind].get(name))} or None
             for name in _PER_FILE
         }
         design = self._source("design") if "design" in self.files else self.design
+        if "scans" in self.files:
+            from dige_widgets.io.scans.reader import (
+                measured,
+                with_design,
+            )  # late, since scikit-image is slow to import
+
+            files = ScanFiles.of(self.files["scans"])
+            earlier = known.spot_info.scans if known else None
+            return measured(
+                files, with_design(files, design, **options), self.scanning, earlier, None, progress
+            )
         return io.read(self._source("volumes"), design, **self.values, **options)
 
     def _failure(self, error: DigeError, previews: dict[str, io.Preview]) -> LoadResult:
         for kind in ("volumes", "design"):
             if kind in previews and (problem := previews[kind].problem):
                 return LoadResult(previews, problems={kind: problem})
-        if "design" in self.files or self.design is not None:
-            return LoadResult(previews, problems={"volumes": str(error)})
+        if "design" in self.files or self.design is not None or "scans" in self.files:
+            return LoadResult(
+                previews, problems={"scans" if "scans" in self.files else "volumes": str(error)}
+            )
         try:
             proposal = io.propose_design(self._source("volumes"), **self.options["volumes"])
         except DigeError as refusal:

@@ -26,7 +26,7 @@ _PLAIN_OF_FILES = ("options", "values", "own_sets", "scanning")
 def pack_document(doc: Document, packer: Packer) -> dict[str, Any]:
     files = doc.files
     # The experiment has the picture's pixels and the scans' volumes, so of those files the names are enough.
-    bulky = ("image", "scans") if doc.base else ()
+    bulky = ("image", "scans") if doc.base else ("scans",)
     return {
         **{name: getattr(doc, name) for name in _PLAIN},
         **{name: getattr(files, name) for name in _PLAIN_OF_FILES},

@@ -289,6 +289,8 @@ class Study:
 
     def set_scanning(self, **changes: Any) -> None:
         """Measure the scans with other crops, landmarks or edits of spots."""
+        if self.problems:
+            self.drop_attempt()
         self._retried(replace(self.files, scanning=self.files.scanning | changes), "scans")
 
     def confirm(self) -> None:

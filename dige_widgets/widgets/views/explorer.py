@@ -22,12 +22,14 @@ from .patterns import PatternsView
 from .proteins import ProteinsView
 from .quality import QualityView
 from .results import ResultsView
+from .scans import ScansView, close_ups
 from .sets import SetsView
 from .view import View
 
 #: The way from files to a publication.
 _STEPS: dict[str, type[View]] = {
     "Data": DataView,
+    "Scans": ScansView,
     "Quality": QualityView,
     "Results": ResultsView,
     "Proteins": ProteinsView,
@@ -97,8 +99,15 @@ class Explorer(View):
         toggle = ui.button(
             "methods", "Methods", self._toggle_methods, "link", aria_expanded=str(methods).lower()
         )
+        exp = self.state.experiment
+        scanned = self.tab == "Scans" or (exp is not None and exp.spot_info.scans is not None)
         groups = {"step": _STEPS, "beside": _BESIDE, "method": _METHODS if methods else {}}
-        tabs = [self._tab(name, kind) for kind, names in groups.items() for name in names]
+        tabs = [
+            self._tab(name, kind)
+            for kind, names in groups.items()
+            for name in names
+            if name != "Scans" or scanned
+        ]
         yield ui.node(
             ".explorer",
             ui.node(
@@ -109,8 +118,20 @@ class Explorer(View):
             ),
             run_fault(self.state),
             not methods and [ui.caution(str(problem)) for problem in registry().problems],
-            ui.node("div", self._embedded(_TABS[self.tab]), role="tabpanel", aria_label=self.tab),
+            ui.node(
+                "div",
+                self._embedded(_TABS[self.tab]),
+                self._close_ups(),
+                role="tabpanel",
+                aria_label=self.tab,
+            ),
         )
+
+    def _close_ups(self) -> ui.Node | None:
+        """Results and Scans show a spot's montage in a place of their own."""
+        exp, selection = self.state.experiment, self.state.selection
+        elsewhere = self.tab in ("Gel", "Proteins", "Patterns", "Sets", "Robustness", "Markers")
+        return close_ups("explorer", exp, selection[0]) if exp and elsewhere and len(selection) == 1 else None
 
     def _tab(self, name: str, kind: str) -> ui.Node:
         is_open = name == self.tab

@@ -35,6 +35,7 @@ from . import notices
 from .gel.parts import gel
 from .methods.pipeline_choices import best_for
 from .questions import Questions
+from .scans import close_ups
 from .view import ResultView
 
 #: Rows of the forest plot and the heat map.
@@ -214,11 +215,11 @@ class ResultsView(ResultView):
         if wanted:
             self._table("results.table").query = ""
 
-    def _spot(self, result: Result, contrast: str, ranked: tuple[str, ...]) -> ui.Node:
+    def _spot(self, result: Result, contrast: str, ranked: tuple[str, ...]) -> Iterator[ui.Node | None]:
         spot = self._values.get("results.spot")
-        return ui.chart(
-            "results.spot_values", charts.spot_values, result, spot if spot in ranked else ranked[0], contrast
-        )
+        spot = spot if spot in ranked else ranked[0]
+        yield ui.chart("results.spot_values", charts.spot_values, result, spot, contrast)
+        yield close_ups("results", result.experiment, spot)
 
     def _details(
         self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]

@@ -9,20 +9,21 @@ from dige_widgets.errors import DigeError
 from dige_widgets.io.guessing import guess_kind
 
 from ...._utils.paths import is_hidden
+from ....io.scans.files import PICTURES
 from ...core import ui
 from ...session.loading import MEASURED, SAVED, File
 
 #: Each kind's title, and what it is.
 KINDS = {
     "volumes": ("Spot volumes", "Your image software's table, one file per gel, or a saved analysis."),
+    "scans": ("Or the scans", "All the study's TIFF, .gel or PNG files, to measure the spots here."),
     "design": ("Design", "Which group each gel and dye holds. Without it, you get a grid to fill in."),
     "proteins": ("Identifications", "One table, or a Mascot CSV file for each spot."),
     "image": ("Picture of the gel", "PNG, JPEG, TIFF or .gel."),
     "sets": ("Protein sets", "A table of sets and members, or a GMT file."),
 }
-_SEVERAL = ("volumes", "proteins")
+_SEVERAL = ("volumes", "proteins", "scans")
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".gmt", ".gz")
-_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".gel")
 _SAVED = ".dige"
 _MOST_ENTRIES = 300
 _SMALL_WORKBOOK = 300_000
@@ -31,24 +32,27 @@ _SMALL_WORKBOOK = 300_000
 def by_kind(zone: str, files: list[File]) -> dict[str, list[File]]:
     """Sort what was dropped on one zone. A picture or a saved analysis is known wherever it lands."""
     kinds: dict[str, list[File]] = {}
+    pictures = sum(file.name.casefold().endswith(PICTURES) for file in files)
     for file in files:
         name = file.name.casefold()
         if is_hidden(Path(name)) and len(files) > 1:
             continue
         if name.endswith(_SAVED):
             kind = SAVED
-        elif name.endswith(_PICTURES):
-            kind = "image"
+        elif name.endswith(PICTURES):
+            kind = "scans" if zone == "scans" or (zone in MEASURED and pictures > 1) else "image"
         else:
-            kind = zone
+            kind = "design" if zone == "scans" else zone
         kinds.setdefault(kind, []).append(file)
-    if zone in MEASURED and len(tables := kinds.get(zone, [])) > 1:
+    if zone in ("volumes", "design") and len(tables := kinds.get(zone, [])) > 1:
         # A study's files are often dropped in one go. Files that all look alike are one file for each gel.
         guesses = [_guess(file) or "volumes" for file in tables]
         if len(set(guesses)) > 1:
             del kinds[zone]
             for kind, file in zip(guesses, tables):
                 kinds.setdefault(kind, []).append(file)
+    if {"volumes", "scans"} <= kinds.keys():
+        kinds["design"] = kinds.get("design", []) + kinds.pop("volumes")  # the table that goes with scans
     for kind in {SAVED, "image"} & kinds.keys():
         if len(kinds[kind]) > 1:
             what = "saved analysis" if kind == SAVED else "picture"
@@ -80,7 +84,7 @@ def drop_zone(
 ) -> ui.Node:
     """The place for one kind of file. `content` says what it holds, and is '' while it is empty."""
     title, about = KINDS[kind]
-    what = f"the {title.lower()}"
+    what = f"the {title.lower().removeprefix('or the ')}"
     remover = remove and ui.button(f"{kind}.remove", "Remove", remove, "link", aria_label=f"Remove {what}")
     return ui.node(
         ".drop",
@@ -104,7 +108,7 @@ def folder_list(
     kind: str, root: Path, folder: Path, enter: Callable[[Path], None], give: Callable[[list[File]], None]
 ) -> Iterator[Any]:
     """A folder's files of one kind. Nothing above `root` is offered: in an app, visitors have no other access."""
-    endings = _PICTURES if kind == "image" else (*_TABLES, _SAVED)
+    endings = PICTURES if kind in ("image", "scans") else (*_TABLES, _SAVED)
     try:
         entries = [path for path in folder.iterdir() if not is_hidden(path)]
         entries.sort(key=lambda path: path.name.casefold())
@@ -127,9 +131,14 @@ def folder_list(
     tables: list[File] = [path for path in files if path.suffix.lower() != _SAVED]
     if kind in _SEVERAL and len(tables) > 1:
         yield ui.row(
-            ui.button("folder.all", f"Take all {len(tables):,} tables", partial(give, tables), "small")
+            ui.button(
+                "folder.all",
+                f"Take all {len(tables):,} {'scans' if kind == 'scans' else 'tables'}",
+                partial(give, tables),
+                "small",
+            )
         )
     if not files:
-        yield ui.hint(f"There is no {'picture' if kind == 'image' else 'table'} in this folder.")
+        yield ui.hint(f"There is no {'picture' if kind in ('image', 'scans') else 'table'} in this folder.")
     elif max(len(files), len(folders)) > _MOST_ENTRIES:
         yield ui.hint(f"Only the first {_MOST_ENTRIES} files and folders are listed.")

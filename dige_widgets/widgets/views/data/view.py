@@ -85,7 +85,7 @@ class DataView(View):
             yield (
                 doc.files.files
                 and not study.files.has_measurements
-                and ui.headline("Now add the spot volumes.")
+                and ui.headline("Now add the spot volumes, or the scans.")
             )
             yield self._reading_options()
         yield ui.node(".row.toolbar", self._other_studies())
@@ -180,7 +180,9 @@ class DataView(View):
         study, grid, fault = self._study, DesignGrid(edits, self._study.edit), self._study.document.fault
         size = f"{plural(len(exp.spots), 'spot')} on {plural(len(exp.gels), 'gel')}, {_POOLS[exp.pool]}."
         onward = [
-            self._link("Quality", "Next: check the samples", "primary"),
+            self._link("Scans", "Next: check the spots", "primary")
+            if exp.spot_info.scans
+            else self._link("Quality", "Next: check the samples", "primary"),
             self._link("Results", "Results", ""),
         ]
         yield ui.node(".row.top", ui.headline(size), not fault and onward)

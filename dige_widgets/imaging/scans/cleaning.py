@@ -1,0 +1,201 @@
+"""One scan by itself: where its gel is, its background and noise, its dust, and the size of its spots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..reducing import block_means
+
+#: The standard deviation of a typical bright spot, in the pixels that all later steps work in, is below this.
+WIDEST = 4.6
+#: The background is estimated on blocks of this many pixels a side, under a square this many spot widths a side.
+_BLOCK, _BACKGROUND_WIDTHS = 4, 21
+#: An edge is looked for in this share of each side, at slopes up to this.
+_MARGIN, _TILT = 0.22, 0.12
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """A scan without its background and dust.
+
+    Attributes
+    ----------
+    signal : ndarray
+        Spots are positive, and all else is around 0.
+    usable : ndarray
+        False outside the gel and in tears.
+    noise : float
+        The standard deviation of a background pixel.
+    """
+
+    signal: np.ndarray
+    usable: np.ndarray
+    noise: float
+
+
+def robust_sd(values: np.ndarray) -> float:
+    return float(1.4826 * np.median(np.abs(values - np.median(values)))) if values.size else 0.0
+
+
+def enlarged(small: np.ndarray, factor: int, shape: tuple[int, ...]) -> np.ndarray:
+    """The inverse of `block_means`, by linear interpolation."""
+    for axis, length in enumerate(shape):
+        at = np.clip((np.arange(length) + 0.5) / factor - 0.5, 0, small.shape[axis] - 1)
+        low = at.astype(int)
+        share = np.expand_dims((at - low).astype(np.float32), 1 - axis)
+        small = (
+            small.take(low, axis) * (1 - share)
+            + small.take(np.minimum(low + 1, small.shape[axis] - 1), axis) * share
+        )
+    return small
+
+
+def spot_width(picture: np.ndarray) -> float:
+    """The standard deviation of a typical bright spot in pixels, by Lindeberg's scale selection."""
+    factor = max(1, round(max(picture.shape) / 1400))
+    level, found = block_means(picture, factor), []
+    # Each octave repeats the same few filters on a picture of half the size.
+    for octave in range(4):
+        sigmas = 1.2 * 2 ** (np.arange(5) / 2 - 0.5)
+        blurred = np.stack([ndimage.gaussian_filter(level, sigma, truncate=3) for sigma in sigmas])
+        blobs = blurred[:-1] - blurred[1:]
+        strong = np.argwhere(blobs[1:3, 2:-2, 2:-2] > np.quantile(blobs[1, ::2, ::2], 0.98)) + np.array(
+            [1, 2, 2]
+        )
+        around = strong[:, None] + np.argwhere(np.ones((3, 3, 3))) - 1
+        values = blobs[tuple(strong.T)]
+        peak = values >= blobs[tuple(np.moveaxis(around, -1, 0))].max(axis=1)
+        found += zip(values[peak], sigmas[strong[peak, 0]] * 2 ** (octave + 0.25))
+        if min(level.shape) < 64:
+            break
+        level = block_means(level, 2)
+    widths = [width for _, width in sorted(found, reverse=True)[:150]]
+    return (
+        float(factor * np.exp(np.mean(np.log(np.quantile(widths, [0.3, 0.4, 0.5, 0.6])))))
+        if widths
+        else 2.5 * factor
+    )
+
+
+def inside_edges(picture: np.ndarray) -> np.ndarray:
+    """False beyond any long, straight step near a side: the gel's edge, a frame, or a step wedge."""
+    factor = max(2, max(picture.shape) // 200)
+    small = block_means(picture, factor)
+    inside = np.ones(picture.shape, bool)
+    least = max(0.02 * (np.quantile(small, 0.998) - np.median(small)), 8 * robust_sd(np.diff(small[::3])))
+    for turns in range(4):
+        turned, view = np.rot90(small, turns), np.rot90(inside, turns)
+        if line := _innermost_step(turned, least):
+            row, slope = line
+            # Rows that do not fill a block were left out at the far sides, which the margin allows for.
+            limits = (row + 4) * factor + slope * (np.arange(view.shape[1]) - view.shape[1] / 2)
+            rows = int(limits.max()) + 1
+            view[:rows] &= np.arange(rows)[:, None] > limits
+    return inside
+
+
+def _innermost_step(small: np.ndarray, least: float) -> tuple[int, float] | None:
+    """The row and slope of the lowest line near the top along which most columns step the same way."""
+    height, width = small.shape
+    rows = np.arange(2, int(_MARGIN * height))
+    if len(rows) < 3:
+        return None
+    # The median makes a streak vanish, and leaves a step as it is.
+    level = ndimage.median_filter(
+        np.pad(small[: rows[-1] + 8 + int(_TILT * width)], ((2, 0), (0, 0)), "edge"), (5, 1)
+    )
+    steps = level[:-4] - level[4:]
+    best = None
+    for slope in np.linspace(-_TILT, _TILT, 25):
+        at = (
+            (rows[:, None] + slope * (np.arange(width) - width / 2))
+            .round()
+            .astype(int)
+            .clip(0, len(steps) - 1)
+        )
+        low, high = np.quantile(np.take_along_axis(steps, at, axis=0), [0.3, 0.7], axis=1)
+        strength = np.maximum(low, -high)
+        if (strong := np.flatnonzero(strength > least)).size:
+            last = strong[strong >= strong[-1] - 4]
+            row = last[strength[last].argmax()]
+            if (
+                best is None
+                or rows[row] > best[1] + 5
+                or (rows[row] >= best[1] - 5 and strength[row] > best[0])
+            ):
+                best = (strength[row], int(rows[row]), float(slope))
+    return best and best[1:]
+
+
+def cleaned(picture: np.ndarray, inside: np.ndarray, width: float) -> Cleaned:
+    """`picture` has bright spots of about this `width`."""
+    small, usable = block_means(picture, _BLOCK), block_means(inside, _BLOCK) > 0.99
+    if not usable.any():
+        return Cleaned(np.zeros(picture.shape, np.float32), np.zeros(picture.shape, bool), 1.0)
+    steps = np.diff(picture[::7], n=2, axis=1)[inside[::7, 1:-1]]
+    # The floor is the rounding of a scan whose background is all one grey level.
+    noise = max(
+        robust_sd(steps) / np.sqrt(6),
+        1e-3 * float(np.std(small[usable])),
+        1e-9,
+        float((steps % 1 == 0).all()),
+    )
+    size = int(_BACKGROUND_WIDTHS * width / _BLOCK) | 1
+    usable &= ~_torn(small, usable, size, noise)
+    opened = ndimage.grey_opening(np.where(usable, small, small.max()), size)
+    # Smoothing alone would carry a smear's level out over its surroundings.
+    ground = _smoothed(np.minimum(opened, _smoothed(opened, usable, size / 3)), usable, 1.5)
+    # An opening runs along the dips of the noise. The mean of the blocks near it is the background itself.
+    empty = usable & (small - ground < 4.5 * noise / _BLOCK)
+    ground += _smoothed(small - ground, empty, size / 2, prior=0.02)
+    signal = picture - enlarged(ground.astype(np.float32), _BLOCK, picture.shape)
+    inside = (
+        inside & (enlarged(usable.astype(np.float32), _BLOCK, picture.shape) > 0.99)
+        if not usable.all()
+        else inside
+    )
+    signal[~inside] = 0
+    _remove_dust(signal, noise)
+    return Cleaned(signal, inside, float(noise))
+
+
+def _torn(small: np.ndarray, usable: np.ndarray, size: int, noise: float) -> np.ndarray:
+    """Where there is no gel, the scan is far darker than the gel's own background, and becomes so at once."""
+    ground = ndimage.grey_opening(small, size)
+    known = ground[usable]
+    limit = max(5 * noise, 0.5 * (np.median(known) - known.min()))
+    dark = usable & (ground < np.median(known) - limit)
+    if not dark.any():
+        return dark
+    regions, count = ndimage.label(dark)
+    # A background that fades towards a corner is no tear.
+    rim = dark & ~ndimage.binary_erosion(dark, border_value=1)
+    rise = ndimage.maximum_filter(np.where(usable, ground, known.min()), 5) - ground
+    abrupt = np.bincount(regions[rim], rise[rim] > limit, count + 1) > 0.5 * np.bincount(
+        regions[rim], minlength=count + 1
+    )
+    return ndimage.binary_dilation(abrupt[regions] & dark, iterations=2)
+
+
+def _smoothed(values: np.ndarray, known: np.ndarray, sigma: float, prior: float = 1e-6) -> np.ndarray:
+    """The local mean of the known values. Where they are as rare as `prior`, it tends to 0."""
+    total, weight = (
+        ndimage.gaussian_filter(one.astype(np.float32), sigma, truncate=3)
+        for one in (np.where(known, values, 0), known)
+    )
+    return total / (weight + prior)
+
+
+def _remove_dust(signal: np.ndarray, noise: float) -> None:
+    """Dust lies on the glass, and so is sharper than any spot: it is gone two pixels away in every direction."""
+    core = signal[3:-3, 3:-3]
+    around = np.maximum(signal[1:-5, 3:-3] + signal[5:-1, 3:-3], signal[3:-3, 1:-5] + signal[3:-3, 5:-1])
+    y, x = np.nonzero(core > 2 * np.maximum(around, 0) + 7 * noise)
+    down, across = np.mgrid[:7, :7]
+    rows, columns = y[:, None, None] + down, x[:, None, None] + across
+    patches, distance = signal[rows, columns], np.hypot(down - 3, across - 3)
+    # Each pixel of the speck becomes no brighter than the ring around it.
+    level = np.median(patches[:, (distance > 2.5) & (distance < 3.7)], axis=1)
+    speck = distance < 2.5
+    signal[rows[:, speck], columns[:, speck]] = np.minimum(patches[:, speck], level[:, None] + noise)

@@ -1,0 +1,101 @@
+"""Fuses the aligned scans, and measures every scan inside the same outlines."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from .stack import Stack
+
+#: This share of the surroundings is subtracted, which takes out most of the light that neighbours spill into an outline.
+_SURROUNDINGS = 0.6
+#: A stretch of gel is taken to be missing where clear spots have under this share of their usual volume in every dye.
+_VANISHED = 0.1
+
+
+class Fused(NamedTuple):
+    """The image that spots are found on, an image of its noise alone, and where most gels are."""
+
+    picture: np.ndarray
+    error: np.ndarray | None
+    usable: np.ndarray
+    #: The standard deviation of a pixel that the scans' own noise leaves at the least.
+    noise: float
+
+
+def fuse(stack: Stack, gels: Mapping[str, Sequence[str]]) -> Fused:
+    """The mean of the gels without the brightest at each pixel, which drops one gel's dust, label or fibre."""
+    used = [channels for gel, channels in gels.items() if stack.gels[gel].measured]
+    total, highest, count, error = np.zeros((4, *stack.gels[stack.reference].warp.shape), np.float32)
+    # An even number of scans goes into the noise, with alternating signs.
+    signs = iter([1, -1] * (sum(map(len, used)) // 2) + [0])
+    variance = 0.0
+    for channels in used:
+        mean = np.zeros_like(total)
+        for channel in channels:
+            signal = stack.layers[channel].signal
+            # Each scan counts alike, whatever its gain.
+            level = max(float(np.nan_to_num(np.abs(signal[::4, ::4])).mean()), 1e-9)
+            signal /= level
+            variance += (stack.layers[channel].noise / level) ** 2
+            mean += signal / len(channels)
+            signal[np.isnan(signal)] = 0
+            error += next(signs) * signal
+        seen = ~np.isnan(mean)
+        mean[~seen] = 0
+        highest = np.where(count > 0, np.maximum(highest, mean, where=seen, out=highest), mean)
+        total += mean
+        count += seen
+    picture = np.where(count > 2, (total - highest) / np.maximum(count - 1, 1), total / np.maximum(count, 1))
+    scans = sum(map(len, used))
+    return Fused(
+        picture, error / scans if scans > 1 else None, count >= len(used) / 2, 0.4 * variance**0.5 / scans
+    )
+
+
+def measure(
+    stack: Stack, fused: np.ndarray, outlines: np.ndarray, numbers: np.ndarray, workers: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Spots x scans: the volumes in working pixels, NaN where a scan lacks a part of the outline; and their noise."""
+    pixels = np.nonzero(outlines)
+    own = np.searchsorted(numbers, outlines[pixels])
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        return np.bincount(own, values, len(numbers))
+
+    def above_surroundings(signal: np.ndarray) -> np.ndarray:
+        inside = signal[pixels]
+        signal[np.isnan(signal)] = 0
+        return sums(
+            inside - _SURROUNDINGS * ndimage.gaussian_filter(signal, stack.width, truncate=2.5)[pixels]
+        )
+
+    # The subtraction takes the same share of a spot's own light from every scan, and that share is given back.
+    gain = np.clip(
+        sums(fused[pixels]) / np.maximum(above_surroundings(fused.copy()), 1e-30), 1, 1 / (1 - _SURROUNDINGS)
+    )
+    with ThreadPoolExecutor(workers) as pool:
+        volumes = np.column_stack(
+            list(pool.map(lambda layer: above_surroundings(layer.signal), stack.layers.values()))
+        )
+    noise = np.outer(np.sqrt(sums(np.ones(len(own)))), [layer.noise for layer in stack.layers.values()])
+    return volumes * gain[:, None], noise
+
+
+def vanished(
+    volumes: np.ndarray, noise: np.ndarray, places: np.ndarray, columns: Sequence[int]
+) -> np.ndarray:
+    """Flags the spots in a stretch where the gel with these scans shows none of the spots that the others do."""
+    usual = np.nan_to_num(np.ma.median(np.ma.masked_invalid(volumes), axis=1).filled(0))
+    own = np.fmax.reduce(volumes[:, columns], axis=1)
+    clear = np.flatnonzero((usual > 20 * noise[:, columns].mean(axis=1)) & np.isfinite(own))
+    if len(clear) < 20:
+        return np.zeros(len(places), bool)
+    shares = own[clear] / usual[clear]
+    gone = shares < _VANISHED * np.median(shares)
+    nearest = gone[KDTree(places[clear]).query(places, 4)[1]]
+    faint = own < np.maximum(3 * _VANISHED * np.median(shares) * usual, 3 * noise[:, columns].mean(axis=1))
+    return faint & (nearest.sum(axis=1) >= 2)

@@ -1,0 +1,237 @@
+"""Aligns one gel to another, coarse to fine: the whole pattern, then its blocks, then its gradients."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, sparse
+
+from ..._utils.progress import checkpoint
+from ..reducing import block_means
+from .cleaning import Cleaned
+from .warps import Warp, centres, pairs_evidence, relaxed
+
+#: Below this correlation of the aligned spot patterns, other orientations and scales are tried.
+GOOD = 0.6
+#: The weight of a user's landmark, where a well-matched block has 1.
+_LANDMARK = 30.0
+
+
+class Pattern:
+    """A gel's spots at several resolutions. Logarithms make faint spots count, and bright ones not rule."""
+
+    def __init__(self, scan: Cleaned, width: float) -> None:
+        self.shape, self.width = scan.signal.shape, width
+        half = block_means(scan.signal, 2)
+        unit = max(0.02 * float(np.quantile(half[::2, ::2], 0.97)), 1.5 * scan.noise)
+        self._levels = {2: np.log1p(np.maximum(half, 0) / np.float32(unit))}
+        self._usable = {2: block_means(scan.usable, 2)}
+        self._detail: dict[int, np.ndarray] = {}
+
+    def usable(self, step: int) -> np.ndarray:
+        if step not in self._usable:
+            self._usable[step] = block_means(self.usable(step // 2), 2)
+        return self._usable[step]
+
+    def _level(self, step: int) -> np.ndarray:
+        if step not in self._levels:
+            self._levels[step] = block_means(self._level(step // 2), 2)
+        return self._levels[step]
+
+    def detail(self, step: int) -> np.ndarray:
+        """`step` times reduced, a power of two, without what varies slowly."""
+        if step not in self._detail:
+            level, usable = ndimage.gaussian_filter(self._level(step), 0.7, truncate=3), self.usable(step)
+            size = max(7, int(8 * self.width / step)) | 1
+            slow = ndimage.uniform_filter(level, size) / np.maximum(ndimage.uniform_filter(usable, size), 0.1)
+            self._detail[step] = (level - slow) * (usable > 0.99)
+        return self._detail[step]
+
+    def step_for(self, side: int) -> int:
+        """The reduction that leaves about so many pixels along the longer side."""
+        return 2 ** max(1, round(np.log2(max(self.shape) / side)))
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """A warp, and the correlation of the two spot patterns under it."""
+
+    warp: Warp
+    correlation: float
+
+
+def align(fixed: Pattern, moving: Pattern, landmarks: np.ndarray, scale: float = 1) -> Alignment:
+    """`landmarks` has rows of (y, x) in `fixed` and (y, x) in `moving`. `scale` is the expected ratio of their sizes."""
+    if (
+        len(landmarks) >= 3
+        and np.linalg.matrix_rank(np.c_[landmarks[:, :2], np.ones(len(landmarks))], 1e-3) == 3
+    ):
+        matrix = np.linalg.lstsq(np.c_[landmarks[:, :2], np.ones(len(landmarks))], landmarks[:, 2:])[0].T
+        return _refined(fixed, moving, Warp.affine(matrix, fixed.shape), landmarks)
+    best = _refined(fixed, moving, search(fixed, moving, [scale * np.eye(2)])[0], landmarks)
+    if best.correlation < GOOD:
+        for start in search(fixed, moving, orientations(fixed, moving, scale))[:3]:
+            best = max(best, _refined(fixed, moving, start, landmarks), key=lambda found: found.correlation)
+            if best.correlation >= GOOD:
+                break
+    return best
+
+
+def orientations(fixed: Pattern, moving: Pattern, scale: float) -> list[np.ndarray]:
+    """Mirrored, turned and scaled. A scan at another resolution shows that in the size of the picture."""
+    by_size = np.sqrt(np.prod(moving.shape) / np.prod(fixed.shape))
+    scales = {
+        round(np.log(base * factor) / 0.07)
+        for base in (scale, by_size)
+        for factor in np.exp(0.07 * np.arange(-2, 3))
+    }
+    flips = [np.diag(signs) for signs in product((1, -1), repeat=2)]
+    turns = [np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in (0, -0.07, 0.07, np.pi / 2)]
+    return [
+        np.exp(0.07 * power) * turn @ flip for power in sorted(scales) for turn in turns for flip in flips
+    ]
+
+
+def search(fixed: Pattern, moving: Pattern, linear_maps: list[np.ndarray]) -> list[Warp]:
+    """Each linear map with its best shift by cross-correlation, the best first."""
+    step, own = fixed.step_for(100), moving.step_for(100)
+    target, source = (
+        ndimage.gaussian_filter(picture, 1) for picture in (fixed.detail(step), moving.detail(own))
+    )
+    size = tuple(fft.next_fast_len(int(1.6 * side), real=True) for side in target.shape)
+    spectrum, found = np.conj(fft.rfft2(target, size)), []
+    for linear in linear_maps:
+        offset = (np.array(moving.shape) - 1) / 2 - linear @ (np.array(fixed.shape) - 1) / 2
+        shown = ndimage.affine_transform(
+            source,
+            linear * step / own,
+            (linear @ np.full(2, (step - 1) / 2) + offset - (own - 1) / 2) / own,
+            target.shape,
+            order=1,
+        )
+        surface = fft.irfft2(spectrum * fft.rfft2(shown, size), size) / (np.linalg.norm(shown) + 1e-9)
+        peak = np.array(np.unravel_index(surface.argmax(), size))
+        shift = (peak + np.array(size) // 2) % size - np.array(size) // 2
+        found.append((surface.max(), Warp.affine(np.c_[linear, offset + linear @ shift * step], fixed.shape)))
+    return [warp for _, warp in sorted(found, key=lambda entry: -entry[0])]
+
+
+def _refined(fixed: Pattern, moving: Pattern, warp: Warp, landmarks: np.ndarray) -> Alignment:
+    # The side of the reduced picture, the reach of the search in its pixels, the grid's cells and its stiffness.
+    for side, reach, cells, stiffness in (
+        (150, 10, 4, 3),
+        (150, 5, 6, 1),
+        (300, 6, 10, 0.5),
+        (300, 3, 14, 0.3),
+    ):
+        checkpoint()
+        warp = _by_blocks(
+            fixed, moving, warp.with_cells(cells), fixed.step_for(side), reach, stiffness, landmarks
+        )
+    for step, cells in ((4, 20), (2, 40), (2, 40)):
+        warp = warp.with_cells(min(cells, max(fixed.shape) // 16))
+        checkpoint()
+        warp = _by_gradients(fixed, moving, warp, step, landmarks)
+    return Alignment(warp, correlation(fixed, moving, warp))
+
+
+def correlation(fixed: Pattern, moving: Pattern, warp: Warp) -> float:
+    """Over the area that both gels have. It is lowered where that is under half of the reference's spots."""
+    shared = warp.applied(moving.usable(2), 2) > 0.99
+    a, b = fixed.detail(2) * shared, warp.applied(moving.detail(2), 2) * shared * (fixed.usable(2) > 0.99)
+    own = max(np.square(a).sum(), 0.5 * np.square(fixed.detail(2)).sum())
+    return float((a * b).sum() / (np.sqrt(own * np.square(b).sum()) + 1e-9))
+
+
+def _by_blocks(
+    fixed: Pattern,
+    moving: Pattern,
+    warp: Warp,
+    step: int,
+    reach: int,
+    stiffness: float,
+    landmarks: np.ndarray,
+) -> Warp:
+    """Block matching, and a robust smooth fit to the blocks' shifts."""
+    block = 24
+    target, shown = fixed.detail(step), warp.applied(moving.detail(step), step)
+    if min(target.shape) < block:
+        return warp
+    blocks = sliding_window_view(target, (block, block))[:: block // 2, :: block // 2]
+    size = (block + 2 * reach,) * 2
+    areas = sliding_window_view(np.pad(shown, reach), size)[:: block // 2, :: block // 2]
+    taper = np.outer(*[np.hanning(block + 2)[1:-1] ** 0.5] * 2).astype(np.float32)
+
+    def correlated(kernels: np.ndarray, pictures: np.ndarray) -> np.ndarray:
+        products = np.conj(fft.rfft2(kernels, size)) * fft.rfft2(pictures)
+        return fft.irfft2(products, size)[..., : 2 * reach + 1, : 2 * reach + 1].reshape(
+            -1, 2 * reach + 1, 2 * reach + 1
+        )
+
+    energy = (taper * blocks**2).sum(axis=(2, 3)).ravel()
+    floor = 0.1 * energy.mean() + 1e-9  # a block of noise alone must not match well
+    scores = correlated(taper * blocks, areas) / np.sqrt(
+        (energy[:, None, None] + floor) * (correlated(taper, areas**2).clip(0) + floor)
+    )
+    best = scores.max(axis=(1, 2))
+    # The centre of the peak, to a fraction of a pixel.
+    near = np.clip(scores - 0.9 * best[:, None, None], 0, None)
+    near *= ndimage.maximum_filter(scores == best[:, None, None], (1, 3, 3))
+    shifts = np.tensordot(near, np.mgrid[-reach : reach + 1, -reach : reach + 1], ((1, 2), (1, 2))) / (
+        near.sum(axis=(1, 2))[:, None] + 1e-9
+    )
+    points = (np.indices(blocks.shape[:2]).reshape(2, -1).T * (block // 2) + block / 2) * step - 0.5
+    targets = np.r_[warp.at(points + shifts * step), landmarks[:, 2:]]
+    points, trust = np.r_[points, landmarks[:, :2]], np.clip(best - 0.25, 0, None) ** 2 * 3
+    weights = np.r_[trust, np.full(len(landmarks), _LANDMARK)]
+    for tolerance in (reach / 3, reach / 6, 0.5):
+        warp = relaxed(warp, *pairs_evidence(warp, points, targets, weights), stiffness)
+        misses = np.hypot(*(warp.at(points) - targets).T)[: len(trust)]
+        weights[: len(trust)] = trust / (1 + (misses / (tolerance * step)) ** 2)
+    return warp
+
+
+def _by_gradients(fixed: Pattern, moving: Pattern, warp: Warp, step: int, landmarks: np.ndarray) -> Warp:
+    """One Gauss-Newton step on the squared difference of the patterns, as Lucas and Kanade's."""
+    target, shown = fixed.detail(step), warp.applied(moving.detail(step), step)
+    shown *= (target * shown).sum() / (np.square(shown).sum() + 1e-9)
+    error, gradient = target - shown, np.array(np.gradient((target + shown) / 2)) / step
+    # A spot that only one of the gels has must not pull.
+    weight = ((target != 0) & (shown != 0)) / (1 + np.square(error) / (9 * np.square(error).mean() + 1e-12))
+    down, across = (warp.weights(axis, centres(side, step)) for axis, side in enumerate(warp.shape))
+
+    def at_nodes(values: np.ndarray) -> np.ndarray:
+        return (down.T @ (weight * values) @ across).ravel().astype(float)
+
+    # The gradient is along the reference's axes, and the nodes move along the other gel's.
+    middle = np.array(warp.shape) / 2
+    inverse = np.linalg.pinv(
+        (warp.at(middle + np.diag(middle / 2)) - warp.at(middle - np.diag(middle / 2))).T / middle
+    )
+    gradient = np.tensordot(inverse.T.astype(np.float32), gradient, 1)
+    forms = [[at_nodes(first * second) for second in gradient] for first in gradient]
+    unit = np.mean(forms[0][0] + forms[1][1]) + 1e-12
+    normal = sparse.block_array([[sparse.diags_array(form / unit) for form in row] for row in forms])
+    pull = np.concatenate([at_nodes(part * error) for part in gradient]) / unit
+    held, to_landmarks = pairs_evidence(warp, landmarks[:, :2], landmarks[:, 2:], np.ones(len(landmarks)))
+    return relaxed(warp, normal + held, pull + to_landmarks, 0.02)
+
+
+def dye_offset(fixed: Pattern, moving: Pattern) -> Alignment:
+    """The map between two scans of one gel. It is a shift, unless they were cropped or turned differently."""
+    target, source = fixed.detail(2), moving.detail(2)
+    gradient = np.array(np.gradient(target))
+    steepness = np.square(gradient).sum(axis=0)
+    points = np.array(np.nonzero(steepness >= np.quantile(steepness[::3, ::3], 0.9)))
+    points = points[:, :: max(1, points.shape[1] // 8000)]
+    slopes, values = gradient[:, *points].T.astype(float), target[tuple(points)]
+    shift = np.zeros(2)
+    for _ in range(8):
+        shown = ndimage.map_coordinates(source, points + shift[:, None], order=1)
+        gain = values @ shown / (shown @ shown + 1e-9)
+        shift += np.linalg.lstsq(slopes, values - gain * shown)[0]
+    agreement = float(values @ shown / (np.linalg.norm(values) * np.linalg.norm(shown) + 1e-9))
+    if agreement >= GOOD and np.abs(shift).max() < 4 and np.allclose(fixed.shape, moving.shape, rtol=0.01):
+        return Alignment(Warp.affine(np.c_[np.eye(2), 2 * shift], fixed.shape), agreement)
+    return align(fixed, moving, np.empty((0, 4)))

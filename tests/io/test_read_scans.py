@@ -1,0 +1,220 @@
+"""From simulated scans to volumes, with the faults of real scans."""
+
+import io
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+import dige_widgets as dige
+from dige_widgets.cli import main
+from dige_widgets.io import Upload
+from driving import Driver
+from scanned import HEIGHT, WIDTH, Study, tiff
+from support import codes, note, refused
+
+STUDY = Study()
+
+
+def read(scans=None, **options):
+    return dige.read_scans(STUDY.files(scans), STUDY.design, progress=False, **options)
+
+
+@pytest.fixture(scope="module")
+def exp():
+    return read()
+
+
+def rows_of(exp):
+    """For each true spot, the row of the spot that was found there."""
+    distance, rows = KDTree(exp.coordinates("G1")).query(STUDY.on_gel["G1"][:, ::-1])
+    assert np.mean(distance < 1.5) > 0.97 and len(exp.spots) < 160
+    return rows
+
+
+def assert_right(exp, on_g2=STUDY.on_gel["G2"][:, ::-1], within=1.5):
+    rows = rows_of(exp)
+    assert np.mean(np.hypot(*(exp.coordinates("G2")[rows] - on_g2).T) < within) > 0.95
+    changes = dige.analyze(exp).table["log2_fc"].to_numpy()[rows]
+    assert abs(np.median(changes[:10]) - 1) < 0.1 and np.nanquantile(np.abs(changes[10:]), 0.9) < 0.15
+
+
+def test_places_and_changes_come_back(exp):
+    assert_right(exp)
+    assert np.isfinite(exp.matrix).all() and not any(one.is_caution for one in exp.notes)
+
+
+def test_the_groups_play_no_part(exp):
+    other = dige.read_scans(
+        STUDY.files(), STUDY.design.replace({"Control": "Treated", "Treated": "Other"}), n_jobs=1
+    )
+    np.testing.assert_array_equal(other.matrix, exp.matrix)
+
+
+X, Y = STUDY.on_gel["G2"][:, ::-1].T
+
+
+@pytest.mark.parametrize(
+    ("change", "places", "within"),
+    [
+        (np.fliplr, (WIDTH - 1 - X, Y), 1.5),
+        (np.flipud, (X, HEIGHT - 1 - Y), 1.5),
+        (np.rot90, (Y, WIDTH - 1 - X), 1.5),
+        (lambda scan: 65535 - scan, (X, Y), 1.5),
+        (lambda scan: np.kron(scan, np.ones((2, 2))), (2 * X + 0.5, 2 * Y + 0.5), 3),
+        (
+            lambda scan: ndimage.zoom(scan, 1.3, order=1, grid_mode=True, mode="nearest"),
+            (1.3 * X + 0.15, 1.3 * Y + 0.15),
+            2,
+        ),
+        (lambda scan: np.pad(scan, ((60, 0), (25, 10)), constant_values=20), (X + 25, Y + 60), 1.5),
+    ],
+    ids=["mirrored", "upside down", "turned", "dark", "half the pixel size", "other pixel size", "framed"],
+)
+def test_a_gel_that_was_scanned_otherwise_is_found(change, places, within):
+    assert_right(read(STUDY.changed("G2", change)), np.column_stack(places), within)
+
+
+def test_a_step_wedge_a_dye_front_and_a_label_give_no_spots():
+    def marked(scan):
+        scan[:22] = np.repeat(np.linspace(2000, 40000, 10), WIDTH // 10)
+        scan += 5000 * np.exp(-(((np.arange(HEIGHT) - 308) / 2.5) ** 2))[:, None]
+        return scan
+
+    scans = STUDY.changed("G", marked)
+    for name in ("G3_Cy2", "G3_Cy3", "G3_Cy5"):
+        scans[name][100:220:12, 8:14] += 8000
+    assert_right(read(scans))
+
+
+@pytest.mark.parametrize("level", [10, 300], ids=["no gel", "gel without spots"])
+def test_a_tear_gives_gaps(level):
+    def torn(scan):
+        scan[120:230, 150:270] = np.random.default_rng(0).normal(level, np.sqrt(level), (110, 120))
+        return scan
+
+    exp = read(STUDY.changed("G2", torn))
+    values = exp.matrix[np.ix_(rows_of(exp), exp.gels["G2"])]
+    assert np.isnan(values[(abs(Y - 175) < 42) & (abs(X - 210) < 47)]).all()
+    assert np.isfinite(values[(abs(Y - 175) > 80) | (abs(X - 210) > 85)]).all()
+
+
+@pytest.mark.parametrize("gel", ["G1", "G3"])
+def test_another_studys_gel_is_named_and_not_measured(gel):
+    exp = read(
+        STUDY.scans | {name: scan for name, scan in Study(seed=5).scans.items() if name.startswith(gel)}
+    )
+    assert note(exp.notes, "scans.misfit").values["gel"] == gel
+    assert np.isnan(exp.matrix).all(axis=0).tolist() == (exp.labels("gel") == gel).tolist()
+    assert len(dige.analyze(exp).table) == len(exp.spots)
+
+
+def test_landmarks_place_a_gel_that_the_search_cannot():
+    turn = np.array([[np.cos(0.5), -np.sin(0.5)], [np.sin(0.5), np.cos(0.5)]])
+    scans = STUDY.changed(
+        "G2", lambda scan: ndimage.affine_transform(scan, turn, (60, -160), (520, 560), order=1, cval=300)
+    )
+    there = ((STUDY.on_gel["G2"] - (60, -160)) @ turn)[:, ::-1]
+    assert "scans.misfit" in codes(read(scans).notes)
+    assert_right(read(scans, landmarks={"G2": list(zip(STUDY.on_gel["G1"][:6, ::-1], there))}), there)
+
+
+def test_pages_plain_gels_and_names_without_a_design(exp):
+    files = []
+    for gel in exp.gels:
+        with tifffile.TiffWriter(file := io.BytesIO()) as book:
+            for dye in ("Cy5", "Cy2", "Cy3"):
+                book.write(
+                    tifffile.imread(io.BytesIO(tiff(STUDY.scans[f"{gel}_{dye}"]))),
+                    description=dye,
+                    metadata=None,
+                )
+        files.append(Upload(f"{gel}.tif", file.getvalue()))
+    paged = dige.read_scans(files)
+    np.testing.assert_allclose(paged.values["G2:Cy3"], exp.values["G2_Cy3"], rtol=0.01)
+    plain = dige.read_scans(
+        [Upload(f"G{i}.tif", tiff(STUDY.scans[f"G{i}_Cy2"])) for i in (1, 2, 3)],
+        {"G1": "A", "G2": "A", "G3": "B"},
+    )
+    assert plain.pool == "absent" and len(rows_of(plain)) == 150
+
+
+def test_saturated_and_8_bit_scans_get_a_caution():
+    assert note(
+        read({name: 8 * scan for name, scan in STUDY.scans.items()}).notes, "scans.saturated"
+    ).is_caution
+    Image.fromarray((STUDY.scans["G1_Cy2"] / 60).clip(0, 255).astype("u1")).save(file := io.BytesIO(), "PNG")
+    assert note(dige.read_scans([Upload("one.png", file.getvalue())]).notes, "scans.low_depth").is_caution
+
+
+def test_a_broken_scan_is_named():
+    with refused("file.damaged", "cut.tif"):
+        dige.read_scans([*STUDY.files(), Upload("cut.tif", STUDY.files()[0].content[:5000])])
+
+
+def test_edits_leave_the_other_spots_as_they_were(exp):
+    a, b, c, d = exp.coordinates("G1")[:4]
+    edited = read(
+        edits=[
+            {"delete": a},
+            {"merge": [b, c]},
+            {"split": [d - (1.5, 0), np.add(d, (1.5, 0))]},
+            {"add": (12, 12)},
+        ]
+    )
+    count = len(exp.spots)
+    assert list(edited.spots) == ["2", *map(str, range(4, count + 3))]
+    np.testing.assert_array_equal(edited.values.loc[exp.spots[4:]], exp.values[4:])
+    np.testing.assert_allclose(edited.values.loc[["4", str(count + 1)]].sum(), exp.values.loc["4"], rtol=0.05)
+    with refused("scans.edit"):
+        read(edits=[{"delete": (5, 5)}])
+
+
+def test_a_saved_analysis_opens_without_the_scans(exp):
+    loaded = dige.load(dige.save(dige.analyze(exp))).experiment
+    assert loaded.alignment.equals(exp.alignment) and dige.charts.alignment(loaded, "G2").to_dict()
+    np.testing.assert_array_equal(loaded.spot_info.scans.spots.labels, exp.spot_info.scans.spots.labels)
+
+
+@pytest.mark.slow
+def test_the_command_takes_a_folder(tmp_path, exp):
+    for file in STUDY.files():
+        (tmp_path / file.name).write_bytes(file.content)
+    STUDY.design.to_csv(tmp_path / "design.csv", index=False)
+    assert (
+        main(["run", str(tmp_path), "--design", str(tmp_path / "design.csv"), "--out", str(tmp_path / "out")])
+        == 0
+    )
+    assert (tmp_path / "out" / "results.csv").read_bytes() == dige.export.csv(dige.analyze(exp))
+    assert "left out of the report" not in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_explorer_edits_spots_in_its_one_history(exp):
+    driver = Driver(dige.Explorer())
+    files = {file.name.replace(".", "_"): file.content for file in STUDY.files()}
+    driver.upload("scans", **files, design_csv=STUDY.design.to_csv(index=False).encode())
+    first = driver.view.result
+    np.testing.assert_array_equal(first.experiment.matrix, exp.matrix)
+    driver.do("tab.Scans")
+    driver.do("scans.outlines", {"at": exp.coordinates("G1")[7].tolist()})
+    assert driver.view.selection == ("8",) and all(
+        isinstance(spec, dict) for spec in driver.charts().values()
+    )
+    driver.do("scans.spot_tool.delete")
+    driver.do("scans.outlines", {"at": exp.coordinates("G1")[0].tolist()})
+    assert driver["undo"]["children"] == ["Undo spot edit"] and "1" not in driver.view.result.experiment.spots
+    driver.do("scans.gel", "G1")
+    driver.do("scans.gel_tool.crop")
+    for corner in ([0, 100], [399, 319]):
+        driver.do("scans.overlay", {"at": corner})
+    cropped = driver.view.result.experiment
+    shared = exp.spots[exp.coordinates("G1")[:, 1] > 120]
+    places = cropped.coordinates("G1")[cropped.spots.get_indexer(shared)]
+    assert np.abs(places - exp.coordinates("G1")[exp.spots.get_indexer(shared)]).max() < 2
+    driver.do("undo")
+    driver.do("undo")
+    assert driver.view.result is first
