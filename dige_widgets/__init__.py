@@ -35,14 +35,20 @@ if TYPE_CHECKING:
     from .checks.samples import check_samples
     from .datasets.examples import example
     from .datasets.simulation import simulate
+    from .diagnostics.anova import spot_anova
     from .diagnostics.bias import bias_scores
     from .diagnostics.imputation import evaluate_imputation
     from .diagnostics.models import compare_models
+    from .diagnostics.variation import variation
+    from .engine.enrichment import enrichment
     from .export.saved.archive import load, save
     from .export.scverse import to_anndata
     from .gel.calibration import calibrate
     from .io import propose_design, read
+    from .io.batches import add_batch
     from .io.scans.reader import read_scans
+    from .markers.panel import marker_panel
+    from .markers.replicating import replication
     from .patterns.clustering import cluster
     from .planning.layout import gel_layout
     from .planning.power import plan
@@ -79,6 +85,12 @@ _LAZY = {
     "testing": "testing",
     "to_anndata": "export.scverse",
     "trial": "robustness.spike_in",
+    "enrichment": "engine.enrichment",
+    "spot_anova": "diagnostics.anova",
+    "add_batch": "io.batches",
+    "marker_panel": "markers.panel",
+    "replication": "markers.replicating",
+    "variation": "diagnostics.variation",
     "widgets": "widgets",
 }
 
@@ -102,6 +114,7 @@ __all__ = [
     "Scores",
     "SetScores",
     "Slope",
+    "add_batch",
     "analyze",
     "bias_scores",
     "calibrate",
@@ -114,6 +127,7 @@ __all__ = [
     "compare",
     "compare_models",
     "effect",
+    "enrichment",
     "evaluate_imputation",
     "example",
     "export",
@@ -122,6 +136,7 @@ __all__ = [
     "io",
     "leave_one_out",
     "load",
+    "marker_panel",
     "method",
     "methods",
     "model_matrix",
@@ -133,13 +148,16 @@ __all__ = [
     "read_scans",
     "recommend",
     "register",
+    "replication",
     "save",
     "simulate",
     "slope",
+    "spot_anova",
     "stats",
     "testing",
     "to_anndata",
     "trial",
+    "variation",
     "widgets",
 ]
 

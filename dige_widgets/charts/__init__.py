@@ -14,9 +14,13 @@ from .diagnostics.robustness import (
     two_volcanoes,
 )
 from .diagnostics.samples import sample_checks
-from .distributions import fold_changes, interval_lengths, p_histogram
+from .diagnostics.variation import gel_quality_plot, reference_plot, variation_plot
+from .distributions import fold_changes, interval_lengths, interval_limits, p_histogram
+from .enrichment import enrichment_plot
+from .markers import panel_scores, panel_spots, replication_plot, roc_plot
+from .panel import in_order, spot_panel
 from .patterns import cluster_map, cluster_profiles, pca_loadings
-from .results import gel_map, volcano
+from .results import gel_map, volcano, volcanoes
 from .scans import alignment, montage, spot_surface
 from .sets import depps_qq, set_null, set_profile
 from .shared_calls import upset_plot
@@ -34,14 +38,18 @@ __all__ = [
     "correlations",
     "depps_qq",
     "dye_scatter",
+    "enrichment_plot",
     "fold_changes",
     "forest",
     "gaps",
     "gel_map",
+    "gel_quality_plot",
     "heat_map",
     "imputation_errors",
+    "in_order",
     "influence_plot",
     "interval_lengths",
+    "interval_limits",
     "ma_plot",
     "model_slopes",
     "model_table",
@@ -49,15 +57,21 @@ __all__ = [
     "montage",
     "overlap_plot",
     "p_histogram",
+    "panel_scores",
+    "panel_spots",
     "pca",
     "pca_loadings",
     "power_plot",
     "protein_spots",
     "rank_plot",
+    "reference_plot",
+    "replication_plot",
     "residual_plot",
+    "roc_plot",
     "sample_checks",
     "set_null",
     "set_profile",
+    "spot_panel",
     "spot_surface",
     "spot_values",
     "spots_by_gels",
@@ -67,5 +81,7 @@ __all__ = [
     "trial_plot",
     "two_volcanoes",
     "upset_plot",
+    "variation_plot",
     "volcano",
+    "volcanoes",
 ]

@@ -156,3 +156,51 @@ def interval_lengths(result: Result, contrast: str | None = None) -> alt.LayerCh
         width=520,
         height=300,
     )
+
+
+def interval_limits(result: Result, contrast: str | None = None) -> alt.LayerChart:
+    """Each spot's p-value against the limit of its interval that is nearest to no change, as in Jung's (2009) Figure 2.
+
+    Parameters
+    ----------
+    result : Result
+    contrast : str, optional
+        By default the first.
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    name, rows = _tested(result, contrast, "ci_low")
+    rows = rows.assign(
+        limit=np.log2(rows["ci_low"].where(rows["log2_fc"] > 0, rows["ci_high"]).clip(1e-9, 1e9))
+    )
+    rows = rows.assign(side=np.where(rows["log2_fc"] > 0, "Increases: lower limit", "Decreases: upper limit"))
+    x = alt.X("p_adj:Q", title="Adjusted p", scale={"domain": [0, 1]})
+    y = alt.Y("limit:Q", title="Limit of the log2 fold change")
+    rule = alt.Chart().transform_aggregate(rows="count()").mark_rule(color=GREY, strokeDash=[4, 3])
+    points = (
+        alt.Chart()
+        .mark_point(size=14, filled=True)
+        .encode(
+            x,
+            y,
+            color=call_colour(rows),
+            shape=alt.Shape(
+                "side:N",
+                title=None,
+                legend={"orient": "bottom"},
+                scale={"range": ["triangle-down", "triangle-up"]},
+            ),
+        )
+    )
+    return alt.LayerChart(
+        data=inline(rows[["p_adj", "limit", "call", "side"]]),
+        layer=[points, rule.encode(y=alt.datum(0)), rule.encode(x=alt.datum(result.alpha))],
+        title=title(
+            f"P-values and confidence limits: {name}",
+            "An interval excludes no change exactly when its spot is significant",
+        ),
+        width=520,
+        height=300,
+    )

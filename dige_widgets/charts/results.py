@@ -1,5 +1,6 @@
 """All spots of one contrast: the volcano plot and the gel map."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
@@ -9,11 +10,11 @@ import pandas as pd
 from .._utils.cache import memoize
 from ..data.experiment import Experiment
 from ..engine.result.names import spot_labels, spot_names
-from ..engine.result.readable import contrast_title
+from ..engine.result.readable import contrast_title, has_change
 from ..engine.result.result import Result
-from ..errors import DigeError, plural
+from ..errors import DigeError, plural, require_known
 from ..gel.frame import shown_positions
-from .parts.base import GREY, layer, layered
+from .parts.base import GREY, colour_scale, colours, layer, layered
 from .parts.gel_picture import picture_layer
 from .parts.point_labels import point_labels
 from .parts.spot_rows import ChangeScale, call_colour, diamonds, drawn_rows, members, spot_tooltip, title
@@ -33,7 +34,13 @@ _RINGS = {
 _positions = memoize(shown_positions)
 
 
-def volcano(result: Result, contrast: str | None = None, *, highlight: str | None = None) -> alt.LayerChart:
+def volcano(
+    result: Result,
+    contrast: str | None = None,
+    *,
+    highlight: str | None = None,
+    labels: Sequence[str] | None = None,
+) -> alt.LayerChart:
     """Each tested spot's evidence against its change, with the cut-offs and the names of the leading spots.
 
     A slope is shown as its log2 change for each unit. An F test has no single change, so its spots are spread by
@@ -46,6 +53,8 @@ def volcano(result: Result, contrast: str | None = None, *, highlight: str | Non
         By default the first.
     highlight : str, optional
         The name of a set to mark.
+    labels : sequence of str, optional
+        The spots to name; by default the leading identified ones.
 
     Returns
     -------
@@ -79,13 +88,85 @@ def volcano(result: Result, contrast: str | None = None, *, highlight: str | Non
     y = alt.Y("y:Q", title=y_title, axis={"tickCount": 6}, scale={"nice": False, "padding": 8})
     placed: dict[str, Any] = {"x": x, "y": y, "tooltip": spot_tooltip(rows, scale)}
     points = layer(_dots(rows, "datum.beyond ? 'triangle-up' : 'circle'"), **placed, color=call_colour(rows))
-    layers = [points, *rules, *_names(result, rows, x)]
+    layers = [points, *rules, *_names(result, rows, x, labels)]
     return layered(
         rows,
         layers if highlight is None else [*layers, diamonds(**placed)],
         title=title(f"Volcano plot: {contrast_title(result, name)}", *lines, highlight=highlight),
         width=520,
         height=300,
+    )
+
+
+def volcanoes(result: Result, *, sets: Sequence[str] = ()) -> alt.FacetChart:
+    """The volcano plots of all contrasts side by side, with the spots of some sets marked.
+
+    Parameters
+    ----------
+    result : Result
+    sets : sequence of str
+        The names of up to five sets. A spot in several is marked as in the first.
+
+    Returns
+    -------
+    altair.FacetChart
+    """
+    marks = pd.Series("other spots", result.experiment.spots)
+    for name in reversed(sets[:5]):
+        require_known("set", name, result.experiment.sets)
+        marks[list(result.experiment.sets[name])] = name
+    parts, y_title = [], ""
+    for name in (name for name in result.contrasts if has_change(result, name)):
+        rows = drawn_rows(result, name)
+        evidence, y_title, cutoffs = _evidence(result, rows)
+        points = pd.DataFrame(
+            {
+                "x": rows["log2_fc"].to_numpy(),
+                "y": evidence,
+                "call": rows["call"].to_numpy(),
+                "set": marks.to_numpy(),
+            }
+        )
+        lines = pd.DataFrame({"y": list(cutoffs.values()), "cutoff": list(cutoffs)}).astype({"y": float})
+        points = points.dropna().sort_values("set", key=lambda own: own != "other spots", kind="stable")
+        parts += [part.assign(panel=name) for part in (points, lines)]
+    if not parts:
+        raise DigeError(
+            "No contrast has a fold change. Choose one that compares two groups.", code="chart.needs_method"
+        )
+    data = pd.concat(parts)
+    y, size = alt.Y("y:Q", title=y_title), {"expr": "datum.set == 'other spots' ? 9 : 45"}
+    look: dict[str, Any] = {"color": call_colour(data.dropna(subset="call"))}
+    if sets:
+        known = colours(sets[:5]) | {"other spots": GREY}
+        shapes = [*["square", "triangle-up", "diamond", "cross", "triangle-down"][: len(known) - 1], "circle"]
+        look = {
+            "color": alt.Color("set:N", title=None, scale=colour_scale(known), legend={"orient": "bottom"}),
+            "shape": alt.Shape("set:N", title=None, scale={"domain": list(known), "range": shapes}),
+        }
+    layers = [
+        layer(
+            {"type": "point", "filled": True, "size": size},
+            None,
+            "isValid(datum.x)",
+            x=alt.X("x:Q", title="log2 fold change"),
+            y=y,
+            **look,
+        ),
+        layer(_DASHED, None, "!isValid(datum.x)", y=y),
+        layer(
+            {"type": "text", "x": 2, "dy": -6, "align": "left", "fontSize": 9},
+            None,
+            "!isValid(datum.x)",
+            y=y,
+            text=alt.Text("cutoff:N"),
+        ),
+    ]
+    panels = alt.Facet("panel:N", title=None, sort=list(result.contrasts), header={"labelFontWeight": "bold"})
+    return (
+        layered(data, layers, width=240, height=190)
+        .facet(panels, columns=3)
+        .properties(title=title("Volcano plots"))
     )
 
 
@@ -114,23 +195,49 @@ def _evidence(result: Result, rows: pd.DataFrame) -> tuple[np.ndarray, str, dict
     if cutoffs and rows["lods"].notna().any():
         return rows["lods"].to_numpy(), "Log odds of a change", cutoffs
     if not cutoffs and (level := result.levels.get(name)) and rows["p"].le(level).any():
-        cutoffs = {f"p = {level:.2g}": -np.log10(level)}
+        cutoffs = {_threshold(result): -np.log10(level)}
     with np.errstate(divide="ignore"):
         return -np.log10(rows["p"].to_numpy()), "−log10 p", cutoffs
 
 
-def _names(result: Result, rows: pd.DataFrame, x: alt.X) -> list[alt.Chart]:
-    """The layer that names the called spots with the most evidence."""
+def _threshold(result: Result) -> str:
+    """'5% FDR', or 'p = 0.05' where nothing was adjusted."""
+    short = {"false discovery rate": "FDR", "family-wise error rate": "FWER"}.get(
+        result.error_rate, result.error_rate
+    )
+    return (
+        f"{short.removeprefix('unadjusted ')} = {result.alpha:g}"
+        if short.endswith(" p")
+        else f"{100 * result.alpha:g}% {short}"
+    )
+
+
+def _names(result: Result, rows: pd.DataFrame, x: alt.X, labels: Sequence[str] | None) -> list[alt.Chart]:
+    """The layers that name the chosen spots, or else the called spots with the most evidence."""
     places, names = np.column_stack([rows["x"], rows["y"]]), _telling_names(result.experiment)[rows.index]
     called = np.flatnonzero((rows["call"] != "not changed").to_numpy() & ~np.isnan(places).any(axis=1))[::-1]
     named = called[names[called] != ""][:40]
+    if labels is not None:
+        for spot in labels:
+            require_known("spot", str(spot), result.experiment.spots)
+        names = np.where(names == "", rows["spot"].astype(str), names)
+        named = np.flatnonzero(
+            rows["spot"].isin(list(map(str, labels))).to_numpy() & ~np.isnan(places).any(axis=1)
+        )[::-1]
     if not len(named):
         return []
     left, right = x["scale"].get("domain") or (rows["x"].min(), rows["x"].max())
     bottom, top = min(rows["y"].min(), 0), rows["y"].max()
     shares = (places - [left, top]) / [right - left or 1, bottom - top or 1]
     points = pd.DataFrame({"x": places[named, 0], "y": places[named, 1], "name": names[named]})
-    return point_labels(points, shares[named], shares[called], [400, 520, 760], 284)
+    return point_labels(
+        points,
+        shares[named],
+        shares[called if labels is None else named],
+        [400, 520, 760],
+        284,
+        12 if labels is None else None,
+    )
 
 
 @memoize

@@ -11,7 +11,7 @@ from ..engine.result.result import Result
 from ..engine.result.tables import set_lines
 from ..errors import DigeError, require_known
 from ..stats.set_profiles import CUTOFF
-from .parts.base import DOWN, GREY, UP, colour_scale, group_colours, inline
+from .parts.base import GREY, PALETTE, colour_scale, group_colours, inline
 from .parts.design_panel import design_columns
 from .parts.spot_rows import title
 
@@ -55,7 +55,9 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
     data = data.assign(shown=data["y"].clip(-limit, limit), beyond=data["y"].abs() > limit)
     x = alt.X("x:Q", title="Spread of p over contrasts (sorted)")
     scale = alt.Scale(domain=[-limit, limit], padding=6)
-    kinds = {"below the cut-off": DOWN, "other sets": GREY} | ({"chosen set": UP} if highlight else {})
+    kinds = {"below the cut-off": PALETTE[0], "other sets": GREY} | (
+        {"chosen set": PALETTE[1]} if highlight else {}
+    )
     points = (
         alt.Chart()
         .mark_point(filled=True, opacity=0.9)
@@ -74,7 +76,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
         )
     )
     line = alt.Chart().mark_line(color=GREY, strokeWidth=1, clip=True).encode(x, y="line:Q")
-    rule = alt.Chart().mark_rule(color=UP, strokeDash=[4, 3]).encode(y=alt.datum(CUTOFF))
+    rule = alt.Chart().mark_rule(color=PALETTE[1], strokeDash=[4, 3]).encode(y=alt.datum(CUTOFF))
     subtitle = f"Dashed: the cut-off of {CUTOFF}. Solid: the line through the middle half. Diamonds lie beyond the axis."
     return (
         alt.layer(line, rule, points, data=inline(data))
@@ -86,7 +88,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
     )
 
 
-def set_profile(result: Result, name: str) -> alt.LayerChart:
+def set_profile(result: Result, name: str, *, relative_to: str | None = None) -> alt.LayerChart:
     """Each of a set's spots across the groups, or the combinations of the design's factors, and their mean.
 
     Parameters
@@ -94,6 +96,8 @@ def set_profile(result: Result, name: str) -> alt.LayerChart:
     result : Result
     name : str
         The set's name.
+    relative_to : str, optional
+        The group to measure from, such as the control; by default each spot's own mean.
 
     Returns
     -------
@@ -105,21 +109,28 @@ def set_profile(result: Result, name: str) -> alt.LayerChart:
     cells = pd.DataFrame({"group": exp.labels("group")})
     cells["cell"] = [", ".join(labels) for labels in zip(*map(exp.labels, factors))]
     means = exp.values.loc[list(exp.sets[name])].T.groupby(cells["cell"].to_numpy()).mean()
-    centred = (means - means.mean()).stack().dropna()
+    origin = means
+    if relative_to is not None:
+        require_known("group", relative_to, exp.groups)
+        origin = means.loc[cells["cell"][cells["group"] == relative_to].unique()]
+    centred = (means - origin.mean()).stack().dropna()
     data = centred.rename_axis(["cell", "spot"]).rename("value").reset_index().merge(cells.drop_duplicates())
     data["label"] = data["spot"].map(spot_labels(result.experiment))
     present = set(cells["cell"])
     order = [cell for cell in map(", ".join, product(*map(exp.levels, factors))) if cell in present]
     axis = {"title": ", ".join(factors).capitalize(), "labelAngle": 0 if len("".join(order)) < 45 else -40}
     x = alt.X("cell:N", scale=alt.Scale(domain=order), sort=order, axis=axis)
-    y_title = "log2, from the spot's own mean"
+    y_title = f"log2 ratio to {relative_to or 'the mean of the spot'}"
     base = alt.Chart(inline(data))
     spots = base.mark_line(color=GREY, opacity=0.55, strokeWidth=1).encode(
-        x, alt.Y("value:Q", title=y_title), detail="spot:N", tooltip=[alt.Tooltip("label:N", title="Spot")]
+        x,
+        alt.Y("value:Q", axis={"title": y_title}),
+        detail="spot:N",
+        tooltip=[alt.Tooltip("label:N", title="Spot")],
     )
     mean = base.mark_point(filled=True, size=130, opacity=1).encode(
         x,
-        alt.Y("mean(value):Q", title=y_title),
+        alt.Y("mean(value):Q", axis={"title": y_title}),
         color=alt.Color("group:N", scale=colour_scale(group_colours(result.experiment)), legend=None),
         tooltip=[
             alt.Tooltip("cell:N", title="Samples"),
@@ -168,7 +179,7 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
         .encode(x, x2="high:Q", y=alt.Y("count:Q", title="Permutations"), y2=alt.datum(0))
     )
     observed = alt.Chart(inline(pd.DataFrame({"low": [scores.statistic[row]]}))).mark_rule(
-        color=UP, strokeWidth=2
+        color=PALETTE[1], strokeWidth=2
     )
     subtitle = f"Grey: by chance. Line: observed, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
     heading = title(f"{name} in {contrast}", subtitle)

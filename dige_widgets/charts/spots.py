@@ -11,7 +11,7 @@ from ..data.design.contrasts import Slope
 from ..data.experiment import Experiment
 from ..engine.result.names import short_name, spot_labels
 from ..engine.result.proteins import identified_proteins, protein_accessions
-from ..engine.result.readable import cell_text, contrast_title, fold_text
+from ..engine.result.readable import cell_text, contrast_title, fold_text, sample_values
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, plural, require_known
 from ..needs import TIME
@@ -64,7 +64,7 @@ def spot_values(result: Result, spot: object, contrast: str | None = None) -> al
         alt.layer(*_layers(panel, y_title, width)).properties(width=width, height=260),
         alt.layer(links, panel.points(by_gel, "dye"), crosses(by_gel)).properties(width=300, height=260),
         data=inline(rows),
-        title=title(_spot_title(result, spot), _key(panel), remarks),
+        title=title(_spot_title(result, spot), _evidence(result, spot, contrast), _key(panel), remarks),
     )
     return chart.resolve_scale(y="shared", shape="shared" if panel.shape == "dye" else "independent")
 
@@ -146,6 +146,17 @@ def protein_spots(result: Result, accession: str, contrast: str | None = None) -
         .facet(alt.Facet("panel:N", sort=list(parts), header=header), columns=800 // width)
         .properties(title=title(f"The spots of {name}: {contrast_title(result, contrast)}", *lines))
     )
+
+
+def _evidence(result: Result, spot: object, contrast: str | None) -> str:
+    """The adjusted p, and the samples of each group that have the spot."""
+    values, cells = sample_values(result)
+    counts = values.loc[as_text(spot)].notna().groupby(cells, sort=False).sum()
+    text = "n = " + ", ".join(
+        f"{count} ({cell})" if len(counts) < 5 else str(count) for cell, count in counts.items()
+    )
+    p = result.rows(contrast).set_index("spot").at[as_text(spot), "p_adj"] if result.contrasts else np.nan
+    return text if np.isnan(p) else f"{contrast_title(result, contrast)}: adjusted p = {p:.2g}. {text}"
 
 
 def _outcome(row: pd.Series, per_unit: bool) -> str:

@@ -30,7 +30,7 @@ from .wording import in_flags, printable
 
 OUTPUTS = ("results.csv", "pipeline.json", "results.xlsx", "report.html")
 #: The files that only some runs write. One from an earlier run is removed, lest it pass for this run's.
-_OPTIONAL = re.compile(r"results-(proteins\.csv|gel-\d+\.png)")
+_OPTIONAL = re.compile(r"results-(package\.zip|proteins\.csv|gel-\d+\.png)")
 _SETTINGS = ("permutations", "seed", "min_fold", "min_present", "n_jobs")
 
 
@@ -44,6 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a pipeline.json (default: the one recommended for the design)",
     )
     add("--out", type=user_path, required=True, metavar="DIR", help="the folder to write to; made if need be")
+    add(
+        "--package",
+        action="store_true",
+        help="also write results-package.zip, with figures and texts for a manuscript",
+    )
+    add("--title", metavar="TEXT", default="", help="the study's title, for the report")
     add("--quiet", action="store_true", help="show no progress")
 
     add_questions(
@@ -73,7 +79,10 @@ def run(arguments: argparse.Namespace) -> int:
         progress = silent if arguments.quiet else _announcing(bar)
         progress("Reading", 0, 1)
         result = analyze(read_inputs(arguments, progress), pipeline, **choices, progress=progress)
+        result = result.with_description(title=arguments.title)
         files = _files(result, progress)
+        if arguments.package:
+            files["results-package.zip"] = export.package(result, progress=progress)
     _write(out, files)
 
     notes = [note for file in files.values() for note in file.notes]

@@ -26,7 +26,12 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         help="the spot volumes: one file, or one for each gel; or a folder of scans",
     )
     add("--design", type=user_path, metavar="FILE", help="the design, unless the volumes hold it")
-    add("--sets", metavar="FILE", help="protein sets: a file, or the name of a column of the volumes")
+    add(
+        "--sets",
+        action="append",
+        metavar="FILE",
+        help="protein sets or annotations, or the name of a column of the volumes; repeatable",
+    )
     add(
         "--proteins",
         nargs="+",
@@ -64,7 +69,7 @@ def given_files(arguments: argparse.Namespace) -> list[Path]:
     given = [
         *arguments.volumes,
         arguments.design,
-        arguments.sets,
+        *(arguments.sets or ()),
         *(arguments.proteins or ()),
         arguments.image,
     ]
@@ -92,13 +97,13 @@ def read_inputs(arguments: argparse.Namespace, progress: Progress) -> Experiment
         )
         if arguments.proteins:
             exp = exp.with_proteins(read_proteins(_one_or_all(arguments.proteins), sheet=sheets["proteins"]))
-        exp = read_sets(arguments.sets, exp, sheet=sheets["sets"]) if arguments.sets else exp
+        exp = read_sets(_one_or_all(arguments.sets), exp, sheet=sheets["sets"]) if arguments.sets else exp
         exp = exp.with_image(read_image(arguments.image)) if arguments.image else exp
         return calibrate(exp) if arguments.calibrate else exp
     exp = read(
         _one_or_all(arguments.volumes),
         arguments.design,
-        arguments.sets,
+        _one_or_all(arguments.sets),
         proteins=_one_or_all(arguments.proteins),
         sheet={kind: sheet for kind, sheet in sheets.items() if sheet} or None,
         columns=_columns(arguments.column or []),

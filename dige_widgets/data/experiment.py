@@ -22,7 +22,7 @@ from ..notes import Note, as_notes
 from ..stats.quantiles import column_quantiles
 from .design.contrasts import Effect, FTest, Slope, levels_of
 from .design.info import DesignInfo
-from .design.table import PHYSICAL, checked_design, pool_mask
+from .design.table import OF_GELS, checked_design, pool_mask, with_one_pool_label
 from .floor import floor_cautions
 from .spots.calibration import recalibrated
 from .spots.info import SpotInfo, by_spot
@@ -123,7 +123,7 @@ class Experiment:
     ) -> None:
         if scale not in SCALES:
             raise DigeError(f"'{scale}' is not a scale. {choices_hint(scale, SCALES)}", code="choice.unknown")
-        design = checked_design(design)
+        design = with_one_pool_label(checked_design(design), pool)
         spots, columns = _checked_axes(values, design)
         given = values.to_numpy(dtype=float, na_value=np.nan)[:, columns]
         matrix = given * _TO_LOG2.get(scale, 1.0)
@@ -542,7 +542,7 @@ class Experiment:
         Experiment
             A new experiment.
         """
-        design = checked_design(design)
+        design = with_one_pool_label(checked_design(design), pool)
         _, columns = _checked_axes(self.values, design)
         if pool == "Pool" and not (design["group"] == pool).any():
             pool = self.pool_label
@@ -676,7 +676,9 @@ class Experiment:
             A new experiment.
         """
         design = self._design.iloc[order].set_axis(self.channels)
-        return self._replace(_design=design.assign(**{name: self._design[name] for name in PHYSICAL}))
+        return self._replace(
+            _design=design.assign(**{name: self._design[name] for name in OF_GELS if name in design})
+        )
 
     def _take(self, columns: np.ndarray) -> Experiment:
         arrays = {name: getattr(self, name) for name in (*BY_CELL, *BY_CHANNEL)}
@@ -744,7 +746,13 @@ def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray,
             f"There is no {what} '{name}'. {choices_hint(name, dict.fromkeys(labels))}",
             code="left_out.unknown",
         )
-    return pd.Index(labels).isin(names), [Note(f"Left out: {what} {listing(names, 100)}.", code="left_out")]
+    return pd.Index(labels).isin(names), [
+        Note(
+            f"The {what}{'s' * (len(names) > 1)} {listing(names, 100)} {'were' if len(names) > 1 else 'was'} left out.",
+            code="left_out",
+            names=names,
+        )
+    ]
 
 
 def _still_volumes(new: np.ndarray, volumes: np.ndarray) -> bool:

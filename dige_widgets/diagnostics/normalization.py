@@ -1,7 +1,7 @@
 """The numbers behind the normalization charts, each before and after, as long tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from scipy.special import ndtri
 
 from .._utils.text import as_text
 from .._utils.threads import limited_threads
-from ..data.experiment import Experiment
+from ..data.experiment import Experiment, same_measurements
+from ..engine.labels import pipeline_labels
 from ..engine.result.result import Result
 from ..errors import DigeError, require_known
 from ..stats import column_quantiles, lowess, mean_of_seen
@@ -18,19 +19,36 @@ from .bias import Pair, Pairs
 
 STAGES = ("Before", "After")
 _MOST_POINTS = 4000
+#: One result, or several of one study by name, to be drawn side by side.
+Shown = Result | Mapping[str, Result]
 
 
-def stages(result: Result) -> dict[str, Experiment]:
-    """The log2 values before and after the normalizer and the model."""
-    if not isinstance(result, Result):
+def leading(result: Shown) -> Result:
+    """The result, or the first of several."""
+    several = list(result.values()) if isinstance(result, Mapping) else [result]
+    if not several or not all(isinstance(one, Result) for one in several):
         raise DigeError(
-            f"This chart takes a result, not {type(result).__name__}. Make one with dige.analyze(...).",
+            f"This chart takes a result, or results by name, not {type(result).__name__}. "
+            "Make one with dige.analyze(...).",
             code="argument.type",
         )
-    return dict(zip(STAGES, (result.experiment.log2(), result.normalized)))
+    if not all(same_measurements(one.experiment, several[0].experiment) for one in several):
+        raise DigeError(
+            "These results are of different data. Make them with dige.compare(...).", code="argument.value"
+        )
+    return several[0]
 
 
-def chosen_gel(result: Result, gel: object) -> str:
+def stages(result: Shown) -> dict[str, Experiment]:
+    """The log2 values before the normalizer and the model, and after those of each result."""
+    before = {"Before": leading(result).experiment.log2()}
+    if isinstance(result, Result):
+        return before | {"After": result.normalized}
+    labels = pipeline_labels({name: one.pipeline for name, one in result.items()})
+    return before | {labels[name]: one.normalized for name, one in result.items()}
+
+
+def chosen_gel(result: Shown, gel: object) -> str:
     """The name of the gel that was asked for, by default the first."""
     gels = stages(result)["Before"].gels
     name = next(iter(gels)) if gel is None else as_text(gel)
@@ -38,7 +56,7 @@ def chosen_gel(result: Result, gel: object) -> str:
     return name
 
 
-def require_intensities(result: Result) -> None:
+def require_intensities(result: Shown) -> None:
     """Refuse data that was read as ratios."""
     if stages(result)["Before"].pool == "subtracted":
         raise DigeError(
@@ -47,9 +65,9 @@ def require_intensities(result: Result) -> None:
         )
 
 
-def _pairs(result: Result, gels: list[str]) -> Iterator[tuple[str, str, Pair]]:
+def _pairs(result: Shown, gels: list[str]) -> Iterator[tuple[str, str, Pair]]:
     for stage, exp in stages(result).items():
-        pairs = Pairs(result.experiment, exp)
+        pairs = Pairs(leading(result).experiment, exp)
         yield from ((stage, gel, pair) for gel in gels for pair in pairs.on(gel))
 
 
@@ -62,19 +80,19 @@ def _joined(frames: list[pd.DataFrame], where: str) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def ratios(result: Result, gel: str) -> pd.DataFrame:
+def ratios(result: Shown, gel: str) -> pd.DataFrame:
     """A row per stage, pair and spot of one gel: `values`, `reference`, their difference `m`, and `a`."""
     frames = [
         pd.DataFrame({"values": pair.values, "reference": pair.reference, "m": pair.m, "a": pair.intensity})
         .assign(stage=stage, row=pair.label, name=pair.name, reference_name=pair.reference_name)
-        .assign(spot=result.experiment.spots)
+        .assign(spot=leading(result).experiment.spots)
         .dropna(subset="m")
         for stage, _, pair in _pairs(result, [gel])
     ]
     return _joined(frames, f"on gel '{gel}'")
 
 
-def deviations(result: Result, gel: str) -> pd.DataFrame:
+def deviations(result: Shown, gel: str) -> pd.DataFrame:
     """A row per stage, dye and spot: `m`, the distance from the mean of the gel's dyes, and that mean before, `a`."""
     before = stages(result)["Before"]
     live = [column for column in before.gels[gel] if np.isfinite(before.matrix[:, column]).any()]
@@ -117,16 +135,20 @@ def tenths(points: pd.DataFrame) -> np.ndarray:
     return (points["m"] > high).to_numpy(int) - (points["m"] < low).to_numpy(int)
 
 
-def boxes(result: Result, of: str) -> pd.DataFrame:
+def boxes(result: Shown, of: str) -> pd.DataFrame:
     """Quartiles, and whiskers to the last value within 1.5 box lengths: of each channel, or each pair's ratio."""
     if of == "ratio":
         pairs = list(_pairs(result, list(stages(result)["Before"].gels)))
         rows = [(stage, f"{gel}: {pair.label}", "") for stage, gel, pair in pairs]
         columns = [pair.m for _, _, pair in pairs]
     else:
-        both = stages(result).items()
+        both = [(stage, exp if of == "intensity" else exp.samples()) for stage, exp in stages(result).items()]
         rows = [(stage, *labels) for stage, exp in both for labels in zip(exp.channels, exp.labels("group"))]
-        columns = [column for _, exp in both for column in exp.matrix.T]
+        columns = [
+            column
+            for _, exp in both
+            for column in (exp.matrix if of == "intensity" else _residuals(exp, "spot")).T
+        ]
     table = _joined([pd.DataFrame(rows, columns=["stage", "name", "group"])], "on any gel")
     matrix = np.column_stack(columns)
     q1, median, q3 = column_quantiles(matrix, [0.25, 0.5, 0.75])
@@ -135,26 +157,28 @@ def boxes(result: Result, of: str) -> pd.DataFrame:
     return table.assign(low=low, q1=q1, median=median, q3=q3, high=high, n=np.isfinite(matrix).sum(axis=0))
 
 
-def spreads(result: Result, gel: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def spreads(result: Shown, gel: str | None, raw: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each pair's standard deviation `m` against its rank of brightness `a` in percent, and the running level.
 
     The level is the median in each twentieth, scaled to estimate the noise's standard deviation. Only the points
     are thinned.
     """
     frames = []
-    for stage, _, pair in _pairs(result, list(result.experiment.gels) if gel is None else [gel]):
+    for stage, _, pair in _pairs(result, list(leading(result).experiment.gels) if gel is None else [gel]):
         rank = 100 * pd.Series(pair.brightness).rank(pct=True)
-        frames.append(pd.DataFrame({"stage": stage, "a": rank, "m": np.abs(pair.m) / np.sqrt(2)}).dropna())
+        apart = 2**pair.values - 2**pair.reference if raw else pair.m
+        if stage == "Before" or not raw:
+            frames.append(pd.DataFrame({"stage": stage, "a": rank, "m": np.abs(apart) / np.sqrt(2)}).dropna())
     points = _joined(frames, "on any gel" if gel is None else f"on gel '{gel}'").sort_values(["stage", "a"])
     level = points.groupby(["stage", np.ceil(points["a"] / 5).rename("part")]).median().reset_index()
     # The median of absolute normal numbers is this share of their standard deviation.
     level["m"] /= ndtri(0.75)
-    stride = math.ceil(len(points) / (len(STAGES) * _MOST_POINTS))
+    stride = math.ceil(len(points) / (2 * _MOST_POINTS))
     return points.iloc[::stride], level.drop(columns="part")
 
 
 @limited_threads()
-def residuals(result: Result, of: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def residuals(result: Shown, of: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By stage: a histogram with the normal curve of the same variance, and quantiles against the normal ones."""
     found = {stage: _residuals(exp, of) for stage, exp in stages(result).items()}
     found = {stage: values[np.isfinite(values)] for stage, values in found.items()}

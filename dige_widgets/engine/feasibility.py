@@ -8,6 +8,7 @@ import numpy as np
 from .._utils.cache import memoize
 from ..data.design.contrasts import Question, as_pair, contrast_name
 from ..data.experiment import Experiment, derive
+from ..data.model.matrix import confounded_by_pools
 from ..data.model.questions import checked_question, default_questions, level_pairs
 from ..errors import DigeError
 from ..hookspecs import STAGES
@@ -136,9 +137,20 @@ def offers(exp: Experiment, pipeline: Pipeline) -> dict[str, dict[str, Note | No
 def contrasts_of(exp: Experiment, pipeline: Pipeline) -> tuple[Question, ...]:
     """The pipeline's contrasts in the design's own spelling; by default what the design asks and the test takes."""
     if pipeline.contrasts is None:
-        return default_questions(exp) if _takes_any(pipeline) else level_pairs(exp)
-    checked = [checked_question(exp, question) for question in pipeline.contrasts]
-    return tuple(dict.fromkeys(as_pair(question) or question for question in checked))
+        questions = default_questions(exp) if _takes_any(pipeline) else level_pairs(exp)
+    else:
+        checked = [checked_question(exp, question) for question in pipeline.contrasts]
+        questions = tuple(dict.fromkeys(as_pair(question) or question for question in checked))
+    confounded = confounded_by_pools(exp, questions) if pipeline.test else ()
+    # Of the default questions, the others are still answered. The design check names the ones that are not.
+    if confounded and (pipeline.contrasts or confounded == questions):
+        raise DigeError(
+            f"'{contrast_name(confounded[0])}' cannot be tested, because the samples that it compares have different "
+            "internal standards. A difference between the pools would look like a change. Run samples of both groups "
+            "with one pool. If the pools are aliquots of one mixture, give them one name in the design.",
+            code="contrast.pools_confounded",
+        )
+    return tuple(question for question in questions if question not in confounded)
 
 
 def _takes_any(pipeline: Pipeline) -> bool:

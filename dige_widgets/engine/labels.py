@@ -7,6 +7,14 @@ from ..plugin.registry import registry
 from .pipeline import Pipeline, Step
 
 _ARROW = " → "
+STAGE_TITLES = {
+    "normalizer": "Normalization",
+    "model": "Normalization model",
+    "imputer": "Imputation",
+    "test": "Test",
+    "adjuster": "Multiple testing",
+    "set_test": "Set test",
+}
 
 
 def step_label(stage: str, step: Step) -> str:

@@ -4,8 +4,23 @@ from .code import python
 from .figures import figure
 from .files import Exported
 from .gel_figure import gel_figure
+from .manuscript import package
+from .methods_section import methods_text
 from .picking import pick_list
-from .reporting import report
-from .spreadsheets import csv, excel
+from .reporting import quality_report, report
+from .spreadsheets import csv, excel, supplementary_table
 
-__all__ = ["Exported", "csv", "excel", "figure", "gel_figure", "pick_list", "python", "report"]
+__all__ = [
+    "Exported",
+    "csv",
+    "excel",
+    "figure",
+    "gel_figure",
+    "methods_text",
+    "package",
+    "pick_list",
+    "python",
+    "quality_report",
+    "report",
+    "supplementary_table",
+]

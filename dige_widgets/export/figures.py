@@ -1,5 +1,8 @@
 """Charts as SVG, PNG and PDF, drawn with no browser and no network."""
 
+import io
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from ..errors import DigeError, choices_hint
@@ -7,14 +10,28 @@ from ..plugin.params import Param
 from .files import Exported, FilePath, checked_path, deliver
 from .renderer import render
 
-FORMATS = ("svg", "png", "pdf")
+FORMATS = ("svg", "png", "pdf", "tiff")
+#: The usual widths of a journal's figures, in millimetres.
+WIDTHS = {"one column": 85.0, "two columns": 175.0}
 _SCALE = Param(name="scale", kind="float", low=0.25, high=10)
+WIDTH = Param(name="width", kind="float", low=30, high=500)
+FONT = Param(name="font_size", kind="float", low=4, high=24, default=8.0)
+DPI = Param(name="dpi", kind="int", low=300, high=1200, default=600)
 
 
 def figure(
-    chart: Any, path: FilePath | None = None, *, format: str | None = None, scale: float = 3
+    chart: Any,
+    path: FilePath | None = None,
+    *,
+    format: str | None = None,
+    scale: float = 3,
+    width: float | str | None = None,
+    font_size: float = 8,
+    dpi: int = 600,
+    title: str | bool = True,
+    colours: Mapping[str, str] | None = None,
 ) -> Exported:
-    """Draw a chart as a picture on white.
+    """Draw a chart as a picture on white: as it is on the screen, or for a journal at a given width.
 
     Parameters
     ----------
@@ -22,21 +39,33 @@ def figure(
         Such as ``dige.charts.volcano(result)``.
     path : str or path, optional
         Where to write the picture.
-    format : {"svg", "png", "pdf"}, optional
+    format : {"svg", "png", "pdf", "tiff"}, optional
         By default the path's ending, or else SVG.
     scale : float
-        A PNG's pixels for each pixel on the screen; 3 is 288 dots an inch.
+        Without `width`, a PNG's pixels for each pixel on the screen; 3 is 288 dots an inch.
+    width : float, 'one column' or 'two columns', optional
+        In millimetres; the columns are 85 and 175. The chart is laid out anew, and the hints under its title go.
+    font_size : float
+        With `width`, the size of all text in points.
+    dpi : int
+        The resolution of a TIFF, and with `width` of a PNG.
+    title : str or bool
+        Another title, or False for none.
+    colours : dict, optional
+        By group, a colour such as '#117733' or 'black'.
 
     Returns
     -------
     Exported
-        The picture's bytes.
+        The picture's bytes, with a `legend` in prose.
 
     Examples
     --------
-    >>> dige.export.figure(dige.charts.volcano(result), "volcano.svg")
+    >>> dige.export.figure(dige.charts.volcano(result), "volcano.pdf", width="one column", title=False)
     """
     import altair as alt
+
+    from . import sizing
 
     if not isinstance(chart, alt.TopLevelMixin):
         raise DigeError(
@@ -44,27 +73,80 @@ def figure(
             "as in dige.export.figure(dige.charts.volcano(result), 'volcano.svg').",
             code="argument.type",
         )
-    format = chosen_format(path, format)
+    format, notes = chosen_format(path, format), list[str]()
     try:
-        spec = {"background": "white"} | chart.to_dict()
-        offline: dict[str, Any] = {"allowed_base_urls": []}
-        if format == "png":
-            # vl_convert enlarges by ppi / 72, and a screen has 96 pixels an inch.
-            content = render("vegalite_to_png", spec, scale=0.75, ppi=96 * _SCALE.checked(scale), **offline)
-        elif format == "pdf":
-            content = render("vegalite_to_pdf", spec, **offline)
+        whole, dpi = chart.to_dict(), DPI.checked(dpi)
+        spec = sizing.styled(
+            whole,
+            title,
+            {str(name): checked_colour(one) for name, one in (colours or {}).items()},
+            hints=width is None,
+        )
+        if width is None:
+            svg = sizing.svg_of(spec)
+            points = 0.75 * sizing.size_of(svg)[0]  # a screen has 96 pixels an inch
+            dots = dpi if format == "tiff" else 96 * _SCALE.checked(scale)
         else:
-            content = render("vegalite_to_svg", spec, **offline).encode()
+            points, dots = (
+                WIDTH.checked(WIDTHS.get(width, width) if isinstance(width, str) else width)
+                * sizing.POINTS_PER_MM,
+                dpi,
+            )  # type: ignore[assignment]
+            svg, notes = sizing.fitted(spec, points, FONT.checked(font_size))
     except (ValueError, alt.MaxRowsError) as error:
         reason = " ".join(str(error).splitlines()[:2]).rstrip(".")
         raise DigeError(f"The figure cannot be drawn: {reason}.", code="figure.failed") from None
-    return deliver(content, path)
+    if format == "svg":
+        content = (
+            svg if width is None else sizing.resized(svg, points / sizing.POINTS_PER_MM, "mm")
+        ).encode()
+    else:
+        content = converted(sizing.resized(svg, points), format, dots)
+    exported = deliver(content, path, notes)
+    exported.legend = " ".join(f"{line.rstrip('.')}." for line in sizing.heading_of(whole))
+    return exported
+
+
+def converted(svg: str, format: str, dpi: float) -> bytes:
+    """An SVG file whose size is in points, as PDF, PNG or TIFF."""
+    if format == "pdf":
+        return render("svg_to_pdf", svg)
+    content = render("svg_to_png", svg, ppi=dpi)
+    if format == "png":
+        return content
+    import imagecodecs
+    import tifffile
+
+    file = io.BytesIO()
+    tifffile.imwrite(
+        file,
+        imagecodecs.png_decode(content)[..., :3],
+        photometric="rgb",
+        compression="lzw",
+        resolution=(dpi, dpi),
+        metadata=None,
+    )
+    return file.getvalue()
+
+
+def checked_colour(colour: str) -> str:
+    from PIL import ImageColor
+
+    try:
+        return "#{:02x}{:02x}{:02x}".format(*ImageColor.getrgb(colour))
+    except (ValueError, TypeError, AttributeError):
+        raise DigeError(
+            f"'{colour}' is not a colour. Give a name such as 'black', or a code such as '#117733'.",
+            code="argument.value",
+        ) from None
 
 
 def chosen_format(path: FilePath | None, format: str | None) -> str:
     """The format that was asked for, or else the path's ending, or else SVG."""
     ending = "" if path is None else checked_path(path).suffix.lower().removeprefix(".")
-    format = str(format or ending or "svg").lower()
+    ending, format = (
+        re.sub(r"^tif$", "tiff", str(name).lower()) for name in (ending, format or ending or "svg")
+    )
     if format not in FORMATS:
         raise DigeError(
             f"A figure cannot be saved as '{format}'. {choices_hint(format, FORMATS)}", code="choice.unknown"

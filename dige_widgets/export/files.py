@@ -23,10 +23,13 @@ class Exported(bytes):
         What was left out or assumed.
     path : pathlib.Path or None
         Where the file was written, if a path was given.
+    legend : str
+        For a figure, what it shows.
     """
 
     notes: tuple[str, ...] = ()
     path: Path | None = None
+    legend: str = ""
 
     def __repr__(self) -> str:
         written = f", written to {self.path}" if self.path else ""

@@ -14,9 +14,8 @@ from ..gel.frame import Frame, Ruler, frame_of, rulers, short_names, spot_calls
 from ..gel.labelling import Sheet, text_width
 from ..imaging.shading import CONTRAST_RANGE, dark_on_light, jpeg, shaded
 from ..plugin.params import Param
-from .figures import chosen_format
+from .figures import chosen_format, converted
 from .files import Exported, FilePath, deliver, require_result
-from .renderer import render
 from .saved.archive import selected
 
 LABELS = {"both": "Spot and protein", "spot": "Spot", "protein": "Protein", "none": "None"}
@@ -124,9 +123,7 @@ def _converted(svg: str, format: str) -> bytes:
     in_points = re.sub(
         r'(width|height)="(\d+)"', lambda size: f'{size[1]}="{0.75 * int(size[2])}"', svg, count=2
     )
-    if format == "png":
-        return render("svg_to_png", in_points, ppi=_DOTS_PER_INCH)
-    return render("svg_to_pdf", in_points)
+    return converted(in_points, format, _DOTS_PER_INCH)
 
 
 def _missing_parts(result: Result, frame: Frame) -> list[str]:

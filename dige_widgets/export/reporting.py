@@ -9,18 +9,21 @@ import pandas as pd
 
 from .._utils.progress import Progress
 from ..checks.samples import checked
+from ..diagnostics.variation import CVS, gel_quality, gel_rows, quality_headline, variation
 from ..engine.extensions import plugin_charts
 from ..engine.labels import pipeline_label
 from ..engine.result import readable
-from ..engine.result.result import Result
+from ..engine.result.result import DESCRIPTION, Result
 from ..errors import plural
 from ..gel.frame import is_placed
+from ..markers.readable import panel_rows, prediction_rows, replication_rows
 from ..patterns.across_gels import across_gels
 from .files import Exported, FilePath, deliver, require_result
 from .gel_figure import gel_figure
-from .provenance import methods_paragraph, provenance_of
+from .methods_section import methods_paragraph, parameter_rows
+from .provenance import provenance_of
 from .report_page import Block, Figure, aside, folded, listed, page, table, tag
-from .shown import READ_FIRST, parted_notes, stage_tables
+from .shown import READ_FIRST, enrichments, parted_notes, stage_tables
 from .spreadsheets import flat
 
 #: What keeps a report short enough to read and to mail.
@@ -58,15 +61,23 @@ def report(
     """
     require_result(result)
     name = result.experiment.name
-    title = title or (f"2D-DIGE analysis: {name}" if name else "2D-DIGE analysis")
+    title = (
+        title
+        or result.description.get("title")
+        or (f"2D-DIGE analysis: {name}" if name else "2D-DIGE analysis")
+    )
     sections = {
+        "The study": _study(result),
         "Findings": _findings(result),
         "Sample check": _samples(result),
         "Changed spots": _contrasts(result),
         "Proteins": _proteins(result),
         "Protein sets": _sets(result),
         "Presence and absence": _presence(result),
+        "Marker panel": _panel(result),
+        "Replication": _replication(result),
         "Alignment of the scans": _alignment(result),
+        "Quality control": _variation(result),
         "Data and normalization": _quality(result),
         "Methods": _methods(result),
     }
@@ -76,10 +87,50 @@ def report(
     return deliver(html.encode(errors="replace"), path, notes)
 
 
+def quality_report(
+    result: Result, path: FilePath | None = None, *, progress: Progress | bool = False
+) -> Exported:
+    """Write one HTML page on the quality of the gels, for a facility to send to its client.
+
+    Parameters
+    ----------
+    result : Result
+        The analysis. The page shows none of its findings.
+    path : str or path, optional
+        Where to write the page.
+    progress : bool or callable
+        As in `dige.analyze`.
+
+    Returns
+    -------
+    Exported
+        The page's bytes.
+    """
+    require_result(result)
+    sections = {
+        "The study": _study(result),
+        "Variation": _variation(result),
+        "Sample check": _samples(result),
+        "Alignment of the scans": _alignment(result),
+    }
+    filled = {heading: blocks for heading, section in sections.items() if (blocks := list(section))}
+    name = result.description.get("title") or result.experiment.name
+    html, notes = page(
+        "Quality control" + f": {name}" * bool(name), dt.date.today().isoformat(), filled, progress
+    )
+    return deliver(html.encode(errors="replace"), path, notes)
+
+
 def _chart(caption: str, name: str, *arguments: Any) -> Figure:
     from .. import charts  # late, so that the other exports do not wait for Altair
 
     return Figure(caption, partial(getattr(charts, name), *arguments))
+
+
+def _study(result: Result) -> Iterator[Block]:
+    for item, text in result.description.items():
+        if item != "title":
+            yield tag("p", text if item == "description" else f"{DESCRIPTION[item]}: {text}")
 
 
 def _findings(result: Result) -> Iterator[Block]:
@@ -101,6 +152,8 @@ def _samples(result: Result) -> Iterator[Block]:
         yield [
             _chart("The evidence. Nothing was relabelled or left out.", "sample_checks", result.experiment)
         ]
+    elif found.cautions:
+        yield listed("ul", found.cautions)
     elif found.measures:
         yield tag("p", "The check found no swapped, noisy or duplicated sample.")
     if len(result.outliers):
@@ -185,6 +238,10 @@ def _proteins(result: Result) -> Iterator[Block]:
 
 
 def _sets(result: Result) -> Iterator[Block]:
+    for contrast, found in enrichments(result).items():
+        yield tag("h3", f"Enrichment: {contrast}") + listed("ul", found.attrs["notes"])
+        yield [_chart("The sets with the smallest p-values.", "enrichment_plot", found)]
+        yield table(readable.enrichment_rows(found), "The smallest p-value first.", most=_NEAREST_ROWS)
     if len(result.sets):
         if result.sets["p_standardized"].notna().any():
             yield [_chart("The sets' p-values in each contrast.", "depps_qq", result)]
@@ -205,6 +262,52 @@ def _presence(result: Result) -> Iterator[Block]:
         yield table(rows, "Seen in one group and never in another.")
 
 
+def _panel(result: Result) -> Iterator[Block]:
+    if panel := result.panel:
+        yield tag("p", panel.headline()) + listed("ul", panel.notes)
+        caption = "Each sample was scored by models that were built without it."
+        yield [
+            _chart(caption, "roc_plot", panel),
+            _chart("The scores behind the curve.", "panel_scores", panel),
+        ]
+        yield table(
+            panel_rows(result, panel),
+            "The panel, and the other spots that were chosen in some training sets.",
+            most=30,
+        )
+        yield folded(
+            "Each sample's prediction",
+            table(prediction_rows(panel.predictions), caption, len(panel.predictions)),
+        )
+
+
+def _replication(result: Result) -> Iterator[Block]:
+    if found := result.replication:
+        yield tag("p", found.headline()) + listed("ul", found.notes)
+        if found.table["p"].notna().any():
+            yield [_chart("The spots that changed in the first study.", "replication_plot", found)]
+            yield table(
+                replication_rows(result, found),
+                "The first study's strongest evidence first.",
+                len(found.table),
+            )
+
+
+def _variation(result: Result) -> Iterator[Block]:
+    spots, gels = variation(result), gel_rows(gel_quality(result))
+    yield tag("p", quality_headline(spots))
+    if spots[list(CVS)].notna().any(axis=None):
+        yield [
+            _chart(
+                "The coefficient of variation (CV) is the standard deviation over the mean, after normalization.",
+                "variation_plot",
+                result,
+            )
+        ]
+    yield [_chart("A dye ratio of 1 is no bias; normalization removes the rest.", "gel_quality_plot", result)]
+    yield folded("The numbers of each gel", table(gels, "A row for each gel.", len(gels)))
+
+
 def _alignment(result: Result) -> Iterator[Block]:
     if scans := result.experiment.spot_info.scans:
         others = [gel for gel in result.experiment.gels if gel != scans.stack.reference]
@@ -218,6 +321,8 @@ def _quality(result: Result) -> Iterator[Block]:
         _chart("Each channel's values, before and after normalization.", "box_plot", result),
         _chart(" ".join(["Samples that lie close together are alike.", *how]), "pca", on_one_scale),
     ]
+    if "Reference spots" in result.normalized.tables:
+        yield [_chart("The spots on which the channels were normalized.", "reference_plot", result)]
     for stage, tables in stage_tables(result).items():
         yield from (table(flat(rows), f"{stage}: {title}") for title, rows in tables.items())
     design = flat(result.experiment.design)
@@ -227,6 +332,7 @@ def _quality(result: Result) -> Iterator[Block]:
 def _methods(result: Result) -> Iterator[Block]:
     paragraph, references = methods_paragraph(result)
     yield tag("p", paragraph)
+    yield table(parameter_rows(result), "The exact settings of each method.", most=200)
     if references:
         yield tag("h3", "References") + listed("ol", references)
     versions = provenance_of(result).versions.items()

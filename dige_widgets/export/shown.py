@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from .._utils.cache import memoize
+from ..engine.enrichment import enrichment
 from ..engine.result.names import protein_names
 from ..engine.result.result import Result
 from ..notes import as_note, as_notes
@@ -30,3 +32,12 @@ def with_protein_names(table: pd.DataFrame, result: Result, position: int | None
 def stage_tables(result: Result) -> dict[str, dict[str, pd.DataFrame]]:
     """The tables that the normalizer and the model gave with their values, by title."""
     return {"Normalizer": result.normalized.tables, "Model": result.model.tables if result.model else {}}
+
+
+@memoize
+def enrichments(result: Result) -> dict[str, pd.DataFrame]:
+    """By contrast, the enrichment among its changed spots, where the study allows one and any set has a hit."""
+    if result.experiment.proteins.empty or not result.experiment.sets:
+        return {}
+    tables = {contrast: enrichment(result, contrast=contrast) for contrast in result.contrasts}
+    return {contrast: table for contrast, table in tables.items() if table["hits"].any()}

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import Any
 
@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..checks.samples import check_samples
-from ..engine.result.result import Result
+from ..data.experiment import Experiment
+from ..engine.result.result import DESCRIPTION, Result
 from .files import Exported, FilePath, deliver, require_result
-from .provenance import methods_paragraph, provenance_of
-from .shown import READ_FIRST, parted_notes, stage_tables, with_protein_names
+from .methods_section import methods_paragraph, parameter_rows
+from .provenance import provenance_of
+from .shown import READ_FIRST, enrichments, parted_notes, stage_tables, with_protein_names
+from .supplement import changed_spots, interval_key
 
 #: What a spreadsheet would compute: text that starts with an operator, but for a number or a lone sign.
 #: Text that looks defused already gets another apostrophe, because the reader takes one off.
@@ -24,7 +27,7 @@ MAX_ROWS, _MAX_TEXT = 1_048_575, 32_767
 _CAUTIONS = "Cautions"
 _SCIENTIFIC = "[<0.001]0.00E+00;0.0000"
 _NUMBER_FORMATS = dict.fromkeys(
-    ("p", "p_adj", "p_standardized", "forms_p", "forms_p_adj"), _SCIENTIFIC
+    ("p", "p_adj", "p_standardized", "forms_p", "forms_p_adj", "Adjusted p"), _SCIENTIFIC
 ) | dict.fromkeys(("log2_fc", "fold_change", "se", "df", "statistic", "lods", "ci_low", "ci_high"), "0.000")
 
 
@@ -109,12 +112,38 @@ def excel(result: Result, path: FilePath | None = None) -> Exported:
     --------
     >>> dige.export.excel(result, "results.xlsx")
     """
+    require_result(result)
+    return _workbook(_sheets(result), path)
+
+
+def supplementary_table(result: Result, path: FilePath | None = None) -> Exported:
+    """Write the changed spots as a paper's supplementary table: an Excel workbook with headers in words, and a key.
+
+    Parameters
+    ----------
+    result : Result
+        The analysis.
+    path : str or path, optional
+        Where to write the workbook.
+
+    Returns
+    -------
+    Exported
+        The workbook's bytes. It has each spot's proteins, each group's n, mean and SD, and the fold change with its
+        interval, p and adjusted p.
+    """
+    require_result(result)
+    table, key = changed_spots(result)
+    cautions = [(_CAUTIONS, pd.DataFrame({READ_FIRST: parted_notes(result)[0]}))] if result.cautions else []
+    return _workbook([("Changed spots", table), ("Key", key), *cautions], path)
+
+
+def _workbook(sheets: Iterable[tuple[str, pd.DataFrame]], path: FilePath | None) -> Exported:
     import xlsxwriter
 
-    require_result(result)
     buffer, notes = io.BytesIO(), []
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        for title, table in _sheets(result):
+        for title, table in sheets:
             table = flat(table)
             for part, start in enumerate(range(0, max(len(table), 1), MAX_ROWS), 1):
                 name = title if part == 1 else f"{title} {part}"
@@ -142,6 +171,15 @@ def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
         "Outliers": with_protein_names(result.outliers, result),
         "Identifications": exp.proteins,
         "Log2 values": result.values,
+        "Log2 ratios": result.log_ratios,
+        "Raw volumes" if exp.scale == "volume" else "Values as read": exp.values,
+        "Positions": _positions(exp),
+        **dict(zip(("Changed spots", "Key"), changed_spots(result))),
+        "Enrichment": pd.concat(
+            [table.assign(contrast=name) for name, table in enrichments(result).items()] or [pd.DataFrame()],
+            ignore_index=True,
+        ),
+        "Settings": parameter_rows(result),
         "Design": exp.design,
         "Set members": pd.DataFrame(members, columns=["set", "spot"]),
     }
@@ -153,12 +191,31 @@ def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
     return ((title, table) for title, table in sheets.items() if len(table))
 
 
+def _positions(exp: Experiment) -> pd.DataFrame:
+    """Each spot's mean position, and its position on each gel if those differ."""
+    if exp.x is None:
+        return pd.DataFrame()
+    places = {"": exp.coordinates()} | {f"{gel} ": exp.coordinates(gel) for gel in exp.gels}
+    if all(np.array_equal(own, places[""], equal_nan=True) for own in places.values()):
+        places = {"": places[""]}
+    return pd.DataFrame(
+        {f"{gel}{axis}": own[:, i] for gel, own in places.items() for i, axis in enumerate("xy")}, exp.spots
+    )
+
+
 def _about(result: Result) -> list[tuple[str, str]]:
     cautions, notes = parted_notes(result)
     paragraph, references = methods_paragraph(result)
     return [
         *(("Caution", caution) for caution in cautions),
         *(("Result", result.headline(contrast)) for contrast in result.contrasts or [None]),
+        *((DESCRIPTION[item], text) for item, text in result.description.items()),
+        *(("Intervals (ci_low, ci_high)", text) for text in interval_key(result)),
+        *(
+            ("Enrichment", f"{name}: {note}")
+            for name, table in enrichments(result).items()
+            for note in table.attrs["notes"]
+        ),
         *(("Note", note) for note in notes),
         ("Methods", paragraph),
         *((f"Reference {i}", text) for i, text in enumerate(references, 1)),
@@ -169,7 +226,7 @@ def _about(result: Result) -> list[tuple[str, str]]:
 def _write_sheet(book: Any, title: str, table: pd.DataFrame) -> list[str]:
     """Each cell is written by its type, so that Excel guesses nothing. Returns notes."""
     sheet, notes = book.add_worksheet(title), []
-    prose = title in ("Notes", "Sample check", _CAUTIONS)
+    prose = title in ("Notes", "Sample check", "Key", _CAUTIONS)
     for column, (name, cells) in enumerate(table.items()):
         numeric = pd.api.types.is_numeric_dtype(cells)
         longest = 9 if numeric else max((len(str(cell)) for cell in cells.iloc[:500]), default=0)

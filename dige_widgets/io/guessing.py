@@ -10,6 +10,7 @@ from ..notes import Action, Note, as_note
 from .decoding import is_image
 from .kinds import holds_proteins, kind_of_table
 from .sets.layouts import gmt_pairs
+from .sets.terms import read_annotations
 from .sources import Source, load
 from .tables.opening import open_tables
 from .tables.options import Options, options_for
@@ -44,13 +45,20 @@ def _kind_of_file(source: Source) -> str | None:
     if isinstance(file.content, bytes) and is_image(file.content):
         return "image"
     try:
-        if gmt_pairs(file, options_for("sets"), []):
+        if _annotates(file) or gmt_pairs(file, options_for("sets"), []):
             return "sets"
         sheets = Workbook(file.label, file.content).visible if file.is_workbook else [None]
     except DigeError:
         return None
     kinds = {_kind_of_sheet(file, sheet) for sheet in sheets} - {None}
     return kinds.pop() if len(kinds) == 1 else None
+
+
+def _annotates(file: Source) -> bool:
+    """A table with spots in it is volumes or identifications, whatever terms it has beside them."""
+    if read_annotations(file, options_for("sets")) is None:
+        return False
+    return not any(table.has("spot") for table in _tables(file, options_for("sets")))
 
 
 def _kind_of_sheet(file: Source, sheet: str | None) -> str | None:

@@ -13,6 +13,7 @@ from .guessing import naming_identifications, refuse_identifications
 from .proteins.columns import ProteinColumns
 from .proteins.identifications import read_identifications
 from .sets.layouts import gmt_pairs
+from .sets.terms import read_annotations
 from .sources import load
 from .tables.opening import open_tables
 from .tables.options import options_for
@@ -35,7 +36,7 @@ class Preview:
     sheet : str or None
         The sheet that is shown.
     layout : str
-        'long', 'wide', 'SameSpots', 'column per spot', 'row per channel', 'row per gel', 'table', 'GMT' or 'Mascot'.
+        'long', 'wide', 'SameSpots', 'column per spot', 'row per channel', 'row per gel', 'table', 'GMT', 'annotations' or 'Mascot'.
     rows : pandas.DataFrame
         The first rows as text, under the header, indexed by their numbers in the file.
     n_rows : int
@@ -110,6 +111,14 @@ def preview(
         shown = replace(shown, name=first.label.strip("'"))
         if isinstance(first.content, bytes) and first.is_workbook:
             shown = replace(shown, sheets=Workbook(first.label, first.content).sheets)
+        if kind == "sets" and (found := read_annotations(first, options)):
+            entries = found.pairs or list({**found.ontology.aliases, **found.ontology.names}.items())
+            listed = pd.DataFrame(entries[:rows], columns=["set", "member"]).map(
+                as_text if found.pairs else str
+            )
+            return replace(
+                shown, layout="annotations", rows=listed, n_rows=len(entries), roles={n: n for n in listed}
+            )
         if kind == "sets" and (pairs := gmt_pairs(first, options, [])):
             listed = pd.DataFrame(pairs[:rows], columns=["set", "member"])
             return replace(shown, layout="GMT", rows=listed, n_rows=len(pairs), roles={n: n for n in listed})

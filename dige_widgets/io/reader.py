@@ -260,7 +260,8 @@ def read_sets(
     Parameters
     ----------
     source : table, str or dict
-        A table with a row per set and member or a column per set, a GMT file, the name of an annotation column,
+        A table with a row per set and member or a column per set, a GMT file, annotations (UniProt's or eggNOG-mapper's table, GAF, KEGG's
+        link, conv and list files, OBO; several in a list), the name of an annotation column,
         or {set: members}. A member is a spot, an accession or gene of the identifications, or a name in an
         annotation column. A protein brings all its spots, also if the identifications are added later.
     exp : Experiment

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -150,6 +150,17 @@ class Pilot:
         of_difference = 2 / np.maximum(n, 1)
         return Study(
             self.variances * of_difference, df, self.df_prior, self.s2_prior * of_difference, self.count
+        )
+
+    def with_cv(self, cv: float) -> Pilot:
+        """With all variances scaled to this median coefficient of variation."""
+        factor = np.log1p(cv**2) / np.log(2) ** 2 / np.median(self.variances)
+        first = f"The spots are assumed to have a median coefficient of variation of {cv:.0%}, and the pilot's gaps."
+        return replace(
+            self,
+            variances=factor * self.variances,
+            s2_prior=factor * self.s2_prior,
+            notes=[first, *self.notes[1:]],
         )
 
 

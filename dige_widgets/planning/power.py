@@ -92,6 +92,7 @@ def plan(
     paired: bool | None = None,
     gels: Iterable[int] | None = None,
     contrast: str | Question | None = None,
+    cv: float | pd.DataFrame | None = None,
 ) -> Plan:
     """How many gels a study needs: power and interval length against their number.
 
@@ -116,6 +117,9 @@ def plan(
         The numbers of gels to tabulate, beside the number needed.
     contrast : str, tuple, or what `dige.effect` or `dige.slope` gives, optional
         One of the pilot's contrasts; by default the first that has a fold change.
+    cv : float or DataFrame, optional
+        Plan two groups of independent samples with this median coefficient of variation, such as 0.25, or with
+        that of a table from `dige.variation`. The pilot then only says how much the spots differ from the median.
 
     Returns
     -------
@@ -137,6 +141,10 @@ def plan(
         power = Param(name="power", kind="float", low=0, high=1, strict=True).checked(power)
         changed = Param(name="changed", kind="float", low=0, high=1, strict=True).checked(changed)
         paired = Param(name="paired", kind="bool", optional=True).checked(paired)
+        cv = (
+            cv["within_group_cv"].median() if isinstance(cv, pd.DataFrame) and "within_group_cv" in cv else cv
+        )
+        cv = Param(name="cv", kind="float", low=0, high=3, strict=True, optional=True).checked(cv)
         count = Param(name="each of gels", kind="int", low=2, high=2 * _MOST_SAMPLES)
         asked = []
         if gels is not None:
@@ -161,7 +169,7 @@ def plan(
     if smallest:
         filters.append(f"A call also needs an estimated fold change of {2**smallest:g}, as in the pilot.")
     with limited_threads():
-        spots = _spots(pilot, paired, contrast)
+        spots = _spots(pilot, paired, contrast) if cv is None else Pilot.of(pilot, bool(paired)).with_cv(cv)
     level_of, adjusting = _adjuster(pilot)
 
     @cache

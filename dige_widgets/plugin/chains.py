@@ -10,7 +10,7 @@ from typing import Any
 
 from .._utils.text import lower_first
 from ..data.experiment import Experiment
-from .method_record import Method, Parameters
+from .method_record import Method, Parameters, phrase_of
 
 JOINT = " + "
 
@@ -60,6 +60,7 @@ def chain_of(links: tuple[Method, ...]) -> Chain:
         ),
         needs=lambda parameters: links[0].needs_for(_parted(links, parameters)[0][1]),
         pool=pool,
+        phrase=lambda parameters: ", and then ".join(phrase_of(*link) for link in _parted(links, parameters)),
         batch=None,
         tally=None,
     )

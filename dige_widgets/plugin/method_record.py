@@ -41,7 +41,7 @@ class Method:
         A line for each source.
     params : tuple of Param
         The function's arguments that have a default.
-    needs, pool, batch, tally, contrasts, allows_for, alternative
+    needs, pool, batch, tally, contrasts, allows_for, alternative, phrase
         As given to `dige.method`.
     kind, plugin : str
         Its stage and its plugin, filled in by the registry.
@@ -64,6 +64,7 @@ class Method:
     contrasts: Literal["pairs", "any"] = "pairs"
     allows_for: tuple[str, ...] | Callable[[Experiment, Parameters], Iterable[str]] | None = None
     alternative: bool | Callable[[Experiment], bool] = True
+    phrase: str | Callable[[Parameters], str] = ""
 
     def __post_init__(self) -> None:
         if self.contrasts not in ("pairs", "any"):
@@ -204,6 +205,7 @@ def method(
     contrasts: Literal["pairs", "any"] = "pairs",
     allows_for: Iterable[str] | Callable[[Experiment, Parameters], Iterable[str]] | None = None,
     alternative: bool | Callable[[Experiment], bool] = True,
+    phrase: str | Callable[[Parameters], str] = "",
 ) -> Any:
     """Turn a function into a `Method`; a decorator, with or without arguments.
 
@@ -241,6 +243,9 @@ def method(
         has declared this.
     alternative : bool, or a function of exp
         Whether `dige.compare` and `dige.trial` try the method when the user names none.
+    phrase : str, or a function of the parameters
+        What ends its sentence in the methods paragraph, as in "Spots were tested [with Welch's t-test]". By default
+        the label stands there.
 
     Returns
     -------
@@ -273,6 +278,7 @@ def method(
             contrasts=contrasts,
             allows_for=allows_for if allows_for is None or callable(allows_for) else tuple(allows_for),
             alternative=alternative,
+            phrase=phrase,
         )
 
     return build if function is None else build(function)
@@ -327,3 +333,9 @@ def checked_record(stage: str, record: Any, plugin: str) -> Method:
             code="plugin.invalid",
         )
     return replace(record, kind=stage, plugin=plugin)
+
+
+def phrase_of(method: Method, parameters: Parameters) -> str:
+    """How the methods paragraph names a method with these parameters."""
+    phrase = method.phrase(parameters) if callable(method.phrase) else method.phrase
+    return phrase or f"with the method “{method.label}”"

@@ -8,11 +8,13 @@ from .._utils.progress import Progress
 from ..data.experiment import Experiment
 from ..engine.alternatives import alternatives
 from ..engine.feasibility import refusals, require
+from ..engine.labels import pipeline_label
 from ..engine.pipeline import Pipeline
 from ..engine.recommendation import recommend
 from ..engine.result.result import Result
 from ..engine.runner import Runner
 from ..errors import Cancelled, DigeError
+from ..notes import Note
 
 #: Pipelines, or dicts of steps as `analyze` takes them; in a list, or in a dict by name.
 Pipelines = Iterable[Pipeline | Mapping[str, Any]] | Mapping[str, Pipeline | Mapping[str, Any]]
@@ -95,4 +97,8 @@ def run_all(
         except Cancelled:
             raise
         except DigeError as error:
-            notes.append(f"Left out: {name}. {error}")
+            notes.append(
+                Note(
+                    f"A pipeline was left out ({pipeline_label(pipeline)}). {error}", code="pipeline.left_out"
+                )
+            )

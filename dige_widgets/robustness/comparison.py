@@ -183,6 +183,32 @@ class Comparison:
             *map(self.headline, self.contrasts), tables={".summary": self.summary}, notes=self.notes
         )
 
+    def rows(self, spots: Sequence[str], contrast: str | None = None) -> pd.DataFrame:
+        """Some spots under every pipeline.
+
+        Parameters
+        ----------
+        spots : sequence of str
+            Their ids.
+        contrast : str, optional
+            The contrast's name; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each spot and `pipeline`, with the columns of `Result.table`.
+        """
+        contrast, spots = self._contrast(contrast), list(dict.fromkeys(map(str, spots)))
+        parts = []
+        for name, result in self.results.items():
+            for spot in spots:
+                require_known("spot", spot, result.experiment.spots)
+            if contrast in result.contrasts:
+                parts.append(
+                    result.rows(contrast).set_index("spot").loc[spots].reset_index().assign(pipeline=name)
+                )
+        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
 
 def compare(
     exp: Experiment,

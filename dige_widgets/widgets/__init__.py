@@ -14,6 +14,7 @@ with collector_paused():
     from .views.explorer import Explorer
     from .views.export import ExportView
     from .views.gel.view import GelView
+    from .views.markers import MarkersView
     from .views.methods.imputation import ImputationView
     from .views.methods.normalization import NormalizationView
     from .views.methods.pipeline import PipelineView
@@ -33,6 +34,7 @@ __all__ = [
     "ExportView",
     "GelView",
     "ImputationView",
+    "MarkersView",
     "NormalizationView",
     "PatternsView",
     "PipelineView",

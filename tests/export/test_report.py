@@ -12,7 +12,7 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets.engine.result.readable import protein_headline
-from dige_widgets.export.provenance import methods_paragraph
+from dige_widgets.export.methods_section import methods_paragraph
 from dige_widgets.plugin.registry import registry
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import dige_widgets as dige
-from dige_widgets.export.provenance import methods_paragraph
+from dige_widgets.export.methods_section import methods_paragraph
 from dige_widgets.export.saved import contents
 from dige_widgets.notes import as_note
 

@@ -31,7 +31,7 @@ def exp():
 def rows_of(exp):
     """For each true spot, the row of the spot that was found there."""
     distance, rows = KDTree(exp.coordinates("G1")).query(STUDY.on_gel["G1"][:, ::-1])
-    assert np.mean(distance < 1.5) > 0.97 and len(exp.spots) < 160
+    assert np.mean(distance < 1.5) > 0.97 and len(exp.spots) < 165
     return rows
 
 

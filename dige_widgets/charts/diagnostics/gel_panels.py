@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets.diagnostics import normalization as tables
-from dige_widgets.engine.result.result import Result
+from dige_widgets.diagnostics.normalization import Shown
 from dige_widgets.errors import DigeError
 
 from ..parts.base import DOWN, GREY, UP, colour_scale
-from ..parts.before_after import layer, panels, title, zero_line
+from ..parts.before_after import CURVE, POINTS, layer, panels, title, zero_line
 
 _SPOT = alt.Tooltip("spot:N", title="Spot")
 _TENTHS = {"Highest tenth": UP, "Middle": GREY, "Lowest tenth": DOWN}
@@ -30,20 +30,21 @@ def _against_intensity(points: pd.DataFrame, several: str, y_title: str) -> alt.
     y = alt.Y("m:Q", axis={"title": y_title.format(name)})
     tooltip = [_SPOT, alt.Tooltip("m:Q", title="log2 ratio", format=".2f")]
     layers = [
-        layer("points").mark_circle(size=12, opacity=0.4, color=DOWN).encode(x, y, tooltip=tooltip),
+        layer("points").mark_circle(size=12, opacity=0.4, color=POINTS).encode(x, y, tooltip=tooltip),
         zero_line(),
-        layer("curves").mark_line(color=UP, strokeWidth=2.5).encode(x, y),
+        layer("curves").mark_line(color=CURVE, strokeWidth=2.5).encode(x, y),
     ]
     shown = points[["stage", "row", "spot", "a", "m"]].dropna()
     return panels(layers, height=height, rows=rows, points=shown, curves=tables.curves(points))
 
 
-def ma_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
+def ma_plot(result: Shown, gel: str | None = None) -> alt.FacetChart:
     """Each spot's log ratio against its intensity, with a smoother that should lie flat on zero.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
     gel : str, optional
         By default the first.
 
@@ -58,12 +59,13 @@ def ma_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
     return chart.properties(title=title(result, f"MA plot of gel {gel}", hint))
 
 
-def three_dye_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
+def three_dye_plot(result: Shown, gel: str | None = None) -> alt.FacetChart:
     """Each dye's distance from the mean of the gel's dyes, against that mean.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
     gel : str, optional
         By default the first.
 
@@ -78,12 +80,13 @@ def three_dye_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
     return chart.properties(title=title(result, f"Each dye against the mean on gel {gel}", hint))
 
 
-def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) -> alt.FacetChart:
+def bias_map(result: Shown, gel: str | None = None, *, by_dye: bool = False) -> alt.FacetChart:
     """The gel with its highest and lowest tenth of ratios in colour.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
     gel : str, optional
         By default the first.
     by_dye : bool
@@ -95,7 +98,9 @@ def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) ->
     """
     gel = tables.chosen_gel(result, gel)
     points = (tables.deviations if by_dye else tables.ratios)(result, gel)
-    place = result.experiment.coordinates(gel)[result.experiment.spots.get_indexer(points["spot"])]
+    place = tables.leading(result).experiment.coordinates(gel)[
+        tables.leading(result).experiment.spots.get_indexer(points["spot"])
+    ]
     tenth = np.array(list(_TENTHS))[1 - tables.tenths(points)]
     points = points[["stage", "row", "spot", "m"]].assign(x=place[:, 0], y=place[:, 1], tenth=tenth).dropna()
     if points.empty:
@@ -136,14 +141,17 @@ def bias_map(result: Result, gel: str | None = None, *, by_dye: bool = False) ->
     return chart.properties(title=title(result, f"Highest and lowest ratios on gel {gel}", hint))
 
 
-def dye_scatter(result: Result, gel: str | None = None) -> alt.FacetChart:
+def dye_scatter(result: Shown, gel: str | None = None, *, raw: bool = False) -> alt.FacetChart:
     """Cy5 against Cy3, or a lone sample against its pool or the other gels.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
     gel : str, optional
         By default the first.
+    raw : bool
+        Draw the volumes as they were read, without the logarithm.
 
     Returns
     -------
@@ -151,6 +159,10 @@ def dye_scatter(result: Result, gel: str | None = None) -> alt.FacetChart:
     """
     gel = tables.chosen_gel(result, gel)
     points = tables.ratios(result, gel)
+    if raw:
+        tables.require_intensities(result)
+        points = points[points["stage"] == "Before"]
+        points = points.assign(values=2 ** points["values"], reference=2 ** points["reference"])
     if not points["reference"].any():
         raise DigeError(
             f"Gel '{gel}' has one series of ratios and nothing to draw it against. Read the volumes.",
@@ -159,14 +171,21 @@ def dye_scatter(result: Result, gel: str | None = None) -> alt.FacetChart:
     rows, height, _ = _layout(points, "")
     names = [", then ".join(points[side].unique()) for side in ("name", "reference_name")]
     y_name, x_name = ("the row's first dye", "the row's second dye") if rows else names
-    x = alt.X("reference:Q", axis={"title": f"log2 of {x_name}"}, scale=alt.Scale(zero=False))
-    y = alt.Y("values:Q", axis={"title": f"log2 of {y_name}"}, scale=alt.Scale(zero=False))
+    unit = "Volume of {}" if raw else "log2 of {}"
+    if (
+        not raw
+        and any(exp.pool == "subtracted" for exp in tables.stages(result).values())
+        and x_name != "pool"
+    ):
+        unit += " (after: of its ratio to the pool)"
+    x = alt.X("reference:Q", axis={"title": unit.format(x_name)}, scale=alt.Scale(zero=False))
+    y = alt.Y("values:Q", axis={"title": unit.format(y_name)}, scale=alt.Scale(zero=False))
     both_axes = points.melt(["stage", "row"], ["values", "reference"], value_name="end")
     ends = both_axes.groupby(["stage", "row"])["end"]
     diagonal = pd.concat([ends.min(), ends.max()]).reset_index(name="values")
     layers = [
-        layer("points").mark_circle(size=12, opacity=0.4, color=DOWN).encode(x, y, tooltip=[_SPOT]),
-        layer("diagonal").mark_line(color=UP).encode(x, y),
+        layer("points").mark_circle(size=12, opacity=0.4, color=POINTS).encode(x, y, tooltip=[_SPOT]),
+        layer("diagonal").mark_line(color=CURVE).encode(x, y),
     ]
     shown = points[["stage", "row", "spot", "values", "reference"]]
     chart = panels(

@@ -10,24 +10,27 @@ from dige_widgets.diagnostics.bias import bias_scores, chance_scores
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
 
-from ..parts.base import DOWN, GREY, UP, colour_scale, group_colours, inline
-from ..parts.before_after import choice, layer, panels, title, zero_line
+from ..parts.base import GREY, colour_scale, group_colours, inline
+from ..parts.before_after import CURVE, POINTS, choice, layer, panels, title, zero_line
 
 
-def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity") -> alt.FacetChart:
+def box_plot(
+    result: tables.Shown, *, of: Literal["intensity", "ratio", "residual"] = "intensity"
+) -> alt.FacetChart:
     """A box for each channel's values (after a model, its residuals), or for each gel's log ratios M.
 
     Parameters
     ----------
-    result : Result
-    of : {'intensity', 'ratio'}
-        Whether the boxes are of the channels or of the gels' ratios.
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
+    of : {'intensity', 'ratio', 'residual'}
+        Whether the boxes are of the channels, of the gels' ratios, or of what each spot's groups and gels leave.
 
     Returns
     -------
     altair.FacetChart
     """
-    ratio = choice("of", of, ("intensity", "ratio")) == "ratio"
+    ratio = choice("of", of, ("intensity", "ratio", "residual")) == "ratio"
     boxes = tables.boxes(result, of)
     names = list(boxes["name"].unique())
     width = min(700, max(400, 26 * len(names)))
@@ -39,8 +42,10 @@ def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity")
     quartiles = {"median": "Median", "q1": "Lower quartile", "q3": "Upper quartile"}
     tooltip = [alt.Tooltip("name:N", title="Name"), alt.Tooltip("n:Q", title="Spots")]
     tooltip += [alt.Tooltip(f"{field}:Q", title=text, format=".2f") for field, text in quartiles.items()]
-    by_group = alt.Color("group:N", title="Group", scale=colour_scale(group_colours(result.experiment)))
-    base = alt.Chart().encode(x, color=alt.value(DOWN) if ratio else by_group, tooltip=tooltip)
+    by_group = alt.Color(
+        "group:N", title="Group", scale=colour_scale(group_colours(tables.leading(result).experiment))
+    )
+    base = alt.Chart().encode(x, color=alt.value(POINTS) if ratio else by_group, tooltip=tooltip)
 
     def y(field: str) -> alt.Y:
         return alt.Y(
@@ -54,10 +59,14 @@ def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity")
         *[zero_line()] * ratio,
     ]
     header = alt.Header(labelFontSize=13, labelFontWeight="bold")
-    chart = alt.layer(*layers, data=inline(boxes)).properties(width=width, height=200)
-    rows = chart.facet(row=alt.Row("stage:N", title=None, sort=list(tables.STAGES), header=header))
-    heading = "Ratios on each gel" if ratio else "Values in each channel"
-    if result.model and not ratio:
+    chart = alt.layer(*layers, data=inline(boxes)).properties(
+        width=width, height=200 if isinstance(result, Result) else 130
+    )
+    rows = chart.facet(row=alt.Row("stage:N", title=None, sort=list(tables.stages(result)), header=header))
+    heading = {"ratio": "Ratios on each gel", "residual": "Residuals of the spots in each channel"}.get(
+        of, "Values in each channel"
+    )
+    if tables.leading(result).model and of == "intensity":
         heading += ", and the model's residuals"
     hint = f"Boxes should be alike{' and centred on zero' * ratio}. Spots beyond the whiskers are not drawn."
     return rows.resolve_scale(y="shared" if ratio else "independent").properties(
@@ -65,14 +74,17 @@ def box_plot(result: Result, *, of: Literal["intensity", "ratio"] = "intensity")
     )
 
 
-def spread_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
+def spread_plot(result: tables.Shown, gel: str | None = None, *, raw: bool = False) -> alt.FacetChart:
     """The standard deviation of each spot's two values against the rank of their mean.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
     gel : str, optional
         By default all gels.
+    raw : bool
+        Draw the volumes as they were read, without the logarithm.
 
     Returns
     -------
@@ -80,25 +92,28 @@ def spread_plot(result: Result, gel: str | None = None) -> alt.FacetChart:
     """
     tables.require_intensities(result)
     gel = None if gel is None else tables.chosen_gel(result, gel)
-    points, level = tables.spreads(result, gel)
+    points, level = tables.spreads(result, gel, raw)
     top = max(points["m"].quantile(0.99), level["m"].max() * 1.1, 0.01)
     x = alt.X("a:Q", title="Rank of the mean (%), faint to bright", scale=alt.Scale(domain=[0, 100]))
-    y = alt.Y("m:Q", title="Standard deviation (log2)", scale=alt.Scale(domain=[0, top]))
+    y = alt.Y(
+        "m:Q", title=f"Standard deviation ({'volume' if raw else 'log2'})", scale=alt.Scale(domain=[0, top])
+    )
     layers = [
-        layer("points").mark_circle(size=10, opacity=0.3, color=DOWN, clip=True).encode(x, y),
-        layer("level").mark_line(color=UP, strokeWidth=2.5).encode(x, y),
+        layer("points").mark_circle(size=10, opacity=0.3, color=POINTS, clip=True).encode(x, y),
+        layer("level").mark_line(color=CURVE, strokeWidth=2.5).encode(x, y),
     ]
     heading = f"Noise against brightness on {'all gels' if gel is None else f'gel {gel}'}"
     hint = "The line is the noise level: flat if faint spots are as precise as bright ones. The top 1% is cut off."
     return panels(layers, points=points, level=level).properties(title=title(result, heading, hint))
 
 
-def residual_plot(result: Result, *, of: Literal["model", "spot"] | None = None) -> alt.VConcatChart:
+def residual_plot(result: tables.Shown, *, of: Literal["model", "spot"] | None = None) -> alt.VConcatChart:
     """A histogram and a Q-Q plot of residuals, against the normal distribution.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or dict of Result
+        Several, such as the `results` of `dige.compare`, are drawn side by side.
     of : {'model', 'spot'}, optional
         'model' for all sample values around their one mean, which after a model are its residuals; 'spot' for
         what each spot's own group and gel effects leave. By default 'model' if there is one.
@@ -108,25 +123,25 @@ def residual_plot(result: Result, *, of: Literal["model", "spot"] | None = None)
     altair.VConcatChart
     """
     tables.stages(result)
-    kind = choice("of", of or ("model" if result.model else "spot"), ("model", "spot"))
+    kind = choice("of", of or ("model" if tables.leading(result).model else "spot"), ("model", "spot"))
     histogram, quantiles = tables.residuals(result, kind)
     name = "Residual (log2)"
     bars = [
         alt.Chart()
-        .mark_bar(color=DOWN, opacity=0.7)
+        .mark_bar(color=POINTS, opacity=0.7)
         .encode(
             alt.X("low:Q", bin="binned", title=name, axis=alt.Axis(tickCount=7, format="~r")),
             alt.X2("high:Q"),
             alt.Y("count:Q", title="Values"),
         ),
         alt.Chart()
-        .mark_line(color=UP)
+        .mark_line(color=CURVE)
         .encode(alt.X("middle:Q", title=name), alt.Y("normal:Q", title="Values")),
     ]
     z = alt.X("z:Q", title="Quantile of the normal distribution")
     line = [
-        alt.Chart().mark_circle(size=16, color=DOWN).encode(z, alt.Y("value:Q", title=name)),
-        alt.Chart().mark_line(color=UP).encode(z, alt.Y("line:Q", title=name)),
+        alt.Chart().mark_circle(size=16, color=POINTS).encode(z, alt.Y("value:Q", title=name)),
+        alt.Chart().mark_line(color=CURVE).encode(z, alt.Y("line:Q", title=name)),
     ]
     what = (
         "All sample values around their mean" if kind == "model" else "What each spot's groups and gels leave"
@@ -151,7 +166,7 @@ def bias_plot(result: Result) -> alt.FacetChart:
     -------
     altair.FacetChart
     """
-    tables.stages(result)
+    result = tables.leading(result)
     kinds = {"dye": "Dye bias", "intensity": "Intensity bias", "spatial": "Spatial bias"}
     scores = pd.concat(
         dict(zip(tables.STAGES, (bias_scores(result.experiment), bias_scores(result)))), names=["stage"]
@@ -167,7 +182,7 @@ def bias_plot(result: Result) -> alt.FacetChart:
     long = long.assign(chance=long["bias"].map(chance_scores(result).rename(kinds)))
     x = alt.X("score:Q", title="Typical distortion of a ratio (%)")
     y = alt.Y("gel:N", title="Gel", scale=alt.Scale(domain=gels), axis=alt.Axis(labelOverlap=True))
-    colour = alt.Color("stage:N", title=None, scale=colour_scale(dict(zip(tables.STAGES, (UP, DOWN)))))
+    colour = alt.Color("stage:N", title=None, scale=colour_scale(dict(zip(tables.STAGES, (CURVE, POINTS)))))
     shape = alt.Shape(
         "stage:N", title=None, scale=alt.Scale(domain=list(tables.STAGES), range=["diamond", "circle"])
     )

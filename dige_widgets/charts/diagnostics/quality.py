@@ -12,6 +12,7 @@ from dige_widgets.errors import DigeError, plural
 
 from ..parts.base import GREY, colour_scale, group_colours, inline
 from ..parts.design_panel import design_columns, sample_descriptions
+from ..parts.point_labels import point_labels
 from ..parts.spot_rows import title
 
 _CHANNEL = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("channel", "group", "gel", "dye")]
@@ -108,13 +109,15 @@ def gaps(exp: Experiment) -> alt.HConcatChart:
     return alt.hconcat(channels, abundance, title=title("Gaps, by channel and by abundance", summary))
 
 
-def pca(exp: Experiment) -> alt.Chart:
+def pca(exp: Experiment, *, names: bool = False) -> alt.Chart | alt.LayerChart:
     """The samples on their first two principal components. An odd or mislabelled one lies apart.
 
     Parameters
     ----------
     exp : Experiment
         As it was read, or a result's `normalized`.
+    names : bool
+        Whether to write each sample's name beside its point.
 
     Returns
     -------
@@ -135,8 +138,17 @@ def pca(exp: Experiment) -> alt.Chart:
         legend = {"title": "Dye", "orient": "bottom", "symbolFillColor": GREY}
         chart = chart.encode(shape=alt.Shape("dye:N", legend=legend))
     what = "log2 values" if exp.pool == "absent" else "Ratios to the pool"
-    return chart.properties(
-        title=title("Principal components", f"{what}, each channel centred on its median")
+    heading = title("Principal components", f"{what}, each channel centred on its median")
+    if not names:
+        return chart.properties(title=heading)
+    sample = exp.design_info.column("sample")
+    texts = exp.design[sample].reindex(rows["channel"]).astype(str).to_numpy() if sample else rows["channel"]
+    points = pd.DataFrame({"x": rows["pc1"], "y": rows["pc2"], "name": texts})
+    places = points[["x", "y"]].to_numpy() * [1, -1]
+    # The axes reach a little beyond the points.
+    shares = 0.05 + 0.9 * (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-12)
+    return alt.LayerChart(
+        layer=[chart, *point_labels(points, shares, shares, [520], 300, None)], title=heading
     )
 
 

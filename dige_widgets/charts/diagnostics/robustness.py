@@ -322,9 +322,9 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
     """
     table = trial.table.assign(
         pipeline=trial.table["pipeline"].map(pipeline_labels(trial.pipelines)),
-        verdict=np.where(trial.table["holds"], "keeps its error rate", "too many false calls"),
+        verdict=np.where(trial.table["holds"], "controls the error rate", "too many false positives"),
     )
-    verdicts = colour_scale({"keeps its error rate": PALETTE[0], "too many false calls": UP})
+    verdicts = colour_scale({"controls the error rate": PALETTE[0], "too many false positives": PALETTE[1]})
     colour = alt.Color("verdict:N", title=None, scale=verdicts, legend=alt.Legend(orient="bottom"))
     panels: list[Any] = []
     for measure, label, format in (

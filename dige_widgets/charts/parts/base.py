@@ -11,10 +11,11 @@ from dige_widgets.data.experiment import Experiment
 
 from .tables import set_aside
 
-#: Okabe and Ito's colours, which stay apart with colour blindness and on light and dark grounds.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#B8A800", "#8C6BB1")
+#: For groups and other labels, after Paul Tol's muted scheme: apart with colour blindness, on light and dark grounds.
+PALETTE = ("#44AA99", "#AA4499", "#C4AE3F", "#7B6FD0", "#228844", "#CC6677", "#99993A", "#A05070")
 GREY = "#8A8F98"
-UP, DOWN, CHANGED = "#D55E00", "#2B8CCB", "#CC79A7"
+#: Vermilion and blue mean a direction and nothing else.
+UP, DOWN, CHANGED = "#D55E00", "#2B8CCB", "#A6611A"
 
 
 def inline(frame: pd.DataFrame) -> alt.InlineData:

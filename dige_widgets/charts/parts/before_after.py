@@ -5,22 +5,27 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from dige_widgets.diagnostics.normalization import STAGES
+from dige_widgets.diagnostics.normalization import Shown
 from dige_widgets.engine.pipeline import Pipeline
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, choices_hint
 
 from ...engine.labels import pipeline_label
-from .base import GREY, inline
+from .base import GREY, PALETTE, inline
 
 WIDTH = 370
+POINTS, CURVE = PALETTE[0], PALETTE[1]
 
 
-def title(result: Result, text: str, *lines: str) -> alt.Title:
-    """A title over a line that names the normalizer and the model."""
-    steps = pipeline_label(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
-    after = f"Normalization: {steps}." if steps else "No normalizer or model was chosen, so nothing changed."
-    return alt.Title(text, subtitle=[after, *lines], anchor="start", limit=800)
+def title(result: Shown, text: str, *lines: str) -> alt.Title:
+    """A title over a line that names the normalizer and the model, unless the panels do."""
+    if isinstance(result, Result):
+        steps = pipeline_label(Pipeline(normalizer=result.pipeline.normalizer, model=result.pipeline.model))
+        lines = (
+            f"Normalization: {steps}." if steps else "No normalization was chosen, so nothing changed.",
+            *lines,
+        )
+    return alt.Title(text, subtitle=list(lines), anchor="start", limit=800)
 
 
 def choice(name: str, given: str, known: tuple[str, ...]) -> str:
@@ -46,8 +51,15 @@ def panels(
 ) -> alt.FacetChart:
     """Before beside after; with `rows`, one such line of panels for each label in the column `row`."""
     data = pd.concat([frame.assign(kind=kind) for kind, frame in frames.items()], ignore_index=True)
-    header = alt.Header(labelFontSize=13, labelFontWeight="bold", labelPadding=4)
-    facets: dict[str, Any] = {"column": alt.Column("stage:N", title=None, sort=list(STAGES), header=header)}
+    header = alt.Header(labelFontSize=13, labelFontWeight="bold", labelPadding=4, labelLimit=WIDTH)
+    order = sorted(data["stage"].unique(), key=lambda stage: stage != "Before")
+    stage: dict[str, Any] = {"shorthand": "stage:N", "title": None, "sort": order, "header": header}
+    row: dict[str, Any] = {"shorthand": "row:N", "title": None, "header": header}
+    chart = alt.layer(*layers, data=inline(data))
+    if len(order) <= 2:
+        chart = chart.properties(width=WIDTH, height=height)
+        return chart.facet(column=alt.Column(**stage), row=alt.Row(**row) if rows else alt.Undefined)
+    chart = chart.properties(width=240, height=min(height, 180))
     if rows:
-        facets["row"] = alt.Row("row:N", title=None, header=header)
-    return alt.layer(*layers, data=inline(data)).properties(width=WIDTH, height=height).facet(**facets)
+        return chart.facet(row=alt.Row(**stage), column=alt.Column(**row))
+    return chart.facet(alt.Facet(**stage), columns=3)

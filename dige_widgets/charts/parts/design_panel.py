@@ -112,6 +112,8 @@ class DesignPanel:
         rows["sample_mean"] = rows.groupby(["cell", "sample"])["value"].transform("mean")
         rows["first_run"] = ~rows.duplicated(["cell", "sample"])
         rows["mean"] = rows["sample_mean"].where(rows["first_run"]).groupby(rows["cell"]).transform("mean")
+        spread = rows["sample_mean"].where(rows["first_run"]).groupby(rows["cell"]).transform("std")
+        rows["low"], rows["high"] = rows["mean"] - spread, rows["mean"] + spread
         rows["first_in_cell"] = ~rows.duplicated("cell")
         return rows
 
@@ -119,9 +121,9 @@ class DesignPanel:
         """What the marks mean, for a subtitle."""
         parts = []
         if self.across == "group":
-            parts.append("Bars are the groups' means")
+            parts.append("Bars are the groups' means and standard deviations")
         elif not self.numeric:
-            parts.append("Thick lines join the means")
+            parts.append("Thick lines join the means, and bars are standard deviations")
         if self.joined:
             parts.append("Thin lines join a subject's samples")
         if self.replicated:
@@ -208,6 +210,8 @@ class DesignPanel:
         if self.numeric:
             return layers
         means = at("mean", "lane").transform_filter("datum.first_in_cell").encode(color=self.colour())
+        errors = at("low", "lane").transform_filter("datum.first_in_cell && isValid(datum.low)")
+        layers.append(errors.mark_rule(size=1.2).encode(y2="high:Q", color=self.colour()))
         if self.across != "group":
             return [*layers, means.mark_line(size=2.5).encode(detail="line:N", **self.dashes())]
         bar = min(0.7 * width / len(self.exp.groups), 64)

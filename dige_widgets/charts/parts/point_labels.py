@@ -6,13 +6,47 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from .base import layer
+from .base import GREY, layer
 
-#: In pixels. A letter's width is on the generous side, since the fonts differ between viewers.
-_LETTER, _LINE, _GAP, _RADIUS = 6.4, 10, 6, 2
-_LONGEST = 22
-#: Where a name may stand, in order of preference: its side of the point, and its shift down.
-_PLACES = [(side, shift) for shift in (0, -7, 7) for side in (1, -1)]
+#: In units of the font's size. A letter's width is on the generous side, since the fonts differ between viewers.
+_LETTER, _GAP, _RADIUS = 0.64, 0.6, 0.2
+_LONGEST, _FONT = 22, 10
+#: Where a name may stand, in order of preference: its side of the point, and its shift down in lines.
+_PLACES = [(side, shift) for shift in (0, -0.7, 0.7, -1.6, 1.6, -2.6, 2.6, -3.6, 3.6) for side in (1, -1)]
+#: The style of these layers, by which an export finds them and places the names anew at its own size.
+STYLE = "point_labels"
+
+
+def placed_labels(
+    rows: pd.DataFrame, others: np.ndarray, sizes: np.ndarray, font: float, reach: float
+) -> pd.DataFrame:
+    """With each `text`'s `side` and `shift` in pixels, which are 0 if it has no room within `reach` lines.
+
+    `rows` have the points' places `across` and `down`, and `others` those of all that a name should not hide, as
+    shares of the plot. A name must be clear at each of the plot's `sizes`.
+    """
+    taken, places = np.zeros((0, 2, *sizes.shape)), np.zeros((len(rows), 2))
+    for row, (text, *share) in enumerate(rows[["text", "across", "down"]].itertuples(index=False)):
+        near = others[np.abs(others[:, 1] - share[1]) * sizes[0, 1] < (reach + 1) * font][:, None, :] * sizes
+        for side, shift in (place for place in _PLACES if abs(place[1]) <= reach):
+            left, right = sorted([side * _GAP, side * (_GAP + _LETTER * len(text))])
+            low, high = (
+                share * sizes + font * np.array(corner)
+                for corner in ([left, shift - 0.5], [right, shift + 0.5])
+            )
+            outside = (low < [0, -font]).any() or (high > sizes).any()
+            on_name = ((low < taken[:, 1]) & (high > taken[:, 0])).all(axis=-1).any()
+            if not (
+                outside
+                or on_name
+                or ((near > low - _RADIUS * font) & (near < high + _RADIUS * font)).all(axis=-1).any()
+            ):
+                taken, places[row] = (
+                    np.concatenate([taken, [[low, high]]]),
+                    (side * _GAP * font, shift * font),
+                )
+                break
+    return rows.assign(side=places[:, 0], shift=places[:, 1])
 
 
 def point_labels(
@@ -21,9 +55,9 @@ def point_labels(
     others: np.ndarray,
     widths: list[int],
     height: int,
-    most: int = 12,
+    most: int | None = 12,
 ) -> list[alt.Chart]:
-    """A layer with the names of as many points as have room; none if there is no name.
+    """Layers with the names of as many points as have room; none if there is no name.
 
     Parameters
     ----------
@@ -33,38 +67,40 @@ def point_labels(
         Rows of (across, down) as shares of the plot: of these points, and of all that a name should not hide.
     widths, height : int
         The plot's sizes in pixels. The browser fits its width to the room.
-    most : int
-        The most names to place.
+    most : int or None
+        The most names to place. With None all are wanted, and those in a crowd get a line to their point.
     """
-    sizes = np.array([[width, height] for width in widths])
-    # Every array of pixels has an axis for the sizes, since a name must be clear at each of them.
-    taken, placed = np.zeros((0, 2, *sizes.shape)), []
-    for point, share in zip(points.itertuples(), shares):
-        text = point.name if len(point.name) <= _LONGEST else point.name[: _LONGEST - 1] + "…"
-        near = others[np.abs(others[:, 1] - share[1]) * height < 2 * _LINE][:, None, :] * sizes
-        for side, shift in _PLACES:
-            left, right = sorted([side * _GAP, side * (_GAP + _LETTER * len(text))])
-            low = share * sizes + [left, shift - _LINE / 2]
-            high = share * sizes + [right, shift + _LINE / 2]
-            outside = (low < [0, -_LINE]).any() or (high > sizes).any()
-            on_name = ((low < taken[:, 1]) & (high > taken[:, 0])).all(axis=-1).any()
-            if outside or on_name:
-                continue
-            if not ((near > low - _RADIUS) & (near < high + _RADIUS)).all(axis=-1).any():
-                taken = np.concatenate([taken, [[low, high]]])
-                placed.append((point.x, point.y, text, side, shift))
-                break
-        if len(placed) == most:
-            break
-    if not placed:
+    texts = [name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…" for name in points["name"]]
+    rows = points[["x", "y"]].assign(text=texts, across=shares[:, 0], down=shares[:, 1])
+    rows = placed_labels(
+        rows, others, np.array([[width, height] for width in widths]), _FONT, 4 if most is None else 1
+    )
+    rows = rows if most is None else rows[rows["side"] != 0].head(most)
+    if rows.empty:
         return []
-    mark: Any = {
+    text: Any = {
         "type": "text",
-        "fontSize": 10,
+        "fontSize": _FONT,
         "baseline": "middle",
         "align": {"expr": "datum.side > 0 ? 'left' : 'right'"},
-        "dx": {"expr": f"datum.side * {_GAP}"},
-        "dy": {"expr": "datum.shift"},
     }
-    rows = pd.DataFrame(placed, columns=["x", "y", "text", "side", "shift"])
-    return [layer(mark, rows, x=alt.X("x:Q"), y=alt.Y("y:Q"), text=alt.Text("text:N"))]
+    text |= {"dx": {"expr": "datum.side"}, "dy": {"expr": "datum.shift"}}
+    leader = {
+        "type": "rule",
+        "color": GREY,
+        "strokeWidth": 0.6,
+        "x2Offset": {"expr": "datum.side"},
+        "y2Offset": {"expr": "datum.shift"},
+    }
+    at: dict[str, Any] = {"x": alt.X("x:Q"), "y": alt.Y("y:Q")}
+    return [
+        layer(
+            leader | {"style": ["rule", STYLE]},
+            rows,
+            "abs(datum.shift) > 1.5 * abs(datum.side)",
+            **at,
+            x2=alt.X2("x"),
+            y2=alt.Y2("y"),
+        ),
+        layer(text | {"style": ["text", STYLE]}, rows, "datum.side != 0", **at, text=alt.Text("text:N")),
+    ]

@@ -21,6 +21,8 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import DigeError, listing
 from dige_widgets.notes import Note
 
+from ...data.design.table import STANDARD
+
 
 def linked(exp: Experiment, column: str, factor: str = "group") -> list[list[str]]:
     """A factor's levels, in clusters that share labels of `column` directly or through other levels."""
@@ -63,7 +65,9 @@ def _single_levels(exp: Experiment, column: str, levels: Sequence[str]) -> Itera
 def replicates(exp: Experiment) -> Iterator[Note]:
     info = exp.design_info
     others = [
-        column for column, role in info.roles.items() if role == "other" and len(exp.levels(column)) > 1
+        column
+        for column, role in info.roles.items()
+        if role == "other" and len(exp.levels(column)) > 1 and column != STANDARD
     ]
     if len(exp.groups) == 1 == len(info.factors) and not others:
         yield Note(
@@ -101,8 +105,15 @@ def dyes(exp: Experiment) -> Iterator[Note]:
 
 
 def batches(exp: Experiment) -> Iterator[Note]:
+    for phrase in _confounded(exp, STANDARD) if exp.design_info.pools.any() else ():
+        yield Note(
+            f"The internal standard {phrase}. These cannot be compared, because a difference between the pools would "
+            "look like a change. Run samples of each with one pool.",
+            level="problem",
+            code="design.pools_confounded",
+        )
     column = exp.design_info.column("batch")
-    if column is None or column not in exp.design_info.structure:
+    if column is None or column == STANDARD or column not in exp.design_info.structure:
         return
     for phrase in _confounded(exp, column):
         yield Note(

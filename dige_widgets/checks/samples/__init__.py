@@ -13,6 +13,7 @@ from dige_widgets.notes import Note
 from . import channels, labels
 from .faults import Checked, apply_fix
 from .likeness import Likeness
+from .pools import with_pools_alike
 from .profiles import Profiles
 
 #: More faults of one kind than this share a caution.
@@ -64,7 +65,7 @@ def check_samples(exp: Experiment) -> pd.DataFrame:
 
 def sample_cautions(exp: Experiment) -> list[str]:
     """A caution for each fault, or one for all faults of a kind that has many."""
-    cautions: list[str] = []
+    cautions: list[str] = list(checked(exp).cautions)
     for problem, brief in _IN_BRIEF.items():
         faults = [fault for fault in checked(exp).faults if fault.values["problem"] == problem]
         if len(faults) <= _MOST_CAUTIONS:
@@ -98,7 +99,8 @@ def _run(exp: Experiment) -> Checked:
     profiles = Profiles.of(exp)
     if profiles is None:
         return found
-    profiles = profiles.without(constant.channels)
+    profiles, cautions = with_pools_alike(profiles.without(constant.channels))
+    found += Checked(cautions=tuple(cautions))
     # One fault must not be reported as several: a copy looks like its original's group, and a bad pool makes
     # its gel's samples look noisy. So each check leaves out what the ones before it found.
     for check in (channels.duplicates, channels.pools):

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.special import logit
 
-from dige_widgets.data.design.table import PHYSICAL
+from dige_widgets.data.design.table import OF_GELS
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import listing
 from dige_widgets.notes import Note
@@ -195,7 +195,7 @@ def _pool_swapped(exp: Experiment, pool: int, sample: int, evidence: Evidence) -
         f"The pool '{names[0]}' looks like a sample, and '{names[1]}' like the pool: they are probably swapped. "
         "Swap their labels if the lab book agrees, or leave the gel out."
     )
-    columns = [column for column in exp.design if column not in PHYSICAL]
+    columns = [column for column in exp.design if column not in OF_GELS]
     fixes = (swap_labels(*names, columns), without_gel(exp.labels("gel")[pool]))
     return fault_note("pool", names, message, evidence, fixes)
 

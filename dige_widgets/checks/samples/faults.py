@@ -74,13 +74,18 @@ class Checked:
         What they found.
     measures : tuple of Evidence
         What they measured, whether or not it showed a fault.
+    cautions : tuple of Note
+        What they found that is no channel's fault.
     """
 
     faults: tuple[Note, ...] = ()
     measures: tuple[Evidence, ...] = ()
+    cautions: tuple[Note, ...] = ()
 
     def __add__(self, other: "Checked") -> "Checked":
-        return Checked(self.faults + other.faults, self.measures + other.measures)
+        return Checked(
+            self.faults + other.faults, self.measures + other.measures, self.cautions + other.cautions
+        )
 
     @property
     def channels(self) -> list[str]:

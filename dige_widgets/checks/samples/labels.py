@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from dige_widgets.data.design.table import PHYSICAL
+from dige_widgets.data.design.table import OF_GELS
 from dige_widgets.notes import Note
 
 from ...notes import Action
@@ -126,7 +126,7 @@ class _Judge:
             f"like {labels[0]}. Swap their labels {_LAB_BOOK}"
         )
         columns = [
-            column for column in self.exp.design if column not in PHYSICAL and not self._stays(column, i, j)
+            column for column in self.exp.design if column not in OF_GELS and not self._stays(column, i, j)
         ]
         fixes = (swap_labels(first, second, columns), without_channels(first, second))
         return fault_note("swapped", (first, second), message, evidence, fixes)

@@ -11,13 +11,14 @@ from dige_widgets.errors import DigeError, choices_hint, listing
 
 from .labels import is_blank, number_in, ordered, quantities
 from .roles import is_counter, is_trait, role_of
+from .table import STANDARD
 
 _NAMED_ROLES = ("subject", "sample", "batch", "time")
 #: Beyond this, a model of all combinations has more cells than a gel study can fill.
 _MOST_FACTORS = 3
 _MEANINGS = {
     "gel": "The gel that the channel is on.",
-    "dye": "The channel's dye. Each spot's liking for a dye is allowed for.",
+    "dye": "The channel's dye. Protein-specific dye bias is allowed for.",
     "group": "The conditions to compare.",
     "subject": "Samples from one person or animal. Their likeness is allowed for.",
     "sample": "Channels from one biological sample are technical replicates. The sample counts once.",
@@ -90,7 +91,8 @@ class DesignInfo:
         """As `Experiment.levels`."""
         if column not in self._ordered:
             own = dict.fromkeys(filter(None, self.labels(column)[~self._is_pool]))
-            self._ordered[column] = ordered([*filter(own.__contains__, self._order.get(column, ())), *own])
+            given = tuple(filter(own.__contains__, self._order.get(column, ())))
+            self._ordered[column] = given if len(given) == len(own) else ordered([*given, *own])
         return self._ordered[column]
 
     def is_blank(self, column: str) -> np.ndarray:
@@ -104,6 +106,9 @@ class DesignInfo:
         for column in sorted(self.table, key=lambda name: name.casefold() not in _NAMED_ROLES):
             if (role := role_of(column)) and self.levels(column):
                 named.setdefault(role, column)
+        # Where no column tells batches apart, the pools do.
+        if self.pools.any() and ("batch" not in named or len(self.levels(named["batch"])) < 2):
+            named["batch"] = STANDARD
         return named
 
     @cached_property
@@ -170,6 +175,8 @@ class DesignInfo:
         str
             A sentence or two for a bench scientist.
         """
+        if column == STANDARD:
+            return "The pool that each gel carries. Differences between the pools are allowed for."
         if self.roles[column] != "other":
             return _MEANINGS[self.roles[column]]
         if self.is_number(column):
@@ -234,7 +241,14 @@ class DesignInfo:
         column = self.column("batch")
         if column is None:
             return np.zeros(len(self.table), int)
-        return joint_codes(np.where(self.is_blank(column) | self._is_pool, "", self.labels(column)))
+        labels = np.where(self.is_blank(column) | self._is_pool, "", self.labels(column))
+        return joint_codes(labels, self.pools * ~self._is_pool)
+
+    @cached_property
+    def pools(self) -> np.ndarray:
+        """An integer for the internal standard of each channel's gel; all 0 unless the design names several."""
+        several = STANDARD in self.table and len(self.levels(STANDARD)) > 1
+        return self.codes([STANDARD] if several else [])
 
     @cached_property
     def factors(self) -> tuple[str, ...]:
@@ -245,7 +259,7 @@ class DesignInfo:
         if time and self._is_course and self._count(self.codes(["group", time])) < self._count(self.samples):
             factors.append(time)
         for column in self.table.columns.difference(["gel", "dye", "group"], sort=False):
-            named = role_of(column) is not None or is_counter(column)
+            named = role_of(column) is not None or is_counter(column) or column == STANDARD
             if not named and len(factors) < _MOST_FACTORS and self._is_crossed(column, factors):
                 factors.append(column)
         return tuple(factors)

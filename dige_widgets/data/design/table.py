@@ -1,5 +1,7 @@
 """The design table in its one checked form: a row per channel, with gel, dye and group as text."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,11 @@ from dige_widgets.errors import DigeError, listing
 
 #: Columns that belong to the image. All others describe the sample.
 PHYSICAL = ("gel", "dye")
-_TEXT = (*PHYSICAL, "group", "subject")
+#: The column that names each gel's pool, in a study that has several.
+STANDARD = "internal standard"
+#: What stays with a channel when the samples' labels move.
+OF_GELS = (*PHYSICAL, STANDARD)
+_TEXT = (*OF_GELS, "group", "subject")
 
 
 def checked_design(design: pd.DataFrame) -> pd.DataFrame:
@@ -66,3 +72,30 @@ def pool_mask(design: pd.DataFrame, label: str | None) -> np.ndarray:
             f"Every channel is '{label}'. Give the samples their groups in the design.", code="design.pool"
         )
     return mask
+
+
+def with_pool_names(design: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+    """With the column `STANDARD`, if the pool channels' `names` tell several pools apart.
+
+    Pools that are numbered gel by gel are aliquots of one, and a pool without a name counts as one more.
+    """
+    by_gel = (
+        names.map(as_text).replace("", "unnamed").groupby(design.loc[names.index, "gel"], sort=False).first()
+    )
+    keys = by_gel.str.casefold().str.replace(r"[\W_]", "", regex=True)
+    if keys.nunique() in (1, len(keys)):
+        return design
+    spelled = by_gel.groupby(keys).transform("first")
+    return design.assign(**{STANDARD: design["gel"].map(spelled).fillna("")})
+
+
+def with_one_pool_label(design: pd.DataFrame, label: str | None) -> pd.DataFrame:
+    """The groups 'Pool 1' and 'Pool 2' as the group 'Pool', with their names in `STANDARD`."""
+    named = design["group"].str.fullmatch(rf"{re.escape(label or '')}([ _-]?\d+|[ _-]\w)?") & bool(label)
+    gels = design["gel"][named]
+    # Groups of pooled samples may have such names too, and do not lie once on every gel.
+    if set(design["group"][named]) <= {label} or not len(gels) == gels.nunique() == design[
+        "gel"
+    ].nunique() < len(design):
+        return design
+    return with_pool_names(design, design["group"][named]).assign(group=design["group"].mask(named, label))

@@ -9,6 +9,7 @@ from scipy.linalg import orth
 from ..._utils.cache import memoize
 from ...notes import MODEL, Note, joined
 from ..design.contrasts import Question, as_questions, contrast_name
+from ..design.table import STANDARD
 from ..experiment import Experiment
 from .questions import checked_question, default_questions
 from .terms import Terms
@@ -61,7 +62,10 @@ class ModelMatrix:
         self.nuisance = np.zeros((len(self.terms), 0))
         #: For each column of `nuisance`, its effect and its level.
         self._nuisance_names: list[tuple[str, str]] = []
-        if (batch := self._uses("batch")) and batch not in self._terms.parts:
+        if info.pools.any():  # no option rules them out, and no random effect can stand for them
+            columns = np.eye(info.pools.max() + 1)[info.pools][:, 1:]
+            self._add(STANDARD, ratios.labels(STANDARD)[columns.argmax(axis=0)].tolist(), columns)
+        if (batch := self._uses("batch")) and batch not in (STANDARD, *self._terms.parts):
             self._add_batches(batch)
         if dye and "dye" not in self._terms.parts:
             self._add_dyes()
@@ -182,8 +186,8 @@ class ModelMatrix:
         else:
             self.blocks[name] = pd.Series(codes, self._data.channels, name=name)
             self.notes.append(
-                f"What is compared lies in different batches ('{name}'), so the test holds it against the "
-                "differences between like batches."
+                f"The groups lie in different batches ('{name}'), so group differences are tested against the "
+                "variation between batches."
             )
 
     def _add_dyes(self) -> None:
@@ -264,3 +268,14 @@ def residuals_of(exp: Experiment) -> np.ndarray:
     patterns, of_spot = np.unique(seen, axis=0, return_inverse=True)
     inverses = np.linalg.pinv((patterns[:, None, :] * x.T) @ x, 1e-10, hermitian=True)
     return data.matrix - np.einsum("spq,sq->sp", inverses[of_spot.ravel()], values @ x) @ x.T
+
+
+@memoize
+def confounded_by_pools(exp: Experiment, questions: tuple[Question, ...]) -> tuple[Question, ...]:
+    """The questions that the design could answer if all its gels had one internal standard, and cannot."""
+    if not exp.design_info.pools.any():
+        return ()
+    model = ModelMatrix(exp.samples(), questions)
+    pools = model.nuisance[:, [effect == STANDARD for effect, _ in model._nuisance_names]]
+    answers = zip(questions, model._answerable(pools[:, :0]), model._answerable(pools))
+    return tuple(question for question, without, with_pools in answers if without and not with_pools)

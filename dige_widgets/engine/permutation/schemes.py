@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dige_widgets.checks.design.confounding import linked
 from dige_widgets.data.design.contrasts import FTest, Question, columns_of
-from dige_widgets.data.design.table import PHYSICAL
+from dige_widgets.data.design.table import OF_GELS
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import DigeError, listing
 
@@ -114,7 +114,7 @@ def compared_columns(question: Question) -> tuple[str, ...]:
 
 def _moves(exp: Experiment, scheme: Scheme, column: str) -> bool:
     labels = exp.design_info.codes([column])
-    return column not in PHYSICAL and any((labels[rows] != labels[rows[0]]).any() for rows in scheme.shuffles)
+    return column not in OF_GELS and any((labels[rows] != labels[rows[0]]).any() for rows in scheme.shuffles)
 
 
 def _within_batches(exp: Experiment) -> str:

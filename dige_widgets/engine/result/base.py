@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,9 @@ class ResultBase:
     cutoffs: dict[str, dict[str, float]] = field(default_factory=dict)
     summary: dict[str, float] = field(default_factory=dict)
     set_scores: dict[str, SetScores] = field(default_factory=dict)
+    description: dict[str, str] = field(default_factory=dict)
+    panel: Any = None
+    replication: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", as_notes(self.notes))
@@ -58,6 +62,11 @@ class ResultBase:
     def values(self) -> pd.DataFrame:
         """The log2 values that went into the test: spots x channels."""
         return self.prepared.values
+
+    @property
+    def log_ratios(self) -> pd.DataFrame:
+        """Spots x samples: the normalized log2 values, minus their gel's pool where there is one."""
+        return self.normalized.ratios().values
 
     @cached_property
     def contrasts(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dige_widgets.data.design.contrasts import Effect, Slope
 
+from ..._utils.cache import memoize
 from .names import first_few, protein_names, short_name, spot_names
 from .proteins import protein_accessions
 from .result import Result, f_test_title
@@ -294,3 +295,36 @@ def absent_rows(result: Result, contrast: str | None = None) -> pd.DataFrame:
 def outlier_rows(result: Result) -> pd.DataFrame:
     """`result.outliers` under plain headers."""
     return with_names(result, result.outliers.rename(columns=str.capitalize))
+
+
+def enrichment_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """What `dige.enrichment` gives, under plain headers."""
+    headers = {
+        "set": "Set",
+        "name": "Name",
+        "size": "Proteins in the background",
+        "hits": "Hits",
+        "expected": "Expected",
+        "p": "p",
+        "p_adj": "Adjusted p",
+        "spots": "Spots",
+    }
+    rows = table.assign(spots=table["spots"].map("; ".join)).rename(columns=headers)
+    return rows.drop(columns="Name") if rows["Name"].equals(rows["Set"]) else rows
+
+
+@memoize
+def sample_values(result: Result) -> tuple[pd.DataFrame, np.ndarray]:
+    """Spots x samples of `log_ratios`, with technical replicates averaged; and each sample's combination of the factors.
+
+    The samples come in the order of those combinations.
+    """
+    data = result.normalized.ratios()
+    info = data.design_info
+    factors = [name for name in info.factors if len(data.levels(name)) > 1] or ["group"]
+    order = np.lexsort([pd.Index(data.levels(name)).get_indexer(data.labels(name)) for name in factors[::-1]])
+    cells = pd.Series([", ".join(labels) for labels in zip(*map(data.labels, factors))]).iloc[order]
+    samples = info.samples[order]
+    return data.values.iloc[:, order].T.groupby(samples, sort=False).mean().T, cells.groupby(
+        samples, sort=False
+    ).first().to_numpy()

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,25 @@ from dige_widgets.data.design.contrasts import (
 from dige_widgets.data.experiment import Experiment, same_measurements
 from dige_widgets.errors import DigeError, plural
 
+from ..._utils.text import as_text
+from ...errors import require_known
 from .base import ResultBase
 from .presence import presence_table
 from .proteins import protein_table
 from .tables import absent_table, annotated
+
+#: What a user can say of a study, with its labels. All but the first two are asked for by MIAPE-GI.
+DESCRIPTION = {
+    "title": "Title",
+    "description": "Description",
+    "contact": "Responsible person and affiliation",
+    "date": "Date of the experiment",
+    "samples": "Samples and their preparation",
+    "electrophoresis": "Labelling and electrophoresis protocol",
+    "scanner": "Scanner and its settings",
+    "image_software": "Image analysis software and its settings",
+    "repository": "Where the images and data are deposited",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -57,6 +72,8 @@ class Result(ResultBase):
         The test's numbers of the whole fit, such as `correlation`, `df_prior` and `s2_prior`.
     set_scores : dict
         By contrast, the set test's own answer, in the order of `experiment.sets`.
+    description : dict
+        What the user said of the study. See `with_description`.
 
     Examples
     --------
@@ -124,6 +141,51 @@ class Result(ResultBase):
             return new
         note = "The identifications changed after the sets were tested. Analyse again to test the sets."
         return replace(new, sets=self.sets.iloc[:0], set_scores={}, notes=[*notes, note])
+
+    def with_description(self, **items: str) -> Self:
+        """Add what only the user knows of the study. It goes into the report, the workbook and the saved analysis.
+
+        Parameters
+        ----------
+        **items : str
+            `title` and `description`, and the MIAPE-GI items `contact`, `date`, `samples`, `electrophoresis`,
+            `scanner`, `image_software` and `repository`. An empty text removes an item.
+
+        Returns
+        -------
+        Result
+            The same numbers with this description.
+        """
+        for name in items:
+            require_known("item", name, DESCRIPTION)
+        merged = self.description | {name: as_text(text) for name, text in items.items()}
+        return self._with(description={name: merged[name] for name in DESCRIPTION if merged.get(name)})
+
+    def with_markers(self, panel: Any = None, replication: Any = None) -> Self:
+        """Add a marker panel or a replication, for the report, the methods text and the saved analysis.
+
+        Parameters
+        ----------
+        panel, replication : optional
+            What `dige.marker_panel` and `dige.replication` gave. They become the attributes of these names.
+
+        Returns
+        -------
+        Result
+            The same numbers with these additions.
+        """
+        for given, attribute in ((panel, "auc"), (replication, "alpha")):
+            if given is not None and not (hasattr(given, attribute) and hasattr(given, "_fingerprint")):
+                raise DigeError(
+                    "Give what dige.marker_panel or dige.replication returned, each by its name.",
+                    code="argument.type",
+                )
+        return self._with(panel=panel or self.panel, replication=replication or self.replication)
+
+    def _with(self, **additions: Any) -> Self:
+        new = replace(self, **additions)
+        vars(new).update(vars(self) | vars(new))  # with the tables that were worked out already
+        return new
 
     def headline(self, contrast: str | Question | None = None) -> str:
         """Sum one contrast up.

@@ -10,6 +10,7 @@ from dige_widgets.notes import Note
 from dige_widgets.plugin.method_record import Method, Parameters, ignored_columns
 from dige_widgets.plugin.registry import registry
 
+from ...data.design.table import STANDARD
 from ...notes import Action
 from ...plugin.problems import plugin_errors
 
@@ -81,7 +82,7 @@ def _assumed_units(exp: Experiment) -> Iterator[str]:
 def _unused(exp: Experiment, column: str, role: str) -> str | None:
     """The note for a column that could have been used. One with a single value says nothing about the samples."""
     levels, samples = exp.levels(column), exp.samples().design_info
-    if len(levels) < 2 or role in ("gel", "dye", "group", "subject", "sample"):
+    if len(levels) < 2 or column == STANDARD or role in ("gel", "dye", "group", "subject", "sample"):
         return None
     lead = f"The design's column '{column}' was not used"
     if role == "time" and exp.design_info.is_blank(column).any():

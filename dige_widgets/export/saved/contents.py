@@ -16,6 +16,8 @@ from dige_widgets.engine.result.tables import NO_OUTLIERS, SET_COLUMNS, TABLE_CO
 from dige_widgets.plugin.model_fit import ModelFit
 from dige_widgets.plugin.records import SetScores
 
+from ...engine.result.result import DESCRIPTION
+from ...markers.records import MarkerPanel, Replication, as_json, from_json
 from ..provenance import Description, Provenance, SavedResult, provenance_of
 from .experiments import pack_experiment, unpack_experiment
 from .migration import with_columns
@@ -34,6 +36,9 @@ def pack(result: Result, selection: tuple[str, ...], packer: Packer) -> dict[str
         "pipeline": json.loads(result.pipeline.to_json()),
         "notes": pack_notes(result.notes),
         "selection": selection,
+        "description": result.description,
+        "panel": result.panel and as_json(result.panel),
+        "replication": result.replication and as_json(result.replication),
         "alpha": result.alpha,
         "error_rate": result.error_rate,
         "levels": packer.mapping(result.levels),
@@ -62,6 +67,9 @@ def unpack(stored: dict[str, Any], unpacker: Unpacker) -> SavedResult:
         pipeline=Pipeline.from_json(json.dumps(dict(stored["pipeline"]))),
         notes=list(unpack_notes(stored["notes"])),
         selection=texts(stored["selection"]),
+        description={name: str(text) for name, text in stored["description"].items() if name in DESCRIPTION},
+        panel=stored["panel"] and from_json(MarkerPanel, stored["panel"]),
+        replication=stored["replication"] and from_json(Replication, stored["replication"]),
         alpha=float(stored["alpha"]),
         error_rate=str(stored["error_rate"]),
         levels=unpacker.mapping(stored["levels"]),

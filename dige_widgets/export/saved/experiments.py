@@ -11,6 +11,7 @@ from dige_widgets.datasets.truth import Simulated, truth_of, with_truth
 from dige_widgets.imaging.picture import GelImage
 from dige_widgets.io.images import pack_image, unpack_image
 
+from ...data.spots.sets import Ontology
 from ...imaging.calibration import Calibration
 from .packed_notes import pack_notes, unpack_notes
 from .packing import Packer, Unpacker, texts
@@ -75,6 +76,7 @@ def _pack_spot_info(info: SpotInfo, packer: Packer) -> dict[str, Any]:
         "proteins": packer.frame(info.proteins) if len(info.proteins) else None,
         "sets": info.sets.spots,
         "set_members": info.sets.members,
+        "ontology": vars(info.sets.ontology),
         "picked_sets": sorted(info.sets.picked),
         "image": info.image and pack_picture(info.image, packer),
         "scans": info.scans and pack_scans(info.scans, packer),
@@ -91,7 +93,12 @@ def _unpack_spot_info(stored: dict[str, Any], unpacker: Unpacker) -> SpotInfo:
     return SpotInfo(
         annotations=unpacker.frame(stored["annotations"]),
         proteins=unpacker.frame(stored["proteins"]) if stored["proteins"] else no_proteins(),
-        sets=ProteinSets(lists(stored["sets"]), members, frozenset(texts(stored["picked_sets"]))),
+        sets=ProteinSets(
+            lists(stored["sets"]),
+            members,
+            frozenset(texts(stored["picked_sets"])),
+            Ontology(**stored["ontology"]),
+        ),
         scans=stored["scans"] and unpack_scans(stored["scans"], unpacker),
         image=unpack_picture(stored["image"], unpacker),
         calibration=stored["calibration"] and Calibration.from_dict(stored["calibration"]),

@@ -82,7 +82,14 @@ def _v1_levels(notes: list[str]) -> Manifest:
 
 
 def _from_version_2(stored: Manifest) -> Manifest:
-    changed: Manifest = {"outliers": None, "document": None, "notes": _v2_notes(stored["notes"], stored)}
+    changed: Manifest = {
+        "outliers": None,
+        "document": None,
+        "description": {},
+        "panel": None,
+        "replication": None,
+        "notes": _v2_notes(stored["notes"], stored),
+    }
     for state in ("experiment", "normalized", "prepared"):
         changed[state] = _v2_experiment(stored[state])
     if model := stored["model"]:
@@ -95,7 +102,7 @@ def _from_version_2(stored: Manifest) -> Manifest:
 def _v2_experiment(stored: Manifest) -> Manifest:
     parts = ("annotations", "proteins", "sets", "set_members", "picked_sets", "image", "calibration")
     topics = stored["topic_notes"]
-    info = {name: stored[name] for name in parts} | {"scans": None}
+    info = {name: stored[name] for name in parts} | {"scans": None, "ontology": {}}
     info["notes"] = {topic: _v2_notes(notes, stored) for topic, notes in topics.items()}
     own = [note for note in stored["notes"] if not any(note in notes for notes in topics.values())]
     return stored | {"spot_info": info, "covariates": None, "order": {}, "notes": _v2_notes(own, stored)}

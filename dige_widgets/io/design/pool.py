@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from dige_widgets._utils.text import as_text
+from dige_widgets.data.design.table import STANDARD, with_pool_names
 from dige_widgets.errors import DigeError, choices_hint, listing
 from dige_widgets.notes import Note, setting
 
@@ -17,6 +18,7 @@ _SURE = re.compile(
     r"|pool(ed)?(standard|std|is)|(internal|standard|reference|is)pool|internerstandard"
 )
 _POSSIBLE = re.compile(r"standard|std|is|ips|istd|reference|ref|mix")
+_POOL_COLUMN = re.compile(r"(pool|(internal)?standard)(id|name|no|number|batch)?")
 #: Words that make any name the pool's, if it alone is on Cy2.
 _TELLING = re.compile(r"(?i)pool|standard|(?<![a-z])(std|mix|ref)")
 
@@ -59,15 +61,38 @@ def settle_pool(design: pd.DataFrame, given: object, notes: list[str]) -> tuple[
         return design, None
     labels = sorted(set(groups[found]) - {""})
     label = labels[0] if len(labels) == 1 else "Pool"
-    if given == "auto" and labels and labels != ["Pool"]:
+    design = _with_several_pools(design, found)
+    if STANDARD in design:
         notes.append(
             Note(
-                f"{listing(labels)} was taken as the pool. If it is a group of samples, ",
+                f"The study has several internal standards ({listing(dict.fromkeys(design[STANDARD][found]))}). Ratios to them differ by a constant in each spot, which is treated as a batch effect.",
+                code="design.pools",
+            )
+        )
+    elif given == "auto" and labels and labels != ["Pool"]:
+        notes.append(
+            Note(
+                f"{listing(labels)} {'were' if len(labels) > 1 else 'was'} taken as the pooled internal standard. To analyse it as a group of samples, ",
                 setting("pool", None),
                 ".",
             )
         )
     return design.assign(group=groups.mask(found, label)), label
+
+
+def _with_several_pools(design: pd.DataFrame, found: pd.Series) -> pd.DataFrame:
+    """With each gel's pool named, by a column for that purpose or else by the pool channels' labels."""
+    for column in (column for column in design if _POOL_COLUMN.fullmatch(key(column))):
+        named = design[column].map(as_text).where(lambda cells: cells != "").groupby(design["gel"])
+        if named.nunique().max() == 1:
+            renamed = with_pool_names(design.drop(columns=column), named.transform("first").fillna("")[found])
+            if STANDARD in renamed:
+                return renamed
+    labels = design["group"][found]
+    # 'Pool' and 'Internal standard' are two words for one thing.
+    return with_pool_names(
+        design, labels.mask(labels.map(is_pool_name).astype(bool) | (labels == ""), "Pool")
+    )
 
 
 def _named(design: pd.DataFrame, label: str, has_blanks: bool) -> pd.Series:
@@ -104,6 +129,12 @@ def _recognized(design: pd.DataFrame, notes: list[str]) -> pd.Series:
     alone = len(names) == 1 and not design["group"][~on_cy2].isin(names).any()
     if alone and not sure.any() and suggests_pool(names.pop()):
         return on_cy2
+    lettered = design["group"].str.replace(r"(?i)[ _-]+\(?(\w|i+|old|new|batch ?\w)\)?$", "", regex=True)
+    sure |= (
+        on_cy2
+        & lettered.map(is_sure_pool_name).astype(bool)
+        & ~design["group"].isin(design["group"][~on_cy2])
+    )
     if (on_cy2 & (keys == "")).any() or sure.any():
         only_cy2 = ~keys.isin(keys[~on_cy2])
         return sure | (possible & only_cy2 & ~design["gel"].isin(design["gel"][sure]))

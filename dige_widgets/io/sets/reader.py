@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from ..tables.options import Options
 from ..tables.table import check_mapped
 from .layouts import Pairs, gmt_pairs, table_pairs
 from .members import Lookup, find, listed_members, lookups_of, split
+from .terms import Annotations, read_annotations
 
 #: A gene's symbol, such as ENO1, Hspa8 or HLA-A. 'S12' and 'spot12' are more likely spots.
 _SYMBOL = re.compile(r"(?!(?i:s|spot|ssp)[_.-]?\d+$)[A-Za-z][A-Za-z\d_.-]{1,14}")
@@ -50,6 +52,9 @@ def add_sets(given: Any, exp: Experiment, options: Options) -> Experiment:
             code="file.not_found",
         )
     for source in load(given, "sets"):
+        if (found := read_annotations(source, options)) is not None:
+            exp = _with_annotations(exp, source.label, found, chosen)
+            continue
         if (lines := gmt_pairs(source, options, notes)) is not None:
             exp = _with_pairs(exp, source.label, lines, chosen, notes)
             continue
@@ -60,6 +65,27 @@ def add_sets(given: Any, exp: Experiment, options: Options) -> Experiment:
         for table, pairs, header in read:
             exp = _with_pairs(exp, table.label, pairs, chosen, table.notes, header)
     return exp
+
+
+def _with_annotations(exp: Experiment, label: str, found: Annotations, chosen: str | None) -> Experiment:
+    """The terms of several files add up, and the files may come in any order."""
+    info = exp.spot_info
+    info = replace(info, sets=replace(info.sets, ontology=info.sets.ontology | found.ontology))
+    lookups = lookups_of(exp)
+    # Without identifications, the accessions may stand in a column of the volumes.
+    columns = [chosen] if chosen in lookups else [name for name in lookups if names_proteins(name)]
+    spots = {
+        member: tuple(exp.spots[sorted(set().union(*(find(lookups[name], member) for name in columns)))])
+        if columns
+        else ()
+        for member in {member for _, member in found.pairs}
+    }
+    named: dict[str, dict[str, Any]] = {}
+    for term, member in found.pairs:
+        if term not in named:
+            named[term] = dict(info.sets.members.get(term, {}))
+        named[term][member] = spots[member]
+    return exp.with_notes(*found.notes).with_spot_info(info.with_members(named))
 
 
 def _annotation(exp: Experiment, name: str) -> str | None:

@@ -205,3 +205,8 @@ def status(id: str, task: Task) -> Node | None:
         button(f"{id}.cancel", "Cancel", task.cancel, "small"),
         role="status",
     )
+
+
+def copy(id: str, label: str, text: str) -> Node:
+    """A button that puts `text` on the clipboard."""
+    return node("button.button", label, id=id, type="button", data_copy=text)

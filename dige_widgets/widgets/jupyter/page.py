@@ -21,6 +21,7 @@ from ..core import ui
 from ..core.changes import Changes
 from ..core.tasks import Task, as_dige_error
 from ..core.wording import plain
+from ..session.figure_style import figure_style
 from . import assets, kernel, vega
 from .chart_message import ChartMessage
 from .uploads import Receiver
@@ -171,7 +172,7 @@ class Page:
             if old is None or not same(old.make, node.chart):
                 self._charts[node.id] = _Chart(node.chart, next(_VERSIONS), old.sent if old else None)
             attributes = attributes | {"data-version": self._charts[node.id].version}
-            children = [ui.node(".plot"), _savers(node.id, node.chart)]
+            children = [ui.node(".plot"), _savers(node.id, node.chart, self._changes)]
         if node.sources:
             versions = {name: self._version(node.id, name, make) for name, make in node.sources.items()}
             attributes = attributes | {"data-versions": json.dumps(versions)}
@@ -296,9 +297,9 @@ class Page:
                 self._handle(*key, receiver.finish())
 
 
-def _savers(id: str, make: partial[Any]) -> ui.Node:
+def _savers(id: str, make: partial[Any], changes: Changes) -> ui.Node:
     def save(format: str, _: object) -> bytes:
-        return figure(make(), format=format)
+        return figure(make(), format=format, **figure_style(changes.history.document.settings))
 
     name = id.rpartition(".")[2]
     buttons = (

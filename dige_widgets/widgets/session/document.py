@@ -96,6 +96,14 @@ def action_name(old: Document, new: Document) -> str:
     changed = differing(old, new)
     if "identity" in changed:
         return "new study"
+    if (
+        old.base
+        and new.base
+        and not new.files.has_measurements
+        and len(new.base.gels) > len((old.experiment or old.base).gels)
+        and "base" in changed
+    ):
+        return "later batch"
     if "files" in changed:
         kinds = [
             name

@@ -15,10 +15,13 @@ from dige_widgets.export.saved.packing import Packer, Unpacker, texts
 from dige_widgets.hookspecs import STAGES
 from dige_widgets.io import Upload
 
+from ...engine.result.result import DESCRIPTION
+from ...markers.records import MarkerPanel, Replication, as_json, from_json, is_of
 from .design_edits import DesignEdits
 from .document import Document, holding
 from .loading import File, Files
 
+_RECORDS: dict[str, Any] = {"panel": MarkerPanel, "replication": Replication}
 _PLAIN = ("identity", "fault", "contrast", "highlight", "settings")
 _PLAIN_OF_FILES = ("options", "values", "own_sets", "scanning")
 
@@ -94,7 +97,27 @@ def _unpack_edits(stored: dict[str, Any], unpacker: Unpacker) -> DesignEdits:
 
 def document_of(result: Result) -> Document:
     """For a result that came with no document: from Python, or from a file of an earlier release."""
-    return Document(**holding(result.experiment), pipeline=result.pipeline, chosen_stages=frozenset(STAGES))
+    return Document(
+        **holding(result.experiment),
+        pipeline=result.pipeline,
+        chosen_stages=frozenset(STAGES),
+        settings={f"about.{name}": text for name, text in result.description.items()}
+        | {f"markers.{name}": as_json(record) for name in _RECORDS if (record := getattr(result, name))},
+    )
+
+
+def kept_record(name: str, stored: Any, result: Result) -> Any:
+    """The panel or the replication that a document keeps; None if the data have changed since."""
+    record = stored and from_json(_RECORDS[name], stored)
+    return record if record and is_of(record, result.experiment) else None
+
+
+def described(doc: Document, result: Result) -> Result:
+    """The result with what the user has typed of the study, and with any panel and replication of these very data."""
+    records = {name: kept_record(name, doc.settings.get(f"markers.{name}"), result) for name in _RECORDS}
+    return result.with_markers(**records).with_description(
+        **{name: doc.settings.get(f"about.{name}", "") for name in DESCRIPTION}
+    )
 
 
 def save_document(doc: Document, result: Result, selection: Iterable[str]) -> Exported:
@@ -102,7 +125,7 @@ def save_document(doc: Document, result: Result, selection: Iterable[str]) -> Ex
     own = doc.experiment is result.experiment
     known = [spot for spot in selection if spot in result.experiment.spots]
     return save_with(
-        result,
+        described(doc, result),
         None,
         known,
         lambda packer: pack_document(replace(doc, pipeline=result.pipeline), packer) if own else None,

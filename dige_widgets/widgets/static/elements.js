@@ -9,6 +9,19 @@ import { acceptFiles } from "./upload.js";
 const TYPING_PAUSE = 200;
 const keyOf = (node) => (typeof node === "string" ? "" : `${node.tag} ${node.id || (node.attributes.class ?? "")}`);
 
+// The clipboard's own interface exists only on https and localhost, and many hubs have neither.
+function copy(button) {
+  const field = Object.assign(document.createElement("textarea"), { value: button.dataset.copy });
+  button.after(field);
+  field.select();
+  const done = document.execCommand("copy");
+  field.remove();
+  button.focus();
+  const label = button.textContent;
+  button.textContent = done ? "Copied" : "Select the text to copy it";
+  setTimeout(() => (button.textContent = label), 1500);
+}
+
 export class Elements {
   // `root` is a fieldset, which is disabled while Python does not answer. `onEvent` hears of each event sent.
   constructor(root, link, onEvent) {
@@ -90,7 +103,9 @@ export class Elements {
       this.onEvent();
     };
     const adding = (event) => event.shiftKey || event.ctrlKey || event.metaKey;
-    if (tag === "button") {
+    if (attributes["data-copy"] !== undefined) {
+      target.onclick = () => copy(target);
+    } else if (tag === "button") {
       target.onclick = () => {
         // The tabs stay in view while the page scrolls, so another one would open scrolled past its start.
         const explorer = attributes.role === "tab" && target.closest(".dige-explorer");

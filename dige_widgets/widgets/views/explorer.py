@@ -13,6 +13,7 @@ from ..core import ui
 from .data.view import DataView
 from .export import ExportView
 from .gel.view import GelView
+from .markers import MarkersView
 from .methods.imputation import ImputationView
 from .methods.normalization import NormalizationView
 from .methods.pipeline import PipelineView, run_fault, run_status
@@ -36,7 +37,12 @@ _STEPS: dict[str, type[View]] = {
     "Export": ExportView,
 }
 #: Other ways to look at a result.
-_BESIDE: dict[str, type[View]] = {"Gel": GelView, "Patterns": PatternsView, "Sets": SetsView}
+_BESIDE: dict[str, type[View]] = {
+    "Gel": GelView,
+    "Patterns": PatternsView,
+    "Sets": SetsView,
+    "Markers": MarkersView,
+}
 #: The methodologist's tools, which are on show together with the pipeline.
 _METHODS: dict[str, type[View]] = {
     "Normalization": NormalizationView,

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from dige_widgets import charts
+from dige_widgets import charts, export
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.result.result import Result
 from dige_widgets.patterns.across_gels import across_gels
 
+from ...diagnostics.variation import quality_headline, variation
 from ...engine.extensions import plugin_checks
 from ..core import ui
 from ..core.wording import plain
+from ..session.storing import described
 from .samples import SamplesView
 from .view import View
 
@@ -37,12 +39,39 @@ class QualityView(View):
         yield self._fold(
             "quality.likeness", "How alike the channels are", partial(self._likeness, exp), open=True
         )
+        if (result := self.state.result) and result.experiment is exp:
+            yield self._fold(
+                "quality.variation", "Quality control of the gels", partial(self._variation, result)
+            )
         gaps = f"Gaps: {np.isnan(exp.matrix).mean():.0%} of the values are missing"
         if np.isfinite(exp.matrix).all():
             yield ui.hint("No value is missing.")
         else:
             yield self._fold("quality.gaps", gaps, partial(_gaps, exp))
         yield ui.row(self._link("Normalization", "See the dye and gel bias, before and after normalization"))
+
+    def _variation(self, result: Result) -> Iterator[Any]:
+        spots = self._cache.last(variation, result)
+        told = self._cache.last(described, self.state.changes.history.document, result)
+        yield ui.headline(quality_headline(spots))
+        yield ui.chart("quality.variation_plot", charts.variation_plot, result)
+        yield ui.chart("quality.gel_quality_plot", charts.gel_quality_plot, result)
+        plan = self._link("Planning", "Plan a study from this variation", "")
+        if plan and (go := plan.action) and spots["within_group_cv"].gt(0).any():
+            percent = round(100 * spots["within_group_cv"].median(), 1)
+            plan.action = lambda value: (self._values.update({"planning.cv": percent}), go(value))
+        yield ui.row(
+            ui.download(
+                "quality.page",
+                "Download the page for a client",
+                "quality-control.html",
+                lambda progress: export.quality_report(told, progress=progress),
+            ),
+            ui.download(
+                "quality.csv", "Download each spot's variation", "variation.csv", lambda _: export.csv(spots)
+            ),
+            plan,
+        )
 
     def _likeness(self, exp: Experiment) -> Iterator[ui.Node]:
         """The correlations are of the values as read: those of ratios lie near 0 however good the gels are."""

@@ -26,6 +26,7 @@ from dige_widgets.gel.frame import is_placed
 from dige_widgets.notes import as_note
 from dige_widgets.plugin.params import Param
 
+from ...diagnostics.anova import is_time_course, spot_anova
 from ...engine.extensions import plugin_charts
 from ...plugin.method_record import Method
 from ...plugin.registry import installed_methods
@@ -34,6 +35,7 @@ from ..core.wording import method_label, plain
 from . import notices
 from .gel.parts import gel
 from .methods.pipeline_choices import best_for
+from .methods.side_by_side import spots_compared, under_each_adjustment
 from .questions import Questions
 from .scans import close_ups
 from .view import ResultView
@@ -220,6 +222,31 @@ class ResultsView(ResultView):
         spot = spot if spot in ranked else ranked[0]
         yield ui.chart("results.spot_values", charts.spot_values, result, spot, contrast)
         yield close_ups("results", result.experiment, spot)
+        if is_time_course(result):
+            yield self._fold(
+                "results.anova", "The spot's analysis of variance", partial(self._anova, result, spot)
+            )
+
+    def _anova(self, result: Result, spot: str) -> ui.Node:
+        headers = ["Source", "Sum of squares", "Degrees of freedom", "Mean square", "F", "Unadjusted p"]
+        return self._table("results.anova_table").draw(spot_anova(result, spot).set_axis(headers, axis=1))
+
+    def _adjustments(self, result: Result, contrast: str) -> Iterator[Any]:
+        found, job = self._job("results.adjusting", partial(under_each_adjustment, result))
+        yield (
+            job,
+            found and spots_compared(self._table("results.adjusted"), found, self.state.selection, contrast),
+        )
+
+    def _volcanoes(self, result: Result) -> Iterator[Any]:
+        sets = {"": "None"} | {name: name for name in result.experiment.sets}
+        chosen = [
+            self._choice(f"results.marked.{at}", f"Mark a {at} set", sets)
+            for at in ("first", "second", "third")
+        ]
+        yield len(sets) > 1 and ui.row(control for _, control in chosen)
+        marked = tuple(dict.fromkeys(name for name, _ in chosen if name))
+        yield ui.chart("results.volcanoes", charts.volcanoes, result, sets=marked)
 
     def _details(
         self, result: Result, contrast: str, rows: pd.DataFrame, ranked: tuple[str, ...]
@@ -234,10 +261,16 @@ class ResultsView(ResultView):
                 self._linked("heat_map", result, contrast, spots=spots),
             )
             yield self._fold("results.more", "Distributions", partial(_distributions, result, contrast))
+            if result.rows(contrast)["ci_low"].notna().any():
+                title = "Confidence intervals under each adjustment"
+                yield self._fold("results.adjustments", title, partial(self._adjustments, result, contrast))
         yield self._cache.last(_plugin_charts, result, contrast, installed_methods())
         if len(result.contrasts) > 1:
             upset = partial(ui.chart, "results.upset_plot", charts.upset_plot, result, on_select=self._select)
             yield self._fold("results.shared", "Which spots the questions share", upset)
+            yield self._fold(
+                "results.all", "Volcano plots of all contrasts", partial(self._volcanoes, result)
+            )
         if np.isnan(result.experiment.matrix).any():
             title = "Seen in one group far more often than in another"
             if count := len(self._cache.last(absent_rows, result, contrast)):
@@ -312,7 +345,12 @@ def _only(rows: pd.DataFrame, spots: tuple[str, ...]) -> pd.DataFrame:
 
 def _distributions(result: Result, contrast: str) -> ui.Node:
     rows = result.rows(contrast)
-    needs = {"p_histogram": "p", "fold_changes": "log2_fc", "interval_lengths": "ci_low"}
+    needs = {
+        "p_histogram": "p",
+        "fold_changes": "log2_fc",
+        "interval_lengths": "ci_low",
+        "interval_limits": "ci_low",
+    }
     return ui.columns(
         ui.chart(f"results.{name}", getattr(charts, name), result, contrast)
         for name, column in needs.items()

@@ -30,13 +30,14 @@ class SamplesView(View):
         if found.faults:
             yield ui.headline(f"The sample check found {plural(len(found.faults), 'probable fault')}.")
         elif found.measures:
-            yield ui.headline("The sample check found nothing wrong.")
+            yield not found.cautions and ui.headline("The sample check found nothing wrong.")
         else:
             yield ui.hint("There are too few spots or gels to check the samples.")
         if found.measures and not any(evidence.title == "Labels" for evidence in found.measures):
             yield ui.hint(
                 "The groups cannot be told apart sample by sample, so a wrong group would not show."
             )
+        yield map(ui.caution, found.cautions)
         for number, fault in enumerate(found.faults):
             yield self._fault(f"samples.{number}", exp, fault, open=number < _OPEN_CHARTS)
         if found.measures:

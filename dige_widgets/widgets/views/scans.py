@@ -158,8 +158,8 @@ class ScansView(View):
         gel, gels = self._choice(
             "scans.gel",
             f"Gel (orange) over the reference {stack.reference} (blue)",
-            stack.gels,
-            self._values.setdefault("scans.gel", worst),
+            list(stack.gels),
+            worst,
         )
         tool, clicks, buttons, prompt = self._tool("scans.gel_tool", _GEL_TOOLS, editable)
         marks, crops = self._setting_now("landmarks", {}), self._setting_now("crop", {})

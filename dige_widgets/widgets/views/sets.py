@@ -14,6 +14,7 @@ from dige_widgets.errors import DigeError, plural
 from dige_widgets.plugin.registry import registry
 
 from ..core import ui
+from .enrichment import EnrichmentView
 from .view import ResultView
 
 
@@ -34,12 +35,18 @@ class SetsView(ResultView):
             return
         rows = self._cache.last(_rows, result, state.contrast)
         tested = "p" in rows
-        text = f"{plural(len(sets), 'set')}, not tested."
+        text = f"The study has {plural(len(sets), 'set')}."
         if tested:
             found = (rows["Adjusted p"] <= result.alpha).sum()
             count = plural(rows["p"].count(), "tested set")
             text = f"{contrast_title(result, state.contrast)}: {found:,} of {count} stand out at {100 * result.alpha:g}% false discovery rate."
         yield ui.node(".row.top", ui.headline(text), self._contrast_list("sets.contrast", result))
+        if result.contrasts and not result.experiment.proteins.empty:
+            over = partial(self._embedded, EnrichmentView)
+            yield self._fold(
+                "sets.enrichment", "Enrichment: which sets are over-represented?", over, open=True
+            )
+            yield ui.heading("Set tests: do a set's spots change together?")
         if tested and not result.experiment.proteins.empty:
             yield ui.hint("Each identified protein counts once, however many spots it lies in.")
         if not result.pipeline.set_test and result.pipeline.test:
@@ -73,9 +80,17 @@ class SetsView(ResultView):
                     ui.button("sets.delete", "Remove the set", partial(self._rename, chosen, None), "small"),
                 ],
             )
-            yield ui.columns(
-                sets[chosen] and ui.chart("sets.set_profile", charts.set_profile, result, chosen),
-                tested and ui.chart("sets.set_null", charts.set_null, result, chosen, state.contrast),
+            origins = {"": "The mean of each spot"} | {group: group for group in result.experiment.groups}
+            origin, choice = self._choice("sets.origin", "Profile relative to", origins)
+            yield (
+                choice,
+                ui.columns(
+                    sets[chosen]
+                    and ui.chart(
+                        "sets.set_profile", charts.set_profile, result, chosen, relative_to=origin or None
+                    ),
+                    tested and ui.chart("sets.set_null", charts.set_null, result, chosen, state.contrast),
+                ),
             )
         if result.sets["p_standardized"].notna().any():
             yield ui.chart("sets.depps_qq", charts.depps_qq, result, highlight=chosen)

@@ -52,7 +52,8 @@ class View(StateWidget):
     def _draw(self) -> ui.Node:
         parts: list[Any] = []
         try:
-            parts.extend(self._parts())
+            for part in self._parts():
+                parts += ui.node("", part).children  # which runs any generator in it
         except Exception as error:
             parts.append(ui.error(plain(as_dige_error(error))))
         return ui.node(".view", parts, id=type(self).__name__)

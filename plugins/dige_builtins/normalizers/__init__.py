@@ -2,10 +2,10 @@
 
 import dige_widgets as dige
 
-from . import decyder, logarithm, single_channel, stabilizing, two_channel, unchanged
+from . import decyder, logarithm, reference, single_channel, stabilizing, two_channel, unchanged
 
 
 @dige.hookimpl
 def dige_normalizers() -> list[dige.Method]:
-    modules = (unchanged, logarithm, decyder, two_channel, single_channel, stabilizing)
+    modules = (unchanged, reference, logarithm, decyder, two_channel, single_channel, stabilizing)
     return [method for module in modules for method in module.METHODS]

@@ -20,10 +20,25 @@ KINDS = {
     "design": ("Design", "Which group each gel and dye holds. Without it, you get a grid to fill in."),
     "proteins": ("Identifications", "One table, or a Mascot CSV file for each spot."),
     "image": ("Picture of the gel", "PNG, JPEG, TIFF or .gel."),
-    "sets": ("Protein sets", "A table of sets and members, or a GMT file."),
+    "sets": ("Protein sets", "A table, GMT, or annotations from UniProt, eggNOG, GO or KEGG."),
 }
-_SEVERAL = ("volumes", "proteins", "scans")
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".gmt", ".gz")
+_SEVERAL = ("volumes", "proteins", "scans", "sets")
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".tab",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".gmt",
+    ".gaf",
+    ".obo",
+    ".annotations",
+    ".list",
+    ".gz",
+)
 _SAVED = ".dige"
 _MOST_ENTRIES = 300
 _SMALL_WORKBOOK = 300_000
@@ -81,11 +96,13 @@ def drop_zone(
     give: Callable[[list[File]], None],
     browse: Callable[[], None],
     remove: Callable[[], None] | None,
+    words: tuple[str, str] | None = None,
+    id: str = "",
 ) -> ui.Node:
     """The place for one kind of file. `content` says what it holds, and is '' while it is empty."""
-    title, about = KINDS[kind]
+    (title, about), id = words or KINDS[kind], id or kind
     what = f"the {title.lower().removeprefix('or the ')}"
-    remover = remove and ui.button(f"{kind}.remove", "Remove", remove, "link", aria_label=f"Remove {what}")
+    remover = remove and ui.button(f"{id}.remove", "Remove", remove, "link", aria_label=f"Remove {what}")
     return ui.node(
         ".drop",
         ui.node("b", title, kind not in MEASURED and not content and ui.node("span.help", " optional")),
@@ -95,10 +112,10 @@ def drop_zone(
         ui.row(
             ui.node("button.button.small.choose", "Upload…", type="button", aria_label=f"Upload {what}"),
             ui.button(
-                f"{kind}.browse", "On the server…", browse, "small", aria_label=f"Pick {what} on the server"
+                f"{id}.browse", "On the server…", browse, "small", aria_label=f"Pick {what} on the server"
             ),
         ),
-        id=f"{kind}.upload",
+        id=f"{id}.upload",
         action=give,
         data_filled=bool(content),
     )

@@ -80,7 +80,14 @@ def _first_rows(
         choices = dict.fromkeys([plain, *(name for name in io.ROLES[kind] if name != "key"), role])
         roles = ui.select(f"{kind}.column.{i}", list(choices), role, partial(assign, column))
         roles.attributes["aria-label"] = f"What the column {column} is"
-        heads.append(ui.node("th", ui.node("div", column), shown.layout != "GMT" and roles, scope="col"))
+        heads.append(
+            ui.node(
+                "th",
+                ui.node("div", column),
+                shown.layout not in ("GMT", "annotations") and roles,
+                scope="col",
+            )
+        )
     lines = rows.itertuples(index=False, name=None)
     body = (ui.node("tr", (ui.node("td", cell) for cell in cells)) for cells in lines)
     table = ui.node("table.table.preview", ui.node("thead", ui.node("tr", heads)), ui.node("tbody", body))

@@ -24,6 +24,7 @@ from ..quality import QualityView
 from ..view import View
 from .design_grid import DesignGrid
 from .file_parts import KINDS, by_kind, drop_zone, folder_list, names
+from .other_gels import LaterBatchView
 from .question import question
 from .reading_options import file_options, value_options
 
@@ -196,6 +197,9 @@ class DataView(View):
         yield grid.meanings(exp), grid.undo()
         yield self._fold("data.design", "Edit the design, or leave out a gel", grid.editor, open=bool(fault))
         yield self._reading_options()
+        yield not fault and self._fold(
+            "data.later", "Add a later batch of gels", partial(self._embedded, LaterBatchView)
+        )
         if exp.notes:
             title, notes = f"What was assumed ({len(exp.notes)})", partial(notices.note_list, exp.notes)
             yield self._fold("data.notes", title, notes, open=not folded)
@@ -209,6 +213,7 @@ class DataView(View):
                 yield notices.caution(f"data.finding.{i}", finding, self.state, self._values)
             else:
                 yield ui.hint(plain(finding))
+        yield (ui.caution(plain(note)) for note in checked(exp).cautions)
         if faults := checked(exp).faults:
             named = "; ".join(
                 f"{listing(fault.channels, 3)} ({fault.values['problem']})" for fault in faults[:_FEW]
@@ -218,7 +223,7 @@ class DataView(View):
                 " and more" if len(faults) > _FEW else "",
                 ". The evidence and the fix are under Quality.",
             )
-        elif not findings:
+        elif not findings and not checked(exp).cautions:
             yield ui.hint("The design check found nothing wrong.")
 
     def _poor_spots(self, exp: Experiment) -> Iterator[ui.Node]:

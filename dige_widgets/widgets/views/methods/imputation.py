@@ -40,9 +40,14 @@ class ImputationView(ResultView):
             return
         name, names = self._choice("imputation.method", "Imputer", imputers, step and step.name)
         share, shares = self._setting("imputation.share", "Values to hide, %", _SHARE)
-        work = partial(evaluate_imputation, self._upstream(result), name, share=share / 100)
+        unit, units = self._choice(
+            "imputation.unit", "Hide", {"gels": "A spot on a whole gel", "values": "Single values"}
+        )
+        work = partial(
+            evaluate_imputation, self._upstream(result), name, share=share / 100, whole_gels=unit == "gels"
+        )
         evaluation, job = self._job("imputation.evaluate", work, "Evaluate")
-        yield ui.row(names, shares, job)
+        yield ui.row(names, shares, units, job)
         if evaluation:
             yield ui.node("p", evaluation.headline())
             if evaluation.best:

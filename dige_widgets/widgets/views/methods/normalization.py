@@ -14,16 +14,13 @@ from dige_widgets.diagnostics.models import compare_models
 from dige_widgets.engine.result.result import Result
 from dige_widgets.export.spreadsheets import flat
 
-from ...core import ui
+from ....errors import plural
+from ....plugin.params import Param
+from ...core import forms, ui
 from ..view import ResultView
+from .side_by_side import BY_GEL, SideBySideView
 
-_BY_GEL = {
-    "ma_plot": "Ratio against intensity (MA)",
-    "bias_map": "Ratios over the gel",
-    "dye_scatter": "Cy5 against Cy3",
-    "three_dye_plot": "Each dye against their mean",
-    "spread_plot": "Spread against rank",
-}
+_REFERENCE = "Reference spots"
 
 
 class NormalizationView(ResultView):
@@ -38,18 +35,53 @@ class NormalizationView(ResultView):
         yield ui.chart("normalization.bias_plot", charts.bias_plot, result)
         yield self._fold("normalization.gels", "Gel by gel", partial(self._gels, result), open=True)
         yield self._fold("normalization.all", "All channels", partial(self._channels, result))
+        yield self._fold(
+            "normalization.side", "Several methods side by side", partial(self._embedded, SideBySideView)
+        )
+        yield self._fold(
+            "normalization.reference", "Normalize on reference spots", partial(self._reference, result)
+        )
         if tables := result.normalized.tables:
             yield self._fold(
-                "normalization.own", "The normalizer's tables", partial(self._tables, "normalizer", tables)
+                "normalization.own",
+                "The normalizer's tables",
+                partial(self._tables, "normalizer", tables),
+                open=_REFERENCE in result.normalized.tables,
             )
         yield self._fold(
             "normalization.models", "Models", partial(self._models, result), open=bool(result.model)
         )
 
+    def _reference(self, result: Result) -> Iterator[Any]:
+        def use(spots: Iterable[str]) -> None:
+            self.state.choose(normalizer=("reference_spots", {"spots": list(spots)}))
+
+        step, selection = result.pipeline.normalizer, self.state.selection
+        chosen = step.params["spots"] if step and step.name == "reference_spots" else ()
+        sets = {"": "Choose…"} | {name: name for name in result.experiment.sets}
+        yield ui.hint(
+            "If most proteins change, the other methods take the change for a difference in loading. Name ten or more spiked or housekeeping spots."
+        )
+        yield ui.row(
+            forms.field("normalization.spots", "Spot numbers, with commas", Param(kind="texts"), chosen, use),
+            len(sets) > 1
+            and ui.labelled("Or a set", ui.select("normalization.set", sets, "", lambda name: use([name]))),
+            selection
+            and ui.button(
+                "normalization.selected",
+                f"Use the {plural(len(selection), 'selected spot')}",
+                partial(use, selection),
+            ),
+        )
+        if _REFERENCE in result.normalized.tables:
+            yield ui.chart("normalization.reference_plot", charts.reference_plot, result)
+
     def _gels(self, result: Result) -> Iterator[Any]:
         gels = list(result.experiment.gels)
         gel, gel_list = self._choice("normalization.gel", "Gel", gels)
-        plot, plot_list = self._choice("normalization.plot", "Figure", _BY_GEL)
+        plot, plot_list = self._choice(
+            "normalization.plot", "Figure", {name: one[0] for name, one in BY_GEL.items()}
+        )
         turns = [
             ui.button(
                 f"normalization.{text.lower()}",
@@ -59,13 +91,16 @@ class NormalizationView(ResultView):
             for text, step in (("Previous", -1), ("Next", 1))
         ]
         yield ui.row(plot_list, gel_list, turns)
-        yield ui.chart(f"normalization.{plot}", getattr(charts, plot), result, gel)
+        yield ui.chart(f"normalization.{plot}", BY_GEL[plot][1], result, gel, **BY_GEL[plot][2])
 
     def _channels(self, result: Result) -> Iterator[ui.Node]:
         yield ui.chart("normalization.intensities", charts.box_plot, result, of="intensity")
         yield ui.chart("normalization.ratios", charts.box_plot, result, of="ratio")
         yield ui.chart("normalization.spread", charts.spread_plot, result)
         yield ui.chart("normalization.residuals", charts.residual_plot, result)
+        if result.model:
+            yield ui.chart("normalization.spot_residuals", charts.residual_plot, result, of="spot")
+            yield ui.chart("normalization.spot_boxes", charts.box_plot, result, of="residual")
 
     def _models(self, result: Result) -> Iterator[Any]:
         yield ui.hint(

@@ -26,6 +26,9 @@ from ..view import ResultView
 _FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.5)
 _POWER = Param(name="power", kind="float", low=0, high=100, strict=True, default=80.0)
 _CHANGED = Param(name="changed", kind="float", low=0, high=100, strict=True, default=10.0)
+_CV = Param(
+    "By default that of the open study.", name="cv", kind="float", low=0, high=300, strict=True, optional=True
+)
 _SAMPLES = Param(name="samples", kind="int", low=1, high=200)
 _TIMES = Param(name="times", kind="texts", optional=True)
 _COUNT = Param(name="count", kind="int", low=1, high=20, default=1)
@@ -96,6 +99,7 @@ class PlanningView(ResultView):
         fold, folds = self._setting("planning.fold", "Fold change to find", _FOLD)
         power, powers = self._setting("planning.power", "Power, %", _POWER)
         changed, shares = self._setting("planning.changed", "Spots that change, %", _CHANGED)
+        cv, cvs = self._setting("planning.cv", "Median CV, %", _CV)
         work = partial(
             _plan,
             result,
@@ -103,9 +107,10 @@ class PlanningView(ResultView):
             power=power / 100,
             changed=changed / 100,
             contrast=contrast or None,
+            cv=cv and cv / 100,
         )
         planned, job = self._job("planning.plan", work)
-        yield ui.row(contrasts, folds, powers, shares, job)
+        yield ui.row(contrasts, folds, powers, shares, cvs, job)
         self._values["gels needed"] = planned and planned.gels_needed
         if planned:
             yield ui.chart("planning.power_plot", charts.power_plot, planned)

@@ -1,0 +1,1 @@
+"""Marker panels, and the replication of findings in new samples."""
