@@ -24,7 +24,7 @@ def null(name, studies):
 
 
 def split(exp, gels):
-    names = list(exp.gels)
+    names = list(np.random.default_rng(0).permutation(list(exp.gels)))
     return exp.without(gels=names[gels:]), exp.without(gels=names[:gels])
 
 

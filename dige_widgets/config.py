@@ -40,7 +40,7 @@ class DigeWidgets(Configurable):
         config=True
     )
     recovery_days = Float(
-        30, min=0, help="How long the widgets keep clicked work for recovery, in days; 0 keeps none."
+        30, min=0, help="How long the widgets keep their work for recovery, in days; 0 keeps none."
     ).tag(config=True)
 
     recovery_mb = Float(

@@ -93,7 +93,7 @@ TWO_GROUPS = Need(
 )
 REPLICATES = Need(
     "replicates",
-    "With one sample a group, a change cannot be told from noise: add samples, or check the design's groups.",
+    "With one sample in each group, a change cannot be distinguished from noise: add samples, or check the design's groups.",
     lambda exp: max(Counter(exp.labels("group")[~exp.is_pool]).values()) > 1,
 )
 TIME = Need(

@@ -74,7 +74,7 @@ def p_histogram(result: Result, contrast: str | None = None) -> alt.LayerChart:
         layer=[bars, even.mark_rule(color=PALETTE[1], strokeDash=[4, 3], size=2).encode(y="top:Q")],
         title=title(
             f"p-values: {contrast_title(result, name)}",
-            "Dashed: the height if nothing changed. Real changes give a peak at the left and a flat rest.",
+            "The dashed line is the height if nothing changed. Real changes give a peak at the left.",
         ),
     )
 
@@ -130,9 +130,7 @@ def interval_lengths(result: Result, contrast: str | None = None) -> alt.LayerCh
         scale={"type": "log", "nice": False, "padding": 8},
     )
     chart = alt.Chart().encode(
-        x=alt.X(
-            "n:O", title="Observed values behind the contrast", axis={"labelAngle": 0, "labelOverlap": True}
-        ),
+        x=alt.X("n:O", title="Number of observed values", axis={"labelAngle": 0, "labelOverlap": True}),
         tooltip=[
             alt.Tooltip("n:O", title="Values"),
             _SPOTS,

@@ -170,9 +170,11 @@ def pca_loadings(exp: Experiment, clustering: Clustering | None = None) -> alt.C
         colour = alt.Color("cluster:N", scale=colour_scale(colours), legend=legend)
         tooltip.append(alt.Tooltip("cluster:N", title="Cluster"))
     first, second = (f"Loading on component {i} ({share:.0%})" for i, share in enumerate(shares, 1))
-    about = "A spot lies on the side of the samples in which it is high. In log2, for one SD of the scores"
+    about = "A spot lies on the side of the samples in which it is abundant"
     return (
-        alt.Chart(inline(rows), width=520, height=300, title=title("The spots behind the components", about))
+        alt.Chart(
+            inline(rows), width=520, height=300, title=title("Loadings of the principal components", about)
+        )
         .mark_circle(size=26, opacity={"expr": "datum.cluster == 'none' ? 0.35 : 0.85"})
         .encode(x=alt.X("pc1:Q", title=first), y=alt.Y("pc2:Q", title=second), color=colour, tooltip=tooltip)
     )

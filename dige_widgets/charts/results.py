@@ -77,7 +77,9 @@ def volcano(
         if least:
             rules.append(layer(_DASHED, pd.DataFrame({"x": [-least, least]}), x=alt.X("x:Q")))
             unit = " per unit" if scale.per_unit else ""
-            lines.append(f"Upright lines: a call needs a {result.pipeline.min_fold:g}-fold change{unit}")
+            lines.append(
+                f"The vertical lines mark the minimum {result.pipeline.min_fold:g}-fold change{unit}"
+            )
     else:
         across = result.experiment.log2().values.mean(axis=1).to_numpy()
         x = alt.X("x:Q", title="Mean log2 value, as read", scale={"zero": False})

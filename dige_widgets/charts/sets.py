@@ -77,7 +77,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
     )
     line = alt.Chart().mark_line(color=GREY, strokeWidth=1, clip=True).encode(x, y="line:Q")
     rule = alt.Chart().mark_rule(color=PALETTE[1], strokeDash=[4, 3]).encode(y=alt.datum(CUTOFF))
-    subtitle = f"Dashed: the cut-off of {CUTOFF}. Solid: the line through the middle half. Diamonds lie beyond the axis."
+    subtitle = f"The dashed line is the cut-off of {CUTOFF}. The solid line is fitted to the middle half. Diamonds lie beyond the axis."
     return (
         alt.layer(line, rule, points, data=inline(data))
         .properties(width=235, height=180)
@@ -181,6 +181,6 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
     observed = alt.Chart(inline(pd.DataFrame({"low": [scores.statistic[row]]}))).mark_rule(
         color=PALETTE[1], strokeWidth=2
     )
-    subtitle = f"Grey: by chance. Line: observed, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
+    subtitle = f"The grey bars are the null distribution. The line is the observed value, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
     heading = title(f"{name} in {contrast}", subtitle)
     return alt.LayerChart(layer=[bars, observed.encode(x)], width=380, height=260, title=heading)

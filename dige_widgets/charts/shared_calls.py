@@ -38,7 +38,7 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     anywhere = called.any(axis=1)
     if not anywhere.any():
         raise DigeError(
-            "No spot changed in any contrast, so there is nothing to share. The volcano plots show how near the spots came.",
+            "No spot changed in any contrast, so there is no overlap to show.",
             code="chart.no_data",
         )
     combinations, belongs, sizes = np.unique(
@@ -97,7 +97,7 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     width = max(32 * len(order), 160)
     lines = [
         "A bar counts the spots that changed in the marked contrasts and in no other",
-        "No call in a contrast does not show that a spot is unchanged there",
+        "A spot that is not significant in a contrast may still have changed there",
         f"The {len(order)} commonest of {len(sizes)} combinations" if len(order) < len(sizes) else "",
     ]
     return alt.vconcat(

@@ -59,7 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("analysis (these and the questions override --pipeline)").add_argument
     for stage in STAGES:
         add(f"--{stage.replace('_', '-')}", metavar="NAME", help="a method from `dige methods`, or 'off'")
-    add("--min-fold", type=float, metavar="FOLD", help="a call also needs this fold change, such as 1.5")
+    add(
+        "--min-fold",
+        type=float,
+        metavar="FOLD",
+        help="a changed spot also needs this fold change, such as 1.5",
+    )
     add("--min-present", type=float, metavar="SHARE", help="test only spots in this share of samples, as 0.7")
     add("--permutations", type=int, metavar="N", help="how many, for the methods that permute")
     add("--seed", type=int, metavar="N", help="of the permutations")

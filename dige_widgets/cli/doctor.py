@@ -133,15 +133,15 @@ def _figures() -> Iterator[str]:
 
 def _recovery() -> Iterator[str]:
     if not settings().recovery_days:
-        yield "Clicked work is not kept."
+        yield "The Explorer's work is not kept for recovery."
         return
     folder = recovery_folder()
     try:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-        yield f"Clicked work is kept in {folder}."
+        yield f"The Explorer's work is kept for recovery in {folder}."
     except OSError as error:
-        yield f"{_PROBLEM}Clicked work cannot be kept in {folder}: {error.strerror}. Set JUPYTER_DATA_DIR to a writable folder."
+        yield f"{_PROBLEM}The Explorer's work cannot be kept in {folder}: {error.strerror}. Set JUPYTER_DATA_DIR to a writable folder."
 
 
 def _widgets(server: str | None) -> Iterator[str]:

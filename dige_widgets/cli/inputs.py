@@ -55,7 +55,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     add("--proteins-sheet", metavar="NAME", help="the identifications' sheet")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="of text files, such as cp1252")
-    add("--missing", action="append", metavar="MARK", help="a further mark for a gap; repeatable")
+    add("--missing", action="append", metavar="MARK", help="a further mark for a missing value; repeatable")
     add(
         "--column",
         action="append",

@@ -483,7 +483,9 @@ class Experiment:
             A new experiment.
         """
         if not info.ids.equals(self.spots):
-            raise DigeError("That is known of other spots than this experiment's.", code="spots.unmatched")
+            raise DigeError(
+                "These annotations belong to other spots than this experiment's.", code="spots.unmatched"
+            )
         return self._replace(spot_info=info)
 
     def with_image(

@@ -84,7 +84,7 @@ class Evaluation:
         setting = ", ".join(f"{name}={value}" for name, value in self.best.items())
         return (
             f"{start}{f'at best ({setting}) ' if setting else ''}the error is {row['error_over_sd']:.2f} standard "
-            f"deviations, where a spot's own mean gives {self.baseline:.2f}; {row['unfilled']:.0%} stayed unfilled."
+            f"deviations, where imputing the spot's mean gives {self.baseline:.2f}; {row['unfilled']:.0%} stayed unfilled."
         )
 
     def __repr__(self) -> str:

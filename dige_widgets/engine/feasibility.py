@@ -13,7 +13,7 @@ from ..data.model.questions import checked_question, default_questions, level_pa
 from ..errors import DigeError
 from ..hookspecs import STAGES
 from ..needs import SETS, TWO_GROUPS, VOLUMES
-from ..notes import Note, as_note
+from ..notes import Note, as_note, setting
 from ..plugin.chains import links_of
 from ..plugin.method_record import Method, Parameters, lacking
 from ..plugin.problems import plugin_errors
@@ -73,8 +73,10 @@ def _beyond_pairs(method: Method, pipeline: Pipeline) -> Note | None:
         if method.contrasts == "pairs" and as_pair(question) is None:
             able = [other.name for other in registry().methods("test") if other.contrasts == "any"]
             return Note(
-                f"{method.label} ({method.name}) compares pairs of groups only, and cannot answer "
-                f"'{contrast_name(question)}'. Choose the test {' or '.join(able)}, or leave that contrast out.",
+                f"{method.label} compares pairs of groups only, and cannot answer "
+                f"'{contrast_name(question)}'. Leave that contrast out, or ",
+                setting("test", *able),
+                ".",
                 code="method.pairs_only",
                 brief="compares pairs of groups only",
             )

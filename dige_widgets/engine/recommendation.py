@@ -19,6 +19,7 @@ from ..needs import SHARED_GELS
 from ..notes import joined
 from ..stats import column_quantiles, mean_of_seen
 from .feasibility import refusals, stage_output
+from .labels import STAGE_TITLES, step_label
 from .pipeline import SETTINGS, Pipeline, Step
 
 
@@ -107,10 +108,11 @@ def recommend(exp: Experiment, **named: Any) -> Recommendation:
         if stage in ("normalizer", "model"):
             reaching, _ = stage_output(stage, pipeline.steps.get(stage), reaching, pipeline)
     steps = pipeline.steps
-    clauses = [
-        f"{steps[stage].name if stage in steps else f'no {stage}'}, {why}" for stage, why in reasons.items()
-    ]
-    reason = f"Recommended for this design: {'; '.join(clauses)}." if clauses else ""
+    labels = {stage: step_label(stage, Step(step.name)) for stage, step in steps.items()}
+    reason = " ".join(
+        f"The recommended {STAGE_TITLES[stage].lower()} is “{labels.get(stage, 'None')}”, {why}."
+        for stage, why in reasons.items()
+    )
     model = f"The test is {reasons['test']}." if "test" in reasons and pipeline.test else ""
     return Recommendation(pipeline.completed(), reason, model)
 
@@ -140,7 +142,7 @@ def _candidates(
     elif stage == "test":
         yield from _tests(exp, reaching, pipeline)
     elif stage == "adjuster":
-        yield "bh", "which holds the false discovery rate"
+        yield "bh", "which controls the false discovery rate"
     else:
         yield None, ""
 
@@ -164,7 +166,7 @@ def _normalizers(exp: Experiment, pipeline: Pipeline) -> Iterator[_Candidate]:
         )
         yield (
             (CENTRING, {"scale": scale, "intensity": intensity}),
-            f"which corrects each channel's {joined(biases)} as the unchanged spots show it",
+            f"which corrects each channel's {joined(biases)}, as estimated from the unchanged spots",
         )
 
 
@@ -183,7 +185,7 @@ def _tests(exp: Experiment, reaching: Experiment, pipeline: Pipeline) -> Iterato
     # The papers' normalizers and models may leave the gels' levels apart, so that only a gel's own channels compare.
     levels_apart = pipeline.normalizer and pipeline.normalizer.name != CENTRING
     if within_gels and levels_apart and not info.structure and not beyond_pairs:
-        why = "a moderated comparison within gels, because no pool ties the gels together"
+        why = "a moderated comparison within gels, because there is no internal standard to link the gels"
         yield ("moderated_t", {"gel": "fixed", **options}), why
     options |= dict.fromkeys(("noisy_samples", "unequal_variances", "outliers"), replicated)
     options["max_df_prior"] = _MOST_PRIOR_DF if df < _DF_FOR_FREE_PRIOR else None
@@ -211,9 +213,7 @@ def _model_in_words(exp: Experiment, pipeline: Pipeline) -> str:
         words += f" that allows for {joined(blocks)}"
     causes = [_CAUSES[role].format(column) for column, role in structure.items()]
     plain = (
-        "the batches cannot be told from what is compared"
-        if info.structure
-        else "the samples are independent"
+        "the batches are confounded with the comparison" if info.structure else "the samples are independent"
     )
     return f"{words}, because {joined(causes) or plain}"
 

@@ -106,7 +106,9 @@ class Runner:
         if "normalizer" in chosen:
             exp = run("normalizer", stages.normalize, exp)
         elif exp.scale == "volume":
-            exp = exp.log2().with_notes("No normalizer was chosen: the volumes were only logged.")
+            exp = exp.log2().with_notes(
+                "No normalization was chosen, so the volumes were only log2-transformed."
+            )
         if "model" in chosen:
             fit = run("model", stages.fit_model, exp)
             exp = fit.residuals

@@ -13,8 +13,10 @@ import pandas as pd
 from .._utils.progress import Progress, reporting
 from ..engine.result.readable import SPOT_FORMATS, cell_text
 from ..errors import DigeError
+from ..notes import Note
 from .figures import figure
 from .files import Exported
+from .wording import printed
 
 #: What keeps a report short enough to read and to mail.
 _MAX_ROWS = 50
@@ -105,7 +107,7 @@ def aside(text: str) -> str:
 
 
 def listed(opening: str, items: Iterable[str]) -> str:
-    return f"<{opening}>{''.join(tag('li', item) for item in items)}</{opening.split()[0]}>"
+    return f"<{opening}>{''.join(tag('li', printed(item) if isinstance(item, Note) else item) for item in items)}</{opening.split()[0]}>"
 
 
 def folded(summary: str, html: str) -> str:

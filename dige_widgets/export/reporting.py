@@ -184,14 +184,14 @@ def _contrasts(result: Result) -> Iterator[Block]:
         else:
             yield aside(f"Only the first {_MAX_DRAWN_CONTRASTS} contrasts are drawn.")
         if len(called):
-            caption = f"{plural(len(called), 'changed spot')}, the strongest evidence first."
+            caption = f"{plural(len(called), 'changed spot')}, in the order of their p-values."
         else:
-            called, caption = rows.head(_NEAREST_ROWS), "No spot changed. These came nearest."
+            called, caption = rows.head(_NEAREST_ROWS), "No spot changed. These have the smallest p-values."
         yield table(called, f"{caption} {readable.change_help(result, contrast)}".strip())
 
 
 def _contrast_figures(result: Result, contrast: str, any_call: bool) -> Iterator[Figure]:
-    yield _chart("Each tested spot's change and its evidence.", "volcano", result, contrast)
+    yield _chart("Each tested spot's fold change and p-value.", "volcano", result, contrast)
     yield _chart("With no change at all, the bars would be level.", "p_histogram", result, contrast)
     regions = "Changes that gather in one region may be an artefact of the gel."
     if any_call and is_placed(result.experiment):
@@ -223,7 +223,7 @@ def _proteins(result: Result) -> Iterator[Block]:
             )
             yield table(rows[rows["Accession"].isin(own.loc[noted, "accession"])], caption)
         else:
-            yield table(rows.head(_NEAREST_ROWS), "No protein changed. These came nearest.")
+            yield table(rows.head(_NEAREST_ROWS), "No protein changed. These have the smallest p-values.")
         if len(differing) and i < _MAX_DRAWN_CONTRASTS:
             yield [
                 _chart(
@@ -252,8 +252,8 @@ def _presence(result: Result) -> Iterator[Block]:
     if len(result.presence) or len(result.absent):
         yield tag(
             "p",
-            "A test of values cannot find these spots. They may be switched off, or only unmatched, and gels "
-            "lose spots by chance too: go by the adjusted p, and look at the gels.",
+            "A test of abundance cannot find these spots. The protein may be absent, or the spot may only be "
+            "unmatched. Spots also go missing by chance, so check the adjusted p-value and look at the gels.",
         )
     if len(result.presence):
         yield table(readable.presence_rows(result), "Seen in one group far more often than in the other.")
@@ -288,7 +288,7 @@ def _replication(result: Result) -> Iterator[Block]:
             yield [_chart("The spots that changed in the first study.", "replication_plot", found)]
             yield table(
                 replication_rows(result, found),
-                "The first study's strongest evidence first.",
+                "The spots are in the order of the first study's p-values.",
                 len(found.table),
             )
 
@@ -336,5 +336,7 @@ def _methods(result: Result) -> Iterator[Block]:
     if references:
         yield tag("h3", "References") + listed("ol", references)
     versions = provenance_of(result).versions.items()
-    yield tag("h3", "Versions") + listed("ul", (f"{name} {number}" for name, number in versions))
+    yield tag("h3", "Versions") + listed(
+        "ul", (f"{name.replace('_', '-')} {number}" for name, number in versions)
+    )
     yield folded("The pipeline, as JSON", tag("pre", result.pipeline.to_json()))

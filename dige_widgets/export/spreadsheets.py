@@ -18,6 +18,7 @@ from .methods_section import methods_paragraph, parameter_rows
 from .provenance import provenance_of
 from .shown import READ_FIRST, enrichments, parted_notes, stage_tables, with_protein_names
 from .supplement import changed_spots, interval_key
+from .wording import printed
 
 #: What a spreadsheet would compute: text that starts with an operator, but for a number or a lone sign.
 #: Text that looks defused already gets another apostrophe, because the reader takes one off.
@@ -134,7 +135,11 @@ def supplementary_table(result: Result, path: FilePath | None = None) -> Exporte
     """
     require_result(result)
     table, key = changed_spots(result)
-    cautions = [(_CAUTIONS, pd.DataFrame({READ_FIRST: parted_notes(result)[0]}))] if result.cautions else []
+    cautions = (
+        [(_CAUTIONS, pd.DataFrame({READ_FIRST: list(map(printed, parted_notes(result)[0]))}))]
+        if result.cautions
+        else []
+    )
     return _workbook([("Changed spots", table), ("Key", key), *cautions], path)
 
 
@@ -158,7 +163,7 @@ def _workbook(sheets: Iterable[tuple[str, pd.DataFrame]], path: FilePath | None)
 def _sheets(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
     exp = result.experiment
     members = [(name, spot) for name, spots in exp.sets.items() for spot in spots]
-    cautions, _ = parted_notes(result)
+    cautions = list(map(printed, parted_notes(result)[0]))
     sheets = {
         "Spots": with_protein_names(result.table, result, position=2),
         _CAUTIONS: pd.DataFrame({READ_FIRST: cautions}),
@@ -204,7 +209,7 @@ def _positions(exp: Experiment) -> pd.DataFrame:
 
 
 def _about(result: Result) -> list[tuple[str, str]]:
-    cautions, notes = parted_notes(result)
+    cautions, notes = (list(map(printed, part)) for part in parted_notes(result))
     paragraph, references = methods_paragraph(result)
     return [
         *(("Caution", caution) for caution in cautions),

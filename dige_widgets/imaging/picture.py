@@ -150,7 +150,7 @@ class GelImage:
         if self.placement is None:
             raise DigeError(
                 f"It is not known where the spots lie on the picture '{self.name}'. Mark two or more of them "
-                "as landmarks, in the Explorer or with exp.with_image(image, landmarks={spot: (x, y), ...}).",
+                "as landmarks.",
                 code="picture.not_placed",
             )
         try:

@@ -8,8 +8,10 @@ from ..data.experiment import Experiment, derive
 from ..engine.result.result import Result
 
 _BY_POOL = "The test compared within gels. To compare across them, each gel was set to its ratio to the pool."
-_BY_MEAN = "There is no pool, so each gel's own mean was taken off its two samples, which mirror each other."
-_LEFT_IN = "There is no pool to take the gels out, so the samples of one gel may look alike."
+_BY_MEAN = (
+    "There is no pool, so each gel's mean was subtracted from its two samples, which mirror each other."
+)
+_LEFT_IN = "There is no pool to remove the gel effect, so the samples of one gel may look alike."
 #: A surface with 19 coefficients would follow the noise of fewer spots.
 _SPOTS_FOR_A_SURFACE = 200
 

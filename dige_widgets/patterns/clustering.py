@@ -168,7 +168,7 @@ def _chosen(
         if changed.sum() < 2:
             raise DigeError(
                 f"{'Only one' if changed.any() else 'No'} spot changed, and clusters need two or more. "
-                "Cluster all spots instead, with spots='all'.",
+                "Cluster all spots instead.",
                 code="clustering.too_few",
             )
         return changed, [BY_CONSTRUCTION]

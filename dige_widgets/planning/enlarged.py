@@ -20,7 +20,7 @@ _PARTS = {"subject": "subjects", "sample": "technical replicates", "batch": "bat
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EnlargedPilot:
-    """Stand-ins for the pilot's `count` spots. Their standard errors shrink with the root of the study's size.
+    """Stand-ins for the pilot's `count` spots. Standard error of false positivess shrink with the root of the study's size.
 
     The pilot's own test has worked out what the design does to each error, so any test and contrast will do.
 
@@ -69,7 +69,7 @@ class EnlargedPilot:
         alike = f", with its {' and '.join(parts)} in the same proportions" if parts else ""
         notes = [
             f"The plan is for '{contrast}'. The study is assumed to be the pilot's design made larger{alike}, "
-            "and to be as noisy and have as many gaps."
+            "and to have the same variances and missing values."
         ]
         unit = 1.0
         if isinstance(question, Slope):

@@ -156,7 +156,7 @@ def _batches(table: pd.DataFrame, info: DesignInfo) -> list[np.ndarray]:
     if table["group"].nunique() > 1 and (table["group"].groupby(labels).nunique() == 1).all():
         warnings.warn(
             f"Each {column} holds a single group, so a difference between them could be taken for one between "
-            "the groups. Leave the column out and pass batches=, if the samples can still be mixed.",
+            "the groups. Leave the column out and give the number of batches, if the samples can still be mixed.",
             stacklevel=3,
         )
     return [np.flatnonzero(labels == label) for label in ordered(sorted(set(labels)))]

@@ -84,7 +84,7 @@ class Pilot:
         shared = len(exp.gels) < len(exp.channels)
         if paired and not shared:
             raise DigeError(
-                "A paired plan needs a pilot with two samples on a gel. Use paired=False.",
+                "A paired plan needs a pilot with two samples on a gel. Plan without pairing.",
                 code="planning.unsupported",
             )
         moderated = "df_prior" in result.summary
@@ -95,7 +95,7 @@ class Pilot:
         if not (used := (fit.df > 0) & (fit.rss > 0)).any():
             raise DigeError(
                 "The pilot has too few replicates to estimate any spot's variance. Add gels"
-                + (", or use paired=False." if paired else "."),
+                + (", or plan without pairing." if paired else "."),
                 code="planning.no_replicates",
             )
         # Variances from a few gels scatter far more than the true ones, so each is drawn from its posterior.
@@ -126,7 +126,7 @@ class Pilot:
             notes=[
                 f"The pilot's {plural(len(ranked), 'spot')} have a median standard deviation of "
                 f"{np.median(variance[ranked]) ** 0.5:.2f} log2 units, and lack {1 - found[ranked].mean():.0%} of their "
-                "values. The study is assumed to be as noisy and to have as many gaps.",
+                "values. The study is assumed to have the same variances and missing values.",
                 design + (" Each further group needs as many samples." if len(exp.groups) > 2 else ""),
                 *([ROUGH] if np.median(fit.df[used]) < 4 else []),
             ],
@@ -155,7 +155,7 @@ class Pilot:
     def with_cv(self, cv: float) -> Pilot:
         """With all variances scaled to this median coefficient of variation."""
         factor = np.log1p(cv**2) / np.log(2) ** 2 / np.median(self.variances)
-        first = f"The spots are assumed to have a median coefficient of variation of {cv:.0%}, and the pilot's gaps."
+        first = f"The spots are assumed to have a median coefficient of variation of {cv:.0%}, and the pilot's missing values."
         return replace(
             self,
             variances=factor * self.variances,

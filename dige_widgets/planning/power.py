@@ -167,7 +167,9 @@ def plan(
             pilot.pipeline.replace(set_test=None)
         )
     if smallest:
-        filters.append(f"A call also needs an estimated fold change of {2**smallest:g}, as in the pilot.")
+        filters.append(
+            f"A changed spot also needs an estimated fold change of {2**smallest:g}, as in the pilot."
+        )
     with limited_threads():
         spots = _spots(pilot, paired, contrast) if cv is None else Pilot.of(pilot, bool(paired)).with_cv(cv)
     level_of, adjusting = _adjuster(pilot)
@@ -280,12 +282,12 @@ def _adjuster(pilot: Result) -> tuple[Callable[[np.ndarray], float], str]:
     """From p-values to the raw p-value at which the pilot's adjuster calls spots, and a sentence on it."""
     step, alpha = pilot.pipeline.adjuster, pilot.alpha
     if not step and pilot.pipeline.test:
-        return lambda p: alpha, f"Spots are called at an unadjusted p of {alpha:g}, as in the pilot."
+        return lambda p: alpha, f"Spots count as changed at an unadjusted p of {alpha:g}, as in the pilot."
     method = step.method("adjuster") if step else None
     if method is None or method.tally:
         return (
             lambda p: alpha * max((fdr_adjust(p) <= alpha).sum(), 1) / len(p),
-            f"Spots are called at a Benjamini-Hochberg false discovery rate of {alpha:g}"
+            f"Spots count as changed at a Benjamini-Hochberg false discovery rate of {alpha:g}"
             + (f", since {method.label} has nothing to permute before the study is run." if method else "."),
         )
     parameters = method.parameters(step.params)
@@ -298,4 +300,4 @@ def _adjuster(pilot: Result) -> tuple[Callable[[np.ndarray], float], str]:
         called = p[answer.p_adj <= parameters["alpha"]]
         return answer.level or called.max(initial=parameters["alpha"] / len(p))
 
-    return level_of, f"Spots are called by {method.label} at {parameters['alpha']:g}, as in the pilot."
+    return level_of, f"Significance is judged by {method.label} at {parameters['alpha']:g}, as in the pilot."

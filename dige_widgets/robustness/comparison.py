@@ -169,11 +169,11 @@ class Comparison:
         called = self.summary["called"][self.summary["contrast"] == contrast]
         count, silent = plural(len(called), "pipeline"), (called == 0).sum()
         if not share.any():
-            return f"{contrast}: none of {count} calls any spot."
+            return f"{contrast}: none of {count} finds a significant spot."
         return (
-            f"{contrast}: of {plural((share > 0).sum(), 'spot')} that any of {count} calls, "
-            f"{(share == 1).sum():,} are called by all and {(share >= 0.5).sum():,} by at least half."
-        ) + (f" No spot at all is called by {plural(silent, 'pipeline')}." if silent else "")
+            f"{contrast}: of {plural((share > 0).sum(), 'spot')} that any of {count} finds significant, "
+            f"{(share == 1).sum():,} are significant in all and {(share >= 0.5).sum():,} in at least half."
+        ) + (f" No spot is significant under {plural(silent, 'pipeline')}." if silent else "")
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.headline, self.contrasts), *self.notes])
@@ -256,6 +256,6 @@ def compare(
         raise DigeError(" ".join(["No pipeline could run.", *notes]), code="pipeline.cannot_run")
     if len({(result.alpha, result.error_rate) for result in results.values()}) > 1:
         notes.append(
-            "The pipelines do not all hold the same error rate, so their counts differ for that reason too."
+            "The pipelines do not all control the same error rate, so their counts differ for that reason too."
         )
     return Comparison(results, [*CAUTIONS, *notes])

@@ -75,10 +75,10 @@ class Influence:
             return f"{contrast}: no spot can be tested once a gel is left out."
         most = f"Gel {gels['gel'][gels['shift'].idxmax()]} moves the result most."
         if not len(lost):
-            return f"{contrast}: there is no call to lose. {most}"
+            return f"{contrast}: no spot is significant. {most}"
         return (
-            f"{contrast}: {(lost == 0).sum():,} of {plural(len(lost), 'call')} hold whichever gel is left out, "
-            f"{(lost == 1).sum():,} hang on one gel, and {(lost > 1).sum():,} are borderline. {most}"
+            f"{contrast}: {(lost == 0).sum():,} of {plural(len(lost), 'call')} stay significant whichever gel is left out, "
+            f"{(lost == 1).sum():,} depend on one gel, and {(lost > 1).sum():,} are borderline. {most}"
         )
 
     def __repr__(self) -> str:
@@ -126,8 +126,8 @@ def leave_one_out(
     full = result.table.set_index(["contrast", "spot"])
     called = full["call"] != ""
     notes = [
-        "Fewer gels give less power, so calls near the cut-off are lost without almost any gel. "
-        "Leave a gel out for a fault that you can see in it, not because that gives more calls."
+        "Fewer gels give less power, so spots near the threshold lose their significance when almost any gel is left out. "
+        "Leave a gel out for a fault that you can see in it, not because that gives more significant spots."
     ]
     parts, lost, p_adj = [], {}, {}
     with reporting(progress) as report:

@@ -58,8 +58,8 @@ class Plasmodes:
             and model.nuisance.shape == model_matrix(data, questions, dye=False).nuisance.shape
         ):
             self.notes.append(
-                "Dye is confounded with group, so each spot's dye bias went out with its group effect. "
-                "The real analysis makes more false calls than the trial shows."
+                "Dye is confounded with group, so each spot's dye bias was removed with its group effect. The "
+                "real analysis gives more false positives than the trial shows."
             )
         self._scheme: Scheme | None
         try:
@@ -68,7 +68,7 @@ class Plasmodes:
             self._scheme, self.arrangements = None, _PLENTY
             self.notes.append(
                 "This design allows no other arrangement of its labels, so chance differences were simulated as "
-                "independent noise. Real noise may give more false calls than the trial shows."
+                "independent noise. Real noise may give more false positives than the trial shows."
             )
         else:
             few = self._scheme.distinct(exp.design_info.codes(permuted_columns(exp, questions, ())), _PLENTY)

@@ -68,11 +68,11 @@ class Trial:
         best, broken = self.table.iloc[0], (~self.table["holds"]).sum()
         if _TOO_SMALL in self.notes:
             best = self.table.loc[self.table["found"].idxmax()]
-            return f"The study is too small to tell which pipelines keep their error rate. {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
+            return f"The study is too small to tell which pipelines control their error rate. {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
         if not best["holds"]:
-            return "Every pipeline made more false calls than it promised."
-        text = f"Of the pipelines that keep their error rate, {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
-        return text + (f" {plural(broken, 'pipeline')} made too many false calls." if broken else "")
+            return "Every pipeline exceeded its nominal false discovery rate."
+        text = f"Of the pipelines that control their error rate, {best['pipeline']} found most: {best['found']:.0%} of the planted changes."
+        return text + (f" {plural(broken, 'pipeline')} gave too many false positives." if broken else "")
 
     def __repr__(self) -> str:
         return "\n".join([self.headline(), self.table.round(3).to_string(index=False), *self.notes])

@@ -79,7 +79,11 @@ def test_each_kind_of_file_gives_the_same_sets(exp, name):
 
 
 def test_kegg_links_are_read(exp):
-    read = with_file(exp, link_txt="up:P10000\tpath:hsa00010\nup:P10001\tpath:hsa00010\n")
+    read = with_file(
+        exp,
+        link_txt="hsa:1\tpath:hsa00010\nhsa:2\tpath:hsa00010\n",
+        conv_txt="hsa:1\tup:P10000\nhsa:2\tup:P10001\n",
+    )
     assert list(proteins_of(read).values()) == [{"P10000", "P10001"}]
 
 

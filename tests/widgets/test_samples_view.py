@@ -46,7 +46,7 @@ def test_the_chart_rings_the_channels_at_fault(fault):
 
 def test_a_clean_study_shows_all_measures_and_a_tiny_one_says_why_it_has_none():
     titles = [panel["title"]["text"] for panel in sample_checks(dige.simulate()).to_dict()["vconcat"]]
-    assert titles == ["Gaps", "Duplicates", "Pools", "Labels", "Noise"]
+    assert titles == ["Missing values", "Duplicates", "Pools", "Labels", "Noise"]
     with pytest.raises(dige.DigeError, match="too few spots"):
         sample_checks(dige.simulate(spots=10))
     assert "too few spots" in Driver(SamplesView(dige.simulate(spots=10))).words()

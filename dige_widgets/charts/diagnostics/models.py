@@ -22,7 +22,7 @@ _COLUMNS = {
     "bic": ("BIC", "{:,.1f}"),
     "delta_aic": ("AIC above best", "{:,.1f}"),
     "against": ("Tested against", "{}"),
-    "lr_p": ("p of that test", "{:.2g}"),
+    "lr_p": ("p (likelihood ratio)", "{:.2g}"),
 }
 
 
@@ -97,7 +97,7 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         if len(ranked)
         else "No model could be ranked."
     ]
-    lines.append("A small p says that a model fits better than the simpler one it is tested against.")
+    lines.append("A small p-value means that a model fits better than the simpler one it is tested against.")
     if len(unranked := comparison.index.difference(ranked.index, sort=False)):
         lines.append(f"No fit for {', '.join(map(_model_label, unranked))}. The notes say why.")
     heading = alt.Title("Normalization models", subtitle=lines, anchor="start", limit=800)

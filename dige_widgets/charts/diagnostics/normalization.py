@@ -102,7 +102,7 @@ def spread_plot(result: tables.Shown, gel: str | None = None, *, raw: bool = Fal
         layer("points").mark_circle(size=10, opacity=0.3, color=POINTS, clip=True).encode(x, y),
         layer("level").mark_line(color=CURVE, strokeWidth=2.5).encode(x, y),
     ]
-    heading = f"Noise against brightness on {'all gels' if gel is None else f'gel {gel}'}"
+    heading = f"Standard deviation against intensity on {'all gels' if gel is None else f'gel {gel}'}"
     hint = "The line is the noise level: flat if faint spots are as precise as bright ones. The top 1% is cut off."
     return panels(layers, points=points, level=level).properties(title=title(result, heading, hint))
 
@@ -144,7 +144,9 @@ def residual_plot(result: tables.Shown, *, of: Literal["model", "spot"] | None =
         alt.Chart().mark_line(color=CURVE).encode(z, alt.Y("line:Q", title=name)),
     ]
     what = (
-        "All sample values around their mean" if kind == "model" else "What each spot's groups and gels leave"
+        "Residuals of all sample values from their mean"
+        if kind == "model"
+        else "Residuals after fitting each spot's group and gel effects"
     )
     hint = f"{what}. Normal residuals follow the lines."
     scales: Literal["independent", "shared"] = "independent" if kind == "model" else "shared"

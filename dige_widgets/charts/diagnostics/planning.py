@@ -173,7 +173,7 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
         layers.insert(
             0, alt.Chart().mark_rule(**_DASHED).encode(y=alt.Y("max(baseline):Q", title=y["title"]))
         )
-        notes.append("Dashed: filling each gap with the spot's own mean")
+        notes.append("The dashed line is the error of imputing the spot's mean")
     order = list(rows["panel"].unique())
     chart = alt.layer(*layers, data=inline(rows)).properties(
         width=min(520, 750 // min(len(order), 3)), height=260

@@ -55,7 +55,11 @@ def spots_by_gels(exp: Experiment) -> alt.Chart:
         alt.Chart(inline(rows.iloc[0 if spots[0] else 1 :]), width=520, height=300)
         .mark_bar(color=GREY)
         .encode(
-            x=alt.X("gels:O", title="Gels that show the spot", axis={"labelAngle": 0, "labelOverlap": True}),
+            x=alt.X(
+                "gels:O",
+                title="Gels on which the spot was found",
+                axis={"labelAngle": 0, "labelOverlap": True},
+            ),
             y=alt.Y("spots:Q", title="Spots", axis={"tickMinStep": 1}),
             tooltip=[
                 alt.Tooltip("gels:O", title="Gels"),
@@ -106,7 +110,9 @@ def gaps(exp: Experiment) -> alt.HConcatChart:
     )
     missing = rows["missing"].mean()
     summary = f"{missing:.1%} of all values are missing" if missing else "No value is missing"
-    return alt.hconcat(channels, abundance, title=title("Gaps, by channel and by abundance", summary))
+    return alt.hconcat(
+        channels, abundance, title=title("Missing values by channel and by abundance", summary)
+    )
 
 
 def pca(exp: Experiment, *, names: bool = False) -> alt.Chart | alt.LayerChart:
@@ -178,7 +184,7 @@ def correlations(exp: Experiment) -> alt.Chart:
         "scale": {"domain": channels},
         "axis": {"labelOverlap": True, "labelLimit": 170},
     }
-    summary = f"Of the log2 values that both have; the median is {rows['r'].median():.2f}"
+    summary = f"Pearson's correlation of the log2 values. The median is {rows['r'].median():.2f}"
     return (
         alt.Chart(inline(rows), width=400, height=400)
         .mark_rect()

@@ -48,7 +48,7 @@ def _sides(comparison: Comparison, pair: pd.DataFrame) -> list[str]:
 
 
 def _dots(data: pd.DataFrame | None = None) -> alt.Chart:
-    legend = alt.Legend(title="Called by", orient="bottom", symbolOpacity=1)
+    legend = alt.Legend(title="Significant in", orient="bottom", symbolOpacity=1)
     chart = alt.Chart() if data is None else alt.Chart(inline(data))
     return chart.mark_circle(size=22, opacity={"expr": "datum.by == 'neither' ? 0.35 : 0.9"}).encode(
         color=alt.Color("by:N", scale=colour_scale(_CALLED_BY), legend=legend)
@@ -175,24 +175,26 @@ def agreement_plot(comparison: Comparison, contrast: str | None = None) -> alt.L
         .dropna()
     )
     if data.empty:
-        raise DigeError(f"No pipeline calls a spot with a fold change in {contrast}.", code="chart.no_data")
+        raise DigeError(
+            f"No pipeline finds a significant spot with a fold change in {contrast}.", code="chart.no_data"
+        )
     scale = _scale(comparison, contrast)
     reach = scale.reach(data[["min", "max"]])
     y = alt.Y(
         "share:Q",
-        title="Share of the pipelines that call it",
+        title="Share of the pipelines that find it significant",
         axis=alt.Axis(format="%"),
         scale=alt.Scale(domain=[0, 1], padding=6),
     )
     colour = alt.condition("datum.median > 0", alt.value(UP), alt.value(DOWN))
-    tooltip = [alt.Tooltip("label:N", title="Spot"), alt.Tooltip("called_by:Q", title="Called by")]
+    tooltip = [alt.Tooltip("label:N", title="Spot"), alt.Tooltip("called_by:Q", title="Significant in")]
     ranges = alt.Chart().mark_rule(opacity=0.35).encode(scale.axis("min", reach), y, x2="max:Q", color=colour)
     medians = (
         alt.Chart()
         .mark_circle(size=28, opacity=0.9)
         .encode(scale.axis("median", reach), y, color=colour, tooltip=tooltip)
     )
-    about = "A dot for each spot that any pipeline calls, at the median change; the line spans all of them"
+    about = "Each dot is a spot that is significant in some pipeline, at its median change. The line shows the range"
     return alt.LayerChart(
         data=inline(data),
         layer=[ranges, medians],
@@ -233,7 +235,7 @@ def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Cha
         }
     )
     legend = alt.Legend(title="In common", format="%", orient="bottom", gradientLength=160)
-    about = "The spots that both call, of those that either calls. In brackets: each one's own calls"
+    about = "The share of the significant spots that two pipelines have in common. Each pipeline's count is in brackets"
     return (
         alt.Chart(inline(data))
         .mark_rect()
@@ -246,7 +248,7 @@ def overlap_plot(comparison: Comparison, contrast: str | None = None) -> alt.Cha
             tooltip=[
                 alt.Tooltip("row:N", title="Row"),
                 alt.Tooltip("other:N", title="Column"),
-                alt.Tooltip("both:Q", title="Called by both"),
+                alt.Tooltip("both:Q", title="Significant in both"),
             ],
         )
         .properties(
@@ -329,7 +331,7 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
     panels: list[Any] = []
     for measure, label, format in (
         ("found", "Found", "%"),
-        ("false_share", "False calls", "%"),
+        ("false_share", "False positives", "%"),
         ("bias", "Bias, log2", "~g"),
     ):
         value, error = table[measure], 2 * table[f"{measure}_se"]
@@ -365,5 +367,5 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
             ),
         ]
         panels.append(alt.layer(*layers).properties(width=160, height=alt.Step(_ROW + 2)))
-    about = "Lines span two Monte Carlo errors either way. The grey line among the false calls is the promised rate"
+    about = "The bars are two standard errors. The grey line is the nominal false discovery rate"
     return alt.hconcat(*panels, title=title("The trial on this data", about))

@@ -107,7 +107,8 @@ def leading(rows: pd.DataFrame, spots: Sequence[str] | None, top: int) -> pd.Dat
         rows = rows.take(near[np.argsort(p[near], kind="stable")][:top])
     if rows.empty:
         raise DigeError(
-            "There is no tested spot to draw. The table's column 'reason' says why.", code="chart.no_data"
+            "There is no tested spot to draw. The table of spots gives the reason for each.",
+            code="chart.no_data",
         )
     return rows
 

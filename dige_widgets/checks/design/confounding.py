@@ -51,13 +51,13 @@ def _single_levels(exp: Experiment, column: str, levels: Sequence[str]) -> Itera
         runs = any((exp.labels(column) == level).sum() > 1 for level in single)
         yield Note(
             f"There are no replicates of {lead}{listing(single)}{', only reruns of one sample' * runs}. With one "
-            "sample, a difference cannot be told from that of one individual. Add samples.",
+            "sample, a group effect cannot be distinguished from individual variation. Add samples.",
             level="problem",
         )
     if alone := [level for level in levels if subjects[level] == 1 < samples[level]]:
         yield Note(
-            f"Subject is confounded with {column}: all samples of {listing(alone)} come from one subject, so a "
-            "difference cannot be told from that of one individual. Add subjects.",
+            f"Subject is confounded with {column}: all samples of {listing(alone)} come from one subject, so a group effect cannot be "
+            "distinguished from individual variation. Add subjects.",
             level="problem",
         )
 
@@ -79,8 +79,8 @@ def replicates(exp: Experiment) -> Iterator[Note]:
             yield from _single_levels(exp, column, exp.levels(column))
     if len(info.factors) > 1 and (single := _lone(_sizes(exp, info.factors, info.samples))):
         yield Note(
-            f"There is only one sample of {listing(single, 4)} ({', '.join(info.factors)}), so whatever is said "
-            "of that combination rests on one individual.",
+            f"There is only one sample of {listing(single, 4)} ({', '.join(info.factors)}), so the results for that combination rest on "
+            "one individual. Add samples.",
             level="caution",
         )
 
@@ -98,8 +98,8 @@ def _confounded(exp: Experiment, column: str) -> Iterator[str]:
 def dyes(exp: Experiment) -> Iterator[Note]:
     for phrase in _confounded(exp, "dye"):
         yield Note(
-            f"Dye {phrase}. A protein that binds one dye better looks changed, and no method can tell the two "
-            "apart. Swap the dyes on half of the gels.",
+            f"Dye {phrase}. A protein that binds one dye better looks changed, and no method can "
+            "distinguish the two. Swap the dyes on half of the gels.",
             level="problem",
         )
 
@@ -117,8 +117,8 @@ def batches(exp: Experiment) -> Iterator[Note]:
         return
     for phrase in _confounded(exp, column):
         yield Note(
-            f"The batch {phrase}. A difference between the batches looks like a change, and no method can tell "
-            "the two apart. Run some samples of each again in one batch.",
+            f"The batch {phrase}. A difference between the batches looks like a change, and no method can "
+            "distinguish the two. Run some samples of each again in one batch.",
             level="problem",
         )
     if single := _lone(_sizes(exp, [column], exp.design_info.samples)):

@@ -23,7 +23,7 @@ _IN_BRIEF = {
     "noisy": "are far noisier than the rest",
     "duplicate": "repeat one another's values",
     "pool": "may be mixed up with the pool, or be a bad pool",
-    "gaps": "have far more gaps than the rest",
+    "gaps": "have far more missing values than the rest",
     "constant": "hold one value for nearly every spot",
 }
 

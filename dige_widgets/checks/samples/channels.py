@@ -74,7 +74,7 @@ def gaps(exp: Experiment) -> Checked:
     far |= share - usual > np.maximum((1 - usual) / 4, _FAR * _scatter(share))
 
     evidence = Evidence(
-        "Gaps",
+        "Missing values",
         "The share of the spots that each channel lacks",
         "Spots missing (%)",
         pd.Series(100 * share, exp.channels),

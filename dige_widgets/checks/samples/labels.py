@@ -14,7 +14,7 @@ from .likeness import Likeness
 from .positions import Positions, positions
 from .profiles import Profiles
 
-_LAB_BOOK = "only if the lab book agrees: labels chosen by the result make chance look significant."
+_LAB_BOOK = "only if the lab book agrees: labels that are chosen from the result make chance differences look significant."
 _PLACES = "Where each sample lies, by the spots that tell the groups apart on the other gels"
 #: A sample is taken for kin of another label beyond this kinship, if that is this many times its scatter.
 _KIN, _FAR = 0.6, 4.5

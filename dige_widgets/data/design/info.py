@@ -20,7 +20,7 @@ _MEANINGS = {
     "gel": "The gel that the channel is on.",
     "dye": "The channel's dye. Protein-specific dye bias is allowed for.",
     "group": "The conditions to compare.",
-    "subject": "Samples from one person or animal. Their likeness is allowed for.",
+    "subject": "Samples from one person or animal. Their correlation is allowed for.",
     "sample": "Channels from one biological sample are technical replicates. The sample counts once.",
     "batch": "Samples that were run together. Differences between batches are allowed for.",
     "time": "A time course. The groups are compared at each time.",

@@ -15,10 +15,10 @@ from .questions import checked_question, default_questions
 from .terms import Terms
 
 _NO_SAMPLES = "The design lacks the samples that this question compares."
-_ALIASED = "The design cannot tell this question from another term of the model."
+_ALIASED = "This contrast is confounded with another term of the model."
 _CONFOUNDED_DYE = (
     "The design confounds dye with group, so the dye term was left out of the test: "
-    "a spot's own dye bias counts as a change."
+    "protein-specific dye bias cannot be distinguished from a change."
 )
 
 
@@ -181,7 +181,7 @@ class ModelMatrix:
             self._add(name, self._data.labels(name)[columns.argmax(axis=0)].tolist(), columns)
         elif not len(_adding_rank(self.terms, columns)):
             self.notes.append(
-                f"The test left '{name}' out of its model, because it cannot be told from what is compared."
+                f"The test left '{name}' out of its model, because it is confounded with the comparison."
             )
         else:
             self.blocks[name] = pd.Series(codes, self._data.channels, name=name)

@@ -97,7 +97,7 @@ def _require_numbers(exp: Experiment, column: str) -> None:
             raise
         raise DigeError(
             f"A slope needs numbers, and the column '{column}' holds {listing(exp.levels(column), 4)}. "
-            "Compare two of these with dige.effect.",
+            "Compare two of its levels instead.",
             code="contrast.invalid",
         ) from None
 

@@ -92,8 +92,8 @@ def scheme_for(exp: Experiment, contrasts: Sequence[Question] = (), models_subje
         stuck = [name for name in sorted(asked) if not any(_moves(exp, scheme, name) for scheme in options)]
         raise DigeError(
             f"This design has no rearrangement of its labels{f' in {listing(stuck)}' * bool(stuck)} that keeps "
-            f"gels, subjects and samples whole{_within_batches(exp)}, so it cannot be permuted. Choose an adjuster "
-            "and a set test that use no permutations.",
+            f"gels, subjects and samples whole{_within_batches(exp)}, so it cannot be permuted. Choose a multiple testing "
+            "correction and a set test that use no permutations.",
             code="permutation.impossible",
         )
     tying = {"sample", "batch", *["subject"] * models_subjects}

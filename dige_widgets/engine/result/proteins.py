@@ -17,6 +17,7 @@ from dige_widgets.plugin.records import Estimates
 from dige_widgets.stats import fdr_adjust
 
 from ..feasibility import contrasts_of
+from ..labels import step_label
 from ..permutation.engine import Tested
 from ..pipeline import Pipeline
 from ..recommendation import recommend
@@ -229,8 +230,8 @@ def _estimates(result: ResultBase, derived: list[Experiment], notes: list[str]) 
     if (found := _run(other, derived)) is None:
         return [None] * len(derived)
     notes.append(
-        f"The test '{result.pipeline.test.name}' is not installed, or cannot take a protein's rows. Proteins with "
-        f"several spots were tested with '{other.test.name}', which is recommended for this design."
+        f"The test '{step_label('test', Step(result.pipeline.test.name))}' is not installed, or cannot test proteins. Proteins with "
+        f"several spots were tested with '{step_label('test', Step(other.test.name))}', which is recommended for this design."
     )
     return found
 

@@ -40,8 +40,8 @@ _EVIDENCE = {"rank": "Rank", "score": "Score", "peptides": "Peptides", "coverage
 
 
 OUTLIERS_HELP = (
-    "Each lies far beyond its spot's other values, as dust or a wrong match does. The weight is the share of that "
-    "distance which the test counted."
+    "Each lies far beyond its spot's other values, as dust or a wrong match does. The test counted only the share of that "
+    "distance which is given as the weight."
 )
 
 
@@ -116,7 +116,7 @@ def change_title(result: Result, contrast: str | None) -> str:
         lead = "Difference in slope: " if question.between else ""
         return f"{lead}log2 change per unit of {question.column}"
     if isinstance(question, Effect) and question.between:
-        return "Fold change in {1} over that in {2}".format(*question.between)
+        return "Fold change in {1} divided by fold change in {2}".format(*question.between)
     return "Fold change"
 
 
@@ -131,8 +131,8 @@ def change_help(result: Result, contrast: str | None) -> str:
     else:
         text = "A fold change of −2 is half as much."
     if isinstance(question, Effect | Slope) and question.between:
-        relation = "minus" if isinstance(question, Slope) else "over"
-        text += f" Here it is that in {question.between[1]} {relation} that in {question.between[2]}."
+        what, relation = ("slope", "minus") if isinstance(question, Slope) else ("fold change", "divided by")
+        text += f" This contrast is the {what} in {question.between[1]} {relation} the {what} in {question.between[2]}."
     return f"{text} {interval_level(result, name)}." if result.rows(name)["ci_low"].notna().any() else text
 
 

@@ -245,7 +245,7 @@ class Result(ResultBase):
         return html.summary(
             *self._headlines(),
             facts={"Pipeline": self.pipeline},
-            tables={"The strongest evidence, from .table": strongest.dropna(axis=1, how="all")},
+            tables={"The spots with the smallest p-values (.table)": strongest.dropna(axis=1, how="all")},
             notes=self.notes,
             cautions=self.cautions,
         )

@@ -46,7 +46,10 @@ def conclude(
         rows = np.isfinite(estimates.p[:, column])
         if not rows.any():
             notes.append(
-                Note(f"No spot could be tested for {name}; the column 'reason' says why.", level="caution")
+                Note(
+                    f"No spot could be tested for {name}. The table of spots gives the reason for each.",
+                    level="caution",
+                )
             )
             continue
         progress("Adjusting", 0, 1)
@@ -55,7 +58,7 @@ def conclude(
         if "adjuster" in chosen:
             adjustments[name] = stages.adjust(*chosen["adjuster"], own.get("adjuster", family))
         else:
-            note = "No adjuster was chosen: spots are called at an unadjusted p of 0.05."
+            note = "No multiple testing correction was chosen, so spots count as changed at an unadjusted p of 0.05."
             adjustments[name] = Adjustment(family.p, error_rate=result.error_rate, notes=[note])
         if "set_test" in chosen:
             sizes[name] = members[:, rows].sum(axis=1)
@@ -116,7 +119,9 @@ def _spot_notes(result: Result, tested: Tested) -> list[str]:
         notes.append(f"{tested.method.label} tests whole effects, so the chosen contrasts were not used.")
     if untested := np.isnan(tested.estimates.p).any(axis=1).sum():
         where = " in at least one contrast" if len(result.contrasts) > 1 else ""
-        notes.append(f"{plural(untested, 'spot')} could not be tested{where}; the column 'reason' says why.")
+        notes.append(
+            f"{plural(untested, 'spot')} could not be tested{where}. The table of spots gives the reason for each."
+        )
     if absent := result.absent["spot"].nunique():
         where_to_look = Action("absent", python="see result.absent")
         notes.append(
@@ -150,14 +155,14 @@ def _set_notes(result: Result) -> list[str]:
     if len(empty := sets.loc[sets["size"] == 0, "set"].unique()):
         notes.append(f"No spot was tested in the set {listing(empty)}, so it has no p-value.")
     if len(result.set_scores) < 3:
-        notes.append("Standardized set p-values need three contrasts or more, so p_standardized is empty.")
+        notes.append("Standardized set p-values need three contrasts or more, so none were calculated.")
     elif sets["p_standardized"].notna().any():
         lines = set_lines(result.set_scores)
         values = ", ".join(
             f"{line.typical_cutoff:.2g} in {name}" for name, line in zip(result.set_scores, lines)
         )
         notes.append(
-            f"Kultima's cut-off of {CUTOFF} for p_standardized is a convention, not an error rate. "
+            f"Kultima's cut-off of {CUTOFF} for the standardized p-value is a convention, not an error rate. "
             f"For a set of average spread it is a p-value of {values}."
         )
     if picked := sorted(result.experiment.picked_sets):

@@ -68,25 +68,25 @@ def _scorer_without(
 
 
 def rare_reason(min_present: float | None) -> str:
-    return f"Seen in fewer than {100 * (min_present or 0):g}% of the samples (min_present)."
+    return f"Seen in fewer than {100 * (min_present or 0):g}% of the samples."
 
 
 def filter_notes(result: Result, rare: np.ndarray) -> list[str]:
     pipeline, table, notes = result.pipeline, result.table, []
     if rare.any():
         notes.append(
-            f"Left untested, because fewer than {100 * (pipeline.min_present or 0):g}% of the samples show them: "
+            f"These spots were not tested, because fewer than {100 * (pipeline.min_present or 0):g}% of the samples show them: "
             f"{plural(int(rare.sum()), 'spot')}."
         )
     if (pipeline.min_fold or 1) == 1:
         return notes
     withheld = int(((table["p_adj"] <= result.alpha) & (table["call"] == "")).sum())
     notes.append(
-        f"A call also needed a {pipeline.min_fold:g}-fold change, which took away {plural(withheld, 'call')}. "
-        "The error rate is that of the list before this filter; a test's option treat holds it for the size too."
+        f"A changed spot also needed a {pipeline.min_fold:g}-fold change, which removed {plural(withheld, 'call')}. "
+        "The error rate is that of the list before this filter. To control errors at this fold change, test against it (TREAT)."
     )
     if (table["p"].notna() & table["log2_fc"].isna()).any():
-        notes.append("An F test has no fold change, so min_fold left its calls alone.")
+        notes.append("An F test has no fold change, so the minimum fold change was not applied to it.")
     if any(isinstance(question, Slope) for question in pipeline.contrasts or ()):
-        notes.append("For a slope, min_fold is the fold change for each single unit.")
+        notes.append("For a slope, the minimum fold change applies to one unit.")
     return notes

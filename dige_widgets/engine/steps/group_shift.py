@@ -67,7 +67,7 @@ def _caution(name: str, given: Result, centred: Result) -> Note:
     other = centred.pipeline.normalizer.name
     both_called = (before["call"] != "") & (after["call"] != "")
     turned = int((both_called & (np.sign(before["log2_fc"]) != np.sign(after["log2_fc"]))).sum())
-    reversal = f", and {turned:,} calls point the other way" if turned else ""
+    reversal = f", and {turned:,} significant changes reverse their direction" if turned else ""
     return Note(
         f"The values look already normalized, yet in {name} all spots are shifted together by "
         f"{shift:+.2f} log2. As given, {_calls(before)}; after centring, {_calls(after)}{reversal}. "

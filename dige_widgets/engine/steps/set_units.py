@@ -135,7 +135,7 @@ def _note(proteins: list[Unit]) -> str:
     spots = plural(len(set(chain(*proteins))), "spot")
     return (
         f"The set test counted each protein once, by the mean of its spots' statistics: {spots} share a protein "
-        "with another. A spot that holds several proteins counted once too. The column 'size' counts spots."
+        "with another. A spot that holds several proteins counted once too. A set's size is its number of spots."
     )
 
 

@@ -124,11 +124,11 @@ def impute(method: Method, parameters: Parameters, exp: Experiment) -> Experimen
         if not np.array_equal(filled.matrix[seen], exp.matrix[seen]):
             raise ValueError("it changed observed values, where an imputer may only fill gaps")
     imputed = np.isfinite(filled.matrix) & ~seen
-    note = f"{method.label} filled {imputed.sum():,} of {plural((~seen).sum(), 'gap')}."
+    note = f"{method.label} imputed {imputed.sum():,} of {plural((~seen).sum(), 'missing value')}."
     if imputed.any():
         note += (
             " Imputed values count as data in the test, so p-values look better than they are;"
-            " the column n counts observed values only."
+            " the reported number of values counts observed ones only."
         )
     return derive(filled, imputed=imputed | exp.imputed, intensity=exp.intensity).with_notes(
         Note(note, code="imputer.filled")

@@ -17,7 +17,7 @@ from ...plugin.problems import plugin_errors
 _HARM = {
     "sample": "counts technical replicates ('{}') as separate samples, so its p-values are too small",
     "subject": "takes a subject's samples ('{}') as independent, so its p-values are too small or too large",
-    "batch": "takes no account of the batches ('{}'), whose differences can pass for changes",
+    "batch": "takes no account of the batches ('{}'), whose differences can be mistaken for changes",
     "time": "pools the times ('{}'), so it misses a change that comes and goes",
     "factor": "pools the levels of the second factor '{}', whose effect then counts as noise",
 }
@@ -90,11 +90,11 @@ def _unused(exp: Experiment, column: str, role: str) -> str | None:
     if role == "batch":
         return f"{lead}, because no two samples share a batch."
     if len(set(samples.codes([column, "group"]))) == len(levels) == len(exp.groups):
-        return f"{lead}: it says the same as the groups."
+        return f"{lead}, because it is identical to the groups."
     question: Question = effect(column, levels[1], levels[0])
     if exp.design_info.is_number(column) or (role == "time" and quantities(levels)):
         question = slope(column)
     elif len(levels) in (len(set(samples.samples)), len(samples.samples)):
-        return f"{lead}: it differs for every sample, as a name does."
+        return f"{lead}, because it differs for every sample."
     ask = Action("contrasts", (question,), python=f"add the contrast {question!r}")
     return Note(f"{lead}. To test it and allow for it, ", ask, ".")

@@ -39,7 +39,7 @@ def field(
         choices = (True, False) if param.kind == "bool" else param.choices or (*columns, param.default, value)
         options: dict[str, Any] = {"": None} if param.optional else {}
         options |= {str(choice): choice for choice in choices if choice is not None}
-        labels = {name: name or "not set" for name in options}
+        labels = {name: param.worded(choice) if name else "not set" for name, choice in options.items()}
         control = ui.select(id, labels, shown(value), lambda name: checked(options[name]))
     else:
         control = ui.text(

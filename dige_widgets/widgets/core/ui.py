@@ -11,9 +11,9 @@ from typing import Any
 
 from dige_widgets._utils.progress import Progress
 from dige_widgets.errors import DigeError
+from dige_widgets.export.wording import plain
 
 from .tasks import Task
-from .wording import plain
 
 Handler = Callable[[Any], object]
 

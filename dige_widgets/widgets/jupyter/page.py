@@ -16,11 +16,11 @@ from typing import Any
 from dige_widgets._utils.cache import same
 from dige_widgets.export import figure
 from dige_widgets.export.figures import FORMATS
+from dige_widgets.export.wording import plain
 
 from ..core import ui
 from ..core.changes import Changes
 from ..core.tasks import Task, as_dige_error
-from ..core.wording import plain
 from ..session.figure_style import figure_style
 from . import assets, kernel, vega
 from .chart_message import ChartMessage

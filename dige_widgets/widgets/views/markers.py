@@ -10,6 +10,7 @@ from dige_widgets import charts, export
 from dige_widgets._utils.progress import Progress
 from dige_widgets.data.model.questions import level_pairs
 from dige_widgets.engine.result.result import Result
+from dige_widgets.export.wording import plain
 from dige_widgets.markers.readable import panel_rows, prediction_rows, replication_rows
 from dige_widgets.markers.records import MarkerPanel, as_json
 from dige_widgets.notes import as_note
@@ -18,7 +19,6 @@ from dige_widgets.plugin.params import Param
 from ...markers.replicating import between_batches
 from ..core import ui
 from ..core.tasks import Job, Task
-from ..core.wording import plain
 from ..session.storing import kept_record
 from .data.other_gels import Given, OtherGelsView, read_other
 from .view import ResultView
@@ -63,7 +63,7 @@ class MarkersView(ResultView, OtherGelsView):
             yield ui.hint("A marker panel needs two groups.")
             return
         name, names = self._choice("markers.groups", "Groups", pairs)
-        most, field = self._setting("markers.most", "Spots at most", _MOST)
+        most, field = self._setting("markers.most", "Maximum number of spots", _MOST)
         panel, job = self._kept(
             "panel", result, "Build the panel", partial(_built, result, pairs[name], most)
         )

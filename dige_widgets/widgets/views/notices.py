@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from dige_widgets.engine.pipeline import Pipeline
+from dige_widgets.export.wording import offer_label, plain
 from dige_widgets.hookspecs import STAGES
 from dige_widgets.notes import as_note
 
 from ..core import ui
-from ..core.wording import offer_label, plain
 from ..session.state import State
 from .questions import ask
 

@@ -9,12 +9,12 @@ import numpy as np
 from dige_widgets import charts, export
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.result.result import Result
+from dige_widgets.export.wording import plain
 from dige_widgets.patterns.across_gels import across_gels
 
 from ...diagnostics.variation import quality_headline, variation
 from ...engine.extensions import plugin_checks
 from ..core import ui
-from ..core.wording import plain
 from ..session.storing import described
 from .samples import SamplesView
 from .view import View
@@ -43,7 +43,7 @@ class QualityView(View):
             yield self._fold(
                 "quality.variation", "Quality control of the gels", partial(self._variation, result)
             )
-        gaps = f"Gaps: {np.isnan(exp.matrix).mean():.0%} of the values are missing"
+        gaps = f"{np.isnan(exp.matrix).mean():.0%} of the values are missing"
         if np.isfinite(exp.matrix).all():
             yield ui.hint("No value is missing.")
         else:

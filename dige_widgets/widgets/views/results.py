@@ -22,6 +22,7 @@ from dige_widgets.engine.result.readable import (
 )
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
+from dige_widgets.export.wording import method_label, plain
 from dige_widgets.gel.frame import is_placed
 from dige_widgets.notes import as_note
 from dige_widgets.plugin.params import Param
@@ -31,7 +32,6 @@ from ...engine.extensions import plugin_charts
 from ...plugin.method_record import Method
 from ...plugin.registry import installed_methods
 from ..core import forms, ui
-from ..core.wording import method_label, plain
 from . import notices
 from .gel.parts import gel
 from .methods.pipeline_choices import best_for
@@ -126,8 +126,8 @@ class ResultsView(ResultView):
             ".row.controls",
             self._contrast_list("results.contrast", result),
             ui.button("results.questions", "Questions", toggle, aria_expanded=str(asking).lower()),
-            forms.field("results.min_fold", "Least fold change", _FOLD, pipeline.min_fold, set_fold),
-            forms.field("results.min_present", "Seen in % of samples", _PRESENT, percent, set_present),
+            forms.field("results.min_fold", "Minimum fold change", _FOLD, pipeline.min_fold, set_fold),
+            forms.field("results.min_present", "Present in % of samples", _PRESENT, percent, set_present),
             self._highlight_list(result),
         )
         if asking:
@@ -157,7 +157,7 @@ class ResultsView(ResultView):
             return
         if not rows["Call"].isin(["up", "down", "changed"]).any():
             yield ui.hint(
-                "That does not show that nothing changed. The table has the nearest spots.",
+                "That does not show that nothing changed. The table lists the spots with the smallest p-values.",
                 result.table["call"].ne("").any() and " Spots did change in another contrast of the list.",
                 self._link("Normalization", "Is bias left?"),
                 self._link("Planning", "How many gels would it take?"),
@@ -305,8 +305,8 @@ class ResultsView(ResultView):
 
     def _presence(self, result: Result, contrast: str) -> Iterator[Any]:
         yield ui.hint(
-            "A test of values cannot find these. They may be switched off, or only unmatched, and gels lose spots "
-            "by chance too: go by the adjusted p, and look at the gels."
+            "A test of abundance cannot find these spots. The protein may be absent, or the spot may only be "
+            "unmatched. Spots also go missing by chance, so check the adjusted p-value and look at the gels."
         )
         rows, job = self._job("results.counting", partial(_presence_rows, result, contrast))
         yield job

@@ -35,7 +35,7 @@ class SamplesView(View):
             yield ui.hint("There are too few spots or gels to check the samples.")
         if found.measures and not any(evidence.title == "Labels" for evidence in found.measures):
             yield ui.hint(
-                "The groups cannot be told apart sample by sample, so a wrong group would not show."
+                "Single samples do not show which group they belong to, so a wrong label could not be detected."
             )
         yield map(ui.caution, found.cautions)
         for number, fault in enumerate(found.faults):

@@ -10,12 +10,12 @@ import pandas as pd
 from dige_widgets import charts
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.errors import plural
+from dige_widgets.export.wording import plain
 from dige_widgets.imaging.scans import pictures
 from dige_widgets.imaging.scans.record import Scans
 from dige_widgets.io.scans.files import SENSITIVITY
 
 from ..core import forms, ui
-from ..core.wording import plain
 from .view import View
 
 #: Each tool's label, and what it asks for at its first and at its second click.

@@ -9,13 +9,13 @@ from dige_widgets._utils.progress import Progress
 from dige_widgets.engine.result.readable import contrast_title
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
+from dige_widgets.export.wording import plain
 from dige_widgets.plugin.params import Param
 
 from ...engine.labels import pipeline_label
 from ..core import forms, ui
 from ..core.table import Table
 from ..core.tasks import Job, Task, as_dige_error
-from ..core.wording import plain
 from ..jupyter.widget import StateWidget
 
 

@@ -13,7 +13,9 @@ from dige_widgets import stats
 
 from ..citations import JUNG_2009
 
-Alpha = Annotated[float, dige.Param("The error rate to accept.", low=0, high=1, strict=True)]
+Alpha = Annotated[
+    float, dige.Param("The error rate to accept.", low=0, high=1, strict=True, label="Error rate")
+]
 FDR = "false discovery rate"
 FWER = "family-wise error rate"
 STATSMODELS = (
@@ -40,10 +42,11 @@ def _step_up(p_adj: np.ndarray, alpha: float, factor: float, notes: tuple[str, .
 
 @dige.method(
     label="Benjamini-Hochberg",
-    citation="Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. J R Stat Soc B 57:289-300.",
+    citation="Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. J R Stat Soc B 57:289-300. doi:10.1111/j.2517-6161.1995.tb02031.x",
+    phrase="with the Benjamini-Hochberg procedure",
 )
 def bh(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
-    """Holds the expected share of false calls among all calls at alpha.
+    """Controls the false discovery rate, which is the expected share of false positives among the significant spots.
 
     The j-th smallest of n p-values becomes the least `n·p(k)/k` for k ≥ j. With k calls, intervals are at the
     level `alpha·k/n`; no call counts as one.
@@ -54,10 +57,11 @@ def bh(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
 @dige.method(
     label="Benjamini-Yekutieli",
     citation="Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple testing "
-    f"under dependency. Ann Stat 29:1165-1188.\n{JUNG_2009}\n{STATSMODELS}",
+    f"under dependency. Ann Stat 29:1165-1188.\n{JUNG_2009}\n{STATSMODELS} doi:10.1214/aos/1013699998",
+    phrase="with the Benjamini-Yekutieli procedure",
 )
 def by(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
-    """Holds the false discovery rate however the spots depend on each other, at a cost in power.
+    """Controls the false discovery rate however the spots depend on each other, at a cost in power.
 
     Benjamini-Hochberg times `c = 1 + 1/2 + … + 1/n`. With k calls, intervals are at the level `alpha·k/(n·c)`.
 
@@ -71,17 +75,24 @@ def by(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
 
 @dige.method(
     label="Storey's q-value",
-    citation="Storey JD (2002). A direct approach to false discovery rates. J R Stat Soc B 64:479-498.",
+    citation="Storey JD (2002). A direct approach to false discovery rates. J R Stat Soc B 64:479-498. doi:10.1111/1467-9868.00346",
+    phrase="with Storey's q-values",
 )
 def storey(
     family: dige.Family,
     alpha: Alpha = 0.05,
     lambda_: Annotated[
         float,
-        dige.Param("P-values from here up are taken to be of unchanged spots.", low=0, high=1, strict=True),
+        dige.Param(
+            "P-values from here up are taken to be of unchanged spots.",
+            low=0,
+            high=1,
+            strict=True,
+            label="Lambda",
+        ),
     ] = 0.5,
 ) -> dige.Adjustment:
-    """Holds the false discovery rate, and gains power where many spots changed by estimating how many did not.
+    """Controls the false discovery rate, and gains power where many spots changed by estimating how many did not.
 
     Benjamini-Hochberg times `π0 = (share of p ≥ lambda) / (1 − lambda)`, at most 1. With k calls, intervals are
     at the level `alpha·k/(n·π0)`. Where no p-value reaches lambda, π0 cannot be estimated and is taken as 1.
@@ -94,9 +105,14 @@ def storey(
     return _step_up(factor * stats.fdr_adjust(family.p), alpha, factor, (note,))
 
 
-@dige.method(label="Bonferroni", citation=f"{JUNG_2009}\n{STATSMODELS}", alternative=False)
+@dige.method(
+    label="Bonferroni",
+    citation=f"{JUNG_2009}\n{STATSMODELS}",
+    alternative=False,
+    phrase="with the Bonferroni correction",
+)
 def bonferroni(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
-    """Holds the chance of even one false call at alpha; the strictest choice.
+    """Controls the probability of even one false positive. It is the strictest choice.
 
     Each of n p-values is multiplied by n. Intervals are at the level `alpha/n`.
     """
@@ -108,9 +124,10 @@ def bonferroni(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     label="Holm",
     citation="Holm S (1979). A simple sequentially rejective multiple test procedure. Scand J Stat 6:65-70.",
     alternative=False,
+    phrase="with Holm's procedure",
 )
 def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
-    """Holds the chance of even one false call at alpha, and calls at least what Bonferroni does.
+    """Controls the probability of even one false positive, and finds at least what Bonferroni does.
 
     The j-th smallest of n p-values becomes the largest `(n − k + 1)·p(k)` for k ≤ j. With k calls, intervals are
     at the level `alpha/(n − k)`, where the procedure stopped. They agree with the calls, but unlike Bonferroni's
@@ -126,11 +143,11 @@ def holm(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
 
 @dige.method(label="No adjustment", alternative=False)
 def none(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
-    """Calls every spot whose own p-value is at most alpha, so that many calls are chance.
+    """Uses each spot's own p-value, so that many spots are significant by chance.
 
     Intervals are at the level alpha.
     """
-    note = f"The p-values are not adjusted: of every 1,000 unchanged spots, about {1000 * alpha:g} are called by chance."
+    note = f"The p-values are not adjusted: of every 1,000 unchanged spots, about {1000 * alpha:g} are significant by chance."
     return dige.Adjustment(family.p, level=alpha, error_rate="unadjusted p", notes=[note])
 
 

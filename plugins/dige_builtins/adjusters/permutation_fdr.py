@@ -58,7 +58,13 @@ def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores]
     return count
 
 
-@dige.method(label="Permutation FDR*", citation=KULTIMA_2006, tally=_tally, alternative=False)
+@dige.method(
+    label="Permutation FDR*",
+    citation=KULTIMA_2006,
+    tally=_tally,
+    alternative=False,
+    phrase="with a false discovery rate that was estimated by permutation",
+)
 def permutation_fdr(family: dige.Family, alpha: Alpha = 0.05) -> dige.Adjustment:
     """Estimates the false discovery rate from permuted labels, without assuming that spots are independent.
 

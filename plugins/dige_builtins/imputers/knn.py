@@ -44,10 +44,12 @@ def _fill(
     counts, estimates = _estimates(values, wanted, choices, distance, donors == "overlap")
     advice = " donors='overlap' admits more." if donors == "complete" else ""
     if none := (counts == 0).sum():
-        notes.append(f"Gaps left open because no spot could be their donor: {none:,}.{advice}")
+        notes.append(
+            f"Missing values that were not imputed, because no spot could serve as a neighbour: {none:,}.{advice}"
+        )
     for (k, _), estimate in zip(choices, estimates):
         short = ((counts > 0) & (counts < k)).sum()
-        few = [f"Gaps filled from fewer than {k} donors: {short:,}.{advice}"] if short else []
+        few = [f"Missing values imputed from fewer than {k} neighbours: {short:,}.{advice}"] if short else []
         filled = source.matrix.copy()
         values[wanted] = estimate
         filled[used] = values
@@ -74,11 +76,11 @@ def _fillable(seen: np.ndarray, groups: np.ndarray, max_missing: float) -> tuple
     notes = []
     if count := sparse.sum():
         notes.append(
-            f"Spots left unfilled because they lack over {max_missing:.0%} of their values: {count:,}."
+            f"Spots not imputed because they lack over {max_missing:.0%} of their values: {count:,}."
         )
     if count := (absent & ~sparse).any(axis=1).sum():
         notes.append(
-            f"Spots left unfilled in a group that never shows them, where they may be truly absent: {count:,}."
+            f"Spots not imputed in a group that never shows them, where they may be truly absent: {count:,}."
         )
     return ~seen & ~sparse & ~absent, notes
 
@@ -103,27 +105,53 @@ def _with_pool(exp: dige.Experiment, ratios: np.ndarray) -> np.ndarray:
     return matrix
 
 
-@dige.method(label="Nearest neighbours", citation=JUNG_2005, batch=_fill_each)
+@dige.method(
+    label="Nearest neighbours",
+    citation=JUNG_2005,
+    batch=_fill_each,
+    phrase=lambda given: f"from the {given['k']} nearest neighbouring spots",
+)
 def knn(
     exp: dige.Experiment,
     *,
-    k: Annotated[int, dige.Param("How many similar spots fill a gap.", low=1, high=1000)] = 10,
+    k: Annotated[
+        int,
+        dige.Param(
+            "The number of similar spots from which a missing value is imputed.",
+            low=1,
+            high=1000,
+            label="Neighbours",
+        ),
+    ] = 10,
     distance: Annotated[
         Literal["euclidean", "chebyshev", "mahalanobis"],
-        dige.Param("How the likeness of two spots is measured."),
+        dige.Param(
+            "How the distance between two spots is measured.",
+            labels={"euclidean": "Euclidean", "chebyshev": "Chebyshev", "mahalanobis": "Mahalanobis"},
+        ),
     ] = "euclidean",
     estimator: Annotated[
-        Literal["mean", "weighted_mean", "median"], dige.Param("How the donors' values are combined.")
+        Literal["mean", "weighted_mean", "median"], dige.Param("How the neighbours' values are combined.")
     ] = "mean",
     donors: Annotated[
         Literal["complete", "overlap"],
-        dige.Param("Whether a donor must have every channel that the spot has, or only share some."),
+        dige.Param(
+            "Whether a neighbour must have every channel that the spot has, or only share some.",
+            label="Eligible neighbours",
+            labels={"complete": "with all the spot's channels", "overlap": "with some of them"},
+        ),
     ] = "complete",
     max_missing: Annotated[
-        float, dige.Param("A spot that lacks a larger share of its channels is not filled.", low=0, high=1)
+        float,
+        dige.Param(
+            "A spot that lacks a larger share of its channels is not filled.",
+            low=0,
+            high=1,
+            label="Maximum share of missing values",
+        ),
     ] = 0.5,
 ) -> dige.Experiment:
-    """Fills each gap from the spots that behave most like this one on the other gels.
+    """Imputes each missing value from the spots that behave most like this one on the other gels.
 
     A donor is a spot that has a value in the gap's channel. The gap gets the mean, the median or the
     weighted mean of that value in the `k` nearest donors, or in all of them if there are fewer.

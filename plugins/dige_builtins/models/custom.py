@@ -31,23 +31,44 @@ def _needs(parameters: Mapping[str, Any]) -> Iterator[Need]:
     yield ENOUGH_SPOTS
 
 
-@dige.method(label="Custom model", citation=FERNANDEZ_2008, needs=_needs, alternative=False)
+@dige.method(
+    label="Custom model",
+    citation=FERNANDEZ_2008,
+    needs=_needs,
+    alternative=False,
+    phrase=lambda given: f"with a linear model of all spots that had the terms {given['formula']}",
+)
 def custom(
     exp: dige.Experiment,
     formula: Annotated[
         str, dige.Param("The fixed part: design columns and 'pool', as in group + dye + gel:pool.")
     ] = "group + dye",
     gel: Annotated[
-        Literal["random", "none"], dige.Param("Whether to add a random level for each gel.")
+        Literal["random", "none"],
+        dige.Param("Whether to add a random level for each gel.", label="Gel effect"),
     ] = "random",
     variance_by: Annotated[
-        tuple[str, ...], dige.Param("Columns whose combinations each get their own variance.", column=True)
+        tuple[str, ...],
+        dige.Param(
+            "Columns whose combinations each get their own variance.",
+            column=True,
+            label="Separate variances by",
+        ),
     ] = (),
     factors: Annotated[
-        tuple[str, ...], dige.Param("Columns of numbers to treat as labels, such as a dose.", column=True)
+        tuple[str, ...],
+        dige.Param(
+            "Columns of numbers to treat as labels, such as a dose.",
+            column=True,
+            label="Numbers to treat as labels",
+        ),
     ] = (),
     by_type: Annotated[
-        bool, dige.Param("Give a slope to just the columns whose data type is numeric, a batch's too.")
+        bool,
+        dige.Param(
+            "Give a slope to just the columns whose data type is numeric, a batch's too.",
+            label="Slopes for all numeric columns",
+        ),
     ] = False,
 ) -> dige.ModelFit:
     """Removes the effects that you name from the design's columns, such as a batch or a scanner.
@@ -75,7 +96,7 @@ def custom(
         terms.append(Term(labels, numbers, _POOL in columns))
     slopes = dict.fromkeys(name for term in terms for name in term.numbers)
     notes = [
-        f"The model took '{name}' as a number with a slope. List it in factors if it is a label."
+        f"The model took '{name}' as a number with a slope. If it is a label, list it among the columns to treat as labels."
         for name in slopes
     ]
     return fit(exp.with_notes(*notes), terms, random_gel=gel == "random", variance_by=variance_by)

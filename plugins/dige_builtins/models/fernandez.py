@@ -14,7 +14,13 @@ SLOPES = Term(("gel",), pool=True)
 
 
 # M1 to M5 are the steps on the way to M6, so they are no alternatives to compare by default.
-@dige.method(label="M1: group", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS], alternative=False)
+@dige.method(
+    label="M1: group",
+    citation=FERNANDEZ_2008,
+    needs=[ENOUGH_SPOTS],
+    alternative=False,
+    phrase="with a linear model of all spots that had a group effect",
+)
 def m1(exp: dige.Experiment) -> dige.ModelFit:
     """Removes only each group's overall level: the baseline for comparing the other models.
 
@@ -27,7 +33,13 @@ def m1(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP])
 
 
-@dige.method(label="M2: group, dye", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS], alternative=False)
+@dige.method(
+    label="M2: group, dye",
+    citation=FERNANDEZ_2008,
+    needs=[ENOUGH_SPOTS],
+    alternative=False,
+    phrase="with a linear model of all spots that had group and dye effects",
+)
 def m2(exp: dige.Experiment) -> dige.ModelFit:
     """Removes each group's and each dye's overall level.
 
@@ -36,7 +48,13 @@ def m2(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP, DYE])
 
 
-@dige.method(label="M3: group, dye, gel", citation=FERNANDEZ_2008, needs=[ENOUGH_SPOTS], alternative=False)
+@dige.method(
+    label="M3: group, dye, gel",
+    citation=FERNANDEZ_2008,
+    needs=[ENOUGH_SPOTS],
+    alternative=False,
+    phrase="with a linear model of all spots that had group, dye and gel effects",
+)
 def m3(exp: dige.Experiment) -> dige.ModelFit:
     """Removes each group's, each dye's and each gel's overall level.
 
@@ -47,7 +65,11 @@ def m3(exp: dige.Experiment) -> dige.ModelFit:
 
 
 @dige.method(
-    label="M4: pool as covariate", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS], alternative=False
+    label="M4: pool as covariate",
+    citation=FERNANDEZ_2008,
+    needs=[POOL, ENOUGH_SPOTS],
+    alternative=False,
+    phrase="with a linear model of all spots that had group, dye and gel effects and the internal standard as a covariate",
 )
 def m4(exp: dige.Experiment) -> dige.ModelFit:
     """Removes group, dye and gel levels, and what the gel's pool predicts for each spot.
@@ -60,7 +82,13 @@ def m4(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP, DYE, GEL, SLOPES])
 
 
-@dige.method(label="M5: random gel", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS], alternative=False)
+@dige.method(
+    label="M5: random gel",
+    citation=FERNANDEZ_2008,
+    needs=[POOL, ENOUGH_SPOTS],
+    alternative=False,
+    phrase="with a mixed model of all spots that had group and dye effects, a random gel effect and the internal standard as a covariate",
+)
 def m5(exp: dige.Experiment) -> dige.ModelFit:
     """Removes what M4 does, but takes the gels' levels as random draws around a common one.
 
@@ -70,10 +98,17 @@ def m5(exp: dige.Experiment) -> dige.ModelFit:
     return fit(exp, [GROUP, DYE, SLOPES], random_gel=True)
 
 
-@dige.method(label="M6: unequal variances", citation=FERNANDEZ_2008, needs=[POOL, ENOUGH_SPOTS])
+@dige.method(
+    label="M6: unequal variances",
+    citation=FERNANDEZ_2008,
+    needs=[POOL, ENOUGH_SPOTS],
+    phrase="with a linear model of all spots that had the internal standard as a covariate and a separate variance for each group on each gel",
+)
 def m6(
     exp: dige.Experiment,
-    gel: Annotated[Literal["random", "fixed", "none"], dige.Param("How each gel's level enters.")] = "random",
+    gel: Annotated[
+        Literal["random", "fixed", "none"], dige.Param("How each gel's level enters.", label="Gel effect")
+    ] = "random",
 ) -> dige.ModelFit:
     """Removes what M5 does, and lets each group on each gel have its own noise level.
 

@@ -43,7 +43,7 @@ def fit(
     gels = Term(("gel",)).columns(fitted)
     if random_gel and independent_columns(np.hstack([x, data.rows(gels)])).sum() == keep.sum():
         notes.append(
-            "The random gel was dropped from the model, as the fixed terms already tell the gels apart."
+            "The random gel was dropped from the model, because the fixed terms already include the gel effect."
         )
         random_gel = False
     gels = gels if random_gel else gels[:, :0]

@@ -9,11 +9,18 @@ import pandas as pd
 import dige_widgets as dige
 from dige_widgets.stats import SpatialLoess, column_quantiles, lowess, mean_of_seen
 
-STANDARDIZE = dige.Param("Divide each sample by the pool of its gel, where there is a pool.")
-NEIGHBORS = dige.Param(
-    "Spots in each local fit. Fewer follow the gel more closely, and noise too.", low=10, high=5000
+STANDARDIZE = dige.Param(
+    "Divide each sample by the pool of its gel, where there is a pool.", label="Divide by the pool"
 )
-SPAN = dige.Param("The share of a gel's spots in each local fit along intensity.", low=0.05, high=1)
+NEIGHBORS = dige.Param(
+    "Spots in each local fit. Fewer follow the gel more closely, and noise too.",
+    low=10,
+    high=5000,
+    label="Neighbours",
+)
+SPAN = dige.Param(
+    "The share of a gel's spots in each local fit along intensity.", low=0.05, high=1, label="Span"
+)
 
 
 def subtracts_if_asked(parameters: Mapping[str, Any]) -> str:

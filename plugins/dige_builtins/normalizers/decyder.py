@@ -13,7 +13,7 @@ from .common import SPAN, curve, levelled, sample_pairs, scale_factors, sparse_c
 
 Center = Annotated[
     Literal["median", "peak"],
-    dige.Param("What is moved to zero: the median, or the peak of a fitted normal curve."),
+    dige.Param("What is moved to zero: the median, or the peak of a fitted normal curve.", label="Centre"),
 ]
 POOL_OR_RATIOS = Need(
     "a pool, or ratios to one",
@@ -60,7 +60,12 @@ def _centred(exp: dige.Experiment, center: str) -> dige.Experiment:
     return exp.with_values(values, *notes)
 
 
-@dige.method(label="DeCyder without pool", citation=KULTIMA_2006, pool="drop")
+@dige.method(
+    label="DeCyder without pool",
+    citation=KULTIMA_2006,
+    pool="drop",
+    phrase="by centring each channel's log values, as in DeCyder without a pool",
+)
 def decyder_no_pool(exp: dige.Experiment, center: Center = "median") -> dige.Experiment:
     """Shifts each channel so that its values centre on zero, which removes a constant dye bias.
 
@@ -72,7 +77,13 @@ def decyder_no_pool(exp: dige.Experiment, center: Center = "median") -> dige.Exp
     return _centred(exp.samples(), center)
 
 
-@dige.method(label="DeCyder with pool", citation=KULTIMA_2006, needs=[POOL_OR_RATIOS], pool="subtract")
+@dige.method(
+    label="DeCyder with pool",
+    citation=KULTIMA_2006,
+    needs=[POOL_OR_RATIOS],
+    pool="subtract",
+    phrase="by centring the log ratios to the internal standard, as in DeCyder",
+)
 def decyder_pool(exp: dige.Experiment, center: Center = "median") -> dige.Experiment:
     """Divides each sample by its gel's pool and centres the ratios on no change, which removes a constant dye bias.
 
@@ -82,7 +93,13 @@ def decyder_pool(exp: dige.Experiment, center: Center = "median") -> dige.Experi
     return _centred(exp.ratios(), center)
 
 
-@dige.method(label="Fodor", citation=KULTIMA_2006, needs=[POOL, TWO_SAMPLES_A_GEL], pool="subtract")
+@dige.method(
+    label="Fodor",
+    citation=KULTIMA_2006,
+    needs=[POOL, TWO_SAMPLES_A_GEL],
+    pool="subtract",
+    phrase="by a loess fit of the log ratios to the internal standard against intensity, followed by scaling",
+)
 def fodor(
     exp: dige.Experiment, center: Center = "median", span: Annotated[float, SPAN] = 0.3
 ) -> dige.Experiment:

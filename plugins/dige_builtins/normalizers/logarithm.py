@@ -7,7 +7,9 @@ import dige_widgets as dige
 from .common import STANDARDIZE, standardized, subtracts_if_asked
 
 
-@dige.method(label="Log2 only", pool=subtracts_if_asked, alternative=False)
+@dige.method(
+    label="Log2 only", pool=subtracts_if_asked, alternative=False, phrase="only by a log2 transformation"
+)
 def log2(exp: dige.Experiment, standardize: Annotated[bool, STANDARDIZE] = False) -> dige.Experiment:
     """Takes the logarithm to base 2 and removes no bias: the baseline, and the start for a model.
 

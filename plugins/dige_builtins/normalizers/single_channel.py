@@ -12,7 +12,9 @@ from ..citations import KULTIMA_2006
 from .common import NEIGHBORS, levelled, sparse_channels, surface
 
 
-@dige.method(label="Single-channel quantile", citation=KULTIMA_2006)
+@dige.method(
+    label="Single-channel quantile", citation=KULTIMA_2006, phrase="by single-channel quantile normalization"
+)
 def sc_quantile(exp: dige.Experiment) -> dige.Experiment:
     """Gives every channel the same distribution of values, which removes dye, gel and intensity bias.
 
@@ -36,7 +38,10 @@ def sc_quantile(exp: dige.Experiment) -> dige.Experiment:
 
 
 @dige.method(
-    label="Single-channel 2D loess + quantile", citation=KULTIMA_2006, needs=[SHARED_GELS, COORDINATES]
+    label="Single-channel 2D loess + quantile",
+    citation=KULTIMA_2006,
+    needs=[SHARED_GELS, COORDINATES],
+    phrase="by a two-dimensional loess fit over each gel, followed by single-channel quantile normalization",
 )
 def sc_2d_quantile(exp: dige.Experiment, neighbors: Annotated[int, NEIGHBORS] = 100) -> dige.Experiment:
     """Removes bias that depends on a spot's place on the gel, then gives every channel the same distribution.

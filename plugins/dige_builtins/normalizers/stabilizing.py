@@ -95,6 +95,7 @@ def _notes(uncalibrated: Iterable[str], flat: list[str | None], failed: list[str
     citation=JUNG_2005,
     needs=[VOLUMES, enough_spots()],
     pool=subtracts_if_asked,
+    phrase="by variance-stabilizing normalization (vsn)",
 )
 def vsn(exp: dige.Experiment, standardize: Annotated[bool, STANDARDIZE] = True) -> dige.Experiment:
     """Calibrates each gel's dyes and keeps faint spots from looking noisy, as they do after a logarithm.

@@ -21,6 +21,7 @@ _BACKFITS = 2
     citation=KULTIMA_2006,
     needs=[VOLUMES, TWO_SAMPLES_A_GEL, enough_spots(dige.Experiment.samples)],
     pool="drop",
+    phrase="by variance stabilization, followed by centring and scaling of the log ratios",
 )
 def kreil(exp: dige.Experiment) -> dige.Experiment:
     """Stabilizes the faint spots' variance with vsn, then gives every gel's ratios the same centre and spread.
@@ -38,7 +39,11 @@ def kreil(exp: dige.Experiment) -> dige.Experiment:
 
 
 @dige.method(
-    label="Loess + scale", citation=KULTIMA_2006, needs=[TWO_SAMPLES_A_GEL, INTENSITIES], pool="drop"
+    label="Loess + scale",
+    citation=KULTIMA_2006,
+    needs=[TWO_SAMPLES_A_GEL, INTENSITIES],
+    pool="drop",
+    phrase="by a loess fit of the log ratios against intensity, followed by scaling between the gels",
 )
 def loess_scale(exp: dige.Experiment, span: Annotated[float, SPAN] = 0.3) -> dige.Experiment:
     """Removes dye bias that depends on a spot's intensity, then gives all gels the same spread of ratios.
@@ -63,11 +68,14 @@ def loess_scale(exp: dige.Experiment, span: Annotated[float, SPAN] = 0.3) -> dig
     citation=KULTIMA_2006,
     needs=lambda given: [TWO_SAMPLES_A_GEL, COORDINATES, *([INTENSITIES] if given["intensity"] else [])],
     pool="drop",
+    phrase="by a two-dimensional loess fit of the log ratios over each gel, followed by scaling between the gels",
 )
 def loess2d_scale(
     exp: dige.Experiment,
     neighbors: Annotated[int, NEIGHBORS] = 100,
-    intensity: Annotated[bool, dige.Param("Also remove dye bias that depends on intensity.")] = False,
+    intensity: Annotated[
+        bool, dige.Param("Also remove dye bias that depends on intensity.", label="Correct intensity bias")
+    ] = False,
 ) -> dige.Experiment:
     """Removes dye bias that depends on a spot's place on the gel, then gives all gels the same spread of ratios.
 

@@ -45,7 +45,7 @@ def _needs(parameters: Mapping[str, Any]) -> Iterator[needs.Need]:
         if factors == ["group"]
         else needs.Need(
             f"replicates: samples with the same {' and '.join(factors)}",
-            "Without them a change cannot be told from noise: add samples, or choose other factors.",
+            "Without them, a change cannot be distinguished from noise: add samples, or choose other factors.",
             lambda exp: max(_cells(exp, factors).values()) > 1,
         )
     )
@@ -101,7 +101,8 @@ def _reasons(data: dige.Experiment, factors: list[str], min_n: int) -> np.ndarra
     needs=_needs,
     batch=_batch,
     allows_for=(),
-    alternative=False,  # it answers another question
+    alternative=False,
+    phrase="by analysis of variance",  # it answers another question
 )
 def anova(
     exp: dige.Experiment,
@@ -111,7 +112,12 @@ def anova(
         str | None, dige.Param("A second column, tested with its interaction.", column=True)
     ] = None,
     min_n: Annotated[
-        int, dige.Param("Fewest values in every group, or in every combination of two factors.", low=1)
+        int,
+        dige.Param(
+            "A spot is tested only if every group, or every combination of two factors, has this many values.",
+            low=1,
+            label="Minimum number of values",
+        ),
     ] = 2,
 ) -> dige.Estimates:
     """Asks whether a spot differs between any of the groups, without saying which or in what direction.

@@ -44,7 +44,7 @@ def dye_terms(exp: dige.Experiment, others: np.ndarray, groups: np.ndarray) -> t
     ):
         notes.append(
             "The design confounds dye with group, so the dye term was left out of the test: "
-            "a spot's own dye bias counts as a change."
+            "protein-specific dye bias cannot be distinguished from a change."
         )
     return kept, notes
 

@@ -15,13 +15,13 @@ from .options import Robust, Treat, Trend, Weights, beyond_threshold, evidence_o
 
 TOO_LIBERAL = dige.Note(
     "The test counted the pool as a third sample, although the pool has no biological variance. P-values are "
-    "therefore too small, and more calls are false than the stated rate. Let the test use ratios to the pool.",
+    "therefore too small, and the false discovery rate is higher than stated. Let the test use ratios to the pool.",
     code="test.pool_as_sample",
     level="caution",
 )
 _GELS_LEFT_IN = (
     "Without a pool, the channels of a gel correlate strongly ({:.2f}), and one correlation does not fit all "
-    "spots. More calls may be false than the stated rate. Let the test treat the gel as a fixed effect."
+    "spots. The false discovery rate may be higher than stated. Let the test treat the gel as a fixed effect."
 )
 _COMPARISONS_IN_GELS = needs.Need(
     "gels with two groups on them, to compare within gels",
@@ -104,6 +104,7 @@ def _design_notes(exp: dige.Experiment, model: GelModel, terms: Terms, correlati
     needs=_needs,
     batch=_batch,
     allows_for=(),
+    phrase=lambda given: "with a moderated t-test" + options_phrase(given),
 )
 def moderated_t(
     exp: dige.Experiment,
@@ -111,21 +112,39 @@ def moderated_t(
     pool: Annotated[
         Literal["ratio", "channel", "ignore"],
         dige.Param(
-            "Divide by the pool, fit it as a third channel (the paper; too liberal), or leave it out."
+            "Divide by the pool, fit it as a third channel (the paper; too liberal), or leave it out.",
+            label="Use of the pool",
+            labels={"ratio": "ratios to the pool", "channel": "as a third channel", "ignore": "not used"},
         ),
     ] = "ratio",
     gel: Annotated[
         Literal["random", "fixed", "none"],
-        dige.Param("Let a gel's channels correlate, compare within gels only, or take no account of gels."),
+        dige.Param(
+            "Let a gel's channels correlate, compare within gels only, or take no account of gels.",
+            label="Gel effect",
+        ),
     ] = "random",
-    dye: Annotated[bool, dige.Param("Allow for each spot's own dye bias.")] = True,
+    dye: Annotated[bool, dige.Param("Allow for protein-specific dye bias.", label="Dye effect")] = True,
     covariates: Annotated[
         tuple[str, ...], dige.Param("Other design columns to allow for.", column=True)
     ] = (),
-    min_df: Annotated[int, dige.Param("Fewest residual degrees of freedom of a tested spot.", low=1)] = 1,
+    min_df: Annotated[
+        int,
+        dige.Param(
+            "A spot is tested only if it has this many residual degrees of freedom.",
+            low=1,
+            label="Minimum degrees of freedom",
+        ),
+    ] = 1,
     correlation: Annotated[
         float | None,
-        dige.Param("The correlation within gels; empty to estimate it.", low=-1, high=1, strict=True),
+        dige.Param(
+            "The correlation within gels; empty to estimate it.",
+            low=-1,
+            high=1,
+            strict=True,
+            label="Correlation within gels",
+        ),
     ] = None,
     trend: Trend = False,
     robust: Robust = False,
@@ -136,6 +155,7 @@ def moderated_t(
         dige.Param(
             "Covariates to fit as a straight line if all their cells are numbers, and else as labels.",
             column=True,
+            label="Covariates typed by their cells",
         ),
     ] = (),
 ) -> dige.Estimates:

@@ -1,7 +1,7 @@
 """The options that the moderated tests share with limma, and what they report."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -13,7 +13,8 @@ Trend = Annotated[
     dige.Param(
         "Expect a spot's variance to depend on its intensity.",
         citation="Law CW et al. (2014). voom: precision weights unlock linear model analysis tools for RNA-seq "
-        "read counts. Genome Biol 15:R29.",
+        "read counts. Genome Biol 15:R29. doi:10.1186/gb-2014-15-2-r29",
+        label="Intensity trend of the variance",
     ),
 ]
 Robust = Annotated[
@@ -21,7 +22,8 @@ Robust = Annotated[
     dige.Param(
         "Keep a few very noisy spots from weakening the test of the others.",
         citation="Phipson B et al. (2016). Robust hyperparameter estimation protects against hypervariable genes "
-        "and improves power to detect differential expression. Ann Appl Stat 10:946-963.",
+        "and improves power to detect differential expression. Ann Appl Stat 10:946-963. doi:10.1214/16-AOAS920",
+        label="Robust moderation",
     ),
 ]
 Treat = Annotated[
@@ -30,7 +32,8 @@ Treat = Annotated[
         "Test for a fold change beyond this one, such as 1.2; empty for any change.",
         low=1,
         citation="McCarthy DJ, Smyth GK (2009). Testing significance relative to a fold-change threshold is a "
-        "TREAT. Bioinformatics 25:765-771.",
+        "TREAT. Bioinformatics 25:765-771. doi:10.1093/bioinformatics/btp053",
+        label="Fold change to test against (TREAT)",
     ),
 ]
 Weights = Annotated[
@@ -38,7 +41,8 @@ Weights = Annotated[
     dige.Param(
         "Let noisy samples count less.",
         citation="Ritchie ME et al. (2006). Empirical array quality weights in the analysis of microarray data. "
-        "BMC Bioinformatics 7:261.",
+        "BMC Bioinformatics 7:261. doi:10.1186/1471-2105-7-261",
+        label="Sample weights",
     ),
 ]
 
@@ -89,3 +93,17 @@ def typical(prior: np.ndarray) -> float:
     values = np.atleast_1d(prior)
     known = values[~np.isnan(values)]
     return float(np.median(known)) if len(known) else np.nan
+
+
+def options_phrase(given: Mapping[str, Any]) -> str:
+    """The options that are on, as the end of a sentence of the methods paragraph."""
+    words = {
+        "weights": "sample weights",
+        "noisy_samples": "lower weights for any exceptionally noisy samples",
+        "outliers": "lower weights for outlying values",
+        "unequal_variances": "separate variances for groups that differed clearly in spread",
+    }
+    used = [phrase for name, phrase in words.items() if given.get(name)]
+    listed = " and ".join(filter(None, [", ".join(used[:-1]), *used[-1:]]))
+    against = f", against a fold change of {given['treat']:g} (TREAT)" if given["treat"] else ""
+    return against + f", using {listed}" * bool(used)

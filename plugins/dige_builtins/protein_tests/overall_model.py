@@ -14,8 +14,8 @@ _ALONE = (
     "No other spot has values in both groups, so this one cannot be told from the groups' overall levels."
 )
 _ONE_VARIANCE = (
-    "The overall model gives every spot the same error variance, so noisy spots are called too easily and "
-    "quiet ones too rarely."
+    "The overall model gives every spot the same error variance, so the p-values of noisy spots are too small and "
+    "those of precise spots too large."
 )
 
 
@@ -26,6 +26,7 @@ _ONE_VARIANCE = (
     pool="drop",
     allows_for=(),
     alternative=False,
+    phrase="in one linear model of all spots with a common error variance",
 )
 def overall_model(exp: dige.Experiment, contrasts: Sequence[dige.Contrast]) -> dige.Estimates:
     """Fits all spots in one model with one error variance, and finds those that change more than the rest.

@@ -22,7 +22,7 @@ from .common import (
 
 _GROUPS_MEET = needs.Need(
     "gels that carry samples of different groups",
-    "A gel block would swallow the groups' differences: set gel to 'none'.",
+    "A gel effect would absorb the differences between the groups. Set the gel effect to 'none'.",
     groups_meet,
 )
 
@@ -91,20 +91,29 @@ def _batch(
     needs=_needs,
     batch=_batch,
     allows_for=(),
+    phrase="with a linear model of its residuals",
 )
 def protein_model(
     exp: dige.Experiment,
     contrasts: Sequence[dige.Contrast],
     weights: Annotated[
-        bool, dige.Param("Weigh each channel by the normalization model's precision.")
+        bool, dige.Param("Weigh each channel by the normalization model's precision.", label="Sample weights")
     ] = False,
-    dye: Annotated[bool, dige.Param("Give each spot its own dye effect.")] = False,
+    dye: Annotated[bool, dige.Param("Give each spot its own dye effect.", label="Dye effect")] = False,
     gel: Annotated[
-        Literal["none", "fixed"], dige.Param("'fixed' compares the groups within gels only.")
+        Literal["none", "fixed"],
+        dige.Param("A fixed effect compares the groups within gels only.", label="Gel effect"),
     ] = "none",
-    min_n: Annotated[int, dige.Param("Fewest values in each group of a tested spot.", low=1)] = 2,
+    min_n: Annotated[
+        int,
+        dige.Param(
+            "A spot is tested only if each group has this many values.",
+            low=1,
+            label="Minimum number of values",
+        ),
+    ] = 2,
 ) -> dige.Estimates:
-    """Compares the groups spot by spot, in what a normalization model has left over.
+    """Compares the groups spot by spot, in the residuals of a normalization model.
 
     This is the paper's Eq. 3, `residual = spot + spot:group + error`, fitted to each spot by least squares.
     The spot's error variance is pooled over all groups, and each contrast gets a t-test. Without a model it

@@ -15,9 +15,11 @@ from .common import NO_VARIANCE
 from .f_tests import Cells, Squares, coder, gain
 from .strata import Strata
 
-_INCOMPLETE = "The spot has gaps, and this test takes complete spots only. An imputer can fill them."
-_TOO_FEW = "The spot has too many gaps to tell this effect from the error."
-_UNFILLED = "The spot has gaps that the imputer left open, and this test takes complete spots only."
+_INCOMPLETE = (
+    "The spot has missing values, and this test takes complete spots only. Choose an imputation to fill them."
+)
+_TOO_FEW = "The spot has too many missing values to estimate this effect."
+_UNFILLED = "The spot has missing values that were not imputed, and this test takes complete spots only."
 
 
 def _samples(exp: dige.Experiment, *columns: str) -> Counter[tuple[str, ...]]:
@@ -39,12 +41,12 @@ _NEEDS = [
     ),
     needs.Need(
         "every subject at every time",
-        "Leave out the subjects that lack a time, or choose linear_model, which takes them.",
+        "Leave out the subjects that lack a time, or choose the linear model, which allows for them.",
         lambda exp: set(_samples(exp, "group", "subject").values()) == {len(_samples(exp, "time"))},
     ),
     needs.Need(
         "replicates: a group with two or more subjects",
-        "With one subject a group, a change cannot be told from noise: add subjects, or check the design.",
+        "With one subject in each group, a change cannot be distinguished from noise: add subjects, or check the design.",
         lambda exp: len(_samples(exp, "group", "subject")) > len(exp.groups),
     ),
 ]
@@ -83,17 +85,25 @@ def _fitter(exp: dige.Experiment, incomplete: bool, moderated: bool) -> f_tests.
     needs=_NEEDS,
     batch=lambda exp, contrasts, **options: f_tests.scorer(_fitter(exp, **options)),
     allows_for=("subject", "time"),
-    alternative=False,  # it gives no fold change to compare
+    alternative=False,
+    phrase="by a split-plot analysis of variance",  # it gives no fold change to compare
 )
 def split_plot(
     exp: dige.Experiment,
     contrasts: Sequence[dige.Contrast],
     incomplete: Annotated[
-        bool, dige.Param("Test spots with gaps too, from the values that they have.")
+        bool,
+        dige.Param(
+            "Test spots with missing values too, from the values that they have.",
+            label="Test incomplete spots",
+        ),
     ] = False,
-    moderated: Annotated[bool, dige.Param("Moderate each spot's variances with those of all spots.")] = False,
+    moderated: Annotated[
+        bool,
+        dige.Param("Moderate each spot's variances with those of all spots.", label="Moderate the variances"),
+    ] = False,
 ) -> dige.Estimates:
-    """For subjects followed over time: do the groups differ, does the spot change, and do their courses part?
+    """For subjects followed over time: do the groups differ, does the spot change, and do their time courses diverge?
 
     The model is `value = group + time + group:time + subject + error` with a random subject, so any two
     times of a subject are equally correlated. Where there is a pool, the values are ratios to it. With g

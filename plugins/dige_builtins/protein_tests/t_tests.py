@@ -13,9 +13,14 @@ from dige_widgets import needs, stats
 from ..citations import JUNG_2009
 from .common import NO_VARIANCE, indicators, too_few
 
-STUDENT_1908 = "Student (1908). The probable error of a mean. Biometrika 6:1-25."
+STUDENT_1908 = "Student (1908). The probable error of a mean. Biometrika 6:1-25. doi:10.1093/biomet/6.1.1"
 Contrasts = Sequence[dige.Contrast]
-MinN = Annotated[int, dige.Param("Fewest values in each group of a tested spot.", low=2)]
+MinN = Annotated[
+    int,
+    dige.Param(
+        "A spot is tested only if each group has this many values.", low=2, label="Minimum number of values"
+    ),
+]
 
 
 class _Differences(NamedTuple):
@@ -136,6 +141,7 @@ def _two_sample_test(exp: dige.Experiment, contrasts: Contrasts, min_n: int, poo
     needs=[needs.TWO_GROUPS, needs.REPLICATES],
     batch=partial(_two_sample_batch, pooled=True),
     allows_for=(),
+    phrase="with Student's two-sample t-test",
 )
 def student_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> dige.Estimates:
     """The classical two-sample t-test, which takes both groups to vary alike.
@@ -152,6 +158,7 @@ def student_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> di
     needs=[needs.TWO_GROUPS, needs.REPLICATES],
     batch=partial(_two_sample_batch, pooled=False),
     allows_for=(),
+    phrase="with Welch's two-sample t-test",
 )
 def welch_t(exp: dige.Experiment, contrasts: Contrasts, min_n: MinN = 2) -> dige.Estimates:
     """The two-sample t-test that lets each group have its own variance.
@@ -235,14 +242,26 @@ class _Pairs:
         ["subject"] if _unit(exp, given["by"]) == "subject" or _pairs_are_gels(exp) else []
     ),
     alternative=lambda exp: exp.design_info.one_of_each_group_per_gel or _has_pairs(exp, "subject"),
+    phrase="with a paired t-test",
 )
 def paired_t(
     exp: dige.Experiment,
     contrasts: Contrasts,
-    min_n: Annotated[int, dige.Param("Fewest complete pairs of a tested spot.", low=2)] = 2,
+    min_n: Annotated[
+        int,
+        dige.Param(
+            "A spot is tested only if it has this many complete pairs.",
+            low=2,
+            label="Minimum number of values",
+        ),
+    ] = 2,
     by: Annotated[
         Literal["auto", "gel", "subject"],
-        dige.Param("What makes a pair. 'auto' is the subject if subjects are in both groups, else the gel."),
+        dige.Param(
+            "What defines a pair. The automatic choice is the subject if subjects are in both groups, else the gel.",
+            label="Pairs",
+            labels={"auto": "automatic"},
+        ),
     ] = "auto",
 ) -> dige.Estimates:
     """The t-test of the differences within pairs: the two samples of a gel, or of a subject.

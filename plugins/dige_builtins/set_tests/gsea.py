@@ -93,17 +93,24 @@ def _tally(
 @dige.method(
     label="GSEA",
     citation="Subramanian A et al. (2005). Gene set enrichment analysis: a knowledge-based approach for "
-    "interpreting genome-wide expression profiles. PNAS 102:15545-15550.",
+    "interpreting genome-wide expression profiles. PNAS 102:15545-15550. doi:10.1073/pnas.0506580102",
     tally=_tally,
+    phrase="by gene set enrichment analysis",
 )
 def gsea(
     family: dige.Family,
     members: np.ndarray,
     weight: Annotated[
-        float, dige.Param("The power of each spot's statistic in the sum; 0 uses ranks alone.", low=0, high=2)
+        float,
+        dige.Param(
+            "The power of each spot's statistic in the sum; 0 uses ranks alone.",
+            low=0,
+            high=2,
+            label="Weight exponent",
+        ),
     ] = 1.0,
 ) -> dige.SetScores:
-    """Asks whether a set's spots gather among the most raised or the most lowered.
+    """Asks whether a set's spots gather among the most increased or the most decreased.
 
     Walk down the spots, ranked by the test's signed statistic. At a member, climb by its share of the members'
     `|statistic|^weight`; at any other spot, fall by 1 / (number of other spots). The score is the walk's furthest

@@ -13,7 +13,7 @@ from .histograms import BINS, edges_between, histogram
 
 TIAN_2005 = (
     "Tian L et al. (2005). Discovering statistically significant pathways in expression profiling studies. "
-    "PNAS 102:13544-13549."
+    "PNAS 102:13544-13549. doi:10.1073/pnas.0506577102"
 )
 _DRAWS_AT_ONCE = 250
 
@@ -52,7 +52,12 @@ def _tally(observed: dige.Scores, members: np.ndarray) -> Callable[[dige.Scores]
     return count
 
 
-@dige.method(label="DEPPS", citation=f"{KULTIMA_2006}\n{TIAN_2005}", tally=_tally)
+@dige.method(
+    label="DEPPS",
+    citation=f"{KULTIMA_2006}\n{TIAN_2005}",
+    tally=_tally,
+    phrase="by the mean evidence of their spots against permuted labels (DEPPS)",
+)
 def depps(family: dige.Family, members: np.ndarray) -> dige.SetScores:
     """Asks whether any of a set's spots changed, by comparing their mean evidence with that under permuted labels.
 
@@ -75,7 +80,11 @@ def depps(family: dige.Family, members: np.ndarray) -> dige.SetScores:
     return dige.SetScores(means, p, null_edges=edges, null_counts=counts)
 
 
-@dige.method(label="Competitive mean", citation=TIAN_2005)
+@dige.method(
+    label="Competitive mean",
+    citation=TIAN_2005,
+    phrase="by the mean evidence of their spots against random sets of the same size",
+)
 def competitive(family: dige.Family, members: np.ndarray) -> dige.SetScores:
     """Asks whether a set changed more than other spots did, by comparing it with random sets of its size.
 

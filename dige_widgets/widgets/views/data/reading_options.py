@@ -6,9 +6,9 @@ from typing import Any
 
 from dige_widgets import io
 from dige_widgets.errors import plural
+from dige_widgets.export.wording import ENCODINGS, MARKS, SCALES
 
 from ...core import ui
-from ...core.wording import ENCODINGS, MARKS, SCALES
 
 _AUTOMATIC = {"": "Automatic"}
 _MOST_COLUMNS = 80

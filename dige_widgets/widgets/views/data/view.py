@@ -10,11 +10,11 @@ from dige_widgets.checks.samples import checked
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.datasets.examples import example
 from dige_widgets.errors import Cancelled, listing, plural
+from dige_widgets.export.wording import plain
 from dige_widgets.io import ROLES
 from dige_widgets.notes import as_note
 
 from ...core import ui
-from ...core.wording import plain
 from ...session import descriptions
 from ...session.design_edits import DesignEdits
 from ...session.loading import MEASURED, File

@@ -15,6 +15,7 @@ from dige_widgets.charts.parts.spot_rows import ChangeScale
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
+from dige_widgets.export.wording import plain
 from dige_widgets.gel.frame import frame_of, is_placed, rulers, short_names, spot_calls
 from dige_widgets.imaging.placement import spot_landmarks
 from dige_widgets.imaging.shading import CONTRAST_RANGE, coded_levels, dark_on_light, window
@@ -22,7 +23,6 @@ from dige_widgets.io import Upload
 from dige_widgets.plugin.params import Param
 
 from ...core import forms, ui
-from ...core.wording import plain
 from ..view import ResultView
 
 PIXEL = Param(name="position", kind="float", low=0, optional=True)

@@ -10,11 +10,11 @@ from dige_widgets import charts
 from dige_widgets.diagnostics.imputation import evaluate_imputation
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import plural
+from dige_widgets.export.wording import method_label
 from dige_widgets.plugin.params import Param
 from dige_widgets.plugin.registry import registry
 
 from ...core import ui
-from ...core.wording import method_label
 from ..view import ResultView
 
 _SHARE = Param(name="share", kind="float", low=0, high=50, strict=True, default=5.0)
@@ -27,11 +27,11 @@ class ImputationView(ResultView):
         gaps, filled = np.isnan(result.normalized.matrix), int(result.prepared.imputed.sum())
         step = result.pipeline.imputer
         yield ui.headline(
-            f"{gaps.mean():.0%} of the values are missing: {plural(int(gaps.sum()), 'gap')}. "
-            + (f"{method_label('imputer', step)} filled {filled:,}." if step else "None is filled.")
+            f"{gaps.mean():.0%} of the values are missing: {plural(int(gaps.sum()), 'value')}. "
+            + (f"{method_label('imputer', step)} filled {filled:,}." if step else "None is imputed.")
         )
         yield ui.hint(
-            "Most tests handle gaps by themselves, and filled values make p-values look better than they are. Impute "
+            "Most tests allow for missing values, and imputed values make p-values look better than they are. Impute "
             "for a test that needs complete spots. The evaluation hides known values and measures how well they come back."
         )
         imputers = {method.name: method.label for method in registry().methods("imputer")}

@@ -104,7 +104,7 @@ class NormalizationView(ResultView):
 
     def _models(self, result: Result) -> Iterator[Any]:
         yield ui.hint(
-            "A model takes out the effects of dye and gel, and passes its residuals on to the test. The lowest AIC fits best."
+            "A model removes the effects of dye and gel, and passes its residuals on to the test. The lowest AIC fits best."
         )
         table, job = self._job(
             "normalization.compare", partial(_models, result.experiment), "Compare the models"

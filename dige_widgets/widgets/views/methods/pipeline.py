@@ -8,10 +8,12 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.pipeline import Pipeline, Step, chain
 from dige_widgets.engine.recommendation import Recommendation
 from dige_widgets.errors import plural
+from dige_widgets.export.wording import method_label, plain, stage_title
 from dige_widgets.hookspecs import STAGES
 from dige_widgets.plugin.params import Param
 from dige_widgets.plugin.registry import registry
 
+from ...._utils.text import lower_first
 from ....engine.extensions import plugin_presets
 from ....engine.feasibility import refusals
 from ....engine.labels import pipeline_label
@@ -20,7 +22,6 @@ from ....notes import Note
 from ....plugin.method_record import Method
 from ....plugin.registry import installed_methods
 from ...core import forms, ui
-from ...core.wording import method_label, plain, stage_title
 from ...session.state import State
 from .. import notices
 from ..questions import Questions
@@ -29,8 +30,14 @@ from .pipeline_choices import RECOMMENDED, Choices, choices_for, ready_made
 
 _OWN = "Your own choice"
 _PERMUTING = (
-    Param("How many, for the methods that permute.", name="permutations", kind="int", low=1),
-    Param("The same seed gives the same permutations.", name="seed", kind="int", low=0),
+    Param(
+        "The number of random permutations of the labels.",
+        label="Permutations",
+        name="permutations",
+        kind="int",
+        low=1,
+    ),
+    Param("The same seed gives the same permutations.", label="Random seed", name="seed", kind="int", low=0),
 )
 
 
@@ -72,7 +79,7 @@ def _options(stage: str, best: Step | None, refused: Mapping[str, Note | None]) 
     """A stage's methods, each with a word on why it is recommended or refused."""
     options = {"": "None"}
     for method in registry().methods(stage):
-        options[method.name] = f"{method.label} ({method.name})"
+        options[method.name] = method.label
         if reason := refused.get(method.name):
             options[method.name] += f": {reason.values.get('brief', reason)}"
         elif best and best.name == method.name:
@@ -82,10 +89,13 @@ def _options(stage: str, best: Step | None, refused: Mapping[str, Note | None]) 
 
 def _changed_parameters(step: Step, method: Method | None) -> str:
     """Those that differ from the defaults. One that is switched on needs no value."""
-    defaults = method.parameters() if method else {}
-    changed = {name: value for name, value in step.params.items() if defaults.get(name, ...) != value}
+    values = [
+        (param, step.params.get(param.name, param.default)) for param in (method.params if method else ())
+    ]
     return ", ".join(
-        name if value is True else f"{name}: {forms.shown(value)}" for name, value in changed.items()
+        lower_first(param.label) + f": {param.worded(value)}" * (value is not True)
+        for param, value in values
+        if value != param.default
     )
 
 
@@ -218,7 +228,7 @@ class PipelineView(View):
             fields = [
                 forms.field(
                     f"{stage}.{p.name}",
-                    p.name,
+                    p.label,
                     p,
                     values[p.name],
                     partial(self._tune, stage, p.name),
@@ -229,10 +239,14 @@ class PipelineView(View):
             for param in _PERMUTING if method.tally or stage == "set_test" else ():
                 change = partial(self._set, param.name)
                 fields.append(
-                    forms.field(param.name, param.name, param, getattr(pipeline, param.name), change)
+                    forms.field(param.name, param.label, param, getattr(pipeline, param.name), change)
                 )
             yield ui.node(
-                "p", ui.node("b", method.label), f" ({method.name}, from {method.plugin}). {method.summary}"
+                "p",
+                ui.node("b", method.label),
+                method.plugin not in ("", "dige_builtins")
+                and f" (from the plugin {method.plugin.replace('_', '-')})",
+                f". {method.summary}",
             )
             yield fields and ui.node(".form", fields)
             yield stage == "normalizer" and self._chaining(exp, step)

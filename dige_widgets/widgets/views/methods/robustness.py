@@ -33,7 +33,7 @@ _FORMATS: dict[str, Callable[[float], str]] = dict.fromkeys(
     ["Fold change", *(f"{word} fold change" for word in _ENDS.values())], fold_text
 )
 _FORMATS |= dict.fromkeys(
-    ("Share", "Found", "Standard error", "False calls", "Their standard error"),
+    ("Share", "Found", "Standard error", "False positives", "Standard error of false positives"),
     lambda share: "" if np.isnan(share) else f"{share:.1%}",
 )
 
@@ -51,7 +51,7 @@ class RobustnessView(ResultView):
             open=True,
         )
         yield self._fold(
-            "robustness.gels", "Do they hang on a single gel?", partial(self._influence, result), open=True
+            "robustness.gels", "Do they depend on a single gel?", partial(self._influence, result), open=True
         )
         yield self._fold(
             "robustness.trial", "Which method suits this data?", partial(self._trial, result), open=True
@@ -135,7 +135,7 @@ class RobustnessView(ResultView):
 
     def _trial(self, result: Result) -> Iterator[Any]:
         yield ui.hint(
-            "Takes the real group effects out of your data, splits the samples anew, plants known changes, and lets each pipeline look for them."
+            "The trial removes the real group effects from your data, assigns the samples to the groups at random, and adds known changes. Each pipeline then looks for them."
         )
         pipelines, ticks = self._pipelines("trial", result, crossed=False)
         fold, folds = self._setting("trial.fold", "Planted fold change", _FOLD)
@@ -198,7 +198,7 @@ def _changes(result: Result, contrast: str, rows: pd.DataFrame, **headers: str) 
 def _agreement(result: Result, comparison: Comparison, contrast: str) -> pd.DataFrame:
     spots = comparison.spots
     rows = spots[spots["contrast"] == contrast].sort_values("share", ascending=False, kind="stable")
-    counts = _renamed(rows, spot="Spot", share="Share", called_by="Called by", tested_by="Tested by")
+    counts = _renamed(rows, spot="Spot", share="Share", called_by="Significant in", tested_by="Tested in")
     headers = {f"fold_change_{end}": f"{word} fold change" for end, word in _ENDS.items()}
     return with_names(
         result, counts.join(_changes(result, contrast, rows, **headers)).dropna(axis=1, how="all")
@@ -213,7 +213,7 @@ def _fragile(result: Result, influence: Influence, contrast: str) -> pd.DataFram
     parts = [
         _renamed(rows, spot="Spot"),
         _changes(result, contrast, rows, fold_change="Fold change").dropna(axis=1, how="all"),
-        _renamed(rows, p_adj="Adjusted p", worst_p_adj="At worst", gels="Lost without gel"),
+        _renamed(rows, p_adj="Adjusted p", worst_p_adj="Largest adjusted p", gels="Lost without gel"),
     ]
     return with_names(result, pd.concat(parts, axis=1))
 
@@ -222,8 +222,8 @@ def _scores(done: Trial) -> pd.DataFrame:
     shares = {
         "found": "Found",
         "found_se": "Standard error",
-        "false_share": "False calls",
-        "false_share_se": "Their standard error",
+        "false_share": "False positives",
+        "false_share_se": "Standard error of false positives",
     }
     return _renamed(
         done.table.assign(pipeline=done.table["pipeline"].map(pipeline_labels(done.pipelines, short=False))),

@@ -13,9 +13,7 @@ from ..common import levelled, on_gels, sample_pairs, scale_factors, sparse_chan
 from .search import search
 from .smoother import FEWEST_SPOTS, Smoother
 
-_EILERS_1996 = (
-    "Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat Sci 11:89-121."
-)
+_EILERS_1996 = "Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat Sci 11:89-121. doi:10.1214/ss/1038425655"
 #: The values that are smoothed together: enough to share each pass over the splines, few enough for the cache.
 _VALUES_AT_ONCE = 300_000
 
@@ -93,17 +91,29 @@ def _places(exp: dige.Experiment) -> np.ndarray | None:
     label="Smooth fit on unchanged spots",
     citation=_EILERS_1996,
     needs=lambda given: [TWO_SAMPLES_A_GEL] * given["scale"],
+    phrase=lambda given: (
+        "on the log2 scale with penalized splines, which removed each channel's smooth bias as estimated from the spots that did not change"
+        + ", and the spread of the ratios was equalized between the gels" * given["scale"]
+    ),
 )
 def unchanged_spots(
     exp: dige.Experiment,
     scale: Annotated[
-        bool, dige.Param("Also give all gels the same spread of their two samples' ratios.")
+        bool,
+        dige.Param(
+            "Also give all gels the same spread of their two samples' ratios.",
+            label="Equalize the spread between gels",
+        ),
     ] = False,
     intensity: Annotated[
-        bool, dige.Param("Fit a curve over intensity. Switch it off for log ratios, which hold no intensity.")
+        bool,
+        dige.Param(
+            "Fit a curve over intensity. Switch it off for log ratios, which hold no intensity.",
+            label="Correct intensity bias",
+        ),
     ] = True,
 ) -> dige.Experiment:
-    """Removes each channel's bias over intensity and place, as the spots that did not change show it.
+    """Removes each channel's bias over intensity and place, as estimated from the spots that did not change.
 
     On each gel, a smooth curve over intensity plus a smooth surface over the gel is fitted to each channel minus
     the mean of the gel's channels, and subtracted. The gels are then levelled with one another by a curve; a gel

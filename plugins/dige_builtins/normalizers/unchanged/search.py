@@ -80,7 +80,7 @@ def _notes(doubtful: list[tuple[dige.Effect, Peak]], lopsided: list[tuple[dige.E
     if doubtful:
         return [
             dige.Note(
-                f"So many spots differ {_between(doubtful[0][0])} that the unchanged ones cannot be told for sure. "
+                f"So many spots differ {_between(doubtful[0][0])} that the unchanged ones cannot be identified with certainty. "
                 "All fold changes may be shifted together, so check the directions against a protein that you know "
                 "to be constant.",
                 code="normalizer.doubtful",
@@ -91,7 +91,7 @@ def _notes(doubtful: list[tuple[dige.Effect, Peak]], lopsided: list[tuple[dige.E
         comparison, peak = lopsided[0]
         return [
             f"Most changes go one way {_between(comparison)} (about {peak.up:.0%} up, {peak.down:.0%} down). "
-            "The channels were matched on the other spots, whose fold changes form the highest peak."
+            "The channels were normalized on the other spots, whose fold changes form the highest peak."
         ]
     return []
 

@@ -12,10 +12,10 @@ from ...citations import SMYTH_2004
 from ..options import Robust, Treat, Trend, Weights, option_notes, typical
 from .tester import Question, Tester
 
-_RAO_1971 = "Rao CR (1971). Estimation of variance and covariance components: MINQUE theory. J Multivar Anal 1:257-275."
+_RAO_1971 = "Rao CR (1971). Estimation of variance and covariance components: MINQUE theory. J Multivar Anal 1:257-275. doi:10.1016/0047-259X(71)90001-7"
 _WELCH_1947 = (
     "Welch BL (1947). The generalization of 'Student's' problem when several different population variances are "
-    "involved. Biometrika 34:28-35."
+    "involved. Biometrika 34:28-35. doi:10.1093/biomet/34.1-2.28"
 )
 
 
@@ -55,38 +55,58 @@ def _allows_for(exp: dige.Experiment, parameters: Mapping[str, Any]) -> list[str
     batch=_batch,
     contrasts="any",
     allows_for=_allows_for,
+    phrase=lambda given: (
+        "with a linear model and empirical Bayes moderation of the variances" + options_phrase(given)
+    ),
 )
 def linear_model(
     exp: dige.Experiment,
     contrasts: Sequence[Question],
     factors: Annotated[
         tuple[str, ...],
-        dige.Param("Further columns to cross with the groups, interactions included.", column=True),
+        dige.Param(
+            "Further columns to cross with the groups, interactions included.",
+            column=True,
+            label="Further factors",
+        ),
     ] = (),
     covariates: Annotated[
         tuple[str, ...], dige.Param("Further columns to allow for, such as age or sex.", column=True)
     ] = (),
     ignore: Annotated[
-        tuple[str, ...], dige.Param("Columns to leave out of the model, such as a batch.", column=True)
+        tuple[str, ...],
+        dige.Param(
+            "Columns to leave out of the model, such as a batch.", column=True, label="Columns to leave out"
+        ),
     ] = (),
-    dye: Annotated[bool, dige.Param("Allow for each spot's own dye bias.")] = True,
+    dye: Annotated[bool, dige.Param("Allow for protein-specific dye bias.", label="Dye effect")] = True,
     trend: Trend = False,
     robust: Robust = False,
     treat: Treat = None,
     weights: Weights = False,
     noisy_samples: Annotated[
-        bool, dige.Param("Give less weight to a sample that is far noisier than the others.")
+        bool,
+        dige.Param(
+            "Give less weight to a sample that is far noisier than the others.",
+            label="Down-weight noisy samples",
+        ),
     ] = False,
     unequal_variances: Annotated[
         bool, dige.Param("Allow for a group that varies more than the others.", citation=_WELCH_1947)
     ] = False,
     outliers: Annotated[
-        bool, dige.Param("Give less weight to single values far beyond a spot's others, such as dust.")
+        bool,
+        dige.Param(
+            "Give less weight to single values far beyond a spot's others, such as dust.",
+            label="Down-weight outliers",
+        ),
     ] = False,
     max_df_prior: Annotated[
         float | None,
         dige.Param(
-            "The most degrees of freedom that a spot may borrow from the others; empty for no limit.", low=1
+            "The upper limit of the prior degrees of freedom in the variance moderation. Leave it empty for no limit.",
+            low=1,
+            label="Maximum prior degrees of freedom",
         ),
     ] = None,
     **held: Any,

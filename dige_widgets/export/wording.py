@@ -1,4 +1,4 @@
-"""Messages in the Explorer's words. Where Python's reader is told an argument, the user is told a control."""
+"""Messages in the words of the Explorer and the report: they name a control where Python's name an argument."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ from dige_widgets.hookspecs import STAGES
 from dige_widgets.notes import joined, reword
 from dige_widgets.plugin.registry import registry
 
-from ...notes import Action
+from ..engine.labels import STAGE_TITLES
+from ..notes import Action
 
 SCALES = {
     "volume": "Volumes",
@@ -47,7 +48,7 @@ _PHRASES = {
     "absent": "see the list at the foot of Results",
     "outliers": "see the foot of Results",
     "contrasts": "ask for it under Questions",
-    "min_fold": "set the least fold change under Results",
+    "min_fold": "set the minimum fold change under Results",
     "min_present": "set the share of samples under Results",
 }
 
@@ -55,6 +56,12 @@ _PHRASES = {
 def plain(message: object) -> str:
     """A note or an error, with controls as its ways out."""
     return reword(message, _phrase)
+
+
+def printed(message: object) -> str:
+    """A note for a report or a workbook, whose reader has no Explorer at hand."""
+    places = {"outliers": "see the table of outliers", "absent": "see the table of absent spots"}
+    return reword(message, lambda action: places.get(action.option) or f"{_phrase(action)} in the Explorer")
 
 
 def _phrase(setting: Action) -> str:
@@ -70,6 +77,8 @@ def _phrase(setting: Action) -> str:
         return f"mark {f'{values[0]!r} as ' if values else ''}the {roles} column under Reading options"
     if option == "min_quality":
         return "use all rows" if values == (None,) else "press 'Leave them out' under Data"
+    if option == "pool" and values == (None,):
+        return "choose no pool under Edit the design"
     if option == "pool":
         return f"choose '{values[0]}' as the pool under Edit the design"
     if option in STAGES:
@@ -92,8 +101,8 @@ def offer_label(option: str, value: Any) -> str:
 
 
 def stage_title(stage: str) -> str:
-    """'set_test' as 'Set test'."""
-    return stage.replace("_", " ").capitalize()
+    """A stage, or a setting such as 'contrasts', as a heading."""
+    return STAGE_TITLES.get(stage, stage.replace("_", " ").capitalize())
 
 
 def method_label(stage: str, step: Any) -> str:
