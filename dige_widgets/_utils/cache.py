@@ -62,8 +62,9 @@ def memoize(function: F, subjects: float = math.inf) -> F:
     @wraps(function)
     def memoized(subject: Any, *others: Any) -> Any:
         key = id(subject)
-        known: dict[Any, Any]
-        _, known = cache.answer(key, lambda: (weakref.ref(subject, lambda _: cache.drop(key)), {}))
+        _, known = cache.answer(
+            key, lambda: (weakref.ref(subject, lambda _: cache.drop(key)), dict[Any, Any]())
+        )
         if others in known:
             return known[others]
         answer = function(subject, *others)

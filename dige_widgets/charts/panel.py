@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import altair as alt
 import numpy as np
@@ -132,7 +133,7 @@ def in_order(result: Result, groups: Sequence[str]) -> Result:
             code="choice.unknown",
         )
     order = {**parts_of(exp)["order"], "group": list(dict.fromkeys([*groups, *exp.groups]))}
-    states = {
+    states: dict[str, Any] = {
         name: derive(getattr(result, name), order=order) for name in ("experiment", "normalized", "prepared")
     }
     return replace(

@@ -91,7 +91,7 @@ def figure(
                 WIDTH.checked(WIDTHS.get(width, width) if isinstance(width, str) else width)
                 * sizing.POINTS_PER_MM,
                 dpi,
-            )  # type: ignore[assignment]
+            )
             svg, notes = sizing.fitted(spec, points, FONT.checked(font_size))
     except (ValueError, alt.MaxRowsError) as error:
         reason = " ".join(str(error).splitlines()[:2]).rstrip(".")

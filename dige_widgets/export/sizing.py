@@ -170,7 +170,7 @@ def _with_font(spec: Spec, font: float, width: float) -> Spec:
 
 
 def _scaled(spec: Spec, factor: float, font: float) -> tuple[Spec, list[str]]:
-    spec, notes = deepcopy(spec), []
+    spec, notes = deepcopy(spec), list[str]()
     spec["config"]["view"] = {"continuousWidth": 300 * factor, "continuousHeight": 300 * max(factor, 0.5)}
     for view in _views(spec):
         if any(

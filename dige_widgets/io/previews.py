@@ -112,7 +112,7 @@ def preview(
         if isinstance(first.content, bytes) and first.is_workbook:
             shown = replace(shown, sheets=Workbook(first.label, first.content).sheets)
         if kind == "sets" and (found := read_annotations(first, options)):
-            entries = found.pairs or list({**found.ontology.aliases, **found.ontology.names}.items())
+            entries: Any = found.pairs or [*found.ontology.aliases.items(), *found.ontology.names.items()]
             listed = pd.DataFrame(entries[:rows], columns=["set", "member"]).map(
                 as_text if found.pairs else str
             )

@@ -104,7 +104,7 @@ def test_two_users_of_a_hub(browser, tmp_path):
         assert visit.outside == [] and visit.script_errors == []
 
 
-def test_voila(visit, tmp_path):
+def test_two_visitors_of_a_preheated_voila(visit, tmp_path):
     port, folder = browsing.free_port(), tmp_path / "work"
     folder.mkdir()
     shutil.copy(EXAMPLES / "app.ipynb", folder)
@@ -115,6 +115,7 @@ def test_voila(visit, tmp_path):
         "app.ipynb",
         "--no-browser",
         "--Voila.ip=127.0.0.1",
+        "--preheat_kernel=True",
         f"--port={port}",
     ]
     with browsing.serving(
@@ -127,6 +128,12 @@ def test_voila(visit, tmp_path):
         visit.settle()
         upload_analyse_download(visit, tmp_path / "files", 2)
         assert "import dige_widgets" not in visit.page.locator("body").inner_text()
+        visit.page.goto(f"http://127.0.0.1:{port}/")  # the next visitor, who gets the next kernel
+        visit.settle()
+        assert (
+            "spots" not in visit.page.locator(".dige-count").inner_text()
+            and not visit.page.locator(".dige-recovery").count()
+        )
     assert not list(tmp_path.glob("data/dige_widgets/recovery/*"))  # the next visitor would be offered it
     # Voila's own page asks for an icon font, which the Explorer does not use.
     visit.outside[:] = [url for url in visit.outside if "/@fortawesome/" not in url]

@@ -19,7 +19,7 @@ from dige_widgets.stats import fdr_adjust
 from ..feasibility import contrasts_of
 from ..labels import step_label
 from ..permutation.engine import Tested
-from ..pipeline import Pipeline
+from ..pipeline import Pipeline, Step
 from ..recommendation import recommend
 from ..steps import stages
 from ..steps.reruns import with_p_values

@@ -151,7 +151,7 @@ def estimate(
             if raw.evidence is None and raw.lods is None:
                 raise ValueError("it gave neither p-values nor evidence")
             ranked = _array(raw.lods if raw.evidence is None else raw.evidence, shape, "evidence")
-            raw = Ranking(**vars(raw) | {"p": np.where(np.isnan(ranked), np.nan, 1)})
+            raw = replace(Ranking(**vars(raw)), p=np.where(np.isnan(ranked), np.nan, 1))
         untested = np.isnan(_probabilities(raw.p, shape, "p"))
         arrays: dict[str, Any] = {name: _array(getattr(raw, name), shape, name) for name in STATISTICS}
         evidence = raw.lods if raw.evidence is None else raw.evidence

@@ -102,7 +102,7 @@ def _from_version_2(stored: Manifest) -> Manifest:
 def _v2_experiment(stored: Manifest) -> Manifest:
     parts = ("annotations", "proteins", "sets", "set_members", "picked_sets", "image", "calibration")
     topics = stored["topic_notes"]
-    info = {name: stored[name] for name in parts} | {"scans": None, "ontology": {}}
+    info: dict[str, Any] = {name: stored[name] for name in parts} | {"scans": None, "ontology": {}}
     info["notes"] = {topic: _v2_notes(notes, stored) for topic, notes in topics.items()}
     own = [note for note in stored["notes"] if not any(note in notes for notes in topics.values())]
     return stored | {"spot_info": info, "covariates": None, "order": {}, "notes": _v2_notes(own, stored)}

@@ -1,6 +1,7 @@
 """One scan by itself: where its gel is, its background and noise, its dust, and the size of its spots."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -54,7 +55,7 @@ def enlarged(small: np.ndarray, factor: int, shape: tuple[int, ...]) -> np.ndarr
 def spot_width(picture: np.ndarray) -> float:
     """The standard deviation of a typical bright spot in pixels, by Lindeberg's scale selection."""
     factor = max(1, round(max(picture.shape) / 1400))
-    level, found = block_means(picture, factor), []
+    level, found = block_means(picture, factor), list[Any]()
     # Each octave repeats the same few filters on a picture of half the size.
     for octave in range(4):
         sigmas = 1.2 * 2 ** (np.arange(5) / 2 - 0.5)
@@ -89,7 +90,7 @@ def inside_edges(picture: np.ndarray) -> np.ndarray:
         if line := _innermost_step(turned, least):
             row, slope = line
             # Rows that do not fill a block were left out at the far sides, which the margin allows for.
-            limits = (row + 4) * factor + slope * (np.arange(view.shape[1]) - view.shape[1] / 2)
+            limits = (row + 4) * factor + slope * (np.arange(len(view.T)) - len(view.T) / 2)
             rows = int(limits.max()) + 1
             view[:rows] &= np.arange(rows)[:, None] > limits
     return inside

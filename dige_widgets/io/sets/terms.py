@@ -69,7 +69,7 @@ def _term_lists(
     label: str, header: list[str], columns: list[list[str]], member: int, sure: bool
 ) -> Annotations | None:
     """A row for each protein, with lists of terms in some columns. Unless `sure`, single terms are a plain table."""
-    pairs, names, used, listed = [], {}, [], False
+    pairs, names, used, listed = [], dict[str, str](), [], False
     for at, cells in enumerate(columns):
         filled = [cell for cell in cells if cell not in ("", "-")]
         if at == member or 2 * sum(bool(_TERM.search(cell)) for cell in filled) <= len(filled):

@@ -11,7 +11,17 @@ from dige_widgets import needs, stats
 from ..citations import KULTIMA_2006, SMYTH_2004
 from .common import CONFOUNDED, NO_VARIANCE, groups_meet, too_few
 from .moderated_model import GelModel, Terms
-from .options import Robust, Treat, Trend, Weights, beyond_threshold, evidence_of, option_notes, typical
+from .options import (
+    Robust,
+    Treat,
+    Trend,
+    Weights,
+    beyond_threshold,
+    evidence_of,
+    option_notes,
+    options_phrase,
+    typical,
+)
 
 TOO_LIBERAL = dige.Note(
     "The test counted the pool as a third sample, although the pool has no biological variance. P-values are "

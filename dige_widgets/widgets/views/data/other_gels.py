@@ -51,7 +51,7 @@ class OtherGelsView(View):
             )
             zones.append(zone)
         yield ui.node(".files", zones)
-        if kind := self._values.get(f"{id}.browsing"):
+        if kind := self._values.get(f"{id}.browsing", ""):
             folder = self._values.get(f"{id}.folder", Path.cwd())
             listed = folder_list(
                 "volumes" if kind == "volumes" else "design",
@@ -68,7 +68,7 @@ def read_other(given: Given, progress: Progress) -> tuple[Experiment, Any]:
     progress("Reading", 0, 1)
     files, design, matches = (
         given["volumes"],
-        *((given.get(kind) or [None])[0] for kind in ("design", "matches")),
+        *(next(iter(given.get(kind, ())), None) for kind in ("design", "matches")),
     )
     if files[0].name.casefold().endswith(".dige"):
         return load(files[0]).experiment, matches

@@ -49,7 +49,7 @@ class SideBySideView(ResultPart):
         def tick(name: str, wanted: bool) -> None:
             self._values["side.ticked"] = [other for other in ticked if other != name] + [name] * wanted
 
-        steps, refused = {}, self._cache.last(_refused, result.experiment)
+        steps, refused = dict[str, Any](), self._cache.last(_refused, result.experiment)
         for stage, heading in (("normalizer", "Normalizers"), ("model", "Models, fitted to the log2 values")):
             methods = [one for one in registry().methods(stage) if not refused[stage][one.name]]
             ids = {f"{stage}.{one.name}": one for one in methods}

@@ -9,7 +9,7 @@ import dige_widgets as dige
 from dige_widgets import needs
 
 from ...citations import SMYTH_2004
-from ..options import Robust, Treat, Trend, Weights, option_notes, typical
+from ..options import Robust, Treat, Trend, Weights, option_notes, options_phrase, typical
 from .tester import Question, Tester
 
 _RAO_1971 = "Rao CR (1971). Estimation of variance and covariance components: MINQUE theory. J Multivar Anal 1:257-275. doi:10.1016/0047-259X(71)90001-7"
