@@ -1,7 +1,7 @@
 """The error rate of `result.presence`, beside that of Fisher's test on the channels, in simulated studies.
 
 No spot depends on the groups, but gels, subjects, samples and batches each lose spots as a whole. Prints the
-table of docs/samples.md. The seeds are fixed, and nothing is timed.
+table of docs/algorithms.md. The seeds are fixed, and nothing is timed.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """How often `dige.check_samples` finds a planted mistake, how often it alarms on a clean study, and its cost.
 
-Prints the tables of docs/samples.md. Usage: python benchmarks/sample_checks.py [SEEDS [STUDY...]]
+Prints the tables of docs/algorithms.md. Usage: python benchmarks/sample_checks.py [SEEDS [STUDY...]]
 """
 
 import sys

@@ -106,5 +106,5 @@ def test_it_runs_outside_the_checkout(way, source, tmp_path):
         ]
         return
     environment.pip("install", plugin)
-    assert environment.run("dige", "methods").count("dige_extras") == 7
+    assert environment.run("dige", "methods").count("dige_extras") == 15
     environment.run("python", "-c", _USE_THE_PLUGIN.format(tests=str(ROOT / "tests")))

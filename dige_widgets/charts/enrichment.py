@@ -49,7 +49,7 @@ def enrichment_plot(table: pd.DataFrame, *, top: int = 15, alpha: float = 0.05) 
         alt.Chart(inline(rows), title=heading, width=340, height=20 * max(len(names), 3))
         .mark_circle(opacity=1)
         .encode(
-            alt.X("fold:Q", title="Fold enrichment", scale={"padding": 12}),
+            alt.X("fold:Q", title="Fold enrichment", scale={"domainMin": 0}),
             alt.Y(
                 "name:N", title=None, scale={"domain": list(names)}, axis={"labelLimit": 240, "grid": True}
             ),

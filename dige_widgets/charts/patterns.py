@@ -23,6 +23,8 @@ _MOST_ROWS, _NAMED_ROWS, _NAMED_COLUMNS = 400, 45, 60
 #: The trees' depths in pixels, and the room of the clusters' strip.
 _SPOT_TREE, _SAMPLE_TREE, _CLUSTER_STRIP = 70, 45, 20
 _MOST_PROFILES = 24
+#: Paler than the colours of the groups, and so not taken for them.
+_CLUSTERS = ("#F2A0B4", "#A9BF2E", "#B8A08A", "#C9B6F0", "#8FD6D6", "#EEDD88", "#E08FD8", "#BBBBBB")
 _SEPARATE = "The spots were chosen for differing, so the samples separate by construction"
 
 
@@ -206,7 +208,7 @@ def _side_by_side(rows: pd.DataFrame, start: str, end: str) -> pd.DataFrame:
 
 
 def _cluster_colours(k: int) -> dict[str, str]:
-    return {str(i + 1): OTHER_COLOURS[i % len(OTHER_COLOURS)] for i in range(k)}
+    return {str(i + 1): _CLUSTERS[i % len(_CLUSTERS)] for i in range(k)}
 
 
 def _cluster_strip(spots: pd.DataFrame, down: dict[str, Any]) -> list[alt.Chart]:

@@ -275,8 +275,8 @@ def _cutoffs(cutoffs: dict[str, float]) -> list[alt.Chart]:
     lines = pd.DataFrame({"text": labels, "y": sorted(cutoffs.values()), "right": right})
     label = {
         "type": "text",
-        "baseline": "bottom",
-        "dy": -2,
+        "baseline": "top",
+        "dy": 3,
         "fontSize": 10,
         "x": {"expr": "datum.right ? width - 3 : 3"},
         "align": {"expr": "datum.right ? 'right' : 'left'"},

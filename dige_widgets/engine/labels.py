@@ -12,7 +12,7 @@ STAGE_TITLES = {
     "model": "Normalization model",
     "imputer": "Imputation",
     "test": "Test",
-    "adjuster": "Multiple testing correction",
+    "adjuster": "P-value adjustment",
     "set_test": "Set test",
 }
 

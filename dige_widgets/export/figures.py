@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..errors import DigeError, choices_hint
 from ..plugin.params import Param
 from .files import Exported, FilePath, checked_path, deliver
@@ -109,6 +111,10 @@ def figure(
 
 def converted(svg: str, format: str, dpi: float) -> bytes:
     """An SVG file whose size is in points, as PDF, PNG or TIFF."""
+    # The drawing can end short of the page, whose rest would be transparent, and black in a TIFF.
+    svg = re.sub(
+        r"<svg[^>]*>", r'\g<0><rect x="-1%" y="-1%" width="102%" height="102%" fill="white"/>', svg, count=1
+    )
     if format == "pdf":
         return render("svg_to_pdf", svg)
     content = render("svg_to_png", svg, ppi=dpi)
@@ -117,10 +123,10 @@ def converted(svg: str, format: str, dpi: float) -> bytes:
     import imagecodecs
     import tifffile
 
-    file = io.BytesIO()
+    file, pixels = io.BytesIO(), imagecodecs.png_decode(content)
     tifffile.imwrite(
         file,
-        imagecodecs.png_decode(content)[..., :3],
+        np.where(pixels[..., 3:] == 0, np.uint8(255), pixels[..., :3]),
         photometric="rgb",
         compression="lzw",
         resolution=(dpi, dpi),

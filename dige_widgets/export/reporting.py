@@ -25,6 +25,7 @@ from .provenance import provenance_of
 from .report_page import Block, Figure, aside, folded, listed, page, table, tag
 from .shown import READ_FIRST, enrichments, parted_notes, stage_tables
 from .spreadsheets import flat
+from .wording import worded_headers
 
 #: What keeps a report short enough to read and to mail.
 _NEAREST_ROWS, _MAX_ANNOTATIONS, _MAX_DRAWN_CONTRASTS, _MAX_DRAWN_PROTEINS = 10, 3, 10, 3
@@ -324,7 +325,7 @@ def _quality(result: Result) -> Iterator[Block]:
     if "Reference spots" in result.normalized.tables:
         yield [_chart("The spots on which the channels were normalized.", "reference_plot", result)]
     for stage, tables in stage_tables(result).items():
-        yield from (table(flat(rows), f"{stage}: {title}") for title, rows in tables.items())
+        yield from (table(worded_headers(flat(rows)), f"{stage}: {title}") for title, rows in tables.items())
     design = flat(result.experiment.design)
     yield folded("The design", table(design, "A row for each channel.", most=len(design)))
 

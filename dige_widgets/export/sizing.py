@@ -207,15 +207,33 @@ def _placed_anew(spec: Spec, view: Spec, font: float) -> Iterator[str]:
     """The names beside a plot's points, at this size."""
     for layer in view.get("layer", ()):
         if STYLE in _mark(layer).get("style", ()):
-            text = layer["data"].get("values") or spec["datasets"][layer["data"]["name"]]
-            rows = pd.read_csv(io.StringIO(text), dtype={"text": str}, keep_default_na=False)
+            rows = _table(spec, layer)
+            wanted = bool(rows["wanted"].all())
             rows = placed_labels(
                 rows,
-                rows[["across", "down"]].to_numpy(),
+                _obstacles(spec, view, rows),
                 np.array([[view["width"], view["height"] - 16]]),
                 font,
-                4,
+                4 if wanted else 1,
             )
             layer["data"] = {"values": rows.to_dict("records")}
-            if len(lost := rows["text"][rows["side"] == 0]):
+            if wanted and len(lost := rows["text"][rows["side"] == 0]):
                 yield f"There was no room for the label of {', '.join(lost)}. Choose a wider figure, or fewer labels."
+
+
+def _table(spec: Spec, view: Spec) -> pd.DataFrame:
+    text = view["data"].get("values") or spec["datasets"][view["data"]["name"]]
+    return pd.read_csv(io.StringIO(text), dtype={"text": str}, keep_default_na=False)
+
+
+def _obstacles(spec: Spec, view: Spec, named: pd.DataFrame) -> np.ndarray:
+    """All the plot's points as shares of it. The named ones show how to get those from `x` and `y`."""
+    points = _table(spec, view) if "data" in view else named
+    if not {"x", "y"} <= set(points) or named[["x", "y"]].nunique().min() < 2:
+        return named[["across", "down"]].to_numpy()
+    lines = {
+        axis: np.polyfit(named[axis], named[share], 1) for axis, share in (("x", "across"), ("y", "down"))
+    }
+    return np.column_stack(
+        [np.polyval(line, pd.to_numeric(points[axis], errors="coerce")) for axis, line in lines.items()]
+    )

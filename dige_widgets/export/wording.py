@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from dige_widgets.data.design.contrasts import contrast_name
 from dige_widgets.engine.pipeline import Pipeline
 from dige_widgets.hookspecs import STAGES
@@ -9,7 +11,7 @@ from dige_widgets.notes import joined, reword
 from dige_widgets.plugin.registry import registry
 
 from ..engine.labels import STAGE_TITLES
-from ..notes import Action
+from ..notes import Action, as_note
 
 SCALES = {
     "volume": "Volumes",
@@ -60,6 +62,8 @@ def plain(message: object) -> str:
 
 def printed(message: object) -> str:
     """A note for a report or a workbook, whose reader has no Explorer at hand."""
+    if not any(isinstance(part, Action) for part in as_note(message).parts):
+        return str(message)
     places = {"outliers": "see the table of outliers", "absent": "see the table of absent spots"}
     return reword(message, lambda action: places.get(action.option) or f"{_phrase(action)} in the Explorer")
 
@@ -111,3 +115,14 @@ def method_label(stage: str, step: Any) -> str:
     if step is None:
         return "None"
     return registry().get(stage, step.name).label if registry().has(stage, step.name) else step.name
+
+
+def worded_headers(table: pd.DataFrame) -> pd.DataFrame:
+    """A method's own table, with words in place of the column names that it has in Python."""
+    usual = {
+        "se": "Standard error",
+        "ci_low": "Lower limit",
+        "ci_high": "Upper limit",
+        "p_bonferroni": "Bonferroni-adjusted p",
+    }
+    return table.rename(columns=lambda name: usual.get(name, str(name).replace("_", " ")))

@@ -70,7 +70,12 @@ class MarkerPanel:
         return [note for note in self.notes if as_note(note).is_caution]
 
     def headline(self) -> str:
-        """Sum the panel up in a sentence."""
+        """Sum the panel up in a sentence.
+
+        Returns
+        -------
+        str
+        """
         low, high = self.auc_interval
         verdict = (
             "" if low > 0.5 else " The interval includes 0.5, so the panel may be no better than chance."
@@ -198,7 +203,12 @@ class Replication:
     _fingerprint: str = field(default="")
 
     def headline(self) -> str:
-        """Sum the replication up in a sentence."""
+        """Sum the replication up in a sentence.
+
+        Returns
+        -------
+        str
+        """
         return (
             f"{self.contrast}: the second study confirms {self.table['confirmed'].sum():,} of the first one's "
             f"{plural(len(self.table), 'changed spot')}, at a false discovery rate of {100 * self.alpha:g}%."

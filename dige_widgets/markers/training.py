@@ -14,6 +14,8 @@ FOLDS, _INNER_FOLDS = 5, 4
 _SIZES = (1, 2, 3, 5, 10, 20, 50)
 #: The inverse of the ridge penalty on standardized spots.
 _C = 0.5
+#: A smaller panel is preferred unless its log loss is worse by this much for each sample.
+_TOLERANCE = 0.02
 #: A speck of dust counts for no more than this many standard deviations.
 LIMIT = 3
 
@@ -58,13 +60,14 @@ def _classifiers(values: np.ndarray, cases: np.ndarray, sizes: list[int]) -> Ite
 def trained(
     values: np.ndarray, cases: np.ndarray, units: np.ndarray, most: int, rng: np.random.Generator
 ) -> Classifier:
-    """The classifier whose size has the least log loss in a cross-validation of these samples."""
+    """The classifier whose size has about the least log loss in a cross-validation of these samples."""
     sizes = [*(size for size in _SIZES if size < most), most]
     losses = np.zeros(len(sizes))
     for held in folds(cases, units, _INNER_FOLDS, rng):
         for at, model in enumerate(_classifiers(values[~held], cases[~held], sizes)):
             losses[at] += np.logaddexp(0, np.where(cases[held], -1, 1) * model.log_odds(values[held])).sum()
-    return next(_classifiers(values, cases, [sizes[losses.argmin()]]))
+    nearly_best = losses <= losses.min() + _TOLERANCE * len(cases)
+    return next(_classifiers(values, cases, [sizes[nearly_best.argmax()]]))
 
 
 def folds(cases: np.ndarray, units: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -78,8 +81,8 @@ def folds(cases: np.ndarray, units: np.ndarray, count: int, rng: np.random.Gener
 def auc_interval(auc: float, cases: int, controls: int) -> tuple[float, float]:
     """The 95% score interval of a cross-validated AUC, for so many independent subjects.
 
-    The variance is Newcombe's (2006) form of Hanley and McNeil's, and the interval is as wide as for 40% of the
-    subjects. In cross-validation each sample both trains and is tested, which more than doubles the variance.
+    The variance is Newcombe's (2006) form of Hanley and McNeil's. In cross-validation each sample both trains and is
+    tested, which doubles the variance where the groups do not differ, and adds less the better they are separated.
     """
     each = (cases + controls) / 2 - 1
 
@@ -90,7 +93,7 @@ def auc_interval(auc: float, cases: int, controls: int) -> tuple[float, float]:
             * (1 + each * ((1 - true) / (2 - true) + true / (1 + true)))
             / (cases * controls)
         )
-        return abs(auc - true) - ndtri(0.975) * np.sqrt(variance / 0.4)
+        return abs(auc - true) - ndtri(0.975) * np.sqrt(variance * (2.2 - 1.2 * abs(2 * true - 1)))
 
     inside = float(np.clip(auc, 1e-6, 1 - 1e-6))
     return tuple(float(brentq(excess, inside, end)) if excess(end) > 0 else end for end in (0.0, 1.0))  # type: ignore[return-value]

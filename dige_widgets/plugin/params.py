@@ -103,11 +103,11 @@ class Param:
         str
             Such as 'yes', '1.5' or 'age and sex'.
         """
-        if value is None or value == ():
+        if value is None or value in ((), []):
             return "none"
         if isinstance(value, bool):
             return "yes" if value else "no"
-        if isinstance(value, tuple):
+        if isinstance(value, tuple | list):
             return joined(map(self.worded, value)) if len(value) < 9 else f"{len(value):,} chosen"
         if value in self.choices:
             return self.labels.get(value, value.replace("_", " "))

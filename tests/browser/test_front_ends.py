@@ -221,7 +221,7 @@ def test_firefox(notebook, tmp_path):
         )
         window.settle()
         assert window.evaluate("document.querySelector('.dige-headline').innerText") == expected.headline()
-        window.drag(control("results.volcano", ".dige-canvas"), (0.1, 0.05), (0.95, 0.7))
+        window.drag(control("results.volcano", ".dige-canvas"), (0.1, 0.4), (0.95, 0.8))
         assert "spots selected" in window.evaluate("document.querySelector('.dige-selection').innerText")
         window.screenshot(tmp_path / "firefox.png")
 

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import dige_widgets as dige
-from dige_widgets.widgets.views.explorer import _TABS
+from language import TABS
 
 pytestmark = pytest.mark.browser
 EXP = dige.simulate(spots=300, gels=6, effect=1.5)
@@ -100,7 +100,7 @@ def test_layout_theme_keyboard_and_cancel(visit, run):
     assert page.locator(".dige-chart").count() == 4  # the other tabs are not drawn yet
     visit.show_methods()
     visit.click("tab.Data")
-    for tab in list(_TABS)[1:]:
+    for tab in list(TABS)[1:]:
         page.keyboard.press("ArrowRight")
         visit.settle()
         expect(visit[f"tab.{tab}"]).to_have_attribute("aria-selected", "true")
@@ -161,7 +161,7 @@ explorer"""
         and trap in visit["results.spot_values"].inner_text() + visit["results.table"].inner_text()
     )
     visit.show_methods()
-    for tab in _TABS:
+    for tab in TABS:
         visit.click(f"tab.{tab}")
         assert (
             visit.page.locator(".dige img[src=x], .dige mjx-container, .dige-error, .dige-no-chart").count()

@@ -20,7 +20,7 @@ def test_dragging_over_a_chart_selects_its_spots(run, visit):
     run(STUDY)
     changed = "explorer.result.table.query('call != \"\"')['spot']"
     visit.brush("patterns.map", (0.01, 0.01), (0.99, 0.99))
-    assert selected_are(changed)
+    assert selected_are(changed.replace(".table", ".rows()"))  # of the contrast on show
     visit.brush("patterns.loadings", (0.01, 0.01), (0.99, 0.99))
     assert int(visit.python("print(len(explorer.selection))")) > 140
     visit.click("tab.Results")

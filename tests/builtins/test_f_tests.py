@@ -98,7 +98,7 @@ def test_unfit_designs_are_refused(design, test, words):
 def test_split_plot_matches_r():
     table = dige.analyze(study("time_course"), normalizer="log2", test="split_plot").table
     assert_table_matches(table, expected("time_course", "split_plot"))
-    assert table.loc[table["p"].isna(), "reason"].str.contains("imputer").all()
+    assert table.loc[table["p"].isna(), "reason"].str.contains("imputation").all()
 
 
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")

@@ -91,7 +91,7 @@ def test_gaps_that_stay_open_are_counted_in_the_notes():
     notes = " ".join(result.notes)
     assert "over 50% of their values: 1." in notes
     assert "truly absent: 1." in notes
-    assert "their donor: 2. donors='overlap'" in notes
+    assert "a neighbour: 2. Allow" in notes
 
 
 def test_fallbacks_are_announced():
@@ -99,7 +99,7 @@ def test_fallbacks_are_announced():
     result = impute(exp, distance="mahalanobis")
     assert result.values.iloc[0, 2] == 5.5
     assert "Euclidean distance was used" in " ".join(result.notes)
-    assert "fewer than 10 donors: 1." in " ".join(result.notes)
+    assert "fewer than 10 neighbours: 1." in " ".join(result.notes)
 
 
 def test_an_empty_channel_or_a_repeated_one_does_no_harm():

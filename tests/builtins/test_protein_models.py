@@ -70,7 +70,7 @@ def test_a_confounded_dye_is_left_out_with_a_note():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"), [({"weights": True}, "variances"), ({"gel": "fixed"}, "gel block")]
+    ("options", "words"), [({"weights": True}, "variances"), ({"gel": "fixed"}, "gel effect")]
 )
 def test_protein_model_refuses_options_that_the_data_cannot_bear(options, words):
     with pytest.raises(dige.DigeError, match=words):

@@ -40,7 +40,7 @@ def test_a_change_keeps_its_size():
 @pytest.mark.parametrize("changed", [0.5, 0.7])
 def test_a_caution_when_the_unchanged_spots_cannot_be_told(changed):
     cautions = dige.analyze(dige.simulate("lopsided", changed=changed, seed=1)).cautions
-    assert any("unchanged ones cannot be told" in caution for caution in cautions)
+    assert any("unchanged ones cannot be identified" in caution for caution in cautions)
 
 
 def test_a_caution_when_most_spots_rise_by_much_the_same():
@@ -48,7 +48,7 @@ def test_a_caution_when_most_spots_rise_by_much_the_same():
     exp = dige.simulate("dye_swap", gels=6, spots=600, changed=0, missing=0)
     rise = np.random.default_rng(0).uniform(0.6, 1.4, 600) * (np.arange(600) < 420)
     risen = exp.with_values(exp.log2().matrix + np.outer(rise, exp.labels("group") == "Treated"))
-    assert any("unchanged ones cannot be told" in caution for caution in dige.analyze(risen).cautions)
+    assert any("unchanged ones cannot be identified" in caution for caution in dige.analyze(risen).cautions)
 
 
 def test_planted_bias_goes_whatever_the_gaps():

@@ -95,7 +95,7 @@ def test_the_volcano_has_the_lines_of_min_fold_and_the_leading_names():
 
 def test_an_annotation_labels_the_volcano_only_if_it_tells_spots_apart():
     study = analysed("paired").experiment
-    for words, layers in ((["yes", "no"] * 60, 3), ([f"name {i}" for i in range(120)], 4)):
+    for words, layers in ((["yes", "no"] * 60, 3), ([f"name {i}" for i in range(120)], 5)):
         exp = dige.Experiment(study.values, study.design, annotations=pd.DataFrame({"remark": words}))
         assert len(charts.volcano(dige.analyze(exp, normalizer="sc_quantile")).layer) == layers
 
@@ -104,7 +104,7 @@ def test_names_that_would_cover_each_other_are_left_out():
     points = pd.DataFrame({"x": 0, "y": 0, "name": list("ABCDEFGH")})
     shares = np.full((8, 2), 0.5)
     placed = data_of(point_labels(points, shares, shares, [400], 300)[0])
-    assert placed[["text", "side", "shift"]].to_numpy().tolist() == [["A", 1, 0], ["B", -1, 0]]
+    assert placed[["text", "side", "shift"]].to_numpy().tolist() == [["A", 6, 0], ["B", -6, 0]]
 
 
 def test_the_upset_plot_stacks_each_called_spot_under_its_combination():

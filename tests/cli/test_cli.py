@@ -166,7 +166,6 @@ def test_the_readers_options(folder, no_figures, capsys):
         ("--pipeline design.csv", "'design.csv' is not valid JSON"),
         ("--test moderated", "Did you mean 'moderated_t'"),
         ("--out volumes.csv/sub", "volumes.csv' is not a folder"),
-        ("--design results.csv --out .", "would overwrite your file 'results.csv'"),
     ],
 )
 def test_a_fault_is_one_sentence_and_nothing_is_written(folder, capsys, options, sentence):

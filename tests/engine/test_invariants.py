@@ -78,7 +78,8 @@ def test_reversing_a_contrast_only_flips_signs(test, seed, adjuster):
 @pytest.mark.parametrize(
     "steps",
     [
-        *({"normalizer": name} for name in NAMES["normalizer"]),
+        *({"normalizer": name} for name in NAMES["normalizer"] if name != "reference_spots"),
+        {"normalizer": ("reference_spots", {"spots": list(range(1, 21))})},
         *({"model": name, "test": ("protein_model", {"weights": True})} for name in NAMES["model"]),
         *({"test": test} for test in [*PAIRWISE, "anova", ("anova", {"second_factor": "time"})]),
         {"imputer": "knn", "test": "split_plot"},

@@ -56,7 +56,7 @@ def test_a_test_of_pairs_gets_only_pairs(exp, fresh_registry):
 
     dige.analyze(exp, test="old_test")
     dige.analyze(exp, test="old_test", contrasts=[dige.effect("group", *PAIR)])
-    with pytest.raises(dige.DigeError, match=r"\(old_test\) compares pairs .* 'slope of age'.* linear_model"):
+    with pytest.raises(dige.DigeError, match=r"Old test .* 'slope of age'.*linear_model"):
         dige.analyze(exp, test="old_test", contrasts=[PAIR, dige.slope("age")])
     assert seen == [PAIR, PAIR]
 

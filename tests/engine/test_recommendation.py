@@ -40,7 +40,7 @@ WITHIN = "moderated_t(gel=fixed, trend=True) → bh"
 )
 def test_the_recommendation_and_its_reason(exp, named, pipeline):
     result = dige.analyze(exp, **named)
-    assert str(result.pipeline) == pipeline and result.notes[0].startswith("Recommended for this design: ")
+    assert str(result.pipeline) == pipeline and result.notes[0] == dige.recommend(exp, **named).reason != ""
     assert result.cautions == []
 
 

@@ -2,7 +2,6 @@ import base64
 import io
 import re
 import xml.etree.ElementTree as ElementTree
-from dataclasses import replace
 from html.parser import HTMLParser
 from importlib.metadata import version
 
@@ -13,6 +12,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.engine.result.readable import protein_headline
 from dige_widgets.export.methods_section import methods_paragraph
+from dige_widgets.export.wording import printed
 from dige_widgets.plugin.registry import registry
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -43,7 +43,13 @@ def test_the_report_has_findings_figures_notes_methods_and_versions(result):
         for line in step.method(stage).citation.splitlines()
     ]
     headlines = map(result.headline, result.contrasts)
-    for text in (*headlines, *result.notes, *cited, f"dige_widgets {dige.__version__}", *result.model.tables):
+    for text in (
+        *headlines,
+        *map(printed, result.notes),
+        *cited,
+        f"dige-widgets {dige.__version__}",
+        *result.model.tables,
+    ):
         assert text in page.text
     assert "far more often than in the other" in page.text and "and never in another" in page.text
     # Three for each contrast; the shared calls, the sets, the relabelled channel, and two of the data.
@@ -86,7 +92,7 @@ def test_every_kind_of_question(questioned):
     for text in (
         "Any difference by genotype\n",
         "log2 change per unit of age",
-        f"Here it is that in {MARKUP} over that in WT",
+        f"the fold change in {MARKUP} divided by the fold change in WT",
     ):
         assert text in page.text
 
@@ -110,9 +116,8 @@ def test_a_report_without_a_test(hostile):
 def test_the_methods_paragraph_comes_from_the_records(result):
     paragraph, references = methods_paragraph(result)
     knn = registry().get("imputer", "knn")
-    assert f"“{knn.label}” (knn, k = 3, " in paragraph and knn.summary in paragraph
-    assert f") [{references.index(knn.citation) + 1}]. {knn.summary}" in paragraph
-    for fact in ("120 spots on 13 gels", "at most 0.1, which bounds the false", "50 permutations (seed 7)"):
+    assert knn.phrase({"k": 3}) + " (Jung et al. 2005)" in paragraph and knn.citation in references
+    for fact in ("120 spots", "13 gels", "rate (FDR*) of 10%", "50 permutations"):
         assert fact in paragraph
     assert len(set(references)) == len(references)
 
@@ -120,28 +125,28 @@ def test_the_methods_paragraph_comes_from_the_records(result):
 @pytest.mark.parametrize(
     ("design", "fact"),
     [
-        ("repeats", r"with 8 samples \(Control, n = 4; Treated, n = 4\) run in 2\d channels"),
-        ("paired", r"with 16 samples \(Before, n = 8; Post, n = 8\) and a pool.*came from 8 subjects"),
+        ("repeats", r"8 samples \(Control, n = 4; Treated, n = 4\).* run 2\d times"),
+        ("paired", r"16 samples \(Before, n = 8; Post, n = 8\).*pooled.*came from 8 subjects"),
         ("batch", "run in 2 batches"),
-        ("factorial", "The factor genotype had the levels 'WT' and 'KO'"),
+        ("factorial", "The factor genotype had the levels WT and KO"),
     ],
 )
 def test_the_methods_paragraph_counts_samples_and_states_the_filters(design, fact):
     result = dige.analyze(dige.simulate(design, spots=60), normalizer="log2", min_fold=1.5, min_present=0.7)
     paragraph, _ = methods_paragraph(result)
     assert re.search(fact, paragraph)
-    assert "The model of each spot had the fixed effects group" in paragraph
-    assert "fewer than 70% of the samples" in paragraph and "fold change below 1.5" in paragraph
+    assert "The model of each spot had the fixed effect" in paragraph
+    assert "fewer than 70% of the samples" in paragraph and "at least 1.5" in paragraph
 
 
 @pytest.mark.parametrize(
-    ("summary", "written"),
-    [("Do they part?", "Do they part? "), ("Shifts", "Shifts. "), ("Shifts (a bit.)", "Shifts (a bit.) ")],
+    ("phrase", "written"), [("", "with the method “Mine”."), ("by a shift", "by a shift.")]
 )
-def test_a_summary_ends_with_one_stop(hostile, fresh_registry, summary, written):
-    dige.register("normalizer", replace(dige.method(lambda exp: exp, name="mine"), summary=summary))
-    paragraph, _ = methods_paragraph(dige.analyze(hostile.experiment, normalizer="mine"))
-    assert f"(mine). {written}Spots were tested" in paragraph
+def test_a_plugins_method_has_its_sentence(hostile, fresh_registry, phrase, written):
+    dige.register("normalizer", dige.method(lambda exp: exp, name="mine", phrase=phrase))
+    assert f"normalized {written}" in dige.export.methods_text(
+        dige.analyze(hostile.experiment, normalizer="mine")
+    )
 
 
 def test_an_option_is_cited_when_it_is_on(hostile):
@@ -176,7 +181,7 @@ def test_a_figure_that_cannot_be_made_gets_a_sentence(hostile):
     chart = dige.charts.volcano(hostile)
     for arguments, options, sentence in [
         ((hostile,), {}, "A chart is needed"),
-        ((chart, "v.tiff"), {}, "cannot be saved as 'tiff'"),
+        ((chart, "v.bmp"), {}, "cannot be saved as 'bmp'"),
         ((chart, "v.svg"), {"format": "png"}, "does not fit"),
         ((chart,), {"format": "png", "scale": 0}, "scale must be"),
         ((alt.Chart(hostile.table.sample(6000, replace=True)).mark_point(),), {}, "cannot be drawn"),

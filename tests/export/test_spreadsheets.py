@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import dige_widgets as dige
 from dige_widgets import export
 from dige_widgets.export import spreadsheets
+from dige_widgets.export.wording import printed
 
 
 def rows(content):
@@ -67,7 +68,7 @@ def test_excel_holds_the_analysis(result):
     pd.testing.assert_frame_equal(sheets["Sets"], result.sets, check_dtype=False)
     np.testing.assert_allclose(sheets["Log2 values"].set_index("spot"), result.values, rtol=1e-14)
     assert sheets["Design"]["channel"].tolist() == list(result.experiment.channels)
-    assert {*result.notes, result.headline()} <= set(sheets["Notes"]["text"])
+    assert {*map(printed, result.notes), result.headline()} <= set(sheets["Notes"]["text"])
     assert sheets["Presence"]["spot"].tolist() == result.presence["spot"].tolist() != []
     assert any(name.startswith("Model") for name in sheets)
 

@@ -104,7 +104,7 @@ def test_landmarks_fix_as_much_as_they_can():
     one = EXP.with_image(two.image, marks(PIXELS + 25, 7))
     np.testing.assert_allclose(placed_at(one), PIXELS + 25)
     assert "does not confirm" in one.notes[-1]
-    on_its_side = PIXELS[:, ::-1]
+    on_its_side = 0.75 * PIXELS[:, ::-1]  # smaller, so that it stays on the picture
     np.testing.assert_allclose(placed_at(EXP.with_image(PICTURE, marks(on_its_side, *corners))), on_its_side)
 
 

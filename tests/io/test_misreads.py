@@ -62,9 +62,9 @@ def test_genes_ranks_and_errors_stay_as_the_file_has_them():
         '1,1,Q00001,"A kinase, GN=KIN1, PE=1",310',
         "1,1,Q00002,Beta,310",
         "2,1,Q00003,Gamma,120",
-        "2,2,Q00004,D,150",
+        "2,2,Q00004,Delta protein,150",
     ]
-    rows += ["3,1,Q00005,E,200", "3,2,Q00005,E,200", "4,1,Q00006,F,#DIV/0!"]
+    rows += ["3,1,Q00005,Enolase,200", "3,2,Q00005,Enolase,200", "4,1,Q00006,Ferritin,#DIV/0!"]
     table = read_proteins("\n".join(["Spot,Rank,Accession,Description,Score", *rows]).encode())
     assert table["rank"].tolist() == [1, 1, 1, 2, 1, 1] and table["accession"][2] == "Q00003"
     assert table["gene"][0] == "KIN1" and np.isnan(table["score"].iloc[-1])

@@ -45,7 +45,9 @@ def test_common_steps_run_once_and_plugins_are_taken_in_unasked(fresh_registry):
     comparison = dige.compare(EXP)
     assert next(iter(comparison.results.values())).pipeline == dige.recommend(EXP).pipeline
     assert sum(name.startswith("mine") for name in comparison.results) > 1 and runs == [1]
-    assert any(note.startswith("Left out") and "'broken'" in note for note in comparison.notes)
+    assert any(
+        getattr(note, "code", "") == "pipeline.left_out" and "'broken'" in note for note in comparison.notes
+    )
 
 
 def test_a_time_course_is_compared_by_its_f_tests():

@@ -14,7 +14,7 @@ BUILT_IN = dige.methods().query("plugin == 'dige_builtins'")[["kind", "name"]].t
 
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
 def test_built_ins_keep_their_contracts(kind, name):
-    check(kind, name)
+    check(kind, name, {"spots": list(range(1, 400, 5))} if name == "reference_spots" else None)
 
 
 def scribbles(exp):

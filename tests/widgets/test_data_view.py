@@ -134,7 +134,7 @@ def test_leaving_out_editing_and_undoing():
     driver.do("design.gel.G02", False)
     driver.do("design.7", False)
     assert_same_table(driver, EXP.without(gels=["G02"], channels=["G03:Cy3"]))
-    assert "Left out: gel 'G02'." in driver.view.result.notes
+    assert ["G02"] in [note.values["names"] for note in driver.view.result.notes if note.code == "left_out"]
     driver.do("design.1.dye", "Cy5")
     assert "share a gel and a dye" in driver.errors and driver.view.state.outdated
     driver.do("design.2.dye", "Cy3")

@@ -255,6 +255,8 @@ def test_every_view_follows_the_contrast(tab):
         if tab == "Export":
             driver.do("export.gel", "G01")
             picked = {
-                line.split()[0] for line in driver.download("export.pick_list").decode().splitlines()[1:]
+                line.split()[0]
+                for line in driver.download("export.pick_list").decode().splitlines()[1:]
+                if line.strip()
             }
             assert picked and picked <= set(driver.view.result.rows(shown).query("call != ''")["spot"])

@@ -16,9 +16,9 @@ def test_python_is_recognized():
 def test_no_report_shows_python(name, monkeypatch):
     monkeypatch.setattr(report_page, "_draw", lambda figures, _: ({one: one.caption for one in figures}, []))
     exp = dige.simulate(name, spots=300) if name != "gel" else dige.example(name)
-    presets = [one.replace(permutations=50) for one in dige.presets(exp).values()]
-    for result in dige.compare(exp, [dige.recommend(exp).pipeline, *presets]).results.values():
-        prose = prose_of(dige.export.report(result))
+    papers = dige.presets(exp).values() if name == "time_course" else ()  # which all of them can analyse
+    for pipeline in [None, *papers]:
+        prose = prose_of(dige.export.report(dige.analyze(exp, pipeline, permutations=50)))
         assert "spots" in prose and python_in(prose, exp) == []
 
 

@@ -114,7 +114,8 @@ def test_a_failing_plugin_is_named_beside_its_stage(fresh_registry):
     driver = with_methods(dige.Explorer(EXP))
     driver.do("imputer", "broken")
     assert (
-        driver.errors.startswith("Imputer:") and "'broken' of the plugin 'notebook' failed" in driver.errors
+        driver.errors.startswith("Imputation:")
+        and "'broken' of the plugin 'notebook' failed" in driver.errors
     )
     assert driver.find(class_="dige-view dige-outdated") and "tested spots changed" in driver.words()
     driver.do("imputer", "")

@@ -10,9 +10,9 @@ import pytest
 import dige_widgets as dige
 from dige_widgets import widgets
 from dige_widgets.engine.feasibility import refusals
-from dige_widgets.widgets.views.explorer import _TABS
 from driving import Driver
 from handmade import noise
+from language import TABS
 
 EXP = dige.simulate("four_groups", spots=150, sets=4, effect=1.5)
 KINDS = {
@@ -50,7 +50,7 @@ def test_every_tab_shows_charts_or_a_reason(kind, caplog):
     driver = with_methods(KINDS[kind])
     driver.view.selection = KINDS[kind].spots[:1]
     shown = 0
-    for tab in _TABS:
+    for tab in TABS:
         driver.do(f"tab.{tab}")
         driver.open_all()
         charts = driver.charts().values()
@@ -97,7 +97,10 @@ def test_every_method_has_a_form_or_is_greyed_out_with_the_pipelines_sentence(dr
         == "moderated_t(pool=ignore, dye=False, min_df=3, correlation=0.25)"
     )
     driver.do("test.min_df", "0")
-    assert "min_df must be a whole number (at least 1)" in driver.errors and not driver.view.state.outdated
+    assert (
+        "degrees of freedom must be a whole number (at least 1)" in driver.errors
+        and not driver.view.state.outdated
+    )
 
 
 def test_presets_contrasts_and_the_way_back(driver):
@@ -120,9 +123,7 @@ def test_a_choice_suggests_what_suits_it_and_changes_nothing_else():
     driver = with_methods(KINDS["dye swap"])
     before = driver.view.result.pipeline.normalizer
     driver.do("model", "m3")
-    assert (
-        driver.view.result.pipeline.normalizer == before and "'Log2 only' as the normalizer" in driver.words()
-    )
+    assert driver.view.result.pipeline.normalizer == before and "'Log2 only' as the" in driver.words()
     driver.do("suggestion")
     assert driver.view.result.pipeline.normalizer.name == "log2" and not driver.find(id="suggestion")
 

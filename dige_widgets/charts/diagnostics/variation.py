@@ -91,7 +91,7 @@ def gel_quality_plot(exp: Experiment | Result) -> alt.FacetChart:
                 scale={"domain": list(rows["Gel"])},
                 axis={"labelOverlap": True, "labelLimit": 70, "title": None},
             ),
-            alt.Y("value:Q", title=None, scale={"zero": False, "padding": 8}, axis={"tickCount": 4}),
+            alt.Y("value:Q", title=None, axis={"tickCount": 4}),
             tooltip=["Gel:N", alt.Tooltip("value:Q", title="Value", format=".3~f")],
         )
         .facet(

@@ -71,7 +71,7 @@ def point_labels(
         The most names to place. With None all are wanted, and those in a crowd get a line to their point.
     """
     texts = [name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…" for name in points["name"]]
-    rows = points[["x", "y"]].assign(text=texts, across=shares[:, 0], down=shares[:, 1])
+    rows = points[["x", "y"]].assign(text=texts, across=shares[:, 0], down=shares[:, 1], wanted=most is None)
     rows = placed_labels(
         rows, others, np.array([[width, height] for width in widths]), _FONT, 4 if most is None else 1
     )

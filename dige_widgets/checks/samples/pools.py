@@ -11,7 +11,7 @@ from dige_widgets.stats.quantiles import column_quantiles, mean_of_seen
 from .profiles import Profiles
 
 #: Two pools differ if their squared difference is this share of the samples' variance, and so many standard errors.
-_SHARE, _FAR = 0.3, 6
+_SHARE, _FAR = 0.25, 4
 
 
 def with_pools_alike(profiles: Profiles) -> tuple[Profiles, list[Note]]:
@@ -87,8 +87,10 @@ def _second_pool(
         first, other = (np.flatnonzero(side)[half::2] for side in (second, ~second))
         return (mean_of_seen(part[:, first]) - mean_of_seen(part[:, other])).clip(-4, 4)
 
-    products = (between(own, 0) * between(apart, 1) + between(own, 1) * between(apart, 0)) / 2
-    products = products[np.isfinite(products)]
+    products = np.column_stack([between(own, half) * between(apart, 1 - half) for half in (0, 1)])
+    products = products[np.isfinite(products).all(axis=1)]
     if len(products) < 50:
         return None
-    return second if products.mean() > max(_SHARE, _FAR * products.std() / np.sqrt(len(products))) else None
+    # Both estimates must show it, since the remains of a smooth bias can raise one of them by chance.
+    limits = np.maximum(_SHARE, _FAR * products.std(axis=0) / np.sqrt(len(products)))
+    return second if (products.mean(axis=0) > limits).all() else None

@@ -72,11 +72,31 @@ class DesignInfo:
         return DesignInfo(self.table[~self._is_pool], self._is_pool[~self._is_pool], self._order)
 
     def spelling(self, name: str) -> str | None:
-        """The column of this name. One whose role was switched off in reading has '(file)' added to its name."""
+        """The column of this name. One whose role was switched off in reading has '(file)' added to its name.
+
+        Parameters
+        ----------
+        name : str
+            A column's name.
+
+        Returns
+        -------
+        str or None
+        """
         return next((column for column in (name, f"{name} (file)") if column in self.table), None)
 
     def labels(self, column: str) -> np.ndarray:
-        """As `Experiment.labels`, but shared: do not change it."""
+        """As `Experiment.labels`, but shared: do not change it.
+
+        Parameters
+        ----------
+        column : str
+            A column's name.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         if column not in self._text:
             if not (own := self.spelling(column)):
                 raise DigeError(
@@ -88,7 +108,17 @@ class DesignInfo:
         return self._text[column]
 
     def levels(self, column: str) -> tuple[str, ...]:
-        """As `Experiment.levels`."""
+        """As `Experiment.levels`.
+
+        Parameters
+        ----------
+        column : str
+            A column's name.
+
+        Returns
+        -------
+        tuple of str
+        """
         if column not in self._ordered:
             own = dict.fromkeys(filter(None, self.labels(column)[~self._is_pool]))
             given = tuple(filter(own.__contains__, self._order.get(column, ())))
@@ -96,7 +126,17 @@ class DesignInfo:
         return self._ordered[column]
 
     def is_blank(self, column: str) -> np.ndarray:
-        """A flag for each channel: a sample for which the column says nothing."""
+        """A flag for each channel: a sample for which the column says nothing.
+
+        Parameters
+        ----------
+        column : str
+            A column's name.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return np.array([is_blank(label) for label in self.labels(column)]) & ~self._is_pool
 
     @cached_property
@@ -134,7 +174,17 @@ class DesignInfo:
         return self._named.get(role)
 
     def find(self, name: str) -> str | None:
-        """As `resolve`, but None if there is no such column."""
+        """As `resolve`, but None if there is no such column.
+
+        Parameters
+        ----------
+        name : str
+            A column's name.
+
+        Returns
+        -------
+        str or None
+        """
         by_case = {column.casefold(): column for column in self.table}
         return self.spelling(name) or by_case.get(name.casefold()) or self._named.get(role_of(name) or "")
 

@@ -15,7 +15,7 @@ from .questions import checked_question, default_questions
 from .terms import Terms
 
 _NO_SAMPLES = "The design lacks the samples that this question compares."
-_ALIASED = "This contrast is confounded with another term of the model."
+_ALIASED = "The design confounds this contrast with another term of the model."
 _CONFOUNDED_DYE = (
     "The design confounds dye with group, so the dye term was left out of the test: "
     "protein-specific dye bias cannot be distinguished from a change."
@@ -116,8 +116,15 @@ class ModelMatrix:
             elif part is not terms.cells:
                 fixed.append(name)
         fixed += dict.fromkeys(effect for effect, _ in self._nuisance_names)
-        random = f", and the random effects {joined(self.blocks)}" if self.blocks else ""
-        return Note(f"The model of each spot had the fixed effects {joined(fixed)}{random}.", code=MODEL)
+        random = (
+            f", and the random effect{'s' * (len(self.blocks) > 1)} {joined(self.blocks)}"
+            if self.blocks
+            else ""
+        )
+        return Note(
+            f"The model of each spot had the fixed effect{'s' * (len(fixed) > 1)} {joined(fixed)}{random}.",
+            code=MODEL,
+        )
 
     @property
     def reasons(self) -> np.ndarray:

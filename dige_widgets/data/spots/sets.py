@@ -35,7 +35,19 @@ class Ontology:
         return Ontology(*({**own, **more} for own, more in zip(vars(self).values(), vars(other).values())))
 
     def find(self, member: str, by_key: Mapping[str, set[str]]) -> set[str]:
-        """As `spots_of`, under any of the member's ids."""
+        """As `spots_of`, under any of the member's ids.
+
+        Parameters
+        ----------
+        member : str
+            A protein's or a gene's id.
+        by_key : dict
+            The spots of each id.
+
+        Returns
+        -------
+        set of str
+        """
         return set().union(*(spots_of(name, by_key) for name in self.aliases.get(member, [member])))
 
     def propagated(self, sets: Mapping[str, set[str]]) -> dict[str, set[str]]:

@@ -152,7 +152,9 @@ def spot_rows(result: Result, contrast: str | None) -> pd.DataFrame:
     p = rows["p"].to_numpy()
     order, untested = np.lexsort([p, rows["p_adj"].to_numpy()]), np.isnan(p)
     calls = rows["call"].array.copy()
-    calls[untested] = [f"not tested: {reason}" for reason in rows["reason"].array[untested]]
+    calls[untested] = [
+        f"not tested: {reason}".replace(" (min_present)", "") for reason in rows["reason"].array[untested]
+    ]
     numbers = {**_changes(result, contrast, rows), "p": rows["p"], "Adjusted p": rows["p_adj"]}
     columns = {"Spot": rows["spot"], **numbers, "Values": rows["n"], "Call": calls}
     lacking = [name for name, cells in numbers.items() if np.isnan(cells.to_numpy()).all()]

@@ -68,7 +68,7 @@ def _scorer_without(
 
 
 def rare_reason(min_present: float | None) -> str:
-    return f"Seen in fewer than {100 * (min_present or 0):g}% of the samples."
+    return f"Seen in fewer than {100 * (min_present or 0):g}% of the samples (min_present)."
 
 
 def filter_notes(result: Result, rare: np.ndarray) -> list[str]:

@@ -18,7 +18,9 @@ def pack_notes(notes: Iterable[str]) -> list[dict[str, Any]]:
             "level": note.level,
             "channels": note.channels,
             "parts": [
-                part if isinstance(part, str) else _pack_action(part) for part in note.parts if note.actions
+                part if isinstance(part, str) else _pack_action(part)
+                for part in note.parts
+                if not all(isinstance(one, str) for one in note.parts)
             ],
         }
         for note in map(as_note, notes)

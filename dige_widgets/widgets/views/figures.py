@@ -77,7 +77,7 @@ class FiguresView(ResultPart):
         )
         named = values.get("figure.names", False)
         offered = self._cache.last(_drawings, shown, self.state.contrast, spots, named)
-        name, choice = self._choice("figure.which", "Figure", offered)
+        name, choice = self._choice("figure.which", "Figure", list(offered))
         drawing, style = offered[name], figure_style(values)
         yield ui.row(
             choice,

@@ -62,7 +62,7 @@ class MarkersView(ResultView, OtherGelsView):
         if not pairs:
             yield ui.hint("A marker panel needs two groups.")
             return
-        name, names = self._choice("markers.groups", "Groups", pairs)
+        name, names = self._choice("markers.groups", "Groups", list(pairs))
         most, field = self._setting("markers.most", "Maximum number of spots", _MOST)
         panel, job = self._kept(
             "panel", result, "Build the panel", partial(_built, result, pairs[name], most)

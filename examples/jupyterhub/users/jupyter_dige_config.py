@@ -16,3 +16,4 @@ c.DigeWidgets.max_upload_mb = 100
 
 # Uploads and choices made by clicking are kept in each user's own folder, to recover after a crash.
 c.DigeWidgets.recovery_days = 14
+c.DigeWidgets.recovery_mb = 200

@@ -42,7 +42,7 @@ def _fill(
             f"for {len(channels)}: the Euclidean distance was used."
         )
     counts, estimates = _estimates(values, wanted, choices, distance, donors == "overlap")
-    advice = " donors='overlap' admits more." if donors == "complete" else ""
+    advice = " Allow neighbours that share only some of the channels." if donors == "complete" else ""
     if none := (counts == 0).sum():
         notes.append(
             f"Missing values that were not imputed, because no spot could serve as a neighbour: {none:,}.{advice}"

@@ -13,6 +13,7 @@ from dige_widgets.diagnostics.bias import bias_scores
 from dige_widgets.diagnostics.models import compare_models
 from dige_widgets.engine.result.result import Result
 from dige_widgets.export.spreadsheets import flat
+from dige_widgets.export.wording import worded_headers
 
 from ....errors import plural
 from ....plugin.params import Param
@@ -127,7 +128,7 @@ class NormalizationView(ResultView):
         rows = flat(tables[title])
         download = ui.download(f"{id}.csv", "Download", f"{whose}.csv", lambda _: export.csv(rows))
         yield ui.row(titles, download)
-        yield self._table(f"{id}.table").draw(rows)
+        yield self._table(f"{id}.table").draw(worded_headers(rows))
 
 
 def _scores(result: Result, progress: Progress) -> tuple[pd.Series, pd.Series]:

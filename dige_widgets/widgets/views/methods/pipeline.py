@@ -29,6 +29,8 @@ from ..view import View
 from .pipeline_choices import RECOMMENDED, Choices, choices_for, ready_made
 
 _OWN = "Your own choice"
+#: Six headings must fit side by side.
+_SHORT = {"model": "Model", "adjuster": "Adjustment"}
 _PERMUTING = (
     Param(
         "The number of random permutations of the labels.",
@@ -152,7 +154,9 @@ class PipelineView(View):
         changed = step and _changed_parameters(step, method)
         face = ui.node(f"span.face{look}", method_label(stage, step), changed and ui.node("small", changed))
         name = ui.node(
-            ".stage-name", ui.node("span.label", title), self._opener(stage, "options", f"{title} options")
+            ".stage-name",
+            ui.node("span.label", _SHORT.get(stage, title)),
+            self._opener(stage, "options", f"{title} options"),
         )
         return ui.node(".stage", name, ui.node(".picker", face, picker))
 

@@ -49,17 +49,19 @@ class SideBySideView(ResultPart):
         def tick(name: str, wanted: bool) -> None:
             self._values["side.ticked"] = [other for other in ticked if other != name] + [name] * wanted
 
-        steps, refused = dict[str, Any](), self._cache.last(_refused, result.experiment)
+        offered, refused = set[str](), self._cache.last(_refused, result.experiment)
         for stage, heading in (("normalizer", "Normalizers"), ("model", "Models, fitted to the log2 values")):
             methods = [one for one in registry().methods(stage) if not refused[stage][one.name]]
             ids = {f"{stage}.{one.name}": one for one in methods}
-            steps |= {id: {"normalizer": "log2", "model": None, stage: one.name} for id, one in ids.items()}
+            offered |= ids.keys()
             boxes = (
                 ui.checkbox(f"side.{id}", one.label, id in ticked, partial(tick, id))
                 for id, one in ids.items()
             )
             yield methods and (ui.hint(heading), ui.node(".ticks", boxes))
-        pipelines = [result.pipeline.replace(set_test=None, **steps[id]) for id in ticked if id in steps]
+        pipelines = self._cache.last(
+            _with_steps, result.pipeline, tuple(id for id in ticked if id in offered)
+        )
         if not pipelines:
             yield ui.hint("Tick the methods to compare.")
             return
@@ -74,6 +76,11 @@ class SideBySideView(ResultPart):
         yield ui.chart(f"side.{name}", make, comparison.results, *[gel] * (name in BY_GEL), **options)
         yield ui.notes(note for note in comparison.notes if getattr(note, "code", "").startswith("pipeline."))
         yield spots_compared(self._table("side.table"), comparison, self.state.selection, self.state.contrast)
+
+
+def _with_steps(pipeline: Pipeline, ids: tuple[str, ...]) -> list[Pipeline]:
+    plain = pipeline.replace(set_test=None, normalizer="log2", model=None)
+    return [plain.replace(**dict([id.split(".", 1)])) for id in ids]
 
 
 def _refused(exp: Experiment) -> dict[str, Any]:
