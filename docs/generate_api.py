@@ -42,7 +42,8 @@ def public() -> dict[str, dict[str, Any]]:
     returned = {}
     for thing in things:
         for kind in _classes_given_by(thing):
-            if id(kind) not in seen:
+            # `Experiment.spot_info` is for the host, which is free to change what it holds.
+            if id(kind) not in seen and kind.__name__ != "SpotInfo":
                 seen.add(id(kind))
                 things.append(kind)
                 returned[kind.__name__] = kind

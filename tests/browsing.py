@@ -19,7 +19,7 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-PATIENCE = 90_000
+PATIENCE = 60_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 BUSY = ".dige[aria-busy=true], .dige [aria-busy=true], .dige progress"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -18,7 +18,12 @@ from surface import RECORD, broken, surface
 
 RELEASED = Path(__file__).with_name("released")
 #: Named one by one, so that a record that goes missing fails its test.
-RECORDS = [RELEASED / "surface-0.1.0.txt", RELEASED / "surface-0.2.0.txt", RECORD]
+RECORDS = [
+    RELEASED / "surface-0.1.0.txt",
+    RELEASED / "surface-0.2.0.txt",
+    RELEASED / "surface-0.3.0.txt",
+    RECORD,
+]
 
 
 @pytest.fixture(scope="module")

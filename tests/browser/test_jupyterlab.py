@@ -85,7 +85,7 @@ def test_from_files_to_downloads(visit, run, tmp_path):
     visit.click("design.reset")
     visit.upload("volumes", saved)
     visit.click("study.new")
-    expect(visit["design.gel.G06"]).to_have_count(0)
+    expect(visit["design.gel.G06"]).not_to_be_checked()  # the edit came back, and can be undone
     visit.click("tab.Results")
     assert visit.headline == expected.headline()
 

@@ -36,8 +36,8 @@ def test_work_is_not_lost_mixed_or_misdescribed(visit, run, tmp_path):
     # Every view answers the question on show.
     visit.click("tab.Results")
     visit.choose("results.contrast", last := dige.analyze(A).contrasts[-1])
-    visit.click("tab.Export")
-    expect(visit["PickingView"]).to_contain_text(last)
+    visit.click("tab.Patterns")
+    expect(visit["PatternsView"]).to_contain_text(last)
 
     # Every sentence is true of the state.
     visit.click("tab.Results")

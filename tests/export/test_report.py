@@ -52,8 +52,8 @@ def test_the_report_has_findings_figures_notes_methods_and_versions(result):
     ):
         assert text in page.text
     assert "far more often than in the other" in page.text and "and never in another" in page.text
-    # Three for each contrast; the shared calls, the sets, the relabelled channel, and two of the data.
-    assert len(page.images) == len(steps) == 3 * 3 + 5 and not content.notes
+    # Three for each contrast; the shared calls, the sets, the relabelled channel, two of the variation, and two of the data.
+    assert len(page.images) == len(steps) == 3 * 3 + 7 and not content.notes
     assert all(base64.b64decode(image.partition(",")[2]).startswith(b"\x89PNG") for image in page.images)
     down = result.rows().query("call == 'down'").iloc[0]
     assert f"\n{down['spot']}\n−{1 / down['fold_change']:.2f}\n" in page.text
@@ -117,7 +117,7 @@ def test_the_methods_paragraph_comes_from_the_records(result):
     paragraph, references = methods_paragraph(result)
     knn = registry().get("imputer", "knn")
     assert knn.phrase({"k": 3}) + " (Jung et al. 2005)" in paragraph and knn.citation in references
-    for fact in ("120 spots", "13 gels", "rate (FDR*) of 10%", "50 permutations"):
+    for fact in ("120 spots", "13 gels", "of 10%", "50 permutations"):
         assert fact in paragraph
     assert len(set(references)) == len(references)
 

@@ -1,5 +1,6 @@
 """Files of each format version, which every release must open. Never write them anew: add newer ones beside them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import dige_widgets as dige
 from dige_widgets.export.methods_section import methods_paragraph
 from dige_widgets.export.saved import contents
 from dige_widgets.notes import as_note
+from dige_widgets.widgets.session.storing import described, load_document
 
 STORED = Path(__file__).with_name("stored")
 
@@ -93,3 +95,23 @@ def test_a_pipeline_of_version_2_runs_to_the_stored_table():
     pd.testing.assert_frame_equal(
         again.table[loaded.table.columns], loaded.table, check_dtype=False, rtol=1e-5
     )
+
+
+def test_a_saved_analysis_of_version_3():
+    loaded = dige.load(STORED / "analysis-v3.dige")
+    assert_holds(loaded.table, "results-v3.csv")
+    assert (
+        loaded.description == {"title": "A simulated study"}
+        and loaded.experiment.design_info.pools.max() == 1
+    )
+    assert (
+        loaded.panel.spots == ["6", "7", "8", "3", "1", "5", "2", "4", "13", "12"]
+        and loaded.replication.table["confirmed"].sum() == 8
+    )
+    assert list(loaded.panel.predict(loaded.experiment)["predicted"]) == list(
+        loaded.panel.predictions["group"]
+    )
+    again = dige.analyze(loaded.experiment, loaded.pipeline)
+    pd.testing.assert_series_equal(again.table["p"], loaded.table["p"], rtol=1e-5)
+    document, result = load_document(STORED / "analysis-v3.dige")
+    assert described(document, replace(result, panel=None)).panel.auc == loaded.panel.auc

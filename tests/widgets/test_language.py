@@ -24,7 +24,7 @@ def test_no_report_shows_python(name, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["gel", "time_course"])
-def test_no_section_and_no_form_shows_python(name):
+def test_no_section_and_no_form_shows_python(name, caplog):
     driver = Driver(dige.Explorer(exp := dige.example(name)))
     driver.do("methods")
     driver.view.selection = exp.spots[:1]
@@ -36,7 +36,7 @@ def test_no_section_and_no_form_shows_python(name):
         for fold in driver.find(class_="dige-button dige-fold", aria_expanded="false"):
             if fold["id"] != "export.code":  # which is Python on purpose
                 driver.do(fold["id"])
-        assert (id, python_in(driver.words(), exp), driver.errors) == (id, [], "")
+        assert (id, python_in(driver.words(), exp)) == (id, []) and not caplog.records
 
 
 def test_every_built_in_method_has_words():

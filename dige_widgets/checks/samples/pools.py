@@ -1,6 +1,7 @@
 """Several internal standards in one study: those that the design names, and those that only the data shows."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .profiles import Profiles
 
 #: Two pools differ if their squared difference is this share of the samples' variance, and so many standard errors.
 _SHARE, _FAR = 0.25, 4
+#: It must also be this many times the variance of one pool between its gels.
+_APART = 2
 
 
 def with_pools_alike(profiles: Profiles) -> tuple[Profiles, list[Note]]:
@@ -68,7 +71,7 @@ def _second_pool(
     own, apart = values, values - on_gel / profiles.usual_sd
     for kind in set(known):
         for part in (own, apart):
-            part[:, known == kind] -= mean_of_seen(part[:, known == kind])[:, None]
+            part[:, known == kind] = _centred(part[:, known == kind])
     seen = np.isfinite(apart).astype(float)
     shared = (
         np.nan_to_num(own * seen).clip(-4, 4).T
@@ -87,10 +90,23 @@ def _second_pool(
         first, other = (np.flatnonzero(side)[half::2] for side in (second, ~second))
         return (mean_of_seen(part[:, first]) - mean_of_seen(part[:, other])).clip(-4, 4)
 
-    products = np.column_stack([between(own, half) * between(apart, 1 - half) for half in (0, 1)])
+    products = np.column_stack(
+        [between(one, 0) * between(other, 1) for one, other in product((own, apart), repeat=2)]
+    )
     products = products[np.isfinite(products).all(axis=1)]
     if len(products) < 50:
         return None
-    # Both estimates must show it, since the remains of a smooth bias can raise one of them by chance.
+    # Each of these estimates the same squared difference. The remains of a smooth bias can raise some by chance.
     limits = np.maximum(_SHARE, _FAR * products.std(axis=0) / np.sqrt(len(products)))
-    return second if (products.mean(axis=0) > limits).all() else None
+    # Without coordinates a spatial bias remains. It differs from gel to gel, where a pool is the same on all its gels.
+    within = sum(
+        np.nansum(
+            mean_of_seen(_centred(own[:, side]).clip(-4, 4) * _centred(apart[:, side]).clip(-4, 4), axis=0)
+        )
+        for side in (second, ~second)
+    ) / (len(pools) - 2)
+    return second if (products.mean(axis=0) > np.maximum(limits, _APART * within)).all() else None
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    return values - mean_of_seen(values)[:, None]

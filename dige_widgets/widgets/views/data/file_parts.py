@@ -15,12 +15,12 @@ from ...session.loading import MEASURED, SAVED, File
 
 #: Each kind's title, and what it is.
 KINDS = {
-    "volumes": ("Spot volumes", "Your image software's table, one file per gel, or a saved analysis."),
-    "scans": ("Or the scans", "All the study's TIFF, .gel or PNG files, to measure the spots here."),
-    "design": ("Design", "Which group each gel and dye holds. Without it, you get a grid to fill in."),
+    "volumes": ("Spot volumes", "A table, one file per gel, or a saved analysis."),
+    "scans": ("Or the scans", "TIFF, .gel or PNG files, to measure the spots here."),
+    "design": ("Design", "The group of each gel and dye. Without it, you get a grid."),
     "proteins": ("Identifications", "One table, or a Mascot CSV file for each spot."),
     "image": ("Picture of the gel", "PNG, JPEG, TIFF or .gel."),
-    "sets": ("Protein sets", "A table, GMT, or annotations from UniProt, eggNOG, GO or KEGG."),
+    "sets": ("Protein sets", "A table, GMT, UniProt, eggNOG, GO or KEGG files."),
 }
 _SEVERAL = ("volumes", "proteins", "scans", "sets")
 _TABLES = (
