@@ -20,7 +20,7 @@ from jupyter_core.paths import jupyter_config_path, jupyter_path
 from ..config import CONFIG_NAMES, recovery_folder, settings
 from ..engine.pipeline import Step
 from ..errors import DigeError, choices_hint, plural
-from ..export.renderer import render
+from ..export.drawing.renderer import render
 from ..hookspecs import PROJECT, STAGES
 from ..plugin.origins import package_version
 from ..plugin.registry import installed_methods, registry

@@ -1,9 +1,9 @@
 """Results as files. Each function returns the file's bytes, and writes them too if it is given a path."""
 
 from .code import python
-from .figures import figure
+from .drawing.figures import figure
+from .drawing.gel_figure import gel_figure
 from .files import Exported
-from .gel_figure import gel_figure
 from .manuscript import package
 from .methods_section import methods_text
 from .picking import pick_list

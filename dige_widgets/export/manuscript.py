@@ -14,9 +14,9 @@ from ..engine.result.result import Result
 from ..errors import Cancelled, DigeError, plural
 from ..notes import joined
 from ..patterns.across_gels import across_gels
-from .figures import figure
+from .drawing.figures import figure
+from .drawing.gel_figure import gel_figure
 from .files import Exported, FilePath, deliver, require_result
-from .gel_figure import gel_figure
 from .methods_section import methods_paragraph
 from .reporting import quality_report, report
 from .saved.archive import save

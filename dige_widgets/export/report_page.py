@@ -14,7 +14,7 @@ from .._utils.progress import Progress, reporting
 from ..engine.result.readable import SPOT_FORMATS, cell_text
 from ..errors import DigeError
 from ..notes import Note
-from .figures import figure
+from .drawing.figures import figure
 from .files import Exported
 from .wording import printed
 

@@ -18,8 +18,8 @@ from ..errors import plural
 from ..gel.frame import is_placed
 from ..markers.readable import panel_rows, prediction_rows, replication_rows
 from ..patterns.across_gels import across_gels
+from .drawing.gel_figure import gel_figure
 from .files import Exported, FilePath, deliver, require_result
-from .gel_figure import gel_figure
 from .methods_section import methods_paragraph, parameter_rows
 from .provenance import provenance_of
 from .report_page import Block, Figure, aside, folded, listed, page, table, tag

@@ -15,7 +15,7 @@ from typing import Any
 
 from dige_widgets._utils.cache import same
 from dige_widgets.export import figure
-from dige_widgets.export.figures import FORMATS
+from dige_widgets.export.drawing.figures import FORMATS
 from dige_widgets.export.wording import plain
 
 from ..core import ui

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dige_widgets.export.figures import DPI, FONT, WIDTHS
+from dige_widgets.export.drawing.figures import DPI, FONT, WIDTHS
 
 
 def figure_style(settings: Mapping[str, Any]) -> dict[str, Any]:

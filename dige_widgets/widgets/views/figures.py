@@ -9,7 +9,7 @@ from dige_widgets import charts, export
 from dige_widgets.charts.parts.base import group_colours
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import plural
-from dige_widgets.export.figures import DPI, FONT, FORMATS, WIDTHS, checked_colour
+from dige_widgets.export.drawing.figures import DPI, FONT, FORMATS, WIDTHS, checked_colour
 from dige_widgets.export.manuscript import Drawing, drawings, overview
 from dige_widgets.plugin.params import Param
 

@@ -10,8 +10,8 @@ from dige_widgets._utils.progress import Progress, interruptible
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
-from dige_widgets.export.figures import FORMATS
-from dige_widgets.export.gel_figure import LABELS, gel_figure
+from dige_widgets.export.drawing.figures import FORMATS
+from dige_widgets.export.drawing.gel_figure import LABELS, gel_figure
 from dige_widgets.gel.frame import is_placed
 from dige_widgets.imaging.picture import GelImage
 from dige_widgets.imaging.shading import CONTRAST_RANGE

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DigeError, choices_hint
-from ..plugin.params import Param
-from .files import Exported, FilePath, checked_path, deliver
+from ...errors import DigeError, choices_hint
+from ...plugin.params import Param
+from ..files import Exported, FilePath, checked_path, deliver
 from .renderer import render
 
 FORMATS = ("svg", "png", "pdf", "tiff")

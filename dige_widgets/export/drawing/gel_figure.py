@@ -8,15 +8,15 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..engine.result.result import Result
-from ..errors import DigeError, listing, plural, require_known
-from ..gel.frame import Frame, Ruler, frame_of, rulers, short_names, spot_calls
-from ..gel.labelling import Sheet, text_width
-from ..imaging.shading import CONTRAST_RANGE, dark_on_light, jpeg, shaded
-from ..plugin.params import Param
+from ...engine.result.result import Result
+from ...errors import DigeError, listing, plural, require_known
+from ...gel.frame import Frame, Ruler, frame_of, rulers, short_names, spot_calls
+from ...gel.labelling import Sheet, text_width
+from ...imaging.shading import CONTRAST_RANGE, dark_on_light, jpeg, shaded
+from ...plugin.params import Param
+from ..files import Exported, FilePath, deliver, require_result
+from ..saved.archive import selected
 from .figures import chosen_format, converted
-from .files import Exported, FilePath, deliver, require_result
-from .saved.archive import selected
 
 LABELS = {"both": "Spot and protein", "spot": "Spot", "protein": "Protein", "none": "None"}
 #: In pixels of 1/96 inch. With its margins the figure fits a journal's full width of 180 mm.
@@ -191,7 +191,7 @@ def _ruler(ruler: Ruler, zoom: float, extent: np.ndarray) -> list[str]:
 
 def _colour(call: str) -> str:
     # Imported late: the charts load Altair, which a command that only writes tables should not wait for.
-    from ..charts.parts.spot_rows import CALLS, HIGHLIGHT
+    from ...charts.parts.spot_rows import CALLS, HIGHLIGHT
 
     return CALLS[call] if call else HIGHLIGHT
 

@@ -12,7 +12,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from ..errors import DigeError
+from ...errors import DigeError
 
 _WORKER = """
 import pickle, sys, vl_convert

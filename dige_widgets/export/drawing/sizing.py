@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..charts.parts.point_labels import STYLE, placed_labels
+from ...charts.parts.point_labels import STYLE, placed_labels
 from .renderer import render
 
 Spec = dict[str, Any]
