@@ -8,9 +8,8 @@ import pandas as pd
 
 from ..engine.result.names import spot_labels
 from ..engine.result.result import Result
-from ..engine.result.tables import set_lines
+from ..engine.result.tables import CUTOFF, set_lines
 from ..errors import DigeError, require_known
-from ..stats.set_profiles import CUTOFF
 from .parts.base import GREY, PALETTE, colour_scale, group_colours, inline
 from .parts.design_panel import design_columns
 from .parts.spot_rows import title
