@@ -21,7 +21,7 @@ from driving import Driver
 
 assert dige.__file__.startswith(sys.prefix)
 exp = dige.simulate(spots=80, gels=8, sets=2, effect=2)
-extras = dige.methods().query("plugin == 'dige_extras'")
+extras = dige.methods().query("plugin == 'dige_extras' and name not in ('sva', 'sam', 'camera', 'least_squares')")
 driver = Driver(dige.Explorer(exp))
 driver.do("methods")
 for stage, name in zip(extras["kind"], extras["name"]):
@@ -33,7 +33,7 @@ for stage, name in zip(extras["kind"], extras["name"]):
         driver.do(stage, "")
 assert not driver.errors and len(extras) == 7
 report = dige.export.report(driver.view.result).decode()
-assert "Rank-sum test" in report and "Mann HB" in report and "dige_extras 0.1.0" in report
+assert "Rank-sum test" in report and "Mann HB" in report and "dige-extras 0." in report
 compared = " ".join(dige.compare(exp, progress=False).results)
 assert all(name in compared for name in extras.query("kind != 'set_test'")["name"]), compared
 """

@@ -33,7 +33,7 @@ SCALES = ("volume", "ratio", "log2", "log10", "ln")
 _LARGEST_LOG2 = 64
 #: The arrays of an experiment, by what they are aligned with. They are sliced and stored by these lists.
 BY_CELL, BY_SPOT, BY_CHANNEL = ("matrix", "imputed", "x", "y"), ("intensity",), ("is_pool", "variances")
-_TO_LOG2 = {"log10": np.log2(10), "ln": np.log2(np.e)}
+_TO_LOG2 = {"log10": np.log2(10), "ln": 1 / np.log(2)}
 
 
 class Experiment:

@@ -57,7 +57,7 @@ def test_from_files_to_downloads(visit, run, tmp_path):
     visit.click("open.adjuster")
     visit.type("adjuster.alpha", "0,2")
     visit.click("open.adjuster")
-    visit.brush("results.volcano", (0.7, 0.01), (0.99, 0.7))
+    visit.brush("results.volcano", (0.7, 0.2), (0.99, 0.7))
     selection = visit.python("print(*explorer.selection)").split()
     assert selection and f"{len(selection)} spot" in visit.page.locator(".dige-selection").inner_text()
     assert visit["results.gel_map"].locator(".dige-overlay").evaluate(_INK)["dark"] > 0

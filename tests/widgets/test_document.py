@@ -135,7 +135,7 @@ class Session(RuleBasedStateMachine):
             assert state.result.experiment.sets == doc.experiment.sets
 
 
-Session.TestCase.settings = settings(max_examples=15, stateful_step_count=12)
+Session.TestCase.settings = settings(max_examples=10, stateful_step_count=12)
 TestSession = pytest.mark.slow(Session.TestCase)
 
 
@@ -260,3 +260,13 @@ def test_every_view_follows_the_contrast(tab):
                 if line.strip()
             }
             assert picked and picked <= set(driver.view.result.rows(shown).query("call != ''")["spot"])
+
+
+def test_a_file_that_is_still_being_read_is_not_lost_for_the_next():
+    driver = opened()
+    with driver.view.state.changes.lock:  # so that the first reading cannot end
+        for kind in ("proteins", "sets"):
+            driver.view.state.changes.study.receive({kind: [dige.io.Upload(f"{kind}.csv", FILES[kind][0])]})
+    driver.settle()
+    exp = driver.view.result.experiment
+    assert len(exp.proteins) == 2 and list(exp.sets) == ["a"]

@@ -62,7 +62,7 @@ def settle_pool(design: pd.DataFrame, given: object, notes: list[str]) -> tuple[
     labels = sorted(set(groups[found]) - {""})
     label = labels[0] if len(labels) == 1 else "Pool"
     design = _with_several_pools(design, found)
-    if STANDARD in design:
+    if STANDARD in design and design[STANDARD][found].nunique() > 1:
         notes.append(
             Note(
                 f"The study has several internal standards ({listing(dict.fromkeys(design[STANDARD][found]))}). Ratios to them differ by a constant in each spot, which is treated as a batch effect.",

@@ -126,6 +126,8 @@ class Study:
             has_volumes = attempt.sound.has_measurements
             if (has_volumes and (attempt.anew or "volumes" not in given)) or not (doc.base or doc.draft):
                 return Attempt(attempt.sound, attempt.fresh, attempt.anew)
+        elif attempt and self.reader.running and not attempt.problems:
+            return attempt  # a file that is still being read must not be lost for the next one
         return Attempt(doc.files, frozenset(), False)
 
     def receive(self, given: Given) -> None:
