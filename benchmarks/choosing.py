@@ -55,12 +55,12 @@ PAPERS = {
         _FACING,
         "Fernández 2008",
     ),
-    "Twenty gels, no dye swap, no spot prefers a dye": (
+    "Twenty gels, no dye swap, no dye bias": (
         {"design": "two_groups", "effect": 0.4, "missing": 0.28, "spot_dye_bias": 0},
         _FACING,
         "Jung 2009",
     ),
-    "The same, but spots prefer a dye": (
+    "The same, but with protein-specific dye bias": (
         {"design": "two_groups", "effect": 0.4, "missing": 0.28},
         _FACING,
         "Jung 2009",

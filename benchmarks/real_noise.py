@@ -184,7 +184,8 @@ def spike_ins(_: int) -> str:
         false = result.rows()[(result.rows()["call"] != "").to_numpy() & ~true]
         rows.append([f"`{name}`", *scores, f"{2 ** false['log2_fc'].abs().median():.2f}"])
     return table(
-        ["Set", "Default", "limma", "Default with `treat=1.3`", "Median fold change of our false calls"], rows
+        ["Set", "Default", "limma", "Default with `treat=1.3`", "Median fold change of our false positives"],
+        rows,
     )
 
 
