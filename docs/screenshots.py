@@ -32,7 +32,7 @@ if __name__ == "__main__":
         shoot(visit, "explorer")
         visit.click("tab.Export")
         visit.click("export.figures")
-        shoot(visit, "figure", "export.drawing.figures.section", 900)
+        shoot(visit, "figure", "export.figures.section", 900)
         visit.click("tab.Data")
         shoot(visit, "data")
         study = Study()

@@ -76,7 +76,9 @@ class SpotInfo:
 def by_spot(table: pd.DataFrame, ids: pd.Index, what: str) -> tuple[pd.DataFrame, list[Note]]:
     """A table's rows in the order of `ids`, by its index or its column 'spot'; by position only if it has neither."""
     unlabelled = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
-    if unlabelled and "spot" in table:
+    # A column of that name may also be a remark on each spot, which then names no spot or repeats itself.
+    named = pd.Index(map(as_text, table.get("spot", ())))
+    if unlabelled and named.isin(ids).any() and (named.is_unique or len(table) != len(ids)):
         table, unlabelled = table.set_index("spot"), False
     labels = pd.Index(map(as_text, table.index))
     known = labels.isin(ids)
