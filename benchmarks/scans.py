@@ -26,7 +26,9 @@ from simulate import make  # noqa: E402
 PATTERNS = {
     "drawn": None,
     **{name: SHARED / "real" / "leukemia" / f"{name}.png" for name in ("AML", "ALL", "CLL")},
+    "prostate": SHARED / "real" / "prostate" / "gel.jpg",
 }
+SEEDS = 5
 MEASURE = """
 import resource, sys, time, dige_widgets as dige
 start = time.perf_counter()
@@ -66,7 +68,10 @@ def main():
     methods, rows = [ours] if "--no-baseline" in sys.argv else [ours, baseline], []
     with tempfile.TemporaryDirectory() as root:
         for pattern, picture in PATTERNS.items():
-            for seed in range(first, first + 3):
+            if pattern == "prostate":  # a reduced colour picture, whose spots are under two pixels wide
+                grey, picture = Image.open(picture).convert("L"), Path(root, "prostate.png")
+                grey.resize((1000, 838), Image.BICUBIC).save(picture)
+            for seed in range(first, first + SEEDS):
                 make(folder := Path(root, f"{pattern}{seed}"), seed, picture)
                 for method in methods:
                     start = time.perf_counter()

@@ -12,9 +12,9 @@ HEIGHT, WIDTH = 320, 400
 
 
 class Study:
-    """The first ten of 150 spots double in the treated samples."""
+    """The first ten of 150 spots double in the treated samples. `extra` draws more, from a scan's places and a group."""
 
-    def __init__(self, seed=0, gels=4):
+    def __init__(self, seed=0, gels=4, extra=None):
         rng = np.random.default_rng(seed)
         cells = rng.permutation(np.mgrid[45:285:16, 45:365:16].reshape(2, -1).T)[:150]
         self.places, self.heights = cells + rng.uniform(-3, 3, cells.shape), 2 ** rng.uniform(8.5, 13, 150)
@@ -35,7 +35,7 @@ class Study:
                     np.exp(-(((np.arange(side) - centres[:, [i]]) / widths[:, [i]]) ** 2) / 2)
                     for i, side in enumerate((HEIGHT, WIDTH))
                 )
-                picture = (down.T * amounts) @ across + 300
+                picture = (down.T * amounts) @ across + 300 + (extra(centres, group) if extra else 0)
                 picture[tuple(rng.integers(0, picture.shape, (20, 2)).T)] += 9000
                 self.scans[f"{gel}_{dye}"] = picture + rng.normal(size=picture.shape) * np.sqrt(picture)
                 rows.append((f"{gel}_{dye}", gel, dye, group))
@@ -48,6 +48,12 @@ class Study:
 
     def files(self, scans=None):
         return [Upload(f"{name}.tif", tiff(scan)) for name, scan in (scans or self.scans).items()]
+
+
+def blob(place, height, width, power=2):
+    """A spot at (y, x), whose top is the flatter the higher `power` is."""
+    y, x = np.ogrid[:HEIGHT, :WIDTH]
+    return height * np.exp(-(np.hypot((y - place[0]) / width[0], (x - place[1]) / width[1]) ** power) / 2)
 
 
 def tiff(pixels, **options):

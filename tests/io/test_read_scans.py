@@ -13,14 +13,14 @@ import dige_widgets as dige
 from dige_widgets.cli import main
 from dige_widgets.io import Upload
 from driving import Driver
-from scanned import HEIGHT, WIDTH, Study, tiff
+from scanned import HEIGHT, WIDTH, Study, blob, tiff
 from support import codes, note, refused
 
 STUDY = Study()
 
 
-def read(scans=None, **options):
-    return dige.read_scans(STUDY.files(scans), STUDY.design, progress=False, **options)
+def read(scans=None, design=STUDY.design, **options):
+    return dige.read_scans(STUDY.files(scans), design, progress=False, **options)
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +88,48 @@ def test_a_step_wedge_a_dye_front_and_a_label_give_no_spots():
     for name in ("G3_Cy2", "G3_Cy3", "G3_Cy5"):
         scans[name][100:220:12, 8:14] += 8000
     assert_right(read(scans))
+
+
+def test_a_band_among_the_spots_is_not_taken_for_the_edge():
+    band = 2500 * (abs(np.arange(HEIGHT) - 85) < 7)[:, None]
+    exp = read({"G1_Cy2": (STUDY.scans["G1_Cy2"] + ndimage.gaussian_filter(band, 1))[32:]}, design=None)
+    assert exp.alignment["area_used"].tolist() == [1]
+
+
+def measured(study):
+    return dige.read_scans(study.files(), study.design, progress=False)
+
+
+def test_most_handwriting_that_differs_between_gels_is_left_out():
+    study = Study(gels=6)
+    for number, name in enumerate(study.scans):
+        strokes = np.random.default_rng(number // 3).uniform((8, 40), (22, 200), (14, 2))
+        study.scans[name] += sum(blob(place, 6000, (2, 2)) for place in strokes)
+    exp = measured(study)
+    assert note(exp.notes, "scans.marks").values["count"] > 2 * (exp.coordinates("G1")[:, 1] < 28).sum()
+    assert (KDTree(exp.coordinates("G1")).query(study.on_gel["G1"][:, ::-1])[0] < 1.5).all()
+
+
+def test_a_changed_spot_on_the_flank_of_a_broad_one_is_found():
+    def pair(at, group):
+        centre = at[20] + (8, 8)
+        amount = {"Control": 1, "Pool": 2, "Treated": 3}[group]
+        return blob(centre, 12000, (9, 9)) + blob(centre + np.array([0, 17]), 170 * amount, (3, 3))
+
+    study = Study(gels=6, extra=pair)
+    exp = measured(study)
+    distance, row = KDTree(exp.coordinates("G1")).query(study.on_gel["G1"][20, ::-1] + (25, 8))
+    assert distance < 3 and dige.analyze(exp).table["call"][row] == "up"
+
+
+@pytest.mark.parametrize("scans", [12, 1])
+def test_a_broad_spot_with_a_flat_top_is_one_spot(scans):
+    corner = STUDY.places.sum(axis=1).argmin()
+    study = Study(extra=lambda at, _: blob(at[corner] - (27, 0), 3000, (4, 7), 3))
+    centre = study.on_gel["G1"][corner, ::-1] - (0, 27)
+    exp = dige.read_scans(study.files()[:scans], progress=False)
+    distances = np.hypot(*(exp.coordinates("G1") - centre).T)
+    assert (distances < 14).sum() == 1 and distances.min() < 2
 
 
 @pytest.mark.parametrize("level", [10, 300], ids=["no gel", "gel without spots"])

@@ -1,4 +1,4 @@
-"""One scan by itself: where its gel is, its background and noise, its dust, and the size of its spots."""
+"""One scan by itself: its background and noise, its dust, and the size of its spots."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +12,6 @@ from ..reducing import block_means
 WIDEST = 4.6
 #: The background is estimated on blocks of this many pixels a side, under a square this many spot widths a side.
 _BLOCK, _BACKGROUND_WIDTHS = 4, 21
-#: An edge is looked for in this share of each side, at slopes up to this.
-_MARGIN, _TILT = 0.22, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,56 +75,6 @@ def spot_width(picture: np.ndarray) -> float:
         if widths
         else 2.5 * factor
     )
-
-
-def inside_edges(picture: np.ndarray) -> np.ndarray:
-    """False beyond any long, straight step near a side: the gel's edge, a frame, or a step wedge."""
-    factor = max(2, max(picture.shape) // 200)
-    small = block_means(picture, factor)
-    inside = np.ones(picture.shape, bool)
-    least = max(0.02 * (np.quantile(small, 0.998) - np.median(small)), 8 * robust_sd(np.diff(small[::3])))
-    for turns in range(4):
-        turned, view = np.rot90(small, turns), np.rot90(inside, turns)
-        if line := _innermost_step(turned, least):
-            row, slope = line
-            # Rows that do not fill a block were left out at the far sides, which the margin allows for.
-            limits = (row + 4) * factor + slope * (np.arange(len(view.T)) - len(view.T) / 2)
-            rows = int(limits.max()) + 1
-            view[:rows] &= np.arange(rows)[:, None] > limits
-    return inside
-
-
-def _innermost_step(small: np.ndarray, least: float) -> tuple[int, float] | None:
-    """The row and slope of the lowest line near the top along which most columns step the same way."""
-    height, width = small.shape
-    rows = np.arange(2, int(_MARGIN * height))
-    if len(rows) < 3:
-        return None
-    # The median makes a streak vanish, and leaves a step as it is.
-    level = ndimage.median_filter(
-        np.pad(small[: rows[-1] + 8 + int(_TILT * width)], ((2, 0), (0, 0)), "edge"), (5, 1)
-    )
-    steps = level[:-4] - level[4:]
-    best = None
-    for slope in np.linspace(-_TILT, _TILT, 25):
-        at = (
-            (rows[:, None] + slope * (np.arange(width) - width / 2))
-            .round()
-            .astype(int)
-            .clip(0, len(steps) - 1)
-        )
-        low, high = np.quantile(np.take_along_axis(steps, at, axis=0), [0.3, 0.7], axis=1)
-        strength = np.maximum(low, -high)
-        if (strong := np.flatnonzero(strength > least)).size:
-            last = strong[strong >= strong[-1] - 4]
-            row = last[strength[last].argmax()]
-            if (
-                best is None
-                or rows[row] > best[1] + 5
-                or (rows[row] >= best[1] - 5 and strength[row] > best[0])
-            ):
-                best = (strength[row], int(rows[row]), float(slope))
-    return best and best[1:]
 
 
 def cleaned(picture: np.ndarray, inside: np.ndarray, width: float) -> Cleaned:

@@ -17,13 +17,15 @@ _PLACES = {"add": (1, 1), "delete": (1, 10_000), "split": (2, 2), "merge": (2, 1
 class Outlines:
     """`labels` has each pixel's spot number or 0. `numbers` rise, and `places` has their (y, x).
 
-    `last` is the highest number that was ever given, so that none passes to another spot.
+    `last` is the highest number that was ever given, so that none passes to another spot. `rejected` counts the
+    peaks that the detection took for labels or scratches.
     """
 
     labels: np.ndarray
     numbers: np.ndarray
     places: np.ndarray
     last: int
+    rejected: int = 0
 
     def at(self, point: np.ndarray, reach: float) -> int:
         """The spot whose outline holds a point, or else the nearest one within `reach`; 0 if there is none."""

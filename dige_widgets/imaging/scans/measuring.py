@@ -1,8 +1,7 @@
-"""Fuses the aligned scans, and measures every scan inside the same outlines."""
+"""Measures every scan inside the same outlines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,46 +13,6 @@ from .stack import Stack
 _SURROUNDINGS = 0.6
 #: A stretch of gel is taken to be missing where clear spots have under this share of their usual volume in every dye.
 _VANISHED = 0.1
-
-
-class Fused(NamedTuple):
-    """The image that spots are found on, an image of its noise alone, and where most gels are."""
-
-    picture: np.ndarray
-    error: np.ndarray | None
-    usable: np.ndarray
-    #: The standard deviation of a pixel that the scans' own noise leaves at the least.
-    noise: float
-
-
-def fuse(stack: Stack, gels: Mapping[str, Sequence[str]]) -> Fused:
-    """The mean of the gels without the brightest at each pixel, which drops one gel's dust, label or fibre."""
-    used = [channels for gel, channels in gels.items() if stack.gels[gel].measured]
-    total, highest, count, error = np.zeros((4, *stack.gels[stack.reference].warp.shape), np.float32)
-    # An even number of scans goes into the noise, with alternating signs.
-    signs = iter([1, -1] * (sum(map(len, used)) // 2) + [0])
-    variance = 0.0
-    for channels in used:
-        mean = np.zeros_like(total)
-        for channel in channels:
-            signal = stack.layers[channel].signal
-            # Each scan counts alike, whatever its gain.
-            level = max(float(np.nan_to_num(np.abs(signal[::4, ::4])).mean()), 1e-9)
-            signal /= level
-            variance += (stack.layers[channel].noise / level) ** 2
-            mean += signal / len(channels)
-            signal[np.isnan(signal)] = 0
-            error += next(signs) * signal
-        seen = ~np.isnan(mean)
-        mean[~seen] = 0
-        highest = np.where(count > 0, np.maximum(highest, mean, where=seen, out=highest), mean)
-        total += mean
-        count += seen
-    picture = np.where(count > 2, (total - highest) / np.maximum(count - 1, 1), total / np.maximum(count, 1))
-    scans = sum(map(len, used))
-    return Fused(
-        picture, error / scans if scans > 1 else None, count >= len(used) / 2, 0.4 * variance**0.5 / scans
-    )
 
 
 def measure(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .editing import Outlines
-from .measuring import Fused
+from .fusing import Fused
 from .stack import Stack
 
 

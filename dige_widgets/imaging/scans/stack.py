@@ -11,7 +11,8 @@ from ..._utils.progress import Progress, interruptible
 from ...errors import DigeError
 from ..peaks import has_dark_spots
 from ..reducing import block_means
-from .cleaning import WIDEST, Cleaned, cleaned, inside_edges, spot_width
+from .cleaning import WIDEST, Cleaned, cleaned, spot_width
+from .edges import inside_edges
 from .registration import GOOD, Pattern, align, dye_offset
 from .warps import Warp
 
@@ -142,7 +143,7 @@ class Stacker:
         if like and like.cleaned.usable.shape == picture.shape:
             inside = like.cleaned.usable
         else:
-            inside = _inside(picture, self.crops.get(gel, "auto"), factor, gel)
+            inside = _inside(picture, self.crops.get(gel, "auto"), factor, stack.width * scale, gel)
         clean = cleaned(picture, inside, stack.width * scale)
         return _Scan(clean, Pattern(clean, stack.width * scale), factor, scale, saturated)
 
@@ -216,9 +217,9 @@ def _saturated(picture: np.ndarray) -> np.ndarray:
     return places[:: 1 + len(places) // 20_000]
 
 
-def _inside(picture: np.ndarray, crop: Any, factor: int, gel: str) -> np.ndarray:
+def _inside(picture: np.ndarray, crop: Any, factor: int, width: float, gel: str) -> np.ndarray:
     if isinstance(crop, str):
-        return inside_edges(picture)
+        return inside_edges(picture, width)
     inside = np.full(picture.shape, crop is None)
     if crop is not None:
         left, top, right, bottom = (max(0, round(side / factor)) for side in crop)

@@ -1,7 +1,7 @@
 """`read_scans`: aligns the gels, finds the spots once, and measures them on every scan."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,17 +13,19 @@ from ..._utils.progress import Progress, reporting
 from ..._utils.threads import limited_threads
 from ...config import settings
 from ...data.experiment import Experiment
-from ...errors import DigeError, listing, plural, require_known
+from ...errors import DigeError, listing, require_known
 from ...imaging.picture import FUSED, GelImage, Placement
-from ...imaging.scans.detection import find_spots, outlines
+from ...imaging.scans.detection import find_spots
 from ...imaging.scans.editing import Outlines, checked_edit, edited, numbered
-from ...imaging.scans.measuring import fuse, measure, vanished
+from ...imaging.scans.fusing import Fused, fuse
+from ...imaging.scans.measuring import measure, vanished
+from ...imaging.scans.outlining import in_most_pools, outlined
 from ...imaging.scans.record import Scans
-from ...imaging.scans.registration import GOOD
-from ...imaging.scans.stack import POOR, Stack, Stacker, best_stack
-from ...notes import Action, Note
+from ...imaging.scans.stack import Stack, Stacker, best_stack
+from ...notes import Note
 from ..reader import propose_design, read
 from .files import SENSITIVITY, ScanFiles
+from .notes import alignment_notes, value_notes
 
 
 def read_scans(
@@ -173,23 +175,30 @@ def measured(
         if earlier and earlier.fused is fused and earlier.settings["sensitivity"] == chosen["sensitivity"]:
             detected = earlier.detected
         else:
-            places = find_spots(*fused, stack.width, chosen["sensitivity"])
-            if not len(places):
-                raise DigeError(
-                    f"No spot was found on the scans, such as '{plan.channels[0]}'. Check that they show gels, and how they are cropped.",
-                    code="scans.no_spots",
-                )
-            detected = numbered(
-                outlines(fused.picture, places, stack.width),
-                places,
-                _in_frame(earlier, stack),
-                earlier.spots.last if earlier else 0,
-                stack.width,
-            )
+            detected = _detected(fused, stack, plan, chosen["sensitivity"], earlier)
         spots, notes = _with_edits(detected, chosen["edits"], stack, earlier)
         progress("Measuring the spots", 0, 1)
         scans = Scans(stack, fused, detected, spots, chosen | {"reference": stack.reference}, made_from)
         return _experiment(scans, plan, [*files.notes, *notes], workers)
+
+
+def _detected(
+    fused: Fused, stack: Stack, plan: Experiment, sensitivity: float, earlier: Scans | None
+) -> Outlines:
+    used = [on for gel, on in plan.gels.items() if stack.gels[gel].measured]
+    # A later batch's pool need not hold the spots of the first.
+    pools = [] if plan.design_info.pools.any() else [column for on in used for column in on[plan.is_pool[on]]]
+    peaks = find_spots(fused, stack.width, sensitivity)
+    if not (len(peaks) and (kept := in_most_pools(peaks, stack, list(plan.channels[pools]))).any()):
+        raise DigeError(
+            f"No spot was found on the scans, such as '{plan.channels[0]}'. Check that they show gels, and how they are cropped.",
+            code="scans.no_spots",
+        )
+    labels, places = outlined(fused.picture, peaks[kept], stack, [list(plan.channels[on]) for on in used])
+    spots = numbered(
+        labels, places, _in_frame(earlier, stack), earlier.spots.last if earlier else 0, stack.width
+    )
+    return replace(spots, rejected=int((~kept).sum()))
 
 
 def _in_frame(earlier: Scans | None, stack: Stack) -> Outlines | None:
@@ -292,8 +301,8 @@ def _experiment(scans: Scans, plan: Experiment, notes: list[str], workers: int) 
         notes=[
             *plan.notes,
             *notes,
-            *_alignment_notes(scans, plan),
-            *_value_notes(ids[saturated > 0], volumes, faint, scans, plan),
+            *alignment_notes(scans, plan),
+            *value_notes(ids[saturated > 0], volumes, faint, scans, plan),
         ],
     )
     factor = stack.factor
@@ -307,63 +316,3 @@ def _experiment(scans: Scans, plan: Experiment, notes: list[str], workers: int) 
         placement=Placement(matrix, stack.reference, len(ids), len(ids), 0, None),
     )
     return exp.with_spot_info(replace(exp.spot_info, image=image, scans=scans))
-
-
-def _alignment_notes(scans: Scans, plan: Experiment) -> Iterator[Note]:
-    table, stack = scans.alignment().set_index("gel"), scans.stack
-    landmarks = Action("landmarks", python="pass landmarks= for it")
-    others = table["correlation"].drop(stack.reference)
-    for gel, fit in others.items():
-        if not table.at[gel, "measured"]:
-            text = f"Gel '{gel}' does not match the reference gel '{stack.reference}' (correlation {fit:.2f}), and was not measured. If it belongs to this study, "
-        elif fit < max(GOOD, 0.75 * others.median()):
-            text = f"Gel '{gel}' matches the reference gel '{stack.reference}' poorly (correlation {fit:.2f}), so its spots may be mismatched. Look at its overlay, and leave it out or "
-        else:
-            continue
-        yield Note(
-            text,
-            landmarks,
-            ".",
-            code="scans.misfit",
-            level="caution",
-            channels=plan.channels[plan.gels[str(gel)]],
-            gel=gel,
-        )
-    if odd := [channel for channel, layer in stack.layers.items() if layer.agreement < POOR]:
-        text = f"The scan {listing(odd)} hardly resembles the other scans of its gel. Check that it is of that gel."
-        yield Note(text, code="scans.odd_scan", level="caution", channels=odd)
-    if (mirrored := table["mirrored"] & table["measured"]).any():
-        yield Note(
-            f"Gel {listing(table.index[mirrored])} was scanned as the mirror image of the reference, which was allowed for.",
-            code="scans.mirrored",
-        )
-    if (cropped := table["area_used"] < 0.97).any():
-        yield Note(
-            f"Up to {1 - table['area_used'].min():.0%} of the scans of gel {listing(table.index[cropped])} was left out as an edge, a tear or a crop.",
-            code="scans.cropped",
-        )
-    if stack.dark:
-        yield Note(
-            "The spots are dark on a light ground. Their volumes are in grey levels, and not in optical density.",
-            code="scans.dark",
-        )
-
-
-def _value_notes(
-    saturated: pd.Index, volumes: np.ndarray, faint: np.ndarray, scans: Scans, plan: Experiment
-) -> Iterator[Note]:
-    if len(saturated):
-        text = f"The scanner was saturated in {plural(len(saturated), 'spot')} ({listing(saturated)}), whose changes are therefore underestimated. Scan again at a lower gain."
-        yield Note(text, code="scans.saturated", level="caution", spots=list(saturated))
-    if gaps := int(
-        np.isnan(volumes[:, [scans.stack.gels[gel].measured for gel in plan.labels("gel")]]).sum()
-    ):
-        yield Note(
-            f"{plural(gaps, 'value')} lay in a torn or cropped part of a gel, and counted as missing.",
-            code="scans.gaps",
-        )
-    if faint.any():
-        yield Note(
-            f"{plural(int(faint.sum()), 'volume')} below the noise of the scan were set to that noise.",
-            code="scans.faint",
-        )
