@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 from .notes import as_note, joined
 
+__all__ = ["Cancelled", "DigeError", "choices_hint", "listing", "plural", "require_known"]
+
 
 class DigeError(Exception):
     """Base of every error that a user's input or choice causes.
@@ -71,3 +73,12 @@ def require_known(what: str, name: object, known: Collection[str]) -> None:
 def plural(count: int, noun: str) -> str:
     """'1 spot', '1,200 spots'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def noun_listing(noun: str, items: Iterable[object], most: int = 8, verb: str = "") -> str:
+    """A noun and a verb, given in the singular, that agree with their items: gels 'G1' and 'G2' have."""
+    items = list(items)
+    if len(items) > 1:
+        noun += "es" if noun.endswith("ch") else "s" * bool(noun)
+        verb = {"is": "are", "was": "were", "has": "have"}.get(verb, verb.removesuffix("s"))
+    return " ".join(filter(None, [noun, listing(items, most), verb]))

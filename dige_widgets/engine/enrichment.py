@@ -9,7 +9,7 @@ import pandas as pd
 from .._utils.text import as_text
 from ..data.spots.decoys import CONTAMINANT
 from ..data.spots.proteins import protein_ids
-from ..errors import DigeError, listing, plural, require_known
+from ..errors import DigeError, listing, noun_listing, plural, require_known
 from ..notes import Note
 from ..stats import fdr_adjust
 from .result.result import Result
@@ -140,6 +140,6 @@ def _notes(background: int, chosen: int, what: str, circular: list[str]) -> list
         )
         notes.append(Note(text, code="enrichment.nearly_all", level="caution"))
     if circular:
-        text = f"The set {listing(circular)} was picked from these results, so its p-value is not valid. Test it in a new experiment."
+        text = f"The {noun_listing('set', circular, verb='was')} picked from these results, which makes the test circular and its p-value invalid. Test such a set in a new experiment."
         notes.append(Note(text, code="sets.circular", level="caution"))
     return notes

@@ -8,12 +8,9 @@ import pandas as pd
 
 from ..data.design.table import STANDARD
 from ..data.experiment import Experiment, derive
-from ..errors import DigeError, listing
+from ..errors import DigeError, listing, noun_listing
 from ..notes import Note
-from .matches import matched_spots
-
-#: The same spots' abundances correlate far more than this in two batches, and unrelated spots' hardly at all.
-_ALIKE = 0.4
+from .matches import matched_spots, mismatch_cautions
 
 
 def add_batch(
@@ -85,17 +82,8 @@ def add_batch(
 def renumbered(exp: Experiment, later: Experiment, matches: Any) -> tuple[np.ndarray, list[Note]]:
     """The later study's values in the rows of the first, with a caution if their abundances do not agree."""
     pairs, notes = matched_spots(exp.spots, later, matches)
-    if exp.intensity is not None and later.intensity is not None and len(pairs) >= 50:
-        levels = pd.Series(later.intensity, later.spots)[pairs].set_axis(pairs.index)
-        if (likeness := levels.corr(pd.Series(exp.intensity, exp.spots))) < _ALIKE:
-            notes.append(
-                Note(
-                    f"The matched spots' abundances hardly agree between the batches (correlation {likeness:.2f}), so they "
-                    "are probably different spots. Give a table that matches the spots' numbers, or check the one that was given.",
-                    level="caution",
-                    code="batch.mismatched",
-                )
-            )
+    levels = None if exp.intensity is None else pd.Series(exp.intensity, exp.spots)
+    notes += mismatch_cautions(levels, later, pairs)
     return later.values.loc[pairs].set_axis(pairs.index).reindex(exp.spots).to_numpy(), notes
 
 
@@ -111,7 +99,7 @@ def require_other_samples(exp: Experiment, later: Experiment) -> None:
     )
     if same := [name for values, name in others.items() if values in own]:
         raise DigeError(
-            f"The channel {listing(same, 3)} is in both studies, with the same values. Give a batch of new gels.",
+            f"The {noun_listing('channel', same, 3, verb='is')} in both studies, with the same values. Give a batch of new gels.",
             code="values.repeated",
         )
 
@@ -159,7 +147,7 @@ def _joined_design(exp: Experiment, later: Experiment, same_pool: bool, notes: l
         ):
             notes.append(
                 Note(
-                    f"The {column} {listing(sorted(again), 4)} is in both batches, and was taken to be the same {role}. "
+                    f"Both batches have {listing(sorted(again), 4)} in the column '{column}', and equal labels were taken to be the same {role}. "
                     "If the later batch was numbered anew, give its rows other names in the design.",
                     level="caution",
                     code="batch.same_labels",

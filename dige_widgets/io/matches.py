@@ -9,12 +9,14 @@ import pandas as pd
 
 from .._utils.text import as_text
 from ..data.experiment import Experiment
-from ..errors import DigeError, listing, plural
+from ..errors import DigeError, listing, noun_listing, plural
 from ..notes import Note
 from .sources import load
 from .tables.opening import open_tables
 from .tables.options import options_for
 
+#: The same spots' abundances correlate far more than this in two batches, and unrelated spots' hardly at all.
+_ALIKE = 0.4
 _LATER = re.compile(r"(?i)new|later|second|2|(?<![a-z])b(?![a-z])")
 _EARLIER = re.compile(r"(?i)old|first|master|original|1|(?<![a-z])a(?![a-z])")
 
@@ -34,6 +36,20 @@ def matched_spots(first: pd.Index, later: Experiment, matches: Any) -> tuple[pd.
         )
     counts = f"Of the later {plural(len(later.spots), 'spot')}, {len(pairs):,} had a match; any others were left out."
     return pairs, [Note(f"{how} {counts}", code="batch.matched", matched=len(pairs))]
+
+
+def mismatch_cautions(levels: pd.Series | None, later: Experiment, pairs: pd.Series) -> list[Note]:
+    """A spot is about as abundant in every batch. `levels` has the first study's abundances by spot, if known."""
+    if levels is None or later.intensity is None or len(pairs) < 50:
+        return []
+    own = pd.Series(later.intensity, later.spots)[pairs].set_axis(pairs.index)
+    if not (likeness := own.corr(levels)) < _ALIKE:
+        return []
+    text = (
+        f"The matched spots' abundances hardly agree between the batches (correlation {likeness:.2f}), so they "
+        "are probably different spots. Give a table that matches the spots' numbers, or check the one that was given."
+    )
+    return [Note(text, level="caution", code="batch.mismatched")]
 
 
 def _table(matches: Any) -> pd.DataFrame:
@@ -66,7 +82,7 @@ def _pairs(table: pd.DataFrame, first: pd.Index, later: pd.Index) -> tuple[pd.Se
     for column in (one, other):
         if (twice := pairs[column].duplicated()).any():
             raise DigeError(
-                f"The column '{column}' of the matching table gives the spot {listing(pairs[column][twice].unique())} "
+                f"The column '{column}' of the matching table gives the {noun_listing('spot', pairs[column][twice].unique())} "
                 "more than one match. Keep one row for each spot.",
                 code="values.repeated",
             )

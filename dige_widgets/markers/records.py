@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from .._utils import html
 from ..data.experiment import Experiment
-from ..errors import DigeError, listing, plural
-from ..io.matches import matched_spots
+from ..errors import DigeError, listing, noun_listing, plural
+from ..io.matches import matched_spots, mismatch_cautions
 from ..notes import Note, as_note
 from .values import FEWEST_TO_NORMALIZE, by_sample, logged, normalized
 
@@ -91,6 +91,14 @@ class MarkerPanel:
     def _repr_html_(self) -> str:
         return html.summary(self.headline(), tables={".table": self.table}, notes=self.notes)
 
+    def _abundances(self) -> pd.Series | None:
+        """By spot, a number that rises with its abundance in the study; None if that was given as ratios."""
+        levels = self._reference["intensity" if self._of_ratios else "level"]
+        # Values that were centred by spot, as some programs export them, say nothing of abundance.
+        return (
+            levels if levels.std() > (0 if self._of_ratios else self._reference["spread"].median()) else None
+        )
+
     def predict(self, other: Experiment, matches: Any = None) -> pd.DataFrame:
         """Score new samples. Their groups are not looked at, and no sample changes another's score.
 
@@ -125,6 +133,7 @@ class MarkerPanel:
             )
         exp = logged(other, self._of_ratios)
         pairs, notes = matched_spots(self._reference.index, exp, matches)
+        notes += mismatch_cautions(self._abundances(), other, pairs)
         values, first = by_sample(
             exp, normalized(exp.values.loc[pairs].set_axis(pairs.index), self._reference)
         )
@@ -145,7 +154,7 @@ class MarkerPanel:
         if gaps.any():
             notes.append(
                 Note(
-                    f"The panel's spots {listing(self._model.index[gaps.any(axis=0)], 20)} are missing in some new samples. "
+                    f"The panel's {noun_listing('spot', self._model.index[gaps.any(axis=0)], 20, 'is')} missing in some new samples. "
                     "A missing spot favours neither group, which makes those scores less certain.",
                     level="caution" if gaps.mean(axis=1).max() > 0.5 else "note",
                     code="panel.missing",

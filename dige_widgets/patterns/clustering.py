@@ -11,7 +11,7 @@ from .._utils import html
 from .._utils.text import as_text
 from .._utils.threads import limited_threads
 from ..engine.result.result import Result
-from ..errors import DigeError, listing, plural
+from ..errors import DigeError, listing, noun_listing, plural
 from ..notes import Note, as_note
 from .across_gels import across_gels
 
@@ -211,7 +211,9 @@ def _usable(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         notes.append(f"Of {len(values):,} spots, the {MOST_SPOTS:,} that vary most were clustered.")
         values = values[values.std(axis=1).rank(method="first", ascending=False) <= MOST_SPOTS]
     if len(empty := values.columns[values.count() == 0]):
-        notes.append(f"Left out, having none of these spots: sample {listing(empty)}.")
+        notes.append(
+            f"The {noun_listing('sample', empty, verb='was')} left out for having none of these spots."
+        )
     return values.drop(columns=empty)
 
 

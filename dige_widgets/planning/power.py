@@ -18,7 +18,7 @@ from ..engine.result.result import Result
 from ..engine.runner import Runner
 from ..engine.steps import stages
 from ..engine.steps.filters import rare_spots
-from ..errors import DigeError, listing, plural
+from ..errors import DigeError, noun_listing, plural
 from ..notes import Note, as_note
 from ..plugin.method_record import ignored_columns
 from ..plugin.params import Param
@@ -228,7 +228,7 @@ def _with_caution(spots: Pilot | EnlargedPilot, ignored: dict[str, str]) -> Pilo
     if not ignored:
         return spots
     caution = Note(
-        f"This plan takes no account of the column {listing(ignored)}, so it may be far off. Analyse the pilot "
+        f"This plan takes no account of the {noun_listing('column', ignored)}, so it may be far off. Analyse the pilot "
         "with the linear model, and plan from that.",
         level="caution",
     )

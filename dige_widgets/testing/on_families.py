@@ -92,8 +92,11 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
         yield "It calls no spot, though some changed by eight standard errors."
     elif answer.level is not None and not np.array_equal(called, family.p <= answer.level):
         yield "Its level does not part the called spots from the rest, so intervals and calls would disagree."
+    yield from _at_another_alpha(subject, family, int(called.sum()))
     if not subject.calibrated:
         return
+    if called.sum() < (family.p <= alpha / 20 / len(family.p)).sum():
+        yield "It is far stricter than Bonferroni's adjustment. Does it multiply by the number of spots twice?"
     nulls = (_family(subject, rng, z) for z in rng.normal(size=(_NULL_FAMILIES, 50)))
     calls = np.array(
         [stages.adjust(subject.method, subject.parameters, null).p_adj <= alpha for null in nulls]
@@ -109,12 +112,23 @@ def _adjuster(subject: Subject, rng: np.random.Generator) -> Iterator[str]:
     )
 
 
+def _at_another_alpha(subject: Subject, family: Family, called: int) -> Iterator[str]:
+    alpha = subject.parameters["alpha"] / 10
+    answer = stages.adjust(subject.method, {**subject.parameters, "alpha": alpha}, family)
+    stricter = answer.p_adj <= alpha
+    # Permutations give no p-value that small.
+    unmoved = 0 < called == stricter.sum() and not subject.method.tally
+    if unmoved or (answer.level is not None and not np.array_equal(stricter, family.p <= answer.level)):
+        yield "Its calls or its level do not follow alpha. Use the parameter, and no fixed number."
+
+
 def _with_changes(
     subject: Subject, rng: np.random.Generator, per_spot: bool, family_wise: bool
 ) -> Iterator[str]:
     """The error rate where a fifth of the spots change, some clearly and some barely."""
-    alpha, errors = subject.parameters["alpha"], []
-    for _ in range(_MIXED_FAMILIES):
+    alpha, errors = subject.parameters["alpha"], list[float]()
+    # More families are drawn only while the rate looks too high.
+    while len(errors) < _MIXED_FAMILIES * (5 if errors and np.mean(errors) > 1.2 * alpha else 1):
         effects = rng.permutation(np.r_[rng.uniform(2, 6, 40) * rng.choice([-1, 1], 40), np.zeros(160)])
         family = _family(subject, rng, effects + rng.normal(size=len(effects)))
         called = stages.adjust(subject.method, subject.parameters, family).p_adj <= alpha

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from ..data.design.contrasts import Question, as_pair, contrast_name
 from ..data.experiment import Experiment, derive
 from ..engine.feasibility import contrasts_of
 from ..engine.pipeline import Pipeline
 from ..engine.steps import stages
+from ..errors import noun_listing
 from ..plugin.problems import plugin_errors
 from ..plugin.records import Estimates
 from .studies import (
@@ -57,6 +59,7 @@ def test_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
         yield from _power_faults(subject, exp, contrasts, estimates)
         yield from _column_faults(subject, estimates)
         yield from _contrast_faults(subject, exp, contrasts, estimates)
+        yield from _usage_faults(subject, exp, contrasts, estimates)
     other, order = shuffled(exp)
     if not subject.is_random and _differ(subject.estimates(other, contrasts).p, p[order]):
         yield "Its answer depends on the order of the spots. Does it sort them and not put them back?"
@@ -64,7 +67,8 @@ def test_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
 
 
 def _differ(p: np.ndarray, other: np.ndarray) -> bool:
-    return bool(np.mean(np.abs(p - other) > 0.05) > 0.05)
+    """By more than the Monte Carlo error of a test that draws its own permutations."""
+    return bool(np.mean(np.abs(p - other) > 0.2) > 0.05)
 
 
 def _found(p: np.ndarray) -> bool:
@@ -90,13 +94,27 @@ def _power_faults(
 def _column_faults(subject: Subject, estimates: Estimates) -> Iterator[str]:
     """The columns must tell one story."""
     table = pd.DataFrame(
-        {name: vars(estimates)[name].ravel() for name in ("p", "evidence", "log2_fc", "se", "statistic")}
+        {
+            name: vars(estimates)[name].ravel()
+            for name in ("p", "evidence", "log2_fc", "se", "df", "statistic")
+        }
     )
     table = table.dropna(subset="p")
     if table["evidence"].nunique() > 1 and table["evidence"].corr(table["p"], "spearman") > -0.5:
         yield "Its evidence does not rise as p falls. Larger evidence must be stronger, as -log10 p is."
     if ((table["statistic"] < 0).any()) and np.mean(table["statistic"] * table["log2_fc"] < 0) > 0.5:
         yield "Its statistic and its log2_fc have opposite signs. Both must be positive where A is above B."
+    zero = table["p"] <= stages.SMALLEST_P
+    if zero.any() and table["p"][~zero].min() > 1e-5:
+        yield "It gives p-values of exactly 0. Do not round them, and count the observed labels among the permutations."
+    near = table[table["p"].between(0.01, 0.1)]
+    of_t = 2 * stdtr(near["df"], -(near["log2_fc"] / near["se"]).abs())
+    if (
+        subject.calibrated
+        and np.allclose(near["statistic"], near["log2_fc"] / near["se"])
+        and abs(np.log(of_t / near["p"]).median()) > 0.45
+    ):
+        yield "Its p-values are not those of its statistic with its df, so the intervals would disagree with them. Check the degrees of freedom."
     null = pd.Series(
         (vars(estimates)["log2_fc"] / np.maximum(vars(estimates)["se"], 1e-100))[UNCHANGED].ravel()
     )
@@ -128,6 +146,24 @@ def _contrast_faults(
     mirrored = subject.estimates(exp, tuple((second, first) for first, second in pairs))
     if np.mean(np.abs(vars(mirrored)["log2_fc"] + changes) > 0.05) > 0.05 or _differ(mirrored.p, estimates.p):
         yield "Swapping a contrast's groups does not mirror its answer. Take the groups from each contrast, and make p two-sided."
+
+
+def _usage_faults(
+    subject: Subject, exp: Experiment, contrasts: tuple[Question, ...], estimates: Estimates
+) -> Iterator[str]:
+    """Every sample must count, and no gap."""
+    changes = vars(estimates)["log2_fc"]
+    raised = vars(subject.estimates(shifted(exp, 3.0 * ~exp.is_pool), contrasts))["log2_fc"]
+    if np.mean(np.abs(raised - changes)[GAPPY] > 0.1) > 0.1:
+        yield "Its log2_fc in spots with gaps moves when all samples are raised alike. Does it take gaps for zeros?"
+    # Ten unchanged spots for each sample get an outlier there, five in each direction.
+    samples = np.flatnonzero(~exp.is_pool)[: (COMPLETE.stop - UNCHANGED.start) // 10]
+    rows = UNCHANGED.start + np.arange(10 * len(samples)).reshape(-1, 10)
+    outliers = np.zeros(exp.matrix.shape)
+    outliers[rows, samples[:, None]] = np.tile([0.8, -0.8], 5)
+    moved = np.abs(subject.estimates(shifted(exp, outliers), contrasts).p - estimates.p)[rows] > 0.03
+    if 0 < len(idle := exp.channels[samples[~moved.any(axis=(1, 2))]]) <= len(samples) / 3:
+        yield f"It ignores the {noun_listing('channel', idle)}. Does an index or a slice stop one short?"
 
 
 def _batch(

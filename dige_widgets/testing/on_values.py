@@ -1,6 +1,7 @@
 """The contracts of the methods that give new values: normalizers, models and imputers."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,34 @@ Step = Callable[[Experiment], Experiment]
 
 
 def normalizer_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
+    step = partial(stages.normalize, subject.method, subject.parameters)
     after = yield from subject.run(stages.normalize, exp)
-    yield from _value_faults(
-        subject, exp, after, lambda given: stages.normalize(subject.method, subject.parameters, given)
-    )
+    yield from _value_faults(subject, exp, after, step)
+    yield from _level_faults(exp, after, step)
+
+
+def _level_faults(exp: Experiment, after: Experiment, step: Step) -> Iterator[str]:
+    """A normalizer need not remove unequal loading. If it sets out to, it must do so rightly."""
+    loaded = _loaded(exp)
+    given, corrected = loaded.log2(), step(loaded)
+    if corrected.matrix.shape == given.matrix.shape:
+        shifts = pd.Series((corrected.matrix - given.matrix).ravel())
+        if shifts.std() < 1e-9 < abs(shifts.mean()):
+            yield "It shifts all values by one amount, which normalizes nothing. Take a level for each channel: use axis=0."
+    before, left = (one.ratios().values.median() for one in (given, corrected))
+    if left.cov(before) < -0.5 * before.var():
+        yield "It overcorrects unequal loading, so that the highest channel becomes the lowest. Subtract each level once."
+    if corrected.pool == "present" and _unevenness(corrected.samples()) < 0.2 * _LOADING < left.std() / 2:
+        yield "It matches the samples but not the pools, whose loading then enters the ratios. Normalize every channel."
+    channel = exp.channels[~exp.is_pool][0]
+    lost = np.outer(np.arange(len(exp.spots)) % 3 == 0, exp.channels == channel)
+    moved = step(shifted(exp, np.where(lost, np.nan, 0))).values - after.values
+    if channel in moved and abs(moved[channel].median() - moved.median().median()) > 1:
+        yield "A channel's values move far when it has more gaps. Does it take gaps for zeros?"
+
+
+def _loaded(exp: Experiment) -> Experiment:
+    return shifted(exp, np.random.default_rng(3).normal(0, _LOADING, len(exp.channels)))
 
 
 def model_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
@@ -60,7 +85,7 @@ def _value_faults(subject: Subject, exp: Experiment, after: Experiment, step: St
             yield "It removes or reverses real changes between the groups."
         elif fault := wrong_size(found, _change(exp.log2())):
             yield f"It distorts real changes: {fault}"
-    loaded = shifted(exp, np.random.default_rng(3).normal(0, _LOADING, len(exp.channels)))
+    loaded = _loaded(exp)
     corrected = step(loaded)
     before, left = _unevenness(loaded.ratios()), _unevenness(corrected.ratios())
     if left > 1.3 * max(before, _unevenness(loaded.log2().samples())):

@@ -73,32 +73,40 @@ class Subject:
     ) -> Iterator[str]:
         """The fault of p-values that have no effect behind them, in a column for each contrast.
 
-        Many columns are looked at, so a suspicion counts only if fresh data from `again(seed)` confirms it.
+        Many columns are looked at, so a suspicion counts only if more and more fresh data from `again(seed)` confirm it.
         """
-        if self.calibrated and _unevenness(p, too_large):
-            yield from _unevenness(np.concatenate([again(seed) for seed in (1, 2, 3)]), too_large)[:1]
+        if not (self.calibrated and _unevenness(p, too_large, errors=1)):
+            return
+        for seeds, errors in ((range(1, 4), 1.5), (range(4, 16), 3)):
+            if not (
+                faults := _unevenness(np.concatenate([again(seed) for seed in seeds]), too_large, errors)
+            ):
+                return
+        yield faults[0]
 
 
-def _unevenness(p: np.ndarray, too_large: bool) -> list[str]:
-    """The wide limit for p-values that are too large allows for discrete tests."""
+def _unevenness(p: np.ndarray, too_large: bool, errors: float) -> list[str]:
     faults = []
     for column in p.reshape(len(p), -1).T:
         known = column[np.isfinite(column)]
+        # A test with few possible p-values cannot reach every level.
+        discrete = len(np.unique(known)) < 0.3 * len(known)
         for level in (0.05, 0.01, 0.2, 0.5) if len(known) else ():
-            share = np.mean(known <= level)
-            if exceeds(share, level, len(known)) or (
-                too_large and exceeds(1 - share, 1 - level / 2, len(known), slack=1)
+            share, least = np.mean(known <= level), level * (0.3 if discrete else 0.6)
+            if exceeds(share, level, len(known), errors=errors) or (
+                too_large and level >= 0.2 and exceeds(1 - share, 1 - least, len(known), 1, errors)
             ):
                 faults.append(
                     f"Its p-values are not uniform with no effect: {share:.1%} of {len(known):,} are at most "
-                    f"{level:g}, so they are too {'small' if share > level else 'large'}."
+                    f"{level:g}, so they are too {'small' if share > level else 'large'}. Check the standard error, "
+                    "the degrees of freedom and the number of tails."
                 )
     return faults
 
 
-def exceeds(share: float, allowed: float, count: int, slack: float = 1.1) -> bool:
-    """Whether a share of `count` trials is above what is allowed, by more than chance explains."""
-    return bool(share > allowed * slack + 3 * np.sqrt(allowed * (1 - allowed) / count))
+def exceeds(share: float, allowed: float, count: int, slack: float = 1.1, errors: float = 3) -> bool:
+    """Whether a share of `count` trials is above what is allowed, by more than so many standard errors."""
+    return bool(share > allowed * slack + errors * np.sqrt(allowed * (1 - allowed) / count))
 
 
 def _contents(value: Any) -> Any:

@@ -15,7 +15,15 @@ def calls(result):
 
 
 @pytest.mark.parametrize(
-    "names", [("Pool 1", "Pool 2"), ("Pool", "Pool 2"), ("pool A", "pool B"), ("IS1", "IS2")]
+    "names",
+    [
+        ("Pool 1", "Pool 2"),
+        ("Pool", "Pool 2"),
+        ("pool A", "pool B"),
+        ("IS1", "IS2"),
+        ("Standard A", "Standard B"),
+        ("Pool", "New pool"),
+    ],
 )
 @pytest.mark.parametrize("with_batch", [False, True])
 def test_named_pools_give_no_false_calls_and_no_blame(names, with_batch):

@@ -64,6 +64,15 @@ def test_missing_spots_are_named(panel, fresh):
         panel.predict(fresh.without(spots=panel.spots))
 
 
+@pytest.mark.parametrize("with_pool", [True, False])
+def test_new_samples_whose_spots_are_numbered_anew_get_a_caution(exp, fresh, with_pool):
+    trained, new = (one if with_pool else one.samples() for one in (exp, fresh))
+    panel = dige.marker_panel(trained, max_spots=2)
+    shuffled = dige.Experiment(new.values.sample(frac=1, random_state=0).set_axis(new.spots), new.design)
+    assert note(panel.predict(shuffled).attrs["notes"], "batch.mismatched").is_caution
+    assert "batch.mismatched" not in codes(panel.predict(new).attrs["notes"])
+
+
 def test_small_and_confounded_studies():
     with refused("panel.too_small"):
         dige.marker_panel(study(GELS[:4]))

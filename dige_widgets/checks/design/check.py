@@ -8,7 +8,7 @@ import numpy as np
 from dige_widgets._utils.cache import memoize
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.data.model.questions import checked_question
-from dige_widgets.errors import listing
+from dige_widgets.errors import noun_listing
 from dige_widgets.notes import Note
 
 from .confounding import batches, dyes, gels, replicates, stray_text, unanswerable
@@ -52,7 +52,8 @@ def _pools(exp: Experiment) -> Iterator[Note]:
     bare = [gel for gel, columns in exp.gels.items() if not exp.is_pool[columns].any()]
     if bare and exp.pool == "present":
         yield Note(
-            f"Gel {listing(bare)} has no pool channel, so methods that use ratios skip it.", level="problem"
+            f"{noun_listing('Gel', bare, verb='has')} no pool channel, and methods that use ratios skip such gels.",
+            level="problem",
         )
 
 

@@ -18,7 +18,7 @@ from dige_widgets.data.design.contrasts import (
     levels_of,
 )
 from dige_widgets.data.experiment import Experiment
-from dige_widgets.errors import DigeError, listing
+from dige_widgets.errors import DigeError, listing, noun_listing
 from dige_widgets.notes import Note
 
 from ...data.design.table import STANDARD
@@ -71,7 +71,7 @@ def replicates(exp: Experiment) -> Iterator[Note]:
     ]
     if len(exp.groups) == 1 == len(info.factors) and not others:
         yield Note(
-            f"All samples are in the group {listing(exp.groups)}, so there is nothing to compare.",
+            f"All samples are in the {noun_listing('group', exp.groups)}, so there is nothing to compare.",
             level="problem",
         )
     for column in info.factors:
@@ -122,7 +122,7 @@ def batches(exp: Experiment) -> Iterator[Note]:
             level="problem",
         )
     if single := _lone(_sizes(exp, [column], exp.design_info.samples)):
-        text = f"The batch {listing(single)} has one sample, which adds nothing once batches are allowed for."
+        text = f"The {noun_listing('batch', single, verb='has')} only one sample. Such a sample adds nothing once batches are allowed for."
         yield Note(text + " Check the spelling in the design.", level="caution")
     if len(blank := exp.channels[exp.design_info.is_blank(column)]):
         text = (

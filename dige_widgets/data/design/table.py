@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets._utils.text import as_text
-from dige_widgets.errors import DigeError, listing
+from dige_widgets.errors import DigeError, listing, noun_listing
 
 #: Columns that belong to the image. All others describe the sample.
 PHYSICAL = ("gel", "dye")
@@ -63,7 +63,7 @@ def pool_mask(design: pd.DataFrame, label: str | None) -> np.ndarray:
     gels = design["gel"][mask]
     if gels.duplicated().any():
         raise DigeError(
-            f"Gel {listing(gels[gels.duplicated()].unique())} has more than one '{label}' channel. "
+            f"{noun_listing('Gel', gels[gels.duplicated()].unique(), verb='has')} more than one '{label}' channel. "
             "A gel carries the pool once: correct the groups in the design.",
             code="design.pool",
         )

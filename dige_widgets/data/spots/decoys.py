@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ...errors import listing
+from ...errors import listing, noun_listing
 from ...notes import Note
 
 #: What follows the name of a contaminant.
@@ -32,7 +32,7 @@ def screened(proteins: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         notes.append(
             Note(
                 f"Decoy hits, which are false sequences that a search adds to estimate its error rate, were left out "
-                f"of spot {listing(proteins['spot'][decoy].unique())}: {listing(proteins['accession'][decoy], 3)}.",
+                f"of {noun_listing('spot', proteins['spot'][decoy].unique())}: {listing(proteins['accession'][decoy], 3)}.",
                 code="proteins.decoy",
             )
         )

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from dige_widgets._utils.text import as_text
-from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.errors import DigeError, listing, noun_listing, plural
 
 from ...notes import Note, as_note, column_is
 from .accessions import gene_date, genes_behind, plain_accession, protein_id, search_keys
@@ -242,7 +242,7 @@ def _sharing_notes(proteins: pd.DataFrame) -> list[str]:
     if len(either):
         notes.append(
             f"The protein is one of several that the search could not tell apart, such as "
-            f"'{either['accession'].iloc[0]}', in spot {listing(either['spot'].unique(), 5)}. "
+            f"'{either['accession'].iloc[0]}', in {noun_listing('spot', either['spot'].unique(), 5)}. "
             "In sets, each of them brings the spot."
         )
     return notes

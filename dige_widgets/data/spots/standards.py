@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets._utils.text import as_text
-from dige_widgets.errors import DigeError, listing
+from dige_widgets.errors import DigeError, noun_listing
 from dige_widgets.imaging.calibration import placed_proteins
 
 from ...imaging.picture import Spots
@@ -44,7 +44,7 @@ def from_landmarks(exp: Spots, landmarks: Any) -> tuple[pd.DataFrame, list[str]]
     spots = given["spot"].astype(object).map(as_text)
     if unknown := [spot for spot in spots if spot and spot not in exp.spots]:
         raise DigeError(
-            f"The landmark {listing(unknown)} is no spot of the study. Use the results table's ids.",
+            f"The {noun_listing('landmark', unknown, verb='is')} not among the study's spots. Use the results table's ids.",
             code="landmark.unknown_spot",
         )
     names = [spot or f"no. {row}" for row, spot in enumerate(spots, 1)]
@@ -55,7 +55,7 @@ def from_landmarks(exp: Spots, landmarks: Any) -> tuple[pd.DataFrame, list[str]]
     table.loc[named, ["x", "y"]] = exp.coordinates()[exp.spots.get_indexer(spots[named])]
     if unplaced := list(table["standard"][table["x"].isna() & table["y"].isna()]):
         raise DigeError(
-            f"The landmark {listing(unplaced)} has no position. Choose a spot that has an x and a y.",
+            f"The {noun_listing('landmark', unplaced, verb='has')} no position. Choose a spot that has an x and a y.",
             code="spots.no_positions",
         )
     in_kilodaltons = table["mw"] < _KILO

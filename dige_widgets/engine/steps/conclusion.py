@@ -8,7 +8,7 @@ import pandas as pd
 
 from dige_widgets._utils.progress import Progress
 from dige_widgets.data.design.contrasts import contrast_name
-from dige_widgets.errors import listing, plural
+from dige_widgets.errors import noun_listing, plural
 from dige_widgets.notes import Note
 from dige_widgets.plugin.method_record import Method, Parameters
 from dige_widgets.plugin.records import Adjustment, Family
@@ -153,7 +153,7 @@ def _set_notes(result: Result) -> list[str]:
     if sets.empty:
         return []
     if len(empty := sets.loc[sets["size"] == 0, "set"].unique()):
-        notes.append(f"No spot was tested in the set {listing(empty)}, so it has no p-value.")
+        notes.append(f"No spot was tested in the {noun_listing('set', empty)}. Such a set has no p-value.")
     if len(result.set_scores) < 3:
         notes.append("Standardized set p-values need three contrasts or more, so none were calculated.")
     elif sets["p_standardized"].notna().any():
@@ -168,7 +168,7 @@ def _set_notes(result: Result) -> list[str]:
     if picked := sorted(result.experiment.picked_sets):
         notes.append(
             Note(
-                f"The set {listing(picked)} was picked from this experiment's own results. Testing it on the same "
+                f"The {noun_listing('set', picked, verb='was')} picked from this experiment's own results. Testing such a set on the same "
                 "data is circular, and its p-value means nothing. Test it in a new experiment.",
                 code="sets.circular",
                 level="caution",

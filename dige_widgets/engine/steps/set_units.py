@@ -20,7 +20,7 @@ from dige_widgets.data.design.labels import is_blank
 from dige_widgets.data.experiment import Experiment
 from dige_widgets.data.spots.accessions import names_proteins
 from dige_widgets.data.spots.proteins import protein_ids
-from dige_widgets.errors import listing, plural
+from dige_widgets.errors import noun_listing, plural
 from dige_widgets.plugin.method_record import Method
 from dige_widgets.plugin.records import Family, Null, Scores, SetScores
 
@@ -208,7 +208,7 @@ class _Units:
         own = set(self.exp.spots[self.rows])
         count = plural(len(own.intersection(() if family.spots is None else family.spots)), "tested spot")
         names = np.array(list(self.exp.sets), dtype=object)[self.sets]
-        subject = "the set test" if alone else f"the set {listing(names, 3)}"
+        subject = "the set test" if alone else f"the {noun_listing('set', names, 3)}"
         if len(own) == len(self.exp.spots):
             return f"The background of {subject} was all {count}."
         return (

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from dige_widgets._utils.text import as_text
 from dige_widgets.engine.result.result import Result
-from dige_widgets.errors import DigeError, listing
+from dige_widgets.errors import DigeError, listing, noun_listing
 
 from ..files import Exported, FilePath, checked_path, deliver, require_result
 from ..provenance import SavedResult
@@ -73,7 +73,7 @@ def save_with(
         for name, content in members.items():
             compression = zipfile.ZIP_STORED if name.startswith(IMAGES) else zipfile.ZIP_DEFLATED
             archive.writestr(zipfile.ZipInfo(name), content, compression, compresslevel=3)
-    notes = [f"Cells of the type {listing(sorted(packer.as_text))} were saved as text."]
+    notes = [f"Cells of the {noun_listing('type', sorted(packer.as_text))} were saved as text."]
     return deliver(buffer.getvalue(), path, notes if packer.as_text else ())
 
 

@@ -67,7 +67,7 @@ def without_gaps(design: pd.DataFrame, pool: str | None, notes: list[str]) -> pd
         texts = design[name].map(as_text)
         gap = (texts.map(kind_of) <= Kind.ERROR).astype(bool)
         if (written := gap & ~is_pool & (texts != "")).any():
-            notes.append(f"The {name} {listing(texts[written].unique())} was read as not given.")
+            notes.append(f"The {name} was read as not given where it is {listing(texts[written].unique())}.")
         empty = np.nan if pd.api.types.is_numeric_dtype(design[name]) else ""
         design[name] = design[name].mask(gap if role_of(name) == "batch" else gap | is_pool, empty)
         if role_of(name) == "batch":

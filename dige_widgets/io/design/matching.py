@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 import pandas as pd
 
-from dige_widgets.errors import DigeError, listing
+from dige_widgets.errors import DigeError, listing, noun_listing
 from dige_widgets.notes import DRAFT_DESIGN, Note
 
 from ..names import key, parse_image
@@ -122,7 +122,7 @@ def checked(match: Match, channels: pd.DataFrame, design_label: str, volumes_lab
         )
     if repeated := pd.Index(taken)[pd.Index(taken).duplicated()].unique().tolist():
         raise DigeError(
-            f"{design_label} repeats the channel {listing(repeated)}. Keep one row for each.",
+            f"{design_label} repeats the {noun_listing('channel', repeated)}. Keep one row for each.",
             code="design.repeated",
         )
     return taken

@@ -6,7 +6,7 @@ import pandas as pd
 
 from dige_widgets._utils.text import as_text
 from dige_widgets.data.design.table import STANDARD, with_pool_names
-from dige_widgets.errors import DigeError, choices_hint, listing
+from dige_widgets.errors import DigeError, choices_hint, listing, noun_listing
 from dige_widgets.notes import Note, setting
 
 from ..names import key
@@ -19,7 +19,7 @@ _SURE = re.compile(
 )
 _POSSIBLE = re.compile(r"standard|std|is|ips|istd|reference|ref|mix")
 _POOL_COLUMN = re.compile(r"(pool|(internal)?standard)(id|name|no|number|batch)?")
-#: Words that make any name the pool's, if it alone is on Cy2.
+#: Words that make any name the pool's, if only such names are on Cy2.
 _TELLING = re.compile(r"(?i)pool|standard|(?<![a-z])(std|mix|ref)")
 
 
@@ -72,7 +72,7 @@ def settle_pool(design: pd.DataFrame, given: object, notes: list[str]) -> tuple[
     elif given == "auto" and labels and labels != ["Pool"]:
         notes.append(
             Note(
-                f"{listing(labels)} {'were' if len(labels) > 1 else 'was'} taken as the pooled internal standard. To analyse it as a group of samples, ",
+                f"{noun_listing('', labels, verb='was')} taken as the pooled internal standard. To analyse it as a group of samples, ",
                 setting("pool", None),
                 ".",
             )
@@ -126,8 +126,11 @@ def _recognized(design: pd.DataFrame, notes: list[str]) -> pd.Series:
     sure = keys.map(is_sure_pool_name).astype(bool)
     possible = keys.map(is_pool_name).astype(bool) & ~sure
     names = set(design["group"][on_cy2])
-    alone = len(names) == 1 and not design["group"][~on_cy2].isin(names).any()
-    if alone and not sure.any() and suggests_pool(names.pop()):
+    if (
+        names
+        and not (design["group"][~on_cy2].isin(names) | sure[~on_cy2]).any()
+        and all(map(suggests_pool, names))
+    ):
         return on_cy2
     lettered = design["group"].str.replace(r"(?i)[ _-]+\(?(\w|i+|old|new|batch ?\w)\)?$", "", regex=True)
     sure |= (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets.data.spots.proteins import checked_proteins
-from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.errors import DigeError, listing, noun_listing, plural
 from dige_widgets.notes import Note, column_for
 
 from ...data.spots.accessions import alternatives
@@ -98,7 +98,7 @@ def _file_notes(named: dict[str, str], empty: list[str]) -> list[str]:
     ]
     if twice := [spot for spot, count in Counter(named.values()).items() if count > 1]:
         notes.append(
-            f"Spot {listing(twice)} has several files of identifications. All their proteins are kept."
+            f"{noun_listing('Spot', twice, verb='has')} several files of identifications. All their proteins are kept."
         )
     if empty:
         notes.append(f"No protein was found in {plural(len(empty), 'file')}: {listing(empty)}.")

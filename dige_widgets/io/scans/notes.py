@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.experiment import Experiment
-from ...errors import listing, plural
+from ...errors import listing, noun_listing, plural
 from ...imaging.scans.record import Scans
 from ...imaging.scans.registration import GOOD
 from ...imaging.scans.stack import POOR
@@ -34,16 +34,16 @@ def alignment_notes(scans: Scans, plan: Experiment) -> Iterator[Note]:
             gel=gel,
         )
     if odd := [channel for channel, layer in stack.layers.items() if layer.agreement < POOR]:
-        text = f"The scan {listing(odd)} hardly resembles the other scans of its gel. Check that it is of that gel."
+        text = f"The {noun_listing('scan', odd, verb='differs')} greatly from the other scans of the same gel. Check that the files are named for the right gel."
         yield Note(text, code="scans.odd_scan", level="caution", channels=odd)
     if (mirrored := table["mirrored"] & table["measured"]).any():
         yield Note(
-            f"Gel {listing(table.index[mirrored])} was scanned as the mirror image of the reference, which was allowed for.",
+            f"{noun_listing('Gel', table.index[mirrored], verb='was')} scanned as the mirror image of the reference, which was allowed for.",
             code="scans.mirrored",
         )
     if (cropped := table["area_used"] < 0.97).any():
         yield Note(
-            f"Up to {1 - table['area_used'].min():.0%} of the scans of gel {listing(table.index[cropped])} was left out as an edge, a tear or a crop.",
+            f"Up to {1 - table['area_used'].min():.0%} of the scans of {noun_listing('gel', table.index[cropped])} was left out as an edge, a tear or a crop.",
             code="scans.cropped",
         )
     if stack.dark:

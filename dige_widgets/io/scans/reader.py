@@ -13,7 +13,7 @@ from ..._utils.progress import Progress, reporting
 from ..._utils.threads import limited_threads
 from ...config import settings
 from ...data.experiment import Experiment
-from ...errors import DigeError, listing, require_known
+from ...errors import DigeError, noun_listing, require_known
 from ...imaging.picture import FUSED, GelImage, Placement
 from ...imaging.scans.detection import find_spots
 from ...imaging.scans.editing import Outlines, checked_edit, edited, numbered
@@ -123,7 +123,7 @@ def with_design(files: ScanFiles, design: Any, **reading: Any) -> Experiment:
     if unused := [channel for channel in files.pages if channel not in exp.channels]:
         notes.append(
             Note(
-                f"The design does not name the scan {listing(unused)}, which was left out.",
+                f"The {noun_listing('scan', unused, verb='was')} left out, because the design has no such channel.",
                 code="scans.unused",
             )
         )

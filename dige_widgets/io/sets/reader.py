@@ -13,7 +13,7 @@ from dige_widgets.data.experiment import Experiment
 from dige_widgets.data.spots.accessions import gene_date, looks_like_accession, names_proteins
 from dige_widgets.data.spots.proteins import spots_by_key, spots_of
 from dige_widgets.data.spots.sets import left_out_notes
-from dige_widgets.errors import DigeError, choices_hint, listing
+from dige_widgets.errors import DigeError, choices_hint, listing, noun_listing
 from dige_widgets.notes import Note, column_for, column_is
 
 from ..guessing import naming_identifications
@@ -137,11 +137,13 @@ def _with_pairs(
         notes.append(f"The sets' members were found in the column '{by}'. Each brings all of its spots.")
     if as_proteins and (dates := [member for member in members if gene_date(member)]):
         notes.append(
-            f"{label}: a spreadsheet made a date of the gene {listing(dates)}. "
-            "It stands for each gene that is spelled so, such as SEPT2 for '2-Sep'."
+            f"{label}: a spreadsheet made a date of the {noun_listing('gene', dates)}. "
+            "Such a date stands for each gene that is spelled so, such as SEPT2 for '2-Sep'."
         )
     if again := [name for name in sets if name in exp.sets]:
-        notes.append(f"The set {listing(again, 5)} replaced an earlier one of that name.")
+        notes.append(
+            f"The earlier {noun_listing('set', again, 5, 'was')} replaced, because a new set has the same name."
+        )
     if as_proteins:
         named = {name: {member: spots[member] for member in sorted(own)} for name, own in sets.items()}
         return exp.with_notes(*notes).with_spot_info(exp.spot_info.with_members(named))
@@ -163,7 +165,7 @@ def _members_by_set(
     notes += [f"The set '{a}' was read as '{b}'. If they differ, rename one." for a, b in usual.items()]
     parts = {cell: listed_members(cell, lookups) for cell in {cell for _, cell in pairs}}
     if gaps := sorted(cell for cell in parts if cell and not parts[cell]):
-        notes.append(f"{label}: the member {listing(gaps, 3)} was read as an empty cell.")
+        notes.append(f"{label}: the {noun_listing('member', gaps, 3, verb='was')} read as an empty cell.")
     sets: dict[str, set[str]] = {}
     for name, cell in pairs:
         sets.setdefault(usual.get(name, name), set()).update(parts[cell])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.errors import DigeError, listing, noun_listing, plural
 from dige_widgets.notes import Note, column_for, setting
 
 from ..design.draft import draft_design
@@ -135,7 +135,7 @@ class Volumes:
                 merged[name] = known.astype(str).sort_values().groupby(level=0).agg("; ".join)
         if unused:
             self.layouts[0].table.notes.append(
-                f"Not used, as it differs from file to file: the column {listing(unused)}."
+                f"The {noun_listing('column', unused, verb='was')} not used, because the files disagree there."
             )
         return pd.DataFrame(merged)
 

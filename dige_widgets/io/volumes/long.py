@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.errors import DigeError, listing, noun_listing, plural
 from dige_widgets.notes import Note, column_for, setting
 
 from ...notes import Action
@@ -191,7 +191,7 @@ class Long(Layout):
                 unused.append(name)
         if unused:
             table.notes.append(
-                f"Not used, as it differs from row to row of a spot: the column {listing(unused)}."
+                f"The {noun_listing('column', unused, verb='was')} not used, because the rows of one spot disagree there."
             )
 
     def _joined(self, at: int, known: np.ndarray) -> list[str]:
@@ -199,7 +199,9 @@ class Long(Layout):
         pairs = pd.DataFrame({"spot": self._spot[known], "text": table.labels(at)[known]}).drop_duplicates()
         texts = pairs.sort_values("text").groupby("spot")["text"].agg("; ".join)
         several = [self._spots[spot] for spot, count in sorted(Counter(pairs["spot"]).items()) if count > 1]
-        table.notes.append(f"Spot {listing(several, 5)} has more than one '{table.names[at]}'. All are kept.")
+        table.notes.append(
+            f"{noun_listing('Spot', several, 5, verb='has')} more than one '{table.names[at]}'. All are kept."
+        )
         return texts.reindex(range(len(self._spots)), fill_value="").tolist()
 
     def values(self, channels: Sequence[str]) -> Values:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dige_widgets.data.design.roles import role_of
-from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.errors import DigeError, listing, noun_listing, plural
 
 from ..names import DYES, as_dye, is_statistic, key, parse_image, role_rank
 from ..tables.grid import column_letters
@@ -95,7 +95,7 @@ class Transposed(Wide):
         ids = [table.names[at] for at in spots]
         if repeated := [spot for spot, count in Counter(ids).items() if count > 1]:
             raise DigeError(
-                f"{table.label} repeats the spot {listing(repeated)}. Keep one column for each.",
+                f"{table.label} repeats the {noun_listing('spot', repeated)}. Keep one column for each.",
                 code="values.repeated",
             )
         about = _about_samples(table, spots)
@@ -120,7 +120,7 @@ class Transposed(Wide):
         )
         if others := [name for name in about if name != "group"]:
             table.notes.append(
-                f"{table.label}: {listing(others)} was taken to describe the samples, and as no spot."
+                f"{table.label}: the {noun_listing('column', others, verb='was')} taken to describe the samples, and not as a spot."
             )
         super().__init__(turned)
         self.samples = about.set_axis(names).loc[self.channels.index]

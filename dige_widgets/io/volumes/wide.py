@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dige_widgets.errors import DigeError, listing, plural
+from dige_widgets.errors import DigeError, noun_listing, plural
 from dige_widgets.notes import Note, column_for, column_is
 
 from ..limits import check_limit
@@ -38,7 +38,7 @@ class Wide(Layout):
         counts = Counter(table.names[at] for at in columns if table.column(at).mostly_numbers)
         if repeated := [name for name, count in counts.items() if count > 1]:
             raise DigeError(
-                f"{table.label} repeats the column {listing(repeated)}. Give each channel its own name, "
+                f"{table.label} repeats the {noun_listing('column', repeated)}. Give each channel its own name, "
                 "or remove the copy.",
                 code="values.repeated",
             )
