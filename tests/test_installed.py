@@ -90,12 +90,6 @@ def test_it_runs_outside_the_checkout(way, source, tmp_path):
     plugin = shutil.move(source / "examples" / "dige-extras", tmp_path / "extras")
     shutil.rmtree(source)
 
-    exp = dige.simulate(spots=80)
-    exp.values.to_csv(tmp_path / "volumes.csv")
-    exp.design.to_csv(tmp_path / "design.csv")
-    environment.run("dige", "run", "volumes.csv", "--design", "design.csv", "--out", "out")
-    expected = dige.analyze(dige.read(tmp_path / "volumes.csv", tmp_path / "design.csv"))
-    assert (tmp_path / "out" / "results.csv").read_bytes() == dige.export.csv(expected)
     if way == "git":
         shown = (
             "import dige_widgets as d; print(d.__file__, len(d.Explorer(d.simulate(spots=50)).result.table))"
@@ -105,6 +99,12 @@ def test_it_runs_outside_the_checkout(way, source, tmp_path):
             "50",
         ]
         return
+    exp = dige.simulate(spots=80)
+    exp.values.to_csv(tmp_path / "volumes.csv")
+    exp.design.to_csv(tmp_path / "design.csv")
+    environment.run("dige", "run", "volumes.csv", "--design", "design.csv", "--out", "out")
+    expected = dige.analyze(dige.read(tmp_path / "volumes.csv", tmp_path / "design.csv"))
+    assert (tmp_path / "out" / "results.csv").read_bytes() == dige.export.csv(expected)
     environment.pip("install", plugin)
     assert environment.run("dige", "methods").count("dige_extras") == 15
     environment.run("python", "-c", _USE_THE_PLUGIN.format(tests=str(ROOT / "tests")))

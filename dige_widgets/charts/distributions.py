@@ -7,7 +7,7 @@ import pandas as pd
 from ..engine.result.readable import contrast_title
 from ..engine.result.result import Result
 from ..errors import DigeError, plural
-from .parts.base import GREY, PALETTE, inline
+from .parts.base import ACCENT, GREY, PLAIN, inline
 from .parts.spot_rows import CALLS, ChangeScale, call_colour, drawn_rows, title
 
 _SPOTS = alt.Tooltip("spots:Q", title="Spots")
@@ -71,7 +71,7 @@ def p_histogram(result: Result, contrast: str | None = None) -> alt.LayerChart:
     )
     even = alt.Chart(inline(pd.DataFrame({"top": [len(rows) / bins]})))
     return alt.LayerChart(
-        layer=[bars, even.mark_rule(color=PALETTE[1], strokeDash=[4, 3], size=2).encode(y="top:Q")],
+        layer=[bars, even.mark_rule(color=ACCENT, strokeDash=[4, 3], size=2).encode(y="top:Q")],
         title=title(
             f"p-values: {contrast_title(result, name)}",
             "The dashed line is the height if nothing changed. Real changes give a peak at the left.",
@@ -143,8 +143,8 @@ def interval_lengths(result: Result, contrast: str | None = None) -> alt.LayerCh
         data=inline(boxes.reset_index()),
         layer=[
             chart.mark_rule(color=GREY).encode(y=y, y2="most:Q"),
-            chart.mark_bar(color=PALETTE[4], size=width).encode(y="low:Q", y2="high:Q"),
-            chart.mark_tick(color=PALETTE[0], size=width, thickness=2, opacity=1).encode(y="median:Q"),
+            chart.mark_bar(color=PLAIN, size=width).encode(y="low:Q", y2="high:Q"),
+            chart.mark_tick(color=ACCENT, size=width, thickness=2, opacity=1).encode(y="median:Q"),
         ],
         title=title(
             f"Interval length by sample size: {name}",

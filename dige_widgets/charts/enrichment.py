@@ -41,6 +41,7 @@ def enrichment_plot(table: pd.DataFrame, *, top: int = 15, alpha: float = 0.05) 
     )
     rows = rows.rename(columns={"spots": "spot"}).explode("spot")
     legend = {"orient": "bottom", "symbolOpacity": 1}
+    sizes = np.unique(np.linspace(rows["hits"].min(), rows["hits"].max(), 3).round()).tolist()
     heading = title(
         f"Over-representation among the {about['what']} proteins: {about['contrast']}",
         f"{about['chosen']:,} of a background of {about['background']:,} identified and tested proteins",
@@ -49,7 +50,7 @@ def enrichment_plot(table: pd.DataFrame, *, top: int = 15, alpha: float = 0.05) 
         alt.Chart(inline(rows), title=heading, width=340, height=20 * max(len(names), 3))
         .mark_circle(opacity=1)
         .encode(
-            alt.X("fold:Q", title="Fold enrichment", scale={"domainMin": 0}),
+            alt.X("fold:Q", title="Fold enrichment", scale={"domain": [0, 1.08 * rows["fold"].max()]}),
             alt.Y(
                 "name:N", title=None, scale={"domain": list(names)}, axis={"labelLimit": 240, "grid": True}
             ),
@@ -57,7 +58,7 @@ def enrichment_plot(table: pd.DataFrame, *, top: int = 15, alpha: float = 0.05) 
                 "hits:Q",
                 title="Proteins",
                 scale={"range": [20, 200]},
-                legend=legend | {"tickCount": 3, "tickMinStep": 1, "symbolFillColor": GREY},
+                legend=legend | {"values": sizes, "symbolFillColor": GREY},
             ),
             alt.Color(
                 "call:N",

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..errors import DigeError
 from ..markers.records import MarkerPanel, Replication
-from .parts.base import GREY, PALETTE, colour_scale, inline, layer
+from .parts.base import GREY, PALETTE, PLAIN, colour_scale, inline, layer
 from .parts.spot_rows import title
 
 _DASHED = {"type": "line", "color": GREY, "strokeDash": [4, 3], "size": 1}
@@ -42,7 +42,7 @@ def roc_plot(panel: MarkerPanel) -> alt.LayerChart:
     layers = [
         layer(_DASHED, pd.DataFrame({"x": [0, 1], "y": [0, 1]}), x=x, y=y),
         layer(
-            {"type": "line", "color": PALETTE[3], "size": 2.5},
+            {"type": "line", "color": PLAIN, "size": 2.5},
             panel.roc.set_axis(["x", "y"], axis=1).reset_index(),
             x=x,
             y=y,
@@ -110,7 +110,7 @@ def panel_spots(panel: MarkerPanel) -> alt.Chart:
     _require(panel, MarkerPanel, "marker_panel")
     rows = panel.table.head(len(panel.spots) + 5)
     rows = rows.assign(kind=np.where(rows["in_panel"], "in the panel", "not in the panel"))
-    kinds = colour_scale({"in the panel": PALETTE[3], "not in the panel": GREY})
+    kinds = colour_scale({"in the panel": PLAIN, "not in the panel": GREY})
     heading = title(
         "How often each spot was chosen", "A spot that is seldom chosen can be replaced by another"
     )
@@ -167,7 +167,7 @@ def replication_plot(found: Replication) -> alt.LayerChart:
     colour = alt.Color(
         "kind:N",
         title=None,
-        scale=colour_scale({"confirmed": PALETTE[3], "not confirmed": GREY}),
+        scale=colour_scale({"confirmed": PLAIN, "not confirmed": GREY}),
         legend={"orient": "bottom"},
     )
     dots = layer(

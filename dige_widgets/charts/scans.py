@@ -53,6 +53,7 @@ def _pictures(
         width=min(across, len(shown)) * step,
         height=int(rows[-1] + 1) * (height + 20),
         title=title,
+        view=alt.ViewBackground(stroke=None),
     )
 
 

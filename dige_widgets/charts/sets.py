@@ -10,7 +10,7 @@ from ..engine.result.names import spot_labels
 from ..engine.result.result import Result
 from ..engine.result.tables import CUTOFF, set_lines
 from ..errors import DigeError, require_known
-from .parts.base import GREY, PALETTE, colour_scale, group_colours, inline
+from .parts.base import ACCENT, GREY, PLAIN, colour_scale, group_colours, inline
 from .parts.design_panel import design_columns
 from .parts.spot_rows import title
 
@@ -54,9 +54,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
     data = data.assign(shown=data["y"].clip(-limit, limit), beyond=data["y"].abs() > limit)
     x = alt.X("x:Q", title="Spread of p over contrasts (sorted)")
     scale = alt.Scale(domain=[-limit, limit], padding=6)
-    kinds = {"below the cut-off": PALETTE[0], "other sets": GREY} | (
-        {"chosen set": PALETTE[1]} if highlight else {}
-    )
+    kinds = {"below the cut-off": PLAIN, "other sets": GREY} | ({"chosen set": ACCENT} if highlight else {})
     points = (
         alt.Chart()
         .mark_point(filled=True, opacity=0.9)
@@ -75,7 +73,7 @@ def depps_qq(result: Result, *, highlight: str | None = None) -> alt.FacetChart:
         )
     )
     line = alt.Chart().mark_line(color=GREY, strokeWidth=1, clip=True).encode(x, y="line:Q")
-    rule = alt.Chart().mark_rule(color=PALETTE[1], strokeDash=[4, 3]).encode(y=alt.datum(CUTOFF))
+    rule = alt.Chart().mark_rule(color=ACCENT, strokeDash=[4, 3]).encode(y=alt.datum(CUTOFF))
     subtitle = f"The dashed line is the cut-off of {CUTOFF}. The solid line is fitted to the middle half. Diamonds lie beyond the axis."
     return (
         alt.layer(line, rule, points, data=inline(data))
@@ -178,7 +176,7 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
         .encode(x, x2="high:Q", y=alt.Y("count:Q", title="Permutations"), y2=alt.datum(0))
     )
     observed = alt.Chart(inline(pd.DataFrame({"low": [scores.statistic[row]]}))).mark_rule(
-        color=PALETTE[1], strokeWidth=2
+        color=ACCENT, strokeWidth=2
     )
     subtitle = f"The grey bars are the null distribution. The line is the observed value, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
     heading = title(f"{name} in {contrast}", subtitle)

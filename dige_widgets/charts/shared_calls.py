@@ -10,7 +10,7 @@ from ..engine.result.names import spot_labels
 from ..engine.result.readable import contrast_title
 from ..engine.result.result import Result
 from ..errors import DigeError
-from .parts.base import GREY, PALETTE, inline
+from .parts.base import GREY, PLAIN, inline
 from .parts.spot_rows import title
 
 _ROW, _BARS, _MOST_COLUMNS = 18, 170, 20
@@ -72,9 +72,7 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     stacks = alt.Chart(inline(spots.assign(high=spots["low"] + 1))).encode(x, y)
     tooltip = [alt.Tooltip("label:N", title="Spot"), alt.Tooltip("size:Q", title="Spots in this bar")]
     bars = [
-        stacks.mark_rect(color=PALETTE[0], stroke=PALETTE[0], strokeWidth=1).encode(
-            y2="low:Q", tooltip=tooltip
-        ),
+        stacks.mark_rect(color=PLAIN, stroke=PLAIN, strokeWidth=1).encode(y2="low:Q", tooltip=tooltip),
         stacks.transform_filter("datum.high == datum.size")
         .mark_text(dy=-7, fontSize=10)
         .encode(text="size:Q"),
@@ -91,8 +89,8 @@ def upset_plot(result: Result) -> alt.VConcatChart:
     joined = matrix.transform_filter("datum.inside")
     members = [
         matrix.mark_circle(size=70, color=GREY, opacity=0.25),
-        joined.mark_line(color=PALETTE[0], size=2).encode(detail="column:N"),
-        joined.mark_circle(size=80, color=PALETTE[0], opacity=1),
+        joined.mark_line(color=PLAIN, size=2).encode(detail="column:N"),
+        joined.mark_circle(size=80, color=PLAIN, opacity=1),
     ]
     width = max(32 * len(order), 160)
     lines = [

@@ -12,12 +12,26 @@ def browser():
         yield started
 
 
+@pytest.fixture(scope="session")
+def windows():
+    """The window that the last test left with JupyterLab in it, if any. Loading JupyterLab takes most of a test."""
+    return []
+
+
 @pytest.fixture
-def visit(browser):
+def visit(browser, windows, request):
     """A browser window. The test fails if its page asks another host for anything, or our script throws."""
-    window = browsing.Visit(browser)
+    shared = "run" in request.fixturenames and not request.node.get_closest_marker("own_window")
+    window, failures = (
+        windows.pop() if shared and windows else browsing.Visit(browser),
+        request.session.testsfailed,
+    )
     yield window
-    window.close()
+    clean = window.outside == [] and window.script_errors == []
+    if shared and clean and request.session.testsfailed == failures:
+        windows.append(window)
+    else:
+        window.close()
     assert window.outside == [] and window.script_errors == []
 
 
@@ -48,4 +62,14 @@ def notebook(lab, request):
 @pytest.fixture
 def run(notebook, visit):
     """Runs cells as a new notebook."""
-    return lambda *cells, **options: visit.run_notebook(notebook(*cells, **options))
+
+    def run_cells(*cells, **options):
+        address = notebook(*cells, **options)
+        if visit.page.url == "about:blank":
+            return visit.run_notebook(address)
+        visit.command("docmanager:open", path=f"{notebook.path.parent.name}/{notebook.path.name}")
+        visit.run_notebook()
+
+    yield run_cells
+    # Before its kernel ends, and with no question about saving.
+    visit.page.evaluate("[...jupyterapp.shell.widgets('main')].forEach((widget) => widget.dispose())")

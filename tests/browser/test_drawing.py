@@ -11,8 +11,10 @@ from PIL import Image
 from scipy.ndimage import uniform_filter
 
 import dige_widgets as dige
+from browsing import eventually
 from dige_widgets.widgets.jupyter import assets, vega
 from dige_widgets.widgets.jupyter.chart_message import ChartMessage
+from scanned import Study
 
 pytestmark = pytest.mark.browser
 EXP = dige.simulate(spots=1500, gels=6, effect=1.5, missing=0.35, sets=3)
@@ -30,7 +32,7 @@ _PREPARE = """async () => {
         const before = window.drawing;
         window.last = { version, chart };
         const spec = fitted ? { ...chart.spec, autosize: { type: "fit-x", contains: "padding" } } : chart.spec;
-        window.drawing = await drawChart(embed, host(), { ...chart, spec, config: {}, refillable: true }, before);
+        window.drawing = await drawChart(embed, host(), { ...chart, spec, config: {}, refillable: Boolean(spec.layer) }, before);
         window.view = drawing.view;
         return view === before?.view;
     };
@@ -124,3 +126,11 @@ def test_any_dot_of_a_crowd_tells_its_own_numbers(easel):
         told = easel.page.evaluate("view.runAsync().then(() => view.signal('dige_tip').value)")
         assert told["Spot"].split()[0] == spot
         assert float(told["p"]) == pytest.approx(rows["p"][spot], rel=0.05)
+
+
+def test_the_pictures_in_a_chart_are_painted(easel):
+    exp = dige.read_scans(Study(gels=1).files(), progress=False)
+    for chart in (dige.charts.montage, dige.charts.spot_surface):
+        easel.quick(partial(chart, exp, exp.spots[40]))
+        # The spot's outline and its surface are the only orange things.
+        assert eventually(lambda: (np.diff(easel.pixels()[..., ::2]) < -100).sum() > 50)

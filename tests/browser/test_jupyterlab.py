@@ -90,6 +90,7 @@ def test_from_files_to_downloads(visit, run, tmp_path):
     assert visit.headline == expected.headline()
 
 
+@pytest.mark.own_window
 def test_layout_theme_keyboard_and_cancel(visit, run):
     frames = []
     visit.page.on(

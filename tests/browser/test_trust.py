@@ -41,6 +41,7 @@ def test_no_answer_and_no_kernel(visit, run):
     expect(visit["tab.Data"]).to_be_disabled()
 
 
+@pytest.mark.own_window
 def test_the_saved_notebook_shows_the_last_state(visit, run, notebook):
     run(f"explorer = dige.Explorer({STUDY})\nexplorer")
     record = visit.page.locator(".dige-record")

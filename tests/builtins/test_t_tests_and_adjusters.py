@@ -99,4 +99,4 @@ def test_a_spot_that_hardly_varies_is_named():
         dige.analyze(exp, normalizer=None, test="welch_t") for exp in (plain, plain.with_values(values))
     )
     assert steady.table["call"][7] == "up" and "tiny p-value (1: 7)" in " ".join(steady.notes)
-    assert "Caution" not in " ".join(usual.notes)
+    assert steady.cautions and not usual.cautions

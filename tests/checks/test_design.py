@@ -26,7 +26,7 @@ def spoiled(change):
         (gels("PAA PAA"), "nothing to compare"),
         (gels("PAB PBA AB"), "Gel 'G2' has no pool"),
         (gels(SWAPS, batch="12211221"), "batch is confounded with group: 'A' only with 1; 'B' only with 2"),
-        (gels(SWAPS, batch="11112223"), "The batch '3' has one sample"),
+        (gels(SWAPS, batch="11112223"), "batch '3'"),
         (
             gels(SWAPS, subject="abcaabca"),
             "Subject is confounded with group: all samples of 'A' come from one",

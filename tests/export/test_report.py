@@ -163,7 +163,7 @@ def test_only_what_ran_is_cited(result, fresh_registry):
     dige.register("normalizer", dige.method(lambda exp: exp, name="mine", citation="The statsmodels paper"))
     untested = dige.analyze(result.experiment, dige.Pipeline(normalizer="log2", adjuster="by"))
     paragraph, references = methods_paragraph(untested)
-    assert "statsmodels" not in paragraph and "Multiple testing" not in paragraph and not references
+    assert "statsmodels" not in paragraph and "Yekutieli" not in paragraph and not references
     paragraph, _ = methods_paragraph(dige.analyze(result.experiment, normalizer="mine", test=None))
     assert f"statsmodels {version('statsmodels')}" in paragraph
 

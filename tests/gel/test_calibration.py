@@ -117,7 +117,8 @@ def test_a_scale_never_turns_back(points):
 def test_new_identifications_renew_the_flags_and_notes():
     exp = dige.calibrate(EXP.with_proteins(identifications()))
     again = exp.with_proteins(identifications().iloc[INTACT])
-    assert not again.annotations["far_from_calculated"].any() and "Far from" not in " ".join(again.notes)
+    assert not again.annotations["far_from_calculated"].any()
+    assert ["Far from" in " ".join(one.notes) for one in (exp, again)] == [True, False]
     bare = exp.with_proteins(None)
     assert bare.calibration is None and bare.annotations.empty and "was removed" in bare.notes[-1]
     assert (
@@ -138,7 +139,7 @@ def test_it_survives_json():
         (None, "identified proteins or landmarks"),
         ("ladder.csv", "cannot be understood"),
         ({0: 5}, "cannot be understood"),
-        ({"x9": (5, 50)}, "'x9' is no spot"),
+        ({"x9": (5, 50)}, "landmark 'x9'"),
         ({0: (5, 50)}, "two or more landmarks"),
         ({0: (50, 5), 1: (6, 20)}, "'0' needs a pI between 0 and 14, not '50'"),
         ({0: (5, "heavy")}, "molecular weight above 0, not 'heavy'"),

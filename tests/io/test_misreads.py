@@ -162,3 +162,9 @@ def test_decomposed_file_names_match_the_design():
     ]
     design = EXP.design.reset_index(drop=True).replace({gel: f"Müller {i}" for i, gel in enumerate(EXP.gels)})
     assert list(dige.read(files, design).gels) == [f"Müller {i}" for i in range(4)]
+
+
+@pytest.mark.parametrize(("last", "sets"), [("Total", ["A"]), ("Total protein", ["A", "Total protein"])])
+def test_a_closing_total_is_no_set(last, sets):
+    table = dige.io.Upload("sets.csv", f"set,spot\nA,1\nA,2\nA,4\n{last},3\n".encode())
+    assert list(dige.io.read_sets(table, dige.simulate(spots=10)).sets) == sets

@@ -1,6 +1,7 @@
 """From simulated scans to volumes, with the faults of real scans."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy.spatial import KDTree
 import dige_widgets as dige
 from dige_widgets.cli import main
 from dige_widgets.io import Upload
+from dige_widgets.widgets.session import history
 from driving import Driver
 from scanned import HEIGHT, WIDTH, Study, blob, tiff
 from support import codes, note, refused
@@ -231,7 +233,7 @@ def test_the_command_takes_a_folder(tmp_path, exp):
         == 0
     )
     assert (tmp_path / "out" / "results.csv").read_bytes() == dige.export.csv(dige.analyze(exp))
-    assert "left out of the report" not in (tmp_path / "out" / "report.html").read_text()
+    assert "on every scan" in (tmp_path / "out" / "report.html").read_text()
 
 
 @pytest.mark.slow
@@ -260,3 +262,13 @@ def test_the_explorer_edits_spots_in_its_one_history(exp):
     driver.do("undo")
     driver.do("undo")
     assert driver.view.result is first
+
+
+def test_the_history_counts_the_scans_towards_its_limit(exp, monkeypatch):
+    monkeypatch.setattr(history, "_MOST_BYTES", exp.spot_info.scans.spots.labels.nbytes // 2)
+    kept, scans = history.History(lambda *_: None, lambda _, new: new), exp.spot_info.scans
+    for _ in range(3):
+        edited = replace(scans, spots=replace(scans.spots, labels=scans.spots.labels.copy()))
+        kept.change(base=exp.with_spot_info(replace(exp.spot_info, scans=edited)))
+    kept.undo()
+    assert kept.undo_name is None

@@ -56,7 +56,7 @@ def test_every_tab_shows_charts_or_a_reason(kind, caplog):
         charts = driver.charts().values()
         sentences = [drawn for drawn in charts if isinstance(drawn, str)]
         shown += len(charts) - len(sentences)
-        assert "unexpected" not in " ".join([*sentences, driver.words()]), caplog.text
+        assert not caplog.records, caplog.text  # where an unexpected error goes
         if kind in ("four groups", "dye swap"):
             assert not sentences and not driver.errors
         ids = [node["id"] for node in driver.find() if node["id"]]

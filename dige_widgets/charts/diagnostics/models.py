@@ -12,7 +12,7 @@ from dige_widgets.plugin.model_fit import ModelFit
 
 from ...engine.labels import step_label
 from ...engine.pipeline import Step
-from ..parts.base import GREY, PALETTE, colour_scale, group_colours, inline
+from ..parts.base import GREY, PLAIN, colour_scale, group_colours, inline
 
 #: The table's columns, with their headings and formats.
 _COLUMNS = {
@@ -89,7 +89,7 @@ def model_table(comparison: pd.DataFrame) -> alt.LayerChart:
         "model:N", title=None, scale=alt.Scale(domain=list(cells["model"].unique())), axis=alt.Axis(**bare)
     )
     base = alt.Chart(inline(cells)).encode(x, y, tooltip=alt.Tooltip("note:N", title="Note"))
-    shade = base.mark_rect(color=PALETTE[0]).encode(
+    shade = base.mark_rect(color=PLAIN).encode(
         opacity=alt.condition("datum.best", alt.value(0.25), alt.value(0))
     )
     lines = [
@@ -195,10 +195,10 @@ def model_slopes(result: Result) -> alt.LayerChart:
         base.transform_aggregate(rows="count()")
         .mark_rule(color=GREY, strokeDash=[4, 3])
         .encode(y=alt.datum(1)),
-        base.mark_rule(color=PALETTE[0], strokeWidth=2).encode(
+        base.mark_rule(color=PLAIN, strokeWidth=2).encode(
             x, alt.Y("ci_low:Q", title=name, scale=scale), alt.Y2("ci_high:Q")
         ),
-        base.mark_circle(color=PALETTE[0], size=70, opacity=1).encode(
+        base.mark_circle(color=PLAIN, size=70, opacity=1).encode(
             x, alt.Y("slope:Q", title=name), tooltip=tooltip
         ),
     ]

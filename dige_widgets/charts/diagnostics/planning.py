@@ -12,7 +12,7 @@ from dige_widgets.planning.power import Plan
 
 from ...engine.labels import step_label
 from ...engine.pipeline import Step
-from ..parts.base import GREY, PALETTE, colour_scale, colours, inline
+from ..parts.base import GREY, PLAIN, colour_scale, colours, inline
 from ..parts.spot_rows import title
 
 _DASHED: dict[str, Any] = {"color": GREY, "strokeDash": [4, 3]}
@@ -83,11 +83,11 @@ def power_plot(plan: Plan) -> alt.HConcatChart:
             title=title("Power", "At the adjusted level"), width=370, height=300
         ),
         alt.layer(
-            intervals.mark_area(color=PALETTE[0], opacity=0.2).encode(
+            intervals.mark_area(color=PLAIN, opacity=0.2).encode(
                 y=alt.Y("length_low:Q", title=y["title"]), y2="length_high:Q"
             ),
             *needed,
-            intervals.mark_line(color=PALETTE[0], point={"color": PALETTE[0]}).encode(y=y, tooltip=tooltip),
+            intervals.mark_line(color=PLAIN, point={"color": PLAIN}).encode(y=y, tooltip=tooltip),
         ).properties(
             title=title(
                 "Precision", "Median and middle half of the spots; a length of 1 spans a factor of 2"
@@ -148,7 +148,7 @@ def imputation_errors(evaluation: Evaluation, *, measure: str = "error_over_sd")
     y = alt.Y(f"{measure}:Q", title=_ERRORS[measure], axis=axis, scale={"zero": False})
     errors = (
         alt.Chart()
-        .mark_line(color=PALETTE[0], point=True if lines else {"color": PALETTE[0]})
+        .mark_line(color=PLAIN, point=True if lines else {"color": PLAIN})
         .encode(
             x=alt.X(
                 "across:O", title=across or None, sort=list(rows["across"].unique()), axis={"labelAngle": 0}

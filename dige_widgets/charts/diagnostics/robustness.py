@@ -14,10 +14,10 @@ from dige_widgets.robustness.spike_in import Trial
 
 from ...engine.labels import pipeline_labels
 from ...engine.result.names import spot_labels
-from ..parts.base import DOWN, GREY, PALETTE, UP, colour_scale, inline
+from ..parts.base import ACCENT, CHANGED, DOWN, GREY, PLAIN, UP, colour_scale, inline
 from ..parts.spot_rows import ChangeScale, title
 
-_CALLED_BY = {"both": PALETTE[2], "only the left": PALETTE[1], "only the right": PALETTE[0], "neither": GREY}
+_CALLED_BY = {"both": CHANGED, "only the left": ACCENT, "only the right": PLAIN, "neither": GREY}
 _ROW = 15
 
 
@@ -286,7 +286,7 @@ def influence_plot(influence: Influence, contrast: str | None = None) -> alt.HCo
             color=alt.Color(
                 "change:N",
                 title=None,
-                scale=colour_scale({"lost": PALETTE[1], "gained": PALETTE[0]}),
+                scale=colour_scale({"lost": ACCENT, "gained": PLAIN}),
                 legend=alt.Legend(orient="bottom"),
             ),
             tooltip=[
@@ -326,7 +326,7 @@ def trial_plot(trial: Trial) -> alt.HConcatChart:
         pipeline=trial.table["pipeline"].map(pipeline_labels(trial.pipelines)),
         verdict=np.where(trial.table["holds"], "controls the error rate", "too many false positives"),
     )
-    verdicts = colour_scale({"controls the error rate": PALETTE[0], "too many false positives": PALETTE[1]})
+    verdicts = colour_scale({"controls the error rate": PLAIN, "too many false positives": ACCENT})
     colour = alt.Color("verdict:N", title=None, scale=verdicts, legend=alt.Legend(orient="bottom"))
     panels: list[Any] = []
     for measure, label, format in (

@@ -9,7 +9,7 @@ from dige_widgets.diagnostics.variation import CVS, gel_quality, gel_rows, varia
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError
 
-from ..parts.base import PALETTE, colour_scale, group_colours, inline, layer, layered
+from ..parts.base import ACCENT, PLAIN, colour_scale, group_colours, inline, layer, layered
 from ..parts.spot_rows import title
 
 
@@ -45,11 +45,11 @@ def variation_plot(exp: Experiment | Result) -> alt.FacetChart:
         axis={"format": ".0%"},
         scale={"domain": [0, max(points["cv"].quantile(0.98), 0.01)]},
     )
-    dots = {"type": "circle", "size": 9, "opacity": 0.3, "color": PALETTE[0], "clip": True}
+    dots = {"type": "circle", "size": 9, "opacity": 0.3, "color": PLAIN, "clip": True}
     layers = [
         layer(dots, None, "!isValid(datum.tenth)", x=x, y=y, tooltip=[alt.Tooltip("spot:N", title="Spot")]),
         layer(
-            {"type": "line", "color": PALETTE[1], "size": 2.5, "clip": True},
+            {"type": "line", "color": ACCENT, "size": 2.5, "clip": True},
             None,
             "isValid(datum.tenth)",
             x=x,
@@ -84,14 +84,14 @@ def gel_quality_plot(exp: Experiment | Result) -> alt.FacetChart:
     points = rows.melt("Gel", var_name="measure").dropna()
     return (
         alt.Chart(inline(points), width=250, height=130)
-        .mark_circle(size=50, color=PALETTE[0], opacity=1)
+        .mark_circle(size=50, color=PLAIN, opacity=1)
         .encode(
             alt.X(
                 "Gel:N",
                 scale={"domain": list(rows["Gel"])},
                 axis={"labelOverlap": True, "labelLimit": 70, "title": None},
             ),
-            alt.Y("value:Q", title=None, axis={"tickCount": 4}),
+            alt.Y("value:Q", title=None, axis={"tickCount": 4}, scale={"zero": False, "padding": 12}),
             tooltip=["Gel:N", alt.Tooltip("value:Q", title="Value", format=".3~f")],
         )
         .facet(

@@ -11,10 +11,10 @@ from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, choices_hint
 
 from ...engine.labels import pipeline_label
-from .base import GREY, PALETTE, inline
+from .base import ACCENT, GREY, PLAIN, inline
 
 WIDTH = 370
-POINTS, CURVE = PALETTE[0], PALETTE[1]
+POINTS, CURVE = PLAIN, ACCENT
 
 
 def title(result: Shown, text: str, *lines: str) -> alt.Title:

@@ -1,5 +1,6 @@
 """What an experiment keeps of its scans."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +32,12 @@ class Scans:
     spots: Outlines
     settings: dict[str, Any]
     made_from: Any = field(default=None)
+
+    def arrays(self) -> Iterator[np.ndarray]:
+        """The images that it holds, which take nearly all of its memory."""
+        yield from (self.detected.labels, self.spots.labels)
+        yield from (layer.values for layer in self.stack.layers.values())
+        yield from (part for part in self.fused or () if isinstance(part, np.ndarray))
 
     def alignment(self) -> pd.DataFrame:
         """A row for each gel that says how well it was aligned."""

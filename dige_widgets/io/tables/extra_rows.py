@@ -88,6 +88,10 @@ def data_rows(
     numbered = is_number(first[0]) and bool(filled[0, np.argmax(filled.any(axis=0))])
     if kind != "sets":
         extra |= _summaries(first, filled, numbered, kind)
+    else:  # a set may well be called 'Mean' or 'Total protein'
+        extra[-1] |= (
+            bool(re.fullmatch(r"(?i)(grand )?total:?", str(first[-1]))) and (first == first[-1]).sum() == 1
+        )
     for i in range(len(body) - 1, 0, -1):
         worded = numbered or re.search(r"\s\S+\s|: |^\W|^(?i:end)\b", str(first[i]))
         if not (extra[i] or (alone[i] and worded and not is_number(first[i]))):

@@ -144,6 +144,7 @@ def _sizes(document: Document) -> dict[int, int]:
     uploads = [*(file for files in document.files.files.values() for file in files), document.preparative]
     sizes = {id(file): len(getattr(file, "content", b"")) for file in uploads}
     for exp in filter(None, (document.base, document.experiment)):
-        arrays = (exp.matrix, exp.x, exp.y, exp.image.pixels if exp.image else None)
+        arrays: tuple[Any, ...] = (exp.matrix, exp.x, exp.y, exp.image.pixels if exp.image else None)
+        arrays += tuple(exp.spot_info.scans.arrays()) if exp.spot_info.scans else ()
         sizes |= {id(array): array.nbytes for array in arrays if array is not None}
     return sizes

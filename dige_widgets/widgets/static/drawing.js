@@ -6,7 +6,11 @@
 import { crowdOf } from "./crowd.js";
 import { completed, rowsOf } from "./tables.js";
 
-const NO_NETWORK = { load: () => Promise.reject(new Error("Charts load nothing.")), sanitize: () => Promise.reject() };
+// A chart may show the pictures that it carries, and nothing from elsewhere.
+const NO_NETWORK = {
+  load: () => Promise.reject(new Error("Charts load nothing.")),
+  sanitize: (href) => (String(href).startsWith("data:image/png;base64,") ? Promise.resolve({ href }) : Promise.reject()),
+};
 const PLAIN = { mode: "vega-lite", actions: false, defaultStyle: false, loader: NO_NETWORK, hover: false, tooltip: false };
 
 // Draws into the empty element `host`, and gives a drawing with its `view`. `embed` is Vega-Embed's function.
