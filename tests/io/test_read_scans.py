@@ -272,3 +272,13 @@ def test_the_history_counts_the_scans_towards_its_limit(exp, monkeypatch):
         kept.change(base=exp.with_spot_info(replace(exp.spot_info, scans=edited)))
     kept.undo()
     assert kept.undo_name is None
+
+
+def test_a_broken_scan_is_replaced_with_no_question():
+    driver = Driver(dige.Explorer())
+    files = {file.name.replace(".", "_"): file.content for file in STUDY.files()[:6]}
+    driver.upload("scans", **files | {"G2_Cy3_tif": b"two lines\nof prose"})
+    assert "G2_Cy3.tif" in driver.errors
+    driver.upload("scans", G2_Cy3_tif=files["G2_Cy3_tif"])
+    document = driver.view.state.changes.history.document
+    assert not driver.errors and document.draft and len(document.files.files["scans"]) == 6

@@ -174,8 +174,14 @@ class Study:
             "sets": bool(exp and exp.sets.keys() - exp.picked_sets) or "sets" in files.files,
             "image": bool(exp and exp.image) or "image" in files.files,
         }
-        has["scans"] = has["volumes"]
+        has["scans"] = has["volumes"] and not self._mends_refused_scans(given.get("scans", []))
         return [kind for kind in has if has[kind] and kind in given]
+
+    def _mends_refused_scans(self, new: list[File]) -> bool:
+        """Whether no study is open, and these are all of the refused scans again or some of them by name."""
+        own = [file.name for file in self.files.files.get("scans", ())]
+        refused = "scans" in self.problems and not self.is_users
+        return refused and (len(new) >= len(own) or all(file.name in own for file in new))
 
     def corrected(self, given: Given) -> list[File]:
         """The open study's files of volumes that these would take the place of."""
