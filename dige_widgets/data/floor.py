@@ -38,7 +38,8 @@ def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Note]:
         ]
     # Normalizing after the gaps were filled gives each channel a floor of its own.
     at_floor = values == np.fmin.reduce(values)
-    at_floor &= at_floor.sum(axis=0) >= _FEWEST_CELLS
+    # A channel with nothing but one value is another fault, which the sample checks name.
+    at_floor &= (at_floor.sum(axis=0) >= _FEWEST_CELLS) & (np.isfinite(values) & ~at_floor).any(axis=0)
     following = np.fmin.reduce(np.where(at_floor, np.nan, values)) == values
     if count := _deep_cells(logs, at_floor, following & at_floor.any(axis=0)):
         return [

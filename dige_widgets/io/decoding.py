@@ -208,7 +208,7 @@ def _check_size(label: str, width: int, height: int) -> None:
     if width * height > MAX_PIXELS:
         raise DigeError(
             f"{label} is too large: it has {width:,} x {height:,} pixels, and the limit is {MAX_PIXELS:,} pixels. "
-            "Export a smaller copy; the spots will be fitted to its scale.",
+            "Export it at a lower resolution.",
             code="file.too_large",
         )
 

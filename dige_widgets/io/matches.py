@@ -34,7 +34,8 @@ def matched_spots(first: pd.Index, later: Experiment, matches: Any) -> tuple[pd.
             f"{listing(later.spots, 3)}. Give a table that matches their numbers.",
             code="spots.unmatched",
         )
-    counts = f"Of the later {plural(len(later.spots), 'spot')}, {len(pairs):,} had a match; any others were left out."
+    counts = f"Of the later {plural(len(later.spots), 'spot')}, {len(pairs):,} had a match"
+    counts += ", and the others were left out." if len(pairs) < len(later.spots) else "."
     return pairs, [Note(f"{how} {counts}", code="batch.matched", matched=len(pairs))]
 
 

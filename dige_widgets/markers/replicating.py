@@ -77,7 +77,7 @@ def replication(first: Result, second: Result, contrast: Any = None, *, matches:
     if untested := int(np.isnan(p).sum()):
         notes.append(
             Note(
-                f"The second study could not test {plural(untested, 'spot')} of the list. They count as not confirmed."
+                f"The second study could not test {plural(untested, 'spot')} of the list. Such a spot counts as not confirmed."
             )
         )
     notes += [

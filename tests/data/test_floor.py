@@ -43,3 +43,8 @@ def test_rounded_values_and_a_limit_of_detection_are_no_floor():
         EXP.values.clip(lower=np.quantile(EXP.matrix, 0.03)),
     ):
         assert dige.Experiment(table, EXP.design).notes == ()
+
+
+def test_a_constant_channel_is_no_floor():
+    values = EXP.values.assign(**{EXP.channels[1]: 5000.0})
+    assert not any(note.is_caution for note in dige.Experiment(values, EXP.design).notes)

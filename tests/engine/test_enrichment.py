@@ -87,6 +87,12 @@ def test_kegg_links_are_read(exp):
     assert list(proteins_of(read).values()) == [{"P10000", "P10001"}]
 
 
+@pytest.mark.parametrize("line", ["up:{}\tpath:hsa00010\n", "path:hsa00010\tup:{}\n"])
+def test_kegg_links_of_accessions_are_read_in_either_order(exp, line):
+    read = with_file(exp, link_txt=line.format("P10000") + line.format("P10001"))
+    assert proteins_of(read) == {"hsa00010": {"P10000", "P10001"}}
+
+
 def test_an_ontology_gives_names_and_parents(exp):
     obo = f"format-version: 1.2\n\n[Term]\nid: {A}\nname: ATP binding\nis_a: GO:0005488 ! binding\n\n[Term]\nid: GO:0005488\nname: binding\n"
     read = with_file(exp, a_gaf=FILES["a_gaf"], go_obo=obo)

@@ -14,7 +14,7 @@ from .tables import set_aside
 #: For groups and other labels, after Paul Tol's muted scheme: apart with colour blindness, on light and dark grounds.
 PALETTE = ("#44AA99", "#AA4499", "#C4AE3F", "#228844", "#CC6677", "#6B7F8E", "#99993A", "#A05070")
 #: For marks that belong to no group, and for a fitted line or a second kind among them.
-PLAIN, ACCENT = "#7B6FD0", "#E0A000"
+PLAIN, ACCENT = "#8878DD", "#E0A000"
 GREY = "#8A8F98"
 #: Vermilion and blue mean a direction and nothing else.
 UP, DOWN, CHANGED = "#D55E00", "#2B8CCB", "#A6611A"

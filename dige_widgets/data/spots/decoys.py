@@ -41,10 +41,10 @@ def screened(proteins: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     foreign = marked | proteins["accession"].map(_CONTAMINANT.search).map(bool).astype(bool)
     if foreign.any():
         proteins.loc[foreign & ~marked, "name"] = (proteins["name"] + CONTAMINANT).str.strip()
-        spots = listing(proteins["spot"][foreign].unique())
+        spots = noun_listing("Spot", proteins["spot"][foreign].unique(), verb="holds")
         notes.append(
             Note(
-                f"Spot {spots} holds a known contaminant, which is marked in its name.",
+                f"{spots} a known contaminant, which is marked in its name.",
                 code="proteins.contaminant",
             )
         )

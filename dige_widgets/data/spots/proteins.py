@@ -203,7 +203,7 @@ def _on_known_spots(proteins: pd.DataFrame, spots: pd.Index, notes: list[str]) -
         few = 3 * len(unknown) > len(named) and len(unknown) > 1
         notes.append(
             Note(
-                f"{len(unknown):,} of the {plural(len(named), 'identified spot')} are not in the study, and were left out: {listing(unknown)}.",
+                f"The study lacks {len(unknown):,} of the {plural(len(named), 'identified spot')}, whose identifications were left out: {listing(unknown)}.",
                 " Check that both files use the matched (master) spot numbers, or the other proteins may be on the wrong spots."
                 * few,
                 code="proteins.unknown_spots",

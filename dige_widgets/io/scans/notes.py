@@ -74,6 +74,6 @@ def value_notes(
         )
     if faint.any():
         yield Note(
-            f"{plural(int(faint.sum()), 'volume')} below the noise of the scan were set to that noise.",
+            f"Volumes below the noise of their scan were set to that noise ({faint.sum():,}).",
             code="scans.faint",
         )

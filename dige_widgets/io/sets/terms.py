@@ -100,7 +100,7 @@ def _gaf(label: str, rows: list[list[str]]) -> Annotations:
     notes = [f"{label} was read as a Gene Ontology annotation file."]
     if left_out := len(rows) - len(asserted):
         notes.append(
-            f"{label}: {plural(left_out, 'line')} with the qualifier NOT, or cut short, were left out."
+            f"{label}: lines that have the qualifier NOT or are cut short were left out ({left_out:,})."
         )
     return Annotations(pairs, Ontology(), notes)
 
@@ -121,7 +121,12 @@ def _kegg(label: str, rows: list[list[str]]) -> Annotations | None:
             return Annotations(
                 [], Ontology(dict(zip(ids, names))), [f"{label} gave the names of KEGG's terms."]
             )
-        if are_ids and all(term.startswith(("up:", "uniprot:", "ncbi-proteinid:")) for term in terms):
+        is_link = all(map(_KEGG_TERM.fullmatch, others))
+        if (
+            are_ids
+            and not is_link
+            and all(term.startswith(("up:", "uniprot:", "ncbi-proteinid:")) for term in terms)
+        ):
             aliases = defaultdict(list)
             for accession, gene in zip(terms, others):
                 aliases[gene if gene.partition(":")[2].isdecimal() else gene.partition(":")[2]].append(

@@ -22,6 +22,8 @@ KEPT = {
     "planning.": "plan",
     "patterns.": "clusters",
     "enrichment.": "enrichment",
+    "markers.replication": "replication",
+    "markers.batch": "replication",
     "markers.": "marker panel",
     "about.": "description",
 }
