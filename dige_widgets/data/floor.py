@@ -20,6 +20,8 @@ def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Note]:
     """
     if log2_factor is None:
         values = np.where(values > 0, values, np.nan)
+    # A channel with nothing but one value is another fault, which the sample checks name.
+    values = np.where(np.fmin.reduce(values) < np.fmax.reduce(values), values, np.nan)
     logs = np.log2(values) if log2_factor is None else values * log2_factor
     lowest = np.fmin.reduce(values, axis=None)
     harm = "Such values hide real changes."
@@ -38,8 +40,7 @@ def floor_cautions(values: np.ndarray, log2_factor: float | None) -> list[Note]:
         ]
     # Normalizing after the gaps were filled gives each channel a floor of its own.
     at_floor = values == np.fmin.reduce(values)
-    # A channel with nothing but one value is another fault, which the sample checks name.
-    at_floor &= (at_floor.sum(axis=0) >= _FEWEST_CELLS) & (np.isfinite(values) & ~at_floor).any(axis=0)
+    at_floor &= at_floor.sum(axis=0) >= _FEWEST_CELLS
     following = np.fmin.reduce(np.where(at_floor, np.nan, values)) == values
     if count := _deep_cells(logs, at_floor, following & at_floor.any(axis=0)):
         return [

@@ -128,8 +128,14 @@ def _scans(exp: Experiment) -> Iterator[str]:
         marked = sum(map(bool, settings["landmarks"].values()))
         by_hand = f", with manual landmarks on {plural(marked, 'gel')}" if marked else ""
         yield f"The gels were aligned{on} to gel {scans.stack.reference} with a smooth warp{by_hand}."
+    with_dyes = sum(
+        len(on) > 1 and scans.stack.gels[gel].measured
+        for gel, on in exp.gels.items()
+        if gel in scans.stack.gels
+    )
+    by_spread = ", and in the standard deviation between the dyes of a gel," * (with_dyes > 2)
     yield (
-        f"Spots were detected as peaks of curvature{' in the fused image of all scans' if len(exp.channels) > 1 else ''} and outlined by a watershed, "
+        f"Spots were detected as peaks of curvature{' in the fused image of all scans' if len(exp.channels) > 1 else ''}{by_spread} and outlined by a watershed, "
         "and each spot's volume was measured inside the same outline on every scan."
     )
     if settings["edits"]:
