@@ -9,6 +9,7 @@ import pytest
 import xlwt
 
 import dige_widgets as dige
+from dige_widgets import Note
 from dige_widgets.io import Upload
 
 DYES = ["Cy2", "Cy3", "Cy5"]
@@ -98,4 +99,4 @@ def noted(exp, words):
 def refusal(*files, **options):
     with pytest.raises(dige.DigeError) as caught:
         dige.read(*files, **options)
-    return str(caught.value)
+    return Note(str(caught.value), code=caught.value.code)

@@ -9,7 +9,7 @@ import dige_widgets as dige
 from dige_widgets.cli import main
 from dige_widgets.config import DigeWidgets, settings
 from dige_widgets.plugin.registry import registry
-from support import ROOT
+from support import ROOT, refused
 
 EXP = dige.simulate("four_groups", spots=40, sets=2)
 
@@ -43,7 +43,7 @@ def test_a_disabled_plugin_is_not_loaded(configure):
     pipeline = dige.recommend(EXP).pipeline
     configure("disabled_plugins = ['dige_builtins']")
     assert "dige_builtins" not in set(dige.methods()["plugin"])
-    with pytest.raises(dige.DigeError, match="'dige_builtins', which the configuration disables"):
+    with refused("method.unknown", "'dige_builtins'"):
         dige.analyze(EXP, pipeline)
 
 

@@ -9,7 +9,7 @@ from statsmodels.stats.anova import AnovaRM, anova_lm
 
 import dige_widgets as dige
 from handmade import followed, logged, long_form, noise, table_of
-from support import assert_close, assert_table_matches, expected, study
+from support import assert_close, assert_table_matches, expected, refused, study
 
 TWO_WAY = ("anova", {"second_factor": "time"})
 
@@ -91,7 +91,7 @@ def test_anova_gives_each_untested_spot_its_reason():
     ],
 )
 def test_unfit_designs_are_refused(design, test, words):
-    with pytest.raises(dige.DigeError, match=words):
+    with refused("method.needs", words):
         table_of(noise(design), test)
 
 

@@ -8,7 +8,7 @@ from statsmodels.stats.anova import anova_lm
 import dige_widgets as dige
 from gel_studies import awkward, awkward_table, planted, rebuilt
 from handmade import long_form
-from support import assert_close, expected, study
+from support import assert_close, expected, refused, study
 
 MODELS = {f"m{i}": f"m{i}" for i in range(1, 7)} | {
     "m6_no_gel": ("m6", {"gel": "none"}),
@@ -157,14 +157,14 @@ def test_a_column_of_numbers_is_a_slope_unless_it_is_a_factor():
     ],
 )
 def test_a_formula_may_only_name_columns(formula, words):
-    with pytest.raises(dige.DigeError, match=words):
+    with refused("method.needs", words):
         fitted(awkward(), ("custom", {"formula": formula}))
 
 
 @pytest.mark.parametrize("model", ["m4", "m5", "m6"])
 def test_models_of_the_pool_need_one(model):
     exp = planted(spots=50).samples()
-    with pytest.raises(dige.DigeError, match=r"needs a pool.*choose another method"):
+    with refused("method.needs"):
         fitted(exp, model)
     table = dige.compare_models(exp)
     assert np.isnan(table.loc[model, "aic"]) and "needs a pool" in table.loc[model, "note"]
@@ -174,7 +174,7 @@ def test_models_of_the_pool_need_one(model):
 def test_a_fit_that_does_not_converge_names_the_channel():
     exp = planted(spots=100)
     copied = rebuilt(exp, exp.values.assign(**{"G02:Cy3": exp.values["G02:Cy2"]}))
-    with pytest.raises(dige.DigeError, match=r"did not converge.*'G02:Cy3'.*leave that channel out"):
+    with refused("model.failed", "'G02:Cy3'"):
         fitted(copied, ("m6", {"gel": "fixed"}))
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dige_widgets as dige
-from support import REAL, assert_close, assert_table_matches, codes, expected, needs_real, study
+from support import REAL, assert_close, assert_table_matches, codes, expected, needs_real, refused, study
 
 GROUPS = ["Ctl", "Mptp", "Ldopa", "Dysk"]
 PAIRS = [(later, earlier) for i, earlier in enumerate(GROUPS) for later in GROUPS[i + 1 :]]
@@ -84,7 +84,7 @@ def test_a_covariate_is_allowed_for(values):
 
 
 def test_an_impossible_correlation_is_refused():
-    with pytest.raises(dige.DigeError, match=r"impossible between 3 channels a gel.*above -0\.5"):
+    with refused("parameter.invalid", r"3.*0\.5"):
         kultima("channel", correlation=-0.6)
 
 

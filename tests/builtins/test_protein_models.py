@@ -6,7 +6,7 @@ from statsmodels.formula.api import ols, wls
 
 import dige_widgets as dige
 from handmade import logged, long_form, noise, on_gels, table_of
-from support import assert_close, assert_table_matches, expected, study
+from support import assert_close, assert_table_matches, expected, refused, study
 
 FIGURES = ["log2_fc", "se", "df", "p"]
 LOOP = on_gels("AB", "BC", "CA", "BA", "CB", "AC", "AB", "AA")
@@ -73,7 +73,7 @@ def test_a_confounded_dye_is_left_out_with_a_note():
     ("options", "words"), [({"weights": True}, "variances"), ({"gel": "fixed"}, "gel effect")]
 )
 def test_protein_model_refuses_options_that_the_data_cannot_bear(options, words):
-    with pytest.raises(dige.DigeError, match=words):
+    with refused("method.needs", words):
         table_of(noise(on_gels("AA", "BB")), ("protein_model", options))
 
 

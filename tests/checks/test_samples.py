@@ -12,7 +12,7 @@ from dige_widgets.checks.samples import apply_fix, checked, sample_cautions
 from dige_widgets.datasets.designs import LAB_DESIGNS
 from dige_widgets.datasets.examples import EXAMPLES
 from kinds import KINDS, kind
-from support import REAL, needs_real
+from support import REAL, needs_real, refused
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -195,7 +195,7 @@ def test_many_faults_of_a_kind_share_one_caution():
 
 
 def test_a_result_is_refused_with_the_way_out():
-    with pytest.raises(dige.DigeError, match="not DataFrame"):
+    with refused("argument.type", "DataFrame"):
         dige.check_samples(pd.DataFrame())
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import dige_widgets as dige
 from dige_widgets.data.spots.accessions import protein_id, search_keys
 from dige_widgets.data.spots.proteins import checked_proteins
+from support import refused
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_each_spot_and_protein_is_kept_once_with_its_best_score(listed):
 
 
 def test_what_is_no_such_table_is_refused():
-    with pytest.raises(dige.DigeError, match="read_proteins"):
+    with refused("argument.type", "read_proteins"):
         checked_proteins("identifications.csv")
-    with pytest.raises(dige.DigeError, match="spot '1' the score 'high'"):
+    with refused("proteins.not_a_number", "'1'.*'high'"):
         checked_proteins(pd.DataFrame({"spot": [1], "accession": ["P1"], "score": ["high"]}))

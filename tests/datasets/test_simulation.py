@@ -7,6 +7,7 @@ from scipy.stats import kurtosis
 
 import dige_widgets as dige
 from dige_widgets.datasets.designs import LAB_DESIGNS
+from support import refused
 
 NO_BIAS = {"dye_bias": 0, "intensity_bias": 0, "spatial_bias": 0, "spot_dye_bias": 0, "missing": 0}
 EXACT = NO_BIAS | {"biological_sd": 0, "technical_sd": 0, "noise": "even", "spots": 60, "changed": 0.5}
@@ -122,20 +123,24 @@ def test_the_spots_of_a_train_lie_change_and_vary_together():
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("call", "code", "naming"),
     [
-        (lambda: dige.simulate("pared"), "Did you mean 'paired'"),
-        (lambda: dige.simulate(noise="real"), "no noise 'real'"),
-        (lambda: dige.simulate("course", gels=7), "multiple of 3"),
-        (lambda: dige.simulate("factorial", gels=2), "at least 4 gels"),
-        (lambda: dige.simulate(noisy_samples=9), "has 8 samples"),
-        (lambda: dige.simulate(up=2), "up"),
-        (lambda: dige.simulate(["Control"]), "name or a table"),
-        (lambda: dige.simulate(spots=5).true_change(("Treated", "Sham")), "no group 'Sham'"),
-        (lambda: dige.simulate(spots=5).true_change(dige.FTest("group")), "Only a pair"),
-        (lambda: dige.simulate(spots=5).true_change(dige.effect("dye", "Cy3", "Cy5")), "'dye' no effect"),
+        (lambda: dige.simulate("pared"), "choice.unknown", "'paired'"),
+        (lambda: dige.simulate(noise="real"), "choice.unknown", "'real'"),
+        (lambda: dige.simulate("course", gels=7), "simulation.gels", "3"),
+        (lambda: dige.simulate("factorial", gels=2), "simulation.gels", "4"),
+        (lambda: dige.simulate(noisy_samples=9), "argument.value", "8"),
+        (lambda: dige.simulate(up=2), "argument.value", "up"),
+        (lambda: dige.simulate(["Control"]), "argument.value", "name or a table"),
+        (lambda: dige.simulate(spots=5).true_change(("Treated", "Sham")), "choice.unknown", "'Sham'"),
+        (lambda: dige.simulate(spots=5).true_change(dige.FTest("group")), "contrast.invalid", None),
+        (
+            lambda: dige.simulate(spots=5).true_change(dige.effect("dye", "Cy3", "Cy5")),
+            "choice.unknown",
+            "'dye'",
+        ),
     ],
 )
-def test_bad_arguments_are_named(call, message):
-    with pytest.raises(dige.DigeError, match=message):
+def test_bad_arguments_are_named(call, code, naming):
+    with refused(code, naming):
         call()

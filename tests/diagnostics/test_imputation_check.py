@@ -6,7 +6,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.charts.diagnostics.planning import imputation_errors
 from handmade import logged, noise
-from support import assert_close
+from support import assert_close, refused
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_an_imputer_that_fills_nothing_is_reported(fresh_registry, pilot):
     dige.register("imputer", dige.method(lambda exp: exp, name="idle"))
     evaluation = dige.evaluate_imputation(pilot, "idle")
     assert evaluation.best == {} and list(evaluation.table["unfilled"]) == [1]
-    with pytest.raises(dige.DigeError, match="none could be filled"):
+    with refused("imputation.failed"):
         imputation_errors(evaluation)
 
 
@@ -88,19 +88,19 @@ def test_an_experiment_is_normalized_first_and_its_order_does_not_matter():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "code", "naming"),
     [
-        ({"share": 1}, "share must be"),
-        ({"share": 1e-9}, "hides no value"),
-        ({"vary": {"kk": [1]}}, "Did you mean 'k'"),
-        ({"vary": {"k": [0]}}, "k must be"),
-        ({"vary": {"k": []}}, "no value for 'k'"),
-        ({"vary": ["k"]}, "by parameter"),
-        ({"imputer": "mice"}, "no imputer 'mice'"),
+        ({"share": 1}, "argument.value", "share must be"),
+        ({"share": 1e-9}, "imputation.failed", None),
+        ({"vary": {"kk": [1]}}, "parameter.unknown", "'k'"),
+        ({"vary": {"k": [0]}}, "parameter.invalid", None),
+        ({"vary": {"k": []}}, "argument.value", "'k'"),
+        ({"vary": ["k"]}, "argument.value", "by parameter"),
+        ({"imputer": "mice"}, "method.unknown", "'mice'"),
     ],
 )
-def test_bad_choices_are_explained(pilot, options, words):
-    with pytest.raises(dige.DigeError, match=words):
+def test_bad_choices_are_explained(pilot, options, code, naming):
+    with refused(code, naming):
         dige.evaluate_imputation(pilot, **options)
 
 
@@ -108,5 +108,5 @@ def test_a_mean_of_zero_gives_no_error_over_the_mean():
     centred = dige.analyze(dige.simulate(spots=150, missing=0), normalizer="sc_quantile", test=None)
     evaluation = dige.evaluate_imputation(centred, vary={})
     assert evaluation.table["error_over_mean"].isna().all() and evaluation.table["rmse"].notna().all()
-    with pytest.raises(dige.DigeError, match="Choose the measure 'rmse'"):
+    with refused("chart.no_data", "'rmse'"):
         imputation_errors(evaluation, measure="error_over_mean")

@@ -8,7 +8,7 @@ import dige_widgets as dige
 from dige_widgets import stats
 from dige_widgets.diagnostics.bias import chance_scores
 from gel_studies import EIGHT, m_values, normalized, planted, rebuilt
-from support import assert_close
+from support import assert_close, refused
 
 BOTH = ("loess2d_scale", {"intensity": True})
 
@@ -166,5 +166,5 @@ def test_a_score_is_missing_where_the_data_cannot_give_it():
     }
     for kinds, data in lacking.items():
         assert tuple(dige.bias_scores(data).columns[dige.bias_scores(data).isna().any()]) == kinds
-    with pytest.raises(dige.DigeError, match="takes a result or an experiment"):
+    with refused("argument.type"):
         dige.bias_scores(exp.values)

@@ -14,6 +14,7 @@ import dige_widgets as dige
 from dige_widgets.engine.feasibility import refusals
 from dige_widgets.engine.runner import Runner
 from kinds import KINDS, kind
+from support import refused
 
 OPTIONS = {
     "normalizer": [None, ("log2", {"standardize": True}), ("loess2d_scale", {"intensity": True})],
@@ -91,5 +92,5 @@ def test_every_combination_runs_or_is_refused_up_front(name):
     "test", ["student_t", "welch_t", "anova", "protein_model", "overall_model", "moderated_t"]
 )
 def test_one_sample_a_group_is_told_that_replicates_are_needed(test):
-    with pytest.raises(dige.DigeError, match="needs replicates"):
+    with refused("method.needs"):
         dige.analyze(kind("no replicates"), test=test)

@@ -10,7 +10,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.engine.permutation.schemes import scheme_for
 from handmade import gels
-from support import assert_close
+from support import assert_close, refused
 
 PAIR = ("Treated", "Control")
 QUESTIONS = [
@@ -56,7 +56,7 @@ def test_a_test_of_pairs_gets_only_pairs(exp, fresh_registry):
 
     dige.analyze(exp, test="old_test")
     dige.analyze(exp, test="old_test", contrasts=[dige.effect("group", *PAIR)])
-    with pytest.raises(dige.DigeError, match=r"Old test .* 'slope of age'.*linear_model"):
+    with refused("method.needs", "'slope of age'.*linear_model"):
         dige.analyze(exp, test="old_test", contrasts=[PAIR, dige.slope("age")])
     assert seen == [PAIR, PAIR]
 
@@ -75,7 +75,7 @@ def test_a_test_of_pairs_gets_only_pairs(exp, fresh_registry):
     ],
 )
 def test_a_faulty_question_is_named(exp, question, words):
-    with pytest.raises(dige.DigeError, match=words):
+    with refused("contrast.invalid", words):
         dige.analyze(exp, contrasts=[question()])
 
 
@@ -124,7 +124,7 @@ def test_permutations_keep_subjects_and_samples_whole_and_stay_in_their_batch(de
 
 def test_what_cannot_be_permuted_is_refused_by_name():
     exp = gels("PAB PBA PAB PBA", batch="12211221")
-    with pytest.raises(dige.DigeError, match=r"labels in 'group' that keeps .* within each batch"):
+    with refused("permutation.impossible", "'group'"):
         dige.analyze(exp, adjuster="permutation_fdr")
 
 

@@ -19,6 +19,7 @@ from dige_widgets.imaging.picture import GelImage
 from dige_widgets.io import Upload
 from dige_widgets.notes import Action, Note, as_note
 from dige_widgets.plugin.registry import registry
+from support import refused
 
 
 def assert_same(ours, theirs):
@@ -163,7 +164,7 @@ def test_opens_without_its_plugin(result, fresh_registry):
     assert_same(loaded, made)
     notes = pd.read_excel(io.BytesIO(dige.export.excel(loaded)), "Notes", engine="openpyxl")["text"].tolist()
     assert "My paper" in notes and "lab_tools 2.1" in notes
-    with pytest.raises(dige.DigeError, match="needs the plugin 'lab_tools'"):
+    with refused("method.unknown", "'lab_tools'"):
         dige.analyze(loaded.experiment, loaded.pipeline)
 
 
@@ -181,21 +182,21 @@ def test_damage_never_gives_other_numbers(result, saved, data):
 
 
 @pytest.mark.parametrize(
-    ("change", "sentence"),
+    ("change", "code", "naming"),
     [
-        (lambda s: s.update(version=archive.VERSION + 1), "newer release.*Upgrade"),
-        (lambda s: s.update(format="other"), "not a saved analysis"),
-        (lambda s: s.update(version=0), "damaged"),
-        (lambda s: s.pop("table"), "damaged"),
-        (lambda s: s["table"].update(s["sets"]), "damaged"),
-        (lambda s: s["experiment"]["matrix"].update(dtype="O"), "damaged"),
-        (lambda s: s["experiment"]["matrix"].update(shape=[10**9, 10**9]), "damaged"),
-        (lambda s: s["experiment"]["matrix"].update(shape=[-1, 1]), "damaged"),
-        (lambda s: s["table"].update(index={"names": [None], "count": 10**15}), "damaged"),
+        (lambda s: s.update(version=archive.VERSION + 1), "file.newer_version", None),
+        (lambda s: s.update(format="other"), "file.wrong_kind", None),
+        (lambda s: s.update(version=0), "file.damaged", "damaged"),
+        (lambda s: s.pop("table"), "file.damaged", "damaged"),
+        (lambda s: s["table"].update(s["sets"]), "file.damaged", "damaged"),
+        (lambda s: s["experiment"]["matrix"].update(dtype="O"), "file.damaged", "damaged"),
+        (lambda s: s["experiment"]["matrix"].update(shape=[10**9, 10**9]), "file.damaged", "damaged"),
+        (lambda s: s["experiment"]["matrix"].update(shape=[-1, 1]), "file.damaged", "damaged"),
+        (lambda s: s["table"].update(index={"names": [None], "count": 10**15}), "file.damaged", "damaged"),
     ],
 )
-def test_a_wrong_manifest_gets_a_sentence(saved, change, sentence):
-    with pytest.raises(dige.DigeError, match=sentence):
+def test_a_wrong_manifest_gets_a_sentence(saved, change, code, naming):
+    with refused(code, naming):
         dige.load(rewritten(saved, change))
 
 
@@ -213,9 +214,9 @@ def test_other_files_get_a_sentence(result, tmp_path):
 
 def test_what_is_too_large_to_open_is_not_saved_either(result, saved, monkeypatch):
     monkeypatch.setattr(archive, "MAX_BYTES", len(saved) + 1)
-    with pytest.raises(dige.DigeError, match="too large for a saved analysis"):
+    with refused("file.too_large"):
         dige.load(saved)
-    with pytest.raises(dige.DigeError, match="too large to save"):
+    with refused("file.too_large"):
         dige.save(result)
 
 

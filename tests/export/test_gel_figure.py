@@ -15,6 +15,7 @@ import dige_widgets as dige
 from dige_widgets.export import gel_figure
 from dige_widgets.gel.labelling import Sheet, text_width
 from pictures import drawn, picture_of, scattered, study_at
+from support import refused
 
 SPOTS = scattered(60)
 
@@ -127,15 +128,15 @@ def test_png_and_pdf_are_180_mm_wide_and_show_the_picture(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "sentence"),
+    ("options", "code", "naming"),
     [
-        ({"labels": "genes"}, "no kind of labels 'genes'"),
-        ({"picture_contrast": 9}, "picture_contrast"),
-        ({"spots": ["x"]}, "no spot 'x'"),
-        ({"contrast": "A - B"}, "A - B"),
-        ({"format": "gif"}, "'gif'"),
+        ({"labels": "genes"}, "choice.unknown", "'genes'"),
+        ({"picture_contrast": 9}, "argument.value", "picture_contrast"),
+        ({"spots": ["x"]}, "spot.unknown", "'x'"),
+        ({"contrast": "A - B"}, "choice.unknown", None),
+        ({"format": "gif"}, "choice.unknown", "'gif'"),
     ],
 )
-def test_refusals(options, sentence):
-    with pytest.raises(dige.DigeError, match=sentence):
+def test_refusals(options, code, naming):
+    with refused(code, naming):
         gel_figure(example(), **options)

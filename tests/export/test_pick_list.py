@@ -6,7 +6,7 @@ import pytest
 
 import dige_widgets as dige
 from dige_widgets.export import pick_list
-from support import REAL, needs_real
+from support import REAL, needs_real, refused
 
 MARKERS = [(100, 700), (2300.4, 750)]
 DESIGN = pd.DataFrame({"gel": ["A", "B"], "group": ["a", "b"]}, index=["A", "B"])
@@ -79,7 +79,7 @@ def test_refusals(result, options, sentence):
 
 
 def test_no_coordinates():
-    with pytest.raises(dige.DigeError, match="needs the spots' coordinates"):
+    with refused("spots.no_positions"):
         pick_list(placed([1], None, None), spots=[1])
 
 
@@ -122,5 +122,5 @@ def test_the_stated_error_leaves_each_landmark_out():
 
 @pytest.mark.parametrize("marks", [{1: (1, 1), 2: (9, 5), 3: (4, 9)}, {i: (i, 2 * i) for i in range(1, 6)}])
 def test_too_few_landmarks_or_all_on_a_line(marks):
-    with pytest.raises(dige.DigeError, match="4 or more landmarks that do not lie on one line"):
+    with refused("landmark.too_few", "4"):
         pick_list(SCATTERED, spots=[9], landmarks=marks)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import dige_widgets as dige
 from dige_widgets.imaging.calibration import Calibration
 from pictures import scattered, study_at
+from support import refused
 
 SPOTS = scattered(300)
 EXP = study_at(*SPOTS.T)
@@ -58,7 +59,7 @@ def test_any_way_up(positions):
 
 
 def test_another_studys_identifications_are_refused():
-    with pytest.raises(dige.DigeError, match="no better than chance"):
+    with refused("calibration.too_few"):
         dige.calibrate(EXP.with_proteins(identifications().assign(spot=range(100, 180))))
 
 
@@ -134,18 +135,22 @@ def test_it_survives_json():
 
 
 @pytest.mark.parametrize(
-    ("landmarks", "sentence"),
+    ("landmarks", "code", "naming"),
     [
-        (None, "identified proteins or landmarks"),
-        ("ladder.csv", "cannot be understood"),
-        ({0: 5}, "cannot be understood"),
-        ({"x9": (5, 50)}, "landmark 'x9'"),
-        ({0: (5, 50)}, "two or more landmarks"),
-        ({0: (50, 5), 1: (6, 20)}, "'0' needs a pI between 0 and 14, not '50'"),
-        ({0: (5, "heavy")}, "molecular weight above 0, not 'heavy'"),
-        ([{"x": x, "pi": pi} for x, pi in ((0, 4), (900, 9), (1800, 5))], "contradict each other"),
+        (None, "calibration.too_few", "identified proteins or landmarks"),
+        ("ladder.csv", "landmark.invalid", "cannot be understood"),
+        ({0: 5}, "landmark.invalid", "cannot be understood"),
+        ({"x9": (5, 50)}, "landmark.unknown_spot", "'x9'"),
+        ({0: (5, 50)}, "calibration.too_few", "two or more landmarks"),
+        ({0: (50, 5), 1: (6, 20)}, "landmark.invalid", "'0'.*0.*14.*'50'"),
+        ({0: (5, "heavy")}, "landmark.invalid", "0.*'heavy'"),
+        (
+            [{"x": x, "pi": pi} for x, pi in ((0, 4), (900, 9), (1800, 5))],
+            "calibration.too_few",
+            "contradict each other",
+        ),
     ],
 )
-def test_refusals(landmarks, sentence):
-    with pytest.raises(dige.DigeError, match=sentence):
+def test_refusals(landmarks, code, naming):
+    with refused(code, naming):
         dige.calibrate(EXP, landmarks)

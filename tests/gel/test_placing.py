@@ -5,7 +5,7 @@ import pytest
 
 import dige_widgets as dige
 from pictures import drawn, picture_of, placed_at, scattered, study_at
-from support import REAL, needs_real
+from support import REAL, needs_real, refused
 
 SPOTS = scattered()
 EXP = study_at(*SPOTS.T)
@@ -73,7 +73,7 @@ def test_the_prostate_gel():
 def test_no_fit_is_claimed_by_chance(pixels):
     exp = EXP.with_image(picture_of(pixels))
     assert exp.image.placement is None and "better than chance" in exp.notes[-1]
-    with pytest.raises(dige.DigeError, match="landmarks"):
+    with refused("picture.not_placed"):
         exp.image.to_pixels(1, 2)
 
 
@@ -126,16 +126,16 @@ def test_notes_describe_only_the_present_picture():
 
 
 @pytest.mark.parametrize(
-    ("landmarks", "sentence"),
+    ("landmarks", "code", "naming"),
     [
-        ({"x": (1, 2)}, "'x' is no spot"),
-        ({0: (1, None)}, "two numbers"),
-        ({0: 3}, "two numbers"),
-        ([1, 2], "must give each spot"),
-        ({0: (1, 2)}, "opposite corners"),
-        ({0: (5, 5), 1: (5, 5)}, "level on the picture"),
+        ({"x": (1, 2)}, "landmark.unknown_spot", "'x'"),
+        ({0: (1, None)}, "landmark.invalid", "two numbers"),
+        ({0: 3}, "landmark.invalid", "two numbers"),
+        ([1, 2], "landmark.invalid", "must give each spot"),
+        ({0: (1, 2)}, "landmark.too_few", "opposite corners"),
+        ({0: (5, 5), 1: (5, 5)}, "landmark.too_few", "level on the picture"),
     ],
 )
-def test_faulty_landmarks(landmarks, sentence):
-    with pytest.raises(dige.DigeError, match=sentence):
+def test_faulty_landmarks(landmarks, code, naming):
+    with refused(code, naming):
         EXP.with_image(PICTURE, landmarks)

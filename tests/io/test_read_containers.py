@@ -49,14 +49,14 @@ def test_every_kind_of_source(tmp_path):
 def test_sources_that_are_no_table(tmp_path):
     (tmp_path / "volumes.csv").write_text(WIDE)
     assert "Did you mean 'volumes.csv'" in refusal(tmp_path / "volume.csv")
-    assert "is a folder" in refusal(tmp_path)
+    assert refusal(tmp_path).code == "file.is_folder"
     assert "StringIO" in refusal(WIDE)
-    assert "is empty" in refusal(b"")
-    assert "no rows" in refusal(csv(HEAD))
-    assert "not a table" in refusal(b"II*\x00\x08\x00\x00\x00" + bytes(range(256)))
-    assert "web page" in refusal(b"<html><table></table></html>")
-    assert "damaged" in refusal(xlsx(a=wide()).content[:900])
-    assert "Add a first row" in refusal(csv(BODY))
+    assert refusal(b"").code == "file.empty"
+    assert refusal(csv(HEAD)).code == "file.empty"
+    assert refusal(b"II*\x00\x08\x00\x00\x00" + bytes(range(256))).code == "file.wrong_kind"
+    assert refusal(b"<html><table></table></html>").code == "file.wrong_kind"
+    assert refusal(xlsx(a=wide()).content[:900]).code == "file.damaged"
+    assert refusal(csv(BODY)).code == "table.no_header"
 
 
 SAVED = {
@@ -153,8 +153,8 @@ def test_mixed_decimal_marks_are_refused():
 def test_rows_that_slipped_are_refused():
     assert "row 5 has 14 cells" in refusal(csv(text(with_cell("12@5")).replace("@", ",")), DESIGN)
     assert "row 5 has 12 cells" in refusal(csv(text(with_cell("@")).replace("@,", "")), DESIGN)
-    assert "cut short" in refusal(csv(WIDE[:-30]), DESIGN)
-    assert "quotation mark" in refusal(csv(WIDE.replace("\n104,", '\n"104,')), DESIGN)
+    assert refusal(csv(WIDE[:-30]), DESIGN).code == "table.ragged"
+    assert refusal(csv(WIDE.replace("\n104,", '\n"104,')), DESIGN).code == "file.damaged"
 
 
 def test_gaps_between_spaces_do_not_shift_values():
@@ -193,7 +193,7 @@ def test_workbook_cells():
         dige.read(xlsx(["B1:N1"], a=[[None, "Title"], *([None, *r] for r in rows_of(wide()))]), DESIGN)
     )
     assert_is_study(dige.read(wide(), xlsx(["A2:A4", "A5:A7", "A8:A10", "A11:A13"], a=DESIGN)))
-    assert "without its result" in refusal(xlsx(a=with_cell("=B2*2")), DESIGN)
+    assert refusal(xlsx(a=with_cell("=B2*2")), DESIGN).code == "cell.invalid"
 
 
 def test_frames_with_any_index():
@@ -221,7 +221,7 @@ def test_limits(monkeypatch, what, limit, table):
 
 
 def test_one_endless_line_is_refused():
-    assert "columns, and the limit" in refusal(csv("a " * 100_000))
+    assert refusal(csv("a " * 100_000)).code == "file.too_large"
 
 
 def test_a_large_wide_file_is_refused_from_its_start(monkeypatch):
@@ -229,7 +229,7 @@ def test_a_large_wide_file_is_refused_from_its_start(monkeypatch):
     monkeypatch.setattr(
         delimited, "_block", lambda rows, width: sizes.append(len(rows)) or split(rows, width)
     )
-    assert "spots, and the limit" in refusal(csv("spot,a,b\n" + "123456,123456.5,123456.5\n" * 400_000))
+    assert refusal(csv("spot,a,b\n" + "123456,123456.5,123456.5\n" * 400_000)).code == "file.too_large"
     assert sum(sizes) < 50_000
 
 
@@ -238,6 +238,6 @@ def test_workbooks_that_would_fill_the_memory(monkeypatch):
     with zipfile.ZipFile(far := io.BytesIO(), "w") as target:
         for name in source.namelist():
             target.writestr(name, source.read(name).replace(b'r="B2"', b'r="XFD1000000"'))
-    assert "cells, and the limit" in refusal(Upload("far.xlsx", far.getvalue()))
+    assert refusal(Upload("far.xlsx", far.getvalue())).code == "file.too_large"
     monkeypatch.setitem(limits.LIMITS, "bytes when unpacked", 10_000)
-    assert "when unpacked" in refusal(xlsx(a=long()))
+    assert refusal(xlsx(a=long())).code == "file.too_large"

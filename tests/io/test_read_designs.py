@@ -22,6 +22,7 @@ from lab_files import (
     text,
     wide,
 )
+from support import refused
 
 SAME = {
     "synonyms": DESIGN.set_axis(["Gel No.", "CyDye", " CONDITION "], axis=1),
@@ -148,7 +149,7 @@ def test_a_design_that_does_not_fit():
     assert "'Livre 12' (nearest: 'Liver 12')" in message and "Only in the volumes: 'Liver 12'" in message
     assert "repeats the channel 'Gel4 Cy5'" in refusal(wide(), pd.concat([DESIGN, DESIGN.tail(1)]))
     assert "columns={'group': ...}" in refusal(wide(), DESIGN.rename(columns={"group": "diet"}))
-    assert "no dyes" in refusal(wide(), DESIGN.drop(columns="dye"))
+    assert refusal(wide(), DESIGN.drop(columns="dye")).code == "design.no_dyes"
     assert "no group for 'Gel4 Cy5'" in refusal(wide(), DESIGN.assign(group=[*GROUPS[:-1], ""]))
 
 
@@ -205,7 +206,7 @@ def test_further_columns_arrive_whole():
     exp = dige.read(wide(), csv(design, sep=";"))
     assert list(exp.design["Run"].iloc[SAMPLES]) == ["first"] * 4 + ["late"] * 4
     assert exp.design_info.column("batch") == "Run" and set(exp.design["dose"]) == {"5%"}
-    with pytest.raises(dige.DigeError, match=r"'Gel1 Cy5' holds '>77'"):
+    with refused("design.not_a_number", "'Gel1 Cy5'.*'>77'"):
         exp.design_info.numbers("age")
     assert list(exp.without(channels=["Gel1 Cy5"]).design_info.numbers("age")[[1, 3]]) == [35.5, 40.25]
 

@@ -14,6 +14,7 @@ import dige_widgets as dige
 from dige_widgets.io import Upload, read_image
 from dige_widgets.io.images import pack_image, unpack_image
 from pictures import drawn, file_of, picture_of, scattered, study_at
+from support import refused
 
 DEEP = drawn(scattered(25) / 20, 100, 80)
 FLAT = (255 * np.exp(-(DEEP / 3000))).astype(np.uint8)
@@ -114,7 +115,7 @@ def test_the_limit_is_refused_from_the_header(kind, side):
 )
 @pytest.mark.parametrize("share", [0.01, 0.6])
 def test_a_file_cut_short_is_refused(content, share):
-    with pytest.raises(dige.DigeError, match=r"'gel\.x' is damaged"):
+    with refused("file.damaged", r"'gel\.x'"):
         read_image(Upload("gel.x", content[: int(share * len(content))]))
 
 
@@ -130,7 +131,7 @@ def test_a_damaged_header_gives_a_picture_or_a_sentence(kind, at, byte):
 
 @pytest.mark.parametrize("content", [b"", b"spot,x\n1,2\n", b"%PDF-1.4"])
 def test_other_files_are_named(content):
-    with pytest.raises(dige.DigeError, match=r"'a\.png' is not a PNG, JPEG or TIFF"):
+    with refused("file.wrong_kind", r"'a\.png'"):
         read_image(Upload("a.png", content))
 
 

@@ -18,7 +18,7 @@ from dige_widgets.io.proteins.cells import spot_lists
 from dige_widgets.io.proteins.mascot import spot_of_search
 from dige_widgets.notes import as_note, reword
 from lab_files import BY_GEL, DESIGN, csv, long, noted, refusal, text, wide, xls, xlsx
-from support import REAL, needs_real
+from support import REAL, needs_real, refused
 
 COLUMNS = ["spot", "accession", "name", "gene", "rank", "score", "pi", "mw", "peptides", "coverage"]
 TRUTH = pd.DataFrame(
@@ -264,9 +264,9 @@ def test_what_cannot_be_read_is_named():
     )
     observed = read_proteins(TRUTH.rename(columns={"pi": "Observed pI"}))
     assert observed["pi"].isna().all() and said(observed, "Not used: 'Observed pI'")
-    with pytest.raises(dige.DigeError, match="no spot column"):
+    with refused("column.missing"):
         read_proteins(csv(TRUTH.iloc[:, 1:], "Table 1.csv"))
-    with pytest.raises(dige.DigeError, match="no accession column"):
+    with refused("column.missing"):
         read_proteins(long())
 
 
@@ -299,7 +299,7 @@ def test_mascot_exports(tmp_path):
         "103.csv": mascot(""),
         "study7_110.csv": mascot("", 3),
     }
-    with pytest.raises(dige.DigeError, match=r"'study7_110\.csv' is a Mascot export.*Name the file"):
+    with refused("proteins.no_spot", r"'study7_110\.csv'"):
         read_proteins([Upload(*file) for file in files.items()])
     files["110_F004713.csv"] = files.pop("study7_110.csv")
     assert_is_truth(found := read_proteins([Upload(*file) for file in files.items()]))
@@ -336,7 +336,7 @@ def test_identifications_given_as_another_file_are_named():
         assert [setting.option for setting in as_note(problem).actions] == ["proteins"]
         assert reword(problem, lambda setting: "drop it there").endswith("To use it, drop it there.")
     annotated = wide(protein="Actin", accession="P60709", score=1, pI=5.3)
-    assert "does not match" in refusal(annotated, DESIGN.replace("Gel4", "Gel5"))
+    assert refusal(annotated, DESIGN.replace("Gel4", "Gel5")).code == "design.unmatched"
 
 
 def test_the_kind_of_a_dropped_file():
@@ -390,7 +390,7 @@ def test_sets_match_through_identifications_whichever_come_first():
     later = waiting.with_proteins(read_proteins(xlsx(a=FORMS)))
     assert first.sets == later.sets == spots and not noted(later, "once the identifications")
     assert noted(later, "1 member of 8 ('Q99999')")
-    with pytest.raises(dige.DigeError, match="no member"):
+    with refused("sets.unmatched"):
         read_sets({"a": ["Q99999"]}, first)
 
 
@@ -407,7 +407,7 @@ def test_notes_reach_the_result_and_follow_the_identifications():
     ):
         assert noted(result, words)
     assert not noted(named.with_proteins(TRUTH), "5000") and named.with_proteins(None).notes == exp.notes
-    with pytest.raises(dige.DigeError, match="No identified spot"):
+    with refused("proteins.unmatched"):
         exp.with_proteins(TRUTH.assign(spot="9"))
 
 

@@ -6,6 +6,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.io import read_sets
 from lab_files import DESIGN, SPOTS, csv, noted, wide, xlsx
+from support import refused
 
 SETS = {"Glycolysis": ("101", "102", "103", "104"), "Stress": ("103", "104")}
 PROTEINS = [f"P{i // 2}" for i in range(30)]
@@ -66,20 +67,20 @@ def test_a_name_with_a_comma_is_one_protein():
 def test_numbers_of_genes_are_not_numbers_of_spots():
     exp = dige.read(wide(**{"Entrez": SPOTS[::-1]}), DESIGN)
     assert read_sets(csv("set,gene id\na,101\n"), exp).sets == {"a": ("130",)}
-    with pytest.raises(dige.DigeError, match="could be 'spot' and 'Entrez'"):
+    with refused("sets.layout", "'spot'.*'Entrez'"):
         read_sets({"a": [101]}, exp)
     assert read_sets({"a": [101]}, exp, columns={"key": "spot"}).sets == {"a": ("101",)}
 
 
 @pytest.mark.parametrize(
-    ("source", "words"),
+    ("source", "code", "naming"),
     [
-        (csv("set,spot\n"), "holds no sets"),
-        (csv("set,spot\na,999\n"), "no member"),
-        (csv("a,101\n", "a.gmt"), "not in GMT format"),
-        ("pathways", "Did you mean 'pathway'"),
+        (csv("set,spot\n"), "sets.none", None),
+        (csv("set,spot\na,999\n"), "sets.unmatched", None),
+        (csv("a,101\n", "a.gmt"), "sets.layout", None),
+        ("pathways", "file.not_found", "'pathway'"),
     ],
 )
-def test_sets_that_cannot_be_used(exp, source, words):
-    with pytest.raises(dige.DigeError, match=words):
+def test_sets_that_cannot_be_used(exp, source, code, naming):
+    with refused(code, naming):
         read_sets(source, exp)

@@ -124,7 +124,7 @@ def test_any_column_can_be_mapped():
     table = long().set_axis(["a", "b", "c", "d"], axis=1)
     mapped = dict(zip(long(), table))
     assert_is_study(dige.read(csv(table), DESIGN, columns=mapped))
-    assert "no such column" in refusal(table, DESIGN, columns=mapped | {"volume": "e"})
+    assert refusal(table, DESIGN, columns=mapped | {"volume": "e"}).code == "column.missing"
     assert "Did you mean 'volume'" in refusal(table, DESIGN, columns={"volumen": "d"})
     colours = dict(zip(DYES, ["blue", "green", "red"]))
     table = pd.concat([one_gel(gel).assign(Gel=gel) for gel in GELS]).rename(columns=colours)
@@ -155,17 +155,18 @@ def test_one_table_per_gel(files):
 
 def test_one_sheet_per_gel():
     book = xlsx(**{f"Gel{gel}": one_gel(gel) for gel in GELS})
-    assert "give a list" in refusal(book, BY_GEL)
+    assert refusal(book, BY_GEL).code == "sheet.ambiguous"
     assert_is_study(dige.read(book, BY_GEL, sheet=[0, 1, 2, 3]))
 
 
 def test_files_are_joined_by_id():
     exp = dige.read({gel: one_gel(gel).drop(index=gel) for gel in GELS}, BY_GEL)
     assert np.argwhere(np.isnan(exp.matrix)).tolist() == [[gel, i] for i, (gel, _) in enumerate(IMAGES)]
-    assert "no spot id in common" in refusal(
-        {g: one_gel(g).assign(Spot=SPOTS + 100 * g) for g in GELS}, BY_GEL
+    assert (
+        refusal({g: one_gel(g).assign(Spot=SPOTS + 100 * g) for g in GELS}, BY_GEL).code
+        == "values.no_common_spots"
     )
-    assert "is in both" in refusal([csv(wide(), "a.csv"), csv(wide(), "b.csv")], BY_GEL)
+    assert refusal([csv(wide(), "a.csv"), csv(wide(), "b.csv")], BY_GEL).code == "values.repeated"
 
 
 def test_pdquest_columns():
@@ -192,8 +193,8 @@ def test_volumes_of_quality_0_are_named_and_can_be_left_out():
         np.testing.assert_array_equal(exp.matrix, np.where(quality < least, np.nan, VOLUMES))
         assert noted(exp, f"below {least}, and counted as missing")
     assert not noted(dige.read(file, DESIGN.drop(4)), "Quality")
-    assert "no column of qualities" in refusal(wide(), DESIGN, min_quality=1)
-    assert "must be a number" in refusal(file, DESIGN, min_quality="good")
+    assert refusal(wide(), DESIGN, min_quality=1).code == "column.missing"
+    assert refusal(file, DESIGN, min_quality="good").code == "argument.value"
 
 
 BY_SPOT = pd.DataFrame(VOLUMES.T, columns=SPOTS)
@@ -295,7 +296,7 @@ def test_shares_of_the_total_are_volumes(total):
 def test_logarithms_need_their_base(scale, log):
     assert "Pass scale=" in refusal(wide(values=log(VOLUMES)), DESIGN)
     assert "Pass scale=" in refusal(wide(values=log(RATIOS)), DESIGN)
-    assert "too large" in refusal(wide(), DESIGN, scale=scale)
+    assert refusal(wide(), DESIGN, scale=scale).code == "values.scale"
     exp = dige.read(csv(wide(values=log(VOLUMES)), sep="\t", float_format="%.3f"), DESIGN, scale=scale)
     np.testing.assert_allclose(exp.matrix, np.log2(VOLUMES), atol=0.002)
     exp = dige.read(

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import dige_widgets as dige
 from handmade import followed
+from support import refused
 
 
 def samples_of(layout):
@@ -116,21 +117,21 @@ def test_the_seed_decides_the_rest():
 
 
 @pytest.mark.parametrize(
-    ("samples", "options", "words"),
+    ("samples", "options", "code", "naming"),
     [
-        (["A", "B"], {}, "must be a table"),
-        ({"A": 1}, {}, "takes 2 to"),
-        ({}, {}, "takes 2 to"),
-        ({"A": 2.5, "B": 2}, {}, "size of 'A'"),
-        ({"A": 2, "Pool": 2}, {}, "'Pool' is the name"),
-        (pd.DataFrame({"condition": ["A", "B"]}), {}, "no 'group' column"),
-        (pd.DataFrame({"group": ["A", None]}), {}, "row 2 has no group"),
-        ({"Ctl": 2, "B": 2}, {"contrasts": [("B", "ctl")]}, "Did you mean 'Ctl'"),
-        ({"A": 2, "B": 2}, {"contrasts": [("B", "B")]}, "with itself"),
+        (["A", "B"], {}, "argument.type", None),
+        ({"A": 1}, {}, "layout.size", "takes 2 to"),
+        ({}, {}, "layout.size", "takes 2 to"),
+        ({"A": 2.5, "B": 2}, {}, "layout.size", "'A'"),
+        ({"A": 2, "Pool": 2}, {}, "design.pool", "'Pool'"),
+        (pd.DataFrame({"condition": ["A", "B"]}), {}, "design.no_column", "'group'"),
+        (pd.DataFrame({"group": ["A", None]}), {}, "design.empty_cell", "2"),
+        ({"Ctl": 2, "B": 2}, {"contrasts": [("B", "ctl")]}, "contrast.unknown_level", "'Ctl'"),
+        ({"A": 2, "B": 2}, {"contrasts": [("B", "B")]}, "contrast.invalid", None),
     ],
 )
-def test_bad_input_is_explained(samples, options, words):
-    with pytest.raises(dige.DigeError, match=words):
+def test_bad_input_is_explained(samples, options, code, naming):
+    with refused(code, naming):
         dige.gel_layout(samples, **options)
 
 
@@ -167,7 +168,7 @@ def test_given_batches_get_their_own_gels_and_a_warning_if_they_are_the_groups()
     assert list(runs) == [{1}, {2}, {2}, {10}, {10}]
     with pytest.warns(UserWarning, match="single group"):
         dige.gel_layout(table.assign(Run=table["group"]))
-    with pytest.raises(dige.DigeError, match="column 'Run' already"):
+    with refused("design.repeated", "'Run'"):
         dige.gel_layout(table, batches=2)
-    with pytest.raises(dige.DigeError, match="too few samples"):
+    with refused("layout.size"):
         dige.gel_layout({"A": 2, "B": 2}, batches=3)

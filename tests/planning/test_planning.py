@@ -6,7 +6,7 @@ from statsmodels.stats.power import TTestIndPower, TTestPower
 import dige_widgets as dige
 from dige_widgets.stats.power import t_power
 from handmade import logged, noise, on_gels
-from support import assert_close
+from support import assert_close, refused
 
 WITHIN_GELS = ("moderated_t", {"gel": "fixed"})
 
@@ -129,9 +129,9 @@ def test_the_contrast_to_plan_is_chosen_and_an_f_test_is_refused_by_name():
     assert "'Treated - Control at time 0'" in dige.plan(pilot, gels=15).notes[0]
     assert "'time 24 - 0'" in dige.plan(both, contrast=within_subjects, gels=15).notes[0]
     assert "each combination of 'group' and 'time'" in dige.plan(both, gels=15).headline()
-    with pytest.raises(dige.DigeError, match="'group:time' is an F test"):
+    with refused("planning.unsupported", "'group:time'"):
         dige.plan(pilot, contrast="group:time")
-    with pytest.raises(dige.DigeError, match="cannot plan 'time 24 - 0'"):
+    with refused("planning.unsupported", "'time 24 - 0'"):
         dige.plan(both, contrast=within_subjects, paired=True)
 
 
@@ -182,14 +182,14 @@ def test_an_adjuster_that_permutes_is_planned_as_a_false_discovery_rate(pilot):
     ],
 )
 def test_bad_choices_are_explained(pilot, options, words):
-    with pytest.raises(dige.DigeError, match=words):
+    with refused("argument.value", words):
         dige.plan(pilot, **options)
 
 
 def test_unfit_pilots_are_explained():
-    with pytest.raises(dige.DigeError, match="takes a result"):
+    with refused("argument.type"):
         dige.plan(noise(on_gels("AB")))
-    with pytest.raises(dige.DigeError, match="too few replicates"):
+    with refused("planning.no_replicates"):
         dige.plan(analysed(noise(on_gels("AB")), None, None))
-    with pytest.raises(dige.DigeError, match="two samples on a gel"):
+    with refused("planning.unsupported"):
         dige.plan(analysed(noise({"group": list("AABB")}), "student_t"), paired=True)

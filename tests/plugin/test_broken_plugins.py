@@ -9,6 +9,7 @@ import dige_widgets as dige
 from dige_widgets.cli import main
 from dige_widgets.export.provenance import provenance_of
 from dige_widgets.plugin.registry import registry
+from support import refused
 
 EXP = dige.simulate(spots=60)
 HOOK = "import dige_widgets as dige\n@dige.hookimpl\ndef {hook}():\n    return {methods}\n"
@@ -93,7 +94,7 @@ def test_a_saved_pipeline_names_its_missing_plugin(install):
     install(normalizer("return exp"))
     saved = dige.analyze(EXP, normalizer="mine").pipeline.to_json()
     install(None)
-    with pytest.raises(dige.DigeError, match=r"'mine' needs the plugin 'acme'\. Install it"):
+    with refused("method.unknown", "'mine'.*'acme'"):
         dige.analyze(EXP, dige.Pipeline.from_json(saved))
 
 
@@ -124,5 +125,5 @@ def test_register_in_a_package_with_no_entry_point(install, monkeypatch):
     assert b"\nimport acme\n" in script and not script.notes
     monkeypatch.setattr("dige_widgets.plugin.registry._DECLARED", {})  # as in a new process
     registry.cache_clear()
-    with pytest.raises(dige.DigeError, match="Run `import acme` first"):
+    with refused("method.unknown"):
         dige.analyze(EXP, result.pipeline)

@@ -6,6 +6,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.engine.runner import Runner
 from dige_widgets.plugin.registry import registry
+from support import refused
 
 pytestmark = pytest.mark.usefixtures("fresh_registry")
 EXP = dige.simulate(spots=60)
@@ -31,22 +32,22 @@ def test_a_new_kernel_is_told_to_run_the_cell():
     run_cell(1)
     saved = dige.analyze(EXP, normalizer="shifted").pipeline.to_json()
     registry.cache_clear()
-    with pytest.raises(dige.DigeError, match="Run the cell that registers it"):
+    with refused("method.unknown"):
         dige.analyze(EXP, dige.Pipeline.from_json(saved))
 
 
 @pytest.mark.parametrize(
-    ("kind", "function", "sentence"),
+    ("kind", "function", "code", "naming"),
     [
-        ("normaliser", lambda exp: exp, "Did you mean 'normalizer'"),
-        ("test", lambda exp: exp, r"function of \(exp, contrasts\)"),
-        ("normalizer", lambda exp, weights=[1]: exp, "'weights' must be annotated"),
-        ("adjuster", lambda family: family, "no parameter 'alpha'"),
-        ("normalizer", dige.method(lambda exp: exp, name="log2"), "in use by 'dige_builtins'"),
+        ("normaliser", lambda exp: exp, "choice.unknown", "'normalizer'"),
+        ("test", lambda exp: exp, "plugin.invalid", r"function of \(exp, contrasts\)"),
+        ("normalizer", lambda exp, weights=[1]: exp, "plugin.invalid", "'weights' must be annotated"),
+        ("adjuster", lambda family: family, "plugin.invalid", "'alpha'"),
+        ("normalizer", dige.method(lambda exp: exp, name="log2"), "plugin.name_in_use", "'dige_builtins'"),
     ],
 )
-def test_a_mistake_gets_a_sentence_and_registers_nothing(kind, function, sentence):
+def test_a_mistake_gets_a_sentence_and_registers_nothing(kind, function, code, naming):
     before = dige.methods()
-    with pytest.raises(dige.DigeError, match=sentence):
+    with refused(code, naming):
         dige.register(kind, function)
     assert dige.methods().equals(before)

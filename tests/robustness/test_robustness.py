@@ -7,6 +7,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets.robustness.plasmodes import Plasmodes
 from dige_widgets.robustness.scoring import score
+from support import refused
 
 EXP = dige.simulate(spots=300, gels=8, effect=0.9)
 
@@ -58,25 +59,25 @@ def test_a_time_course_is_compared_by_its_f_tests():
     assert (
         dige.charts.rank_plot(comparison).to_dict() and dige.charts.overlap_plot(comparison, "time").to_dict()
     )
-    with pytest.raises(dige.DigeError, match="needs fold changes"):
+    with refused("chart.no_data"):
         dige.charts.two_volcanoes(comparison)
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("call", "code", "naming"),
     [
-        (lambda: dige.compare(EXP, [{"test": "split_plot"}]), "cannot run.*'time' column"),
-        (lambda: dige.compare(EXP, test=["split_plot"]), "no pipeline to run"),
-        (lambda: dige.compare(EXP, [{}], test=["welch_t"]), "not both"),
-        (lambda: dige.compare(EXP, ["vsn"]), "not a pipeline"),
-        (lambda: dige.compare(EXP, tests=["welch_t"]), "Did you mean 'test'"),
-        (lambda: dige.trial(EXP, repeats=1), "at least 2"),
-        (lambda: dige.trial(dige.simulate(spots=10)), "at least 20 spots"),
-        (lambda: dige.leave_one_out(dige.analyze(EXP, test=None)), "no test"),
+        (lambda: dige.compare(EXP, [{"test": "split_plot"}]), "pipeline.cannot_run", "'time'"),
+        (lambda: dige.compare(EXP, test=["split_plot"]), "pipeline.cannot_run", None),
+        (lambda: dige.compare(EXP, [{}], test=["welch_t"]), "argument.value", None),
+        (lambda: dige.compare(EXP, ["vsn"]), "argument.type", None),
+        (lambda: dige.compare(EXP, tests=["welch_t"]), "choice.unknown", "'test'"),
+        (lambda: dige.trial(EXP, repeats=1), "argument.value", "2"),
+        (lambda: dige.trial(dige.simulate(spots=10)), "trial.unsupported", "20"),
+        (lambda: dige.leave_one_out(dige.analyze(EXP, test=None)), "result.no_test", None),
     ],
 )
-def test_what_cannot_be_done_gets_a_sentence(call, words):
-    with pytest.raises(dige.DigeError, match=words):
+def test_what_cannot_be_done_gets_a_sentence(call, code, naming):
+    with refused(code, naming):
         call()
 
 

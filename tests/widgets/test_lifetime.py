@@ -13,6 +13,7 @@ from dige_widgets import widgets
 from dige_widgets.widgets.jupyter import record, widget
 from dige_widgets.widgets.views.view import View
 from driving import Driver
+from support import refused
 
 EXP = dige.simulate("four_groups", spots=120, sets=3, effect=1.5)
 QUICK = dige.Pipeline(normalizer="log2", test="welch_t", adjuster="bh")
@@ -53,7 +54,7 @@ def test_links_work_both_ways_and_no_data_is_synced():
     assert (
         len(json.dumps({k: v for k, v in explorer.get_state().items() if k not in ("_esm", "_css")})) < 1000
     )
-    with pytest.raises(dige.DigeError, match="Did you mean 'layout'"):
+    with refused("choice.unknown", "'layout'"):
         dige.Explorer(layuot={})
 
 
@@ -80,7 +81,7 @@ def test_annotating_runs_nothing_but_a_set_test(explorer):
     assert explorer.result
     state.annotate(state.experiment.with_sets({"later": ["5", "6", "7", "8"]}))
     assert "later" in set(explorer.result.sets["set"])
-    with pytest.raises(dige.DigeError, match="other values"):
+    with refused("result.other_experiment"):
         state.annotate(EXP.without(gels=["G01"]))
 
 

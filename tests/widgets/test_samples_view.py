@@ -10,6 +10,7 @@ from bench_faults import FAULTS, exchanged
 from dige_widgets.charts.diagnostics.samples import sample_checks
 from dige_widgets.widgets.views.samples import SamplesView
 from driving import Driver
+from support import refused
 
 SWAP = "samples.fix.Swap the labels of 'G02:Cy3' and 'G02:Cy5'"
 
@@ -47,6 +48,6 @@ def test_the_chart_rings_the_channels_at_fault(fault):
 def test_a_clean_study_shows_all_measures_and_a_tiny_one_says_why_it_has_none():
     titles = [panel["title"]["text"] for panel in sample_checks(dige.simulate()).to_dict()["vconcat"]]
     assert titles == ["Missing values", "Duplicates", "Pools", "Labels", "Noise"]
-    with pytest.raises(dige.DigeError, match="too few spots"):
+    with refused("chart.no_data"):
         sample_checks(dige.simulate(spots=10))
     assert "too few spots" in Driver(SamplesView(dige.simulate(spots=10))).words()

@@ -12,6 +12,7 @@ import pytest
 import dige_widgets as dige
 from dige_widgets import widgets
 from driving import Driver
+from support import refused
 
 EXP = dige.simulate("four_groups", spots=150, sets=4, effect=1.5)
 
@@ -54,19 +55,19 @@ def test_an_explorer_without_data_starts_at_the_files():
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"),
+    ("fault", "code", "naming"),
     [
-        (lambda: dige.Explorer("volumes.csv"), "dige.read"),
-        (lambda: dige.Explorer(EXP, "vsn"), "dige.Pipeline"),
-        (lambda: dige.Explorer().state.choose(test="welch_t"), "no data yet"),
-        (lambda: dige.Explorer(EXP).state.choose(tset="welch_t"), "Did you mean 'test'"),
-        (lambda: setattr(dige.Explorer(EXP), "selection", ["x"]), "no spot 'x'"),
-        (lambda: setattr(dige.Explorer(EXP), "tab", "Result"), "Did you mean 'Results'"),
-        (lambda: setattr(dige.Explorer(EXP).state, "highlight", "set1"), "Did you mean 'set01'"),
+        (lambda: dige.Explorer("volumes.csv"), "argument.type", "dige.read"),
+        (lambda: dige.Explorer(EXP, "vsn"), "argument.type", "dige.Pipeline"),
+        (lambda: dige.Explorer().state.choose(test="welch_t"), "study.none", None),
+        (lambda: dige.Explorer(EXP).state.choose(tset="welch_t"), "choice.unknown", "'test'"),
+        (lambda: setattr(dige.Explorer(EXP), "selection", ["x"]), "spot.unknown", "'x'"),
+        (lambda: setattr(dige.Explorer(EXP), "tab", "Result"), "choice.unknown", "'Results'"),
+        (lambda: setattr(dige.Explorer(EXP).state, "highlight", "set1"), "choice.unknown", "'set01'"),
     ],
 )
-def test_bad_arguments(fault, words):
-    with pytest.raises(dige.DigeError, match=words):
+def test_bad_arguments(fault, code, naming):
+    with refused(code, naming):
         fault()
 
 
