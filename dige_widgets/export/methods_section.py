@@ -133,9 +133,9 @@ def _scans(exp: Experiment) -> Iterator[str]:
         for gel, on in exp.gels.items()
         if gel in scans.stack.gels
     )
-    by_spread = ", and in the standard deviation between the dyes of a gel," * (with_dyes > 2)
+    by_spread = " and in the standard deviation between the dyes of a gel" * (with_dyes > 2)
     yield (
-        f"Spots were detected as peaks of curvature{' in the fused image of all scans' if len(exp.channels) > 1 else ''}{by_spread} and outlined by a watershed, "
+        f"Spots were detected as peaks of curvature{' in the fused image of all scans' if len(exp.channels) > 1 else ''}{by_spread}. They were outlined by a watershed, "
         "and each spot's volume was measured inside the same outline on every scan."
     )
     if settings["edits"]:

@@ -82,16 +82,25 @@ def gel_quality_plot(exp: Experiment | Result) -> alt.FacetChart:
     """
     rows = gel_rows(gel_quality(exp))
     points = rows.melt("Gel", var_name="measure").dropna()
+    # Invisible points widen each axis to a natural range, so that small differences look small.
+    ranges = {"Correlation of the pool": [0.9, 1.0], "Dye ratio, as read": [0.5, 2.0]}
+    ends = points.drop_duplicates("measure").assign(
+        value=lambda own: [ranges.get(name, [0.0]) for name in own["measure"]]
+    )
+    points = pd.concat([points.assign(opacity=1), ends.explode("value").assign(opacity=0)]).astype(
+        {"value": float}
+    )
     return (
         alt.Chart(inline(points), width=250, height=130)
-        .mark_circle(size=50, color=PLAIN, opacity=1)
+        .mark_circle(size=50, color=PLAIN)
         .encode(
             alt.X(
                 "Gel:N",
                 scale={"domain": list(rows["Gel"])},
                 axis={"labelOverlap": True, "labelLimit": 70, "title": None},
             ),
-            alt.Y("value:Q", title=None, axis={"tickCount": 4}, scale={"zero": False, "padding": 12}),
+            alt.Y("value:Q", title=None, axis={"tickCount": 4}, scale={"zero": False}),
+            alt.Opacity("opacity:Q", scale=None, legend=None),
             tooltip=["Gel:N", alt.Tooltip("value:Q", title="Value", format=".3~f")],
         )
         .facet(
