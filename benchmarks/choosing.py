@@ -2,7 +2,7 @@
 
     python benchmarks/choosing.py [--studies 40] [--only labs]
 
-It rewrites the tables in docs/choosing.md, and takes about ten minutes on two cores. Every study has its seed.
+It rewrites the tables in docs/choosing.md, and takes about a quarter of an hour on two cores. Every study has its seed.
 """
 
 import argparse
