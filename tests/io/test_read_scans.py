@@ -12,11 +12,12 @@ from scipy.spatial import KDTree
 
 import dige_widgets as dige
 from dige_widgets.cli import main
+from dige_widgets.imaging.scans import registration
 from dige_widgets.io import Upload
 from dige_widgets.widgets.session import history
 from driving import Driver
 from scanned import HEIGHT, WIDTH, Study, blob, tiff
-from support import codes, note, refused
+from support import REAL, codes, needs_real, note, refused
 
 STUDY = Study()
 
@@ -282,3 +283,22 @@ def test_a_broken_scan_is_replaced_with_no_question():
     driver.upload("scans", G2_Cy3_tif=files["G2_Cy3_tif"])
     document = driver.view.state.changes.history.document
     assert not driver.errors and document.draft and len(document.files.files["scans"]) == 6
+
+
+@needs_real
+@pytest.mark.parametrize("shift", [-75, 70])
+def test_a_real_gel_of_streaks_is_matched_though_a_wrong_shift_looks_best(shift, monkeypatch):
+    def wrong_first(*arguments, search=registration.search):
+        right = search(*arguments)[0]
+        return [replace(right, nodes=right.nodes - np.reshape([0, 1.5 * shift], (2, 1, 1))), right]
+
+    monkeypatch.setattr(registration, "search", wrong_first)
+    gel = 60 * (255 - np.asarray(Image.open(REAL / "prostate" / "gel.jpg").convert("L"), float))
+    y, x = np.indices(gel.shape, float)
+    moved = ndimage.map_coordinates(gel, [y + 22 * (x / 200 - 1) ** 2, x + shift], order=1)
+    noise = np.random.default_rng(0).normal(300, 15, (2, *gel.shape))
+    exp = dige.read_scans(
+        [Upload(f"G{i}.tif", tiff(scan)) for i, scan in enumerate(noise + np.array([gel, moved]))], crop=None
+    )
+    seen = np.isfinite(exp.matrix).all(axis=1)
+    assert np.mean(np.abs((exp.coordinates("G0") - exp.coordinates("G1"))[seen, 0] - shift) < 2) > 0.9

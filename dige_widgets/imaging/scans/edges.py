@@ -12,7 +12,7 @@ from .curvature import principal_curvatures, summits
 #: An edge is looked for in this share of each side, at slopes up to this.
 _MARGIN, _TILT = 0.22, 0.12
 #: A margin is a part of the gel if it has this many of the clearest spots, and at this share of their mean density.
-_FEW, _DENSITY = 10, 0.5
+_FEW, _DENSITY = 5, 0.5
 
 
 def inside_edges(picture: np.ndarray, width: float) -> np.ndarray:
@@ -45,7 +45,8 @@ def _clearest_spots(picture: np.ndarray, width: float) -> np.ndarray:
     weak = principal_curvatures(smooth, y, x)[1]
     # Most summits are noise. That of a bright wedge is large, but not for its height.
     height = smooth[y, x] - np.median(smooth[::4, ::4])
-    clear = np.flatnonzero((weak > 5 * robust_sd(weak)) & (weak * (width / 2) ** 2 > 0.05 * height))
+    noise = np.quantile(np.abs(weak), 0.25) if len(weak) else 0
+    clear = np.flatnonzero((weak > 4 * noise) & (weak * (width / 2) ** 2 > 0.05 * height))
     clearest = clear[np.argsort(-weak[clear])[:200]]
     flags = np.zeros(picture.shape, bool)
     flags[2 * y[clearest], 2 * x[clearest]] = True

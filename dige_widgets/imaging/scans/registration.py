@@ -16,6 +16,8 @@ from .warps import Warp, centres, pairs_evidence, relaxed
 GOOD = 0.6
 #: The weight of a user's landmark, where a well-matched block has 1.
 _LANDMARK = 30.0
+#: Streaks and trains of spots fit at several shifts, so this many are followed up.
+_STARTS = 4
 
 
 class Pattern:
@@ -68,13 +70,11 @@ def align(fixed: Pattern, moving: Pattern, landmarks: np.ndarray, scale: float =
         and np.linalg.matrix_rank(np.c_[landmarks[:, :2], np.ones(len(landmarks))], 1e-3) == 3
     ):
         matrix = np.linalg.lstsq(np.c_[landmarks[:, :2], np.ones(len(landmarks))], landmarks[:, 2:])[0].T
-        return _refined(fixed, moving, Warp.affine(matrix, fixed.shape), landmarks)
-    best = _refined(fixed, moving, search(fixed, moving, [scale * np.eye(2)])[0], landmarks)
+        return _best_refined(fixed, moving, [Warp.affine(matrix, fixed.shape)], landmarks)
+    best = _best_refined(fixed, moving, search(fixed, moving, [scale * np.eye(2)], _STARTS), landmarks)
     if best.correlation < GOOD:
-        for start in search(fixed, moving, orientations(fixed, moving, scale))[:3]:
-            best = max(best, _refined(fixed, moving, start, landmarks), key=lambda found: found.correlation)
-            if best.correlation >= GOOD:
-                break
+        starts = search(fixed, moving, orientations(fixed, moving, scale), 1)[: 2 * _STARTS]
+        best = max(best, _best_refined(fixed, moving, starts, landmarks), key=lambda found: found.correlation)
     return best
 
 
@@ -93,8 +93,8 @@ def orientations(fixed: Pattern, moving: Pattern, scale: float) -> list[np.ndarr
     ]
 
 
-def search(fixed: Pattern, moving: Pattern, linear_maps: list[np.ndarray]) -> list[Warp]:
-    """Each linear map with its best shift by cross-correlation, the best first."""
+def search(fixed: Pattern, moving: Pattern, linear_maps: list[np.ndarray], shifts: int) -> list[Warp]:
+    """Each linear map with its best `shifts` by cross-correlation, the best first. Far worse ones are left out."""
     step, own = fixed.step_for(100), moving.step_for(100)
     target, source = (
         ndimage.gaussian_filter(picture, 1) for picture in (fixed.detail(step), moving.detail(own))
@@ -111,24 +111,33 @@ def search(fixed: Pattern, moving: Pattern, linear_maps: list[np.ndarray]) -> li
             order=1,
         )
         surface = fft.irfft2(spectrum * fft.rfft2(shown, size), size) / (np.linalg.norm(shown) + 1e-9)
-        peak = np.array(np.unravel_index(surface.argmax(), size))
-        shift = (peak + np.array(size) // 2) % size - np.array(size) // 2
-        found.append((surface.max(), Warp.affine(np.c_[linear, offset + linear @ shift * step], fixed.shape)))
-    return [warp for _, warp in sorted(found, key=lambda entry: -entry[0])]
+        for _ in range(shifts):
+            peak = np.array(np.unravel_index(surface.argmax(), size))
+            shift = (peak + np.array(size) // 2) % size - np.array(size) // 2
+            found.append(
+                (surface.max(), Warp.affine(np.c_[linear, offset + linear @ shift * step], fixed.shape))
+            )
+            # Block matching reaches about this far by itself.
+            surface[np.ix_(*((at + np.arange(-5, 6)) % side for at, side in zip(peak, size)))] = -np.inf
+    found.sort(key=lambda entry: -entry[0])
+    return [found[0][1], *(warp for score, warp in found[1:] if score > 0.6 * found[0][0])]
 
 
-def _refined(fixed: Pattern, moving: Pattern, warp: Warp, landmarks: np.ndarray) -> Alignment:
-    # The side of the reduced picture, the reach of the search in its pixels, the grid's cells and its stiffness.
-    for side, reach, cells, stiffness in (
-        (150, 10, 4, 3),
-        (150, 5, 6, 1),
-        (300, 6, 10, 0.5),
-        (300, 3, 14, 0.3),
-    ):
-        checkpoint()
-        warp = _by_blocks(
-            fixed, moving, warp.with_cells(cells), fixed.step_for(side), reach, stiffness, landmarks
-        )
+def _best_refined(fixed: Pattern, moving: Pattern, starts: list[Warp], landmarks: np.ndarray) -> Alignment:
+    """Every start is refined coarsely, and the one that then fits best to the end."""
+
+    def by_blocks(warp: Warp, *passes: tuple[int, int, int, float]) -> Warp:
+        # The side of the reduced picture, the reach of the search in its pixels, the grid's cells and its stiffness.
+        for side, reach, cells, stiffness in passes:
+            checkpoint()
+            warp = _by_blocks(
+                fixed, moving, warp.with_cells(cells), fixed.step_for(side), reach, stiffness, landmarks
+            )
+        return warp
+
+    coarse = [by_blocks(start, (150, 10, 4, 3), (150, 5, 6, 1)) for start in starts]
+    warp = max(coarse, key=lambda warp: correlation(fixed, moving, warp, fixed.step_for(150)))
+    warp = by_blocks(warp, (300, 6, 10, 0.5), (300, 3, 14, 0.3))
     for step, cells in ((4, 20), (2, 40), (2, 40)):
         warp = warp.with_cells(min(cells, max(fixed.shape) // 16))
         checkpoint()
@@ -136,11 +145,12 @@ def _refined(fixed: Pattern, moving: Pattern, warp: Warp, landmarks: np.ndarray)
     return Alignment(warp, correlation(fixed, moving, warp))
 
 
-def correlation(fixed: Pattern, moving: Pattern, warp: Warp) -> float:
+def correlation(fixed: Pattern, moving: Pattern, warp: Warp, step: int = 2) -> float:
     """Over the area that both gels have. It is lowered where that is under half of the reference's spots."""
-    shared = warp.applied(moving.usable(2), 2) > 0.99
-    a, b = fixed.detail(2) * shared, warp.applied(moving.detail(2), 2) * shared * (fixed.usable(2) > 0.99)
-    own = max(np.square(a).sum(), 0.5 * np.square(fixed.detail(2)).sum())
+    shared = warp.applied(moving.usable(step), step) > 0.99
+    a = fixed.detail(step) * shared
+    b = warp.applied(moving.detail(step), step) * shared * (fixed.usable(step) > 0.99)
+    own = max(np.square(a).sum(), 0.5 * np.square(fixed.detail(step)).sum())
     return float((a * b).sum() / (np.sqrt(own * np.square(b).sum()) + 1e-9))
 
 
