@@ -9,7 +9,7 @@ from scipy import ndimage
 from .record import Scans
 from .stack import Placed, shaded
 
-_OUTLINE, _CHOSEN = (0, 114, 178), (213, 94, 0)
+_OUTLINE, _CHOSEN = (0, 165, 255), (213, 94, 0)
 
 
 def png(pixels: np.ndarray) -> bytes:
