@@ -159,6 +159,7 @@ def change_the_adjuster(visit):
     expect(visit.page.locator(".dige-record")).to_contain_text("→ holm")
 
 
+@pytest.mark.own_window  # a page knows only the kernels that were there when it was loaded
 @pytest.mark.parametrize("folder", OLD_KERNELS or [None], ids=lambda folder: folder and folder.name)
 def test_an_older_ipykernel(folder, lab, visit, run):
     browsing.require(folder, "DIGE_OLD_KERNELS names no folder of ipykernel releases; see .ci/run")
