@@ -15,7 +15,7 @@ import pandas as pd
 from .._utils import html
 from .._utils.cache import memoize, memoize_briefly
 from .._utils.text import as_text
-from ..errors import DigeError, choices_hint, listing, plural
+from ..errors import DigeError, choices_hint, listing, noun_listing, plural
 from ..imaging.calibration import Calibration
 from ..imaging.picture import GelImage
 from ..notes import Note, as_notes
@@ -750,7 +750,7 @@ def _named(what: str, given: Iterable[object], labels: Any) -> tuple[np.ndarray,
         )
     return pd.Index(labels).isin(names), [
         Note(
-            f"The {what}{'s' * (len(names) > 1)} {listing(names, 100)} {'were' if len(names) > 1 else 'was'} left out.",
+            f"The {noun_listing(what, names, 100, 'was')} left out.",
             code="left_out",
             names=names,
         )

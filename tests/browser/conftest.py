@@ -22,10 +22,8 @@ def windows():
 def visit(browser, windows, request):
     """A browser window. The test fails if its page asks another host for anything, or our script throws."""
     shared = "run" in request.fixturenames and not request.node.get_closest_marker("own_window")
-    window, failures = (
-        windows.pop() if shared and windows else browsing.Visit(browser),
-        request.session.testsfailed,
-    )
+    window = windows.pop() if shared and windows else browsing.Visit(browser)
+    failures = request.session.testsfailed
     yield window
     clean = window.outside == [] and window.script_errors == []
     if shared and clean and request.session.testsfailed == failures:

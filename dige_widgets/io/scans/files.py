@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils.paths import files_in, matches, user_path
-from ...errors import DigeError, listing, plural
+from ...errors import DigeError, listing, noun_listing, plural
 from ...notes import Note
 from ...plugin.params import Param
 from ..decoding import Page, decode
@@ -56,7 +56,7 @@ class ScanFiles:
             )
         if coarse:
             text = (
-                f"{listing(coarse, 3)} {'has' if len(coarse) == 1 else 'have'} only 8 bits or JPEG compression, which distorts "
+                f"{noun_listing('', coarse, 3, 'has')} only 8 bits or JPEG compression, which distorts "
                 "the volumes of faint and of bright spots. Use the scanner's original 16-bit files."
             )
             notes.append(Note(text, code="scans.low_depth", level="caution"))
