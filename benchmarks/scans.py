@@ -65,30 +65,26 @@ def growth(folder):
 
 def main():
     first = int(next((word for word in sys.argv[1:] if word.isdecimal()), 101))
-    methods, rows = [ours] if "--no-baseline" in sys.argv else [ours, baseline], []
+    methods = [ours] if "--no-baseline" in sys.argv else [ours, baseline]
     with tempfile.TemporaryDirectory() as root:
         for pattern, picture in PATTERNS.items():
             if pattern == "prostate":  # a reduced colour picture, whose spots are under two pixels wide
                 grey, picture = Image.open(picture).convert("L"), Path(root, "prostate.png")
                 grey.resize((1000, 838), Image.BICUBIC).save(picture)
+            rows = []
             for seed in range(first, first + SEEDS):
                 make(folder := Path(root, f"{pattern}{seed}"), seed, picture)
                 for method in methods:
                     start = time.perf_counter()
                     exp = method(folder)
-                    seconds = time.perf_counter() - start
                     rows.append(
                         {
-                            "pattern": pattern,
-                            "method": method.__name__,
+                            pattern: method.__name__,
+                            "seconds": time.perf_counter() - start,
                             **score(folder, exp),
-                            "seconds": seconds,
                         }
                     )
-        print(
-            pd.DataFrame(rows).groupby(["pattern", "method"], sort=False).mean().round(3).T.to_string(),
-            flush=True,
-        )
+            print(pd.DataFrame(rows).groupby(pattern, sort=False).mean().round(3).T, end="\n\n", flush=True)
         growth(Path(root, f"drawn{first}"))
 
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 import dige_widgets as dige
 from dige_widgets.cli import main
 from dige_widgets.imaging.scans import registration
+from dige_widgets.imaging.scans.cleaning import spot_width
 from dige_widgets.io import Upload
 from dige_widgets.widgets.session import history
 from driving import Driver
@@ -91,6 +92,55 @@ def test_a_step_wedge_a_dye_front_and_a_label_give_no_spots():
     for name in ("G3_Cy2", "G3_Cy3", "G3_Cy5"):
         scans[name][100:220:12, 8:14] += 8000
     assert_right(read(scans))
+
+
+def letters(height):
+    """Two lines of printed text, above and below the spots."""
+    picture = Image.new("L", (WIDTH, HEIGHT))
+    for top in (2, 286):
+        ImageDraw.Draw(picture).text((30, top), "Gel 2026/12, pH 3 to 10", 255, ImageFont.load_default(30))
+    return height * np.asarray(picture, float) / 255
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [letters(40000), 40000 * (abs(np.arange(HEIGHT) - 165) < 4)[:, None]],
+    ids=["printed label", "bar"],
+)
+def test_a_bright_mark_that_does_not_move_with_the_spots_does_not_hold_the_gels(mark):
+    exp = read(STUDY.changed("G", lambda scan: scan + mark))
+    distance, rows = KDTree(exp.coordinates("G1")).query(STUDY.on_gel["G1"][:, ::-1])
+    found = distance < 1.5
+    assert found.mean() > 0.75
+    for gel in ("G2", "G3", "G4"):
+        misses = np.hypot(*(exp.coordinates(gel)[rows] - STUDY.on_gel[gel][:, ::-1]).T)
+        assert np.mean(misses[found] < 1.5) > 0.95
+
+
+def test_a_label_that_all_scans_share_does_not_let_another_studys_gel_pass():
+    scans = STUDY.scans | {name: scan for name, scan in Study(seed=5).scans.items() if name.startswith("G3")}
+    exp = read({name: scan + letters(40000) for name, scan in scans.items()})
+    assert exp.alignment["measured"].tolist() == [True, True, False, True]
+
+
+def test_scans_that_are_already_aligned_stay_as_they_are():
+    exp = dige.read_scans(
+        [Upload(f"G{i}.tif", tiff(STUDY.scans[f"G1_Cy{dye}"])) for i, dye in enumerate((2, 3, 5))]
+    )
+    assert np.quantile(np.abs(exp.coordinates("G1") - exp.coordinates("G0")), 0.95) < 1
+
+
+def test_a_spot_under_a_mark_on_one_gel_is_a_gap_there():
+    spot = STUDY.heights.argmin()
+    exp = read(STUDY.changed("G2", lambda scan: scan + blob(STUDY.on_gel["G2"][spot], 9000, (3, 3))))
+    assert np.isnan(exp.matrix[rows_of(exp)[spot]]).tolist() == (exp.labels("gel") == "G2").tolist()
+    assert "scans.gaps" in codes(exp.notes)
+
+
+def test_a_frame_does_not_change_the_estimated_size_of_the_spots():
+    scan = STUDY.scans["G1_Cy2"]
+    framed = scan + np.pad(np.pad(np.zeros((HEIGHT - 40, WIDTH - 40)), 10, constant_values=40000), 10)
+    assert spot_width(framed) == pytest.approx(spot_width(scan), rel=0.1)
 
 
 def test_a_band_among_the_spots_is_not_taken_for_the_edge():

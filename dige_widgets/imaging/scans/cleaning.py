@@ -7,11 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..reducing import block_means
+from .curvature import principal_curvatures, summits
 
 #: The standard deviation of a typical bright spot, in the pixels that all later steps work in, is below this.
 WIDEST = 4.6
 #: The background is estimated on blocks of this many pixels a side, under a square this many spot widths a side.
 _BLOCK, _BACKGROUND_WIDTHS = 4, 21
+_AROUND = np.arange(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +61,16 @@ def spot_width(picture: np.ndarray) -> float:
         sigmas = 1.2 * 2 ** (np.arange(5) / 2 - 0.5)
         blurred = np.stack([ndimage.gaussian_filter(level, sigma, truncate=3) for sigma in sigmas])
         blobs = blurred[:-1] - blurred[1:]
-        strong = np.argwhere(blobs[1:3, 2:-2, 2:-2] > np.quantile(blobs[1, ::2, ::2], 0.98)) + np.array(
-            [1, 2, 2]
-        )
-        around = strong[:, None] + np.argwhere(np.ones((3, 3, 3))) - 1
-        values = blobs[tuple(strong.T)]
-        peak = values >= blobs[tuple(np.moveaxis(around, -1, 0))].max(axis=1)
-        found += zip(values[peak], sigmas[strong[peak, 0]] * 2 ** (octave + 0.25))
+        bright = blobs[1:3, 2:-2, 2:-2] > np.quantile(blobs[1, ::2, ::2], 0.8)
+        for scale in (1, 2):
+            y, x = summits(blobs[scale], np.pad(bright[scale - 1], 2))
+            around = blobs[
+                scale - 1 : scale + 2, y[:, None, None] + _AROUND[:, None], x[:, None, None] + _AROUND
+            ]
+            across, along = principal_curvatures(blobs[scale], y, x)
+            # A frame or the strokes of a label can outshine all spots, but are not round.
+            keep = (blobs[scale, y, x] >= around.max(axis=(0, 2, 3))) & (along > 0.15 * across)
+            found += [(value, sigmas[scale] * 2 ** (octave + 0.25)) for value in blobs[scale, y, x][keep]]
         if min(level.shape) < 64:
             break
         level = block_means(level, 2)

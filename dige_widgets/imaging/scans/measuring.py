@@ -13,6 +13,8 @@ from .stack import Stack
 _SURROUNDINGS = 0.6
 #: A stretch of gel is taken to be missing where clear spots have under this share of their usual volume in every dye.
 _VANISHED = 0.1
+#: Something lies over a spot whose pool has more than this many times its usual volume.
+_COVERED = 4
 
 
 def measure(
@@ -58,3 +60,12 @@ def vanished(
     nearest = gone[KDTree(places[clear]).query(places, 4)[1]]
     faint = own < np.maximum(3 * _VANISHED * np.median(shares) * usual, 3 * noise[:, columns].mean(axis=1))
     return faint & (nearest.sum(axis=1) >= 2)
+
+
+def covered(pools: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Spots x pools: flags of the volumes that are far above those of the same pool on the other gels."""
+    if pools.shape[1] < 3:
+        return np.zeros(pools.shape, bool)
+    logs = np.ma.log(np.ma.masked_invalid(np.maximum(pools, 10 * noise)))
+    logs -= np.ma.median(logs - np.ma.median(logs, axis=1, keepdims=True), axis=0)
+    return (logs - np.ma.median(logs, axis=1, keepdims=True) > np.log(_COVERED)).filled(False)

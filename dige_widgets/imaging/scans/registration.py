@@ -5,12 +5,11 @@ from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, sparse
+from scipy import fft, ndimage
 
 from ..._utils.progress import checkpoint
-from ..reducing import block_means
-from .cleaning import Cleaned
-from .warps import Warp, centres, pairs_evidence, relaxed
+from .patterns import Pattern
+from .warps import Evidence, Warp, centres
 
 #: Below this correlation of the aligned spot patterns, other orientations and scales are tried.
 GOOD = 0.6
@@ -18,41 +17,6 @@ GOOD = 0.6
 _LANDMARK = 30.0
 #: Streaks and trains of spots fit at several shifts, so this many are followed up.
 _STARTS = 4
-
-
-class Pattern:
-    """A gel's spots at several resolutions. Logarithms make faint spots count, and bright ones not rule."""
-
-    def __init__(self, scan: Cleaned, width: float) -> None:
-        self.shape, self.width = scan.signal.shape, width
-        half = block_means(scan.signal, 2)
-        unit = max(0.02 * float(np.quantile(half[::2, ::2], 0.97)), 1.5 * scan.noise)
-        self._levels = {2: np.log1p(np.maximum(half, 0) / np.float32(unit))}
-        self._usable = {2: block_means(scan.usable, 2)}
-        self._detail: dict[int, np.ndarray] = {}
-
-    def usable(self, step: int) -> np.ndarray:
-        if step not in self._usable:
-            self._usable[step] = block_means(self.usable(step // 2), 2)
-        return self._usable[step]
-
-    def _level(self, step: int) -> np.ndarray:
-        if step not in self._levels:
-            self._levels[step] = block_means(self._level(step // 2), 2)
-        return self._levels[step]
-
-    def detail(self, step: int) -> np.ndarray:
-        """`step` times reduced, a power of two, without what varies slowly."""
-        if step not in self._detail:
-            level, usable = ndimage.gaussian_filter(self._level(step), 0.7, truncate=3), self.usable(step)
-            size = max(7, int(8 * self.width / step)) | 1
-            slow = ndimage.uniform_filter(level, size) / np.maximum(ndimage.uniform_filter(usable, size), 0.1)
-            self._detail[step] = (level - slow) * (usable > 0.99)
-        return self._detail[step]
-
-    def step_for(self, side: int) -> int:
-        """The reduction that leaves about so many pixels along the longer side."""
-        return 2 ** max(1, round(np.log2(max(self.shape) / side)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +29,24 @@ class Alignment:
 
 def align(fixed: Pattern, moving: Pattern, landmarks: np.ndarray, scale: float = 1) -> Alignment:
     """`landmarks` has rows of (y, x) in `fixed` and (y, x) in `moving`. `scale` is the expected ratio of their sizes."""
-    if (
-        len(landmarks) >= 3
-        and np.linalg.matrix_rank(np.c_[landmarks[:, :2], np.ones(len(landmarks))], 1e-3) == 3
-    ):
-        matrix = np.linalg.lstsq(np.c_[landmarks[:, :2], np.ones(len(landmarks))], landmarks[:, 2:])[0].T
-        return _best_refined(fixed, moving, [Warp.affine(matrix, fixed.shape)], landmarks)
-    best = _best_refined(fixed, moving, search(fixed, moving, [scale * np.eye(2)], _STARTS), landmarks)
-    if best.correlation < GOOD:
-        starts = search(fixed, moving, orientations(fixed, moving, scale), 1)[: 2 * _STARTS]
-        best = max(best, _best_refined(fixed, moving, starts, landmarks), key=lambda found: found.correlation)
-    return best
+    in_place, unmoved = fixed.in_place_on(moving), Warp.affine(np.eye(2, 3), fixed.shape)
+    pair = fixed.without(in_place), moving.without(in_place)
+
+    def refined(starts: list[Warp]) -> Alignment:
+        warp = _coarsely(*pair, starts, landmarks)
+        # Where the warp moves little, what lies at the same pixels is the spots themselves.
+        grid = [centres(2 * side, 2) for side in in_place.shape]
+        marks = in_place & (np.hypot(*(warp.on(*grid) - unmoved.on(*grid))) > 2 * fixed.width)
+        return _finely(fixed.without(marks), moving.without(marks), warp, landmarks)
+
+    points = np.c_[landmarks[:, :2], np.ones(len(landmarks))]
+    if len(landmarks) >= 3 and np.linalg.matrix_rank(points, 1e-3) == 3:
+        return refined([Warp.affine(np.linalg.lstsq(points, landmarks[:, 2:])[0].T, fixed.shape)])
+    found = [refined(search(*pair, [scale * np.eye(2)], _STARTS))]
+    if found[0].correlation < GOOD:
+        found.append(refined(search(*pair, orientations(fixed, moving, scale), 1)[: 2 * _STARTS]))
+        found += [refined([unmoved])] if in_place.any() else []
+    return max(found, key=lambda alignment: alignment.correlation)
 
 
 def orientations(fixed: Pattern, moving: Pattern, scale: float) -> list[np.ndarray]:
@@ -123,8 +94,8 @@ def search(fixed: Pattern, moving: Pattern, linear_maps: list[np.ndarray], shift
     return [found[0][1], *(warp for score, warp in found[1:] if score > 0.6 * found[0][0])]
 
 
-def _best_refined(fixed: Pattern, moving: Pattern, starts: list[Warp], landmarks: np.ndarray) -> Alignment:
-    """Every start is refined coarsely, and the one that then fits best to the end."""
+def _coarsely(fixed: Pattern, moving: Pattern, starts: list[Warp], landmarks: np.ndarray) -> Warp:
+    """Every start is refined by a few large blocks, and the one that then fits best by smaller ones."""
 
     def by_blocks(warp: Warp, *passes: tuple[int, int, int, float]) -> Warp:
         # The side of the reduced picture, the reach of the search in its pixels, the grid's cells and its stiffness.
@@ -137,8 +108,11 @@ def _best_refined(fixed: Pattern, moving: Pattern, starts: list[Warp], landmarks
 
     coarse = [by_blocks(start, (150, 10, 4, 3), (150, 5, 6, 1)) for start in starts]
     warp = max(coarse, key=lambda warp: correlation(fixed, moving, warp, fixed.step_for(150)))
-    warp = by_blocks(warp, (300, 6, 10, 0.5), (300, 3, 14, 0.3))
-    for step, cells in ((4, 20), (2, 40), (2, 40)):
+    return by_blocks(warp, (300, 6, 10, 0.5), (300, 3, 14, 0.3))
+
+
+def _finely(fixed: Pattern, moving: Pattern, warp: Warp, landmarks: np.ndarray) -> Alignment:
+    for step, cells in ((4, 20), (2, 40), (2, 50)):
         warp = warp.with_cells(min(cells, max(fixed.shape) // 16))
         checkpoint()
         warp = _by_gradients(fixed, moving, warp, step, landmarks)
@@ -196,7 +170,7 @@ def _by_blocks(
     points, trust = np.r_[points, landmarks[:, :2]], np.clip(best - 0.25, 0, None) ** 2 * 3
     weights = np.r_[trust, np.full(len(landmarks), _LANDMARK)]
     for tolerance in (reach / 3, reach / 6, 0.5):
-        warp = relaxed(warp, *pairs_evidence(warp, points, targets, weights), stiffness)
+        warp = Evidence(warp).of_pairs(points, targets, weights).fitted(stiffness)
         misses = np.hypot(*(warp.at(points) - targets).T)[: len(trust)]
         weights[: len(trust)] = trust / (1 + (misses / (tolerance * step)) ** 2)
     return warp
@@ -220,12 +194,12 @@ def _by_gradients(fixed: Pattern, moving: Pattern, warp: Warp, step: int, landma
         (warp.at(middle + np.diag(middle / 2)) - warp.at(middle - np.diag(middle / 2))).T / middle
     )
     gradient = np.tensordot(inverse.T.astype(np.float32), gradient, 1)
-    forms = [[at_nodes(first * second) for second in gradient] for first in gradient]
-    unit = np.mean(forms[0][0] + forms[1][1]) + 1e-12
-    normal = sparse.block_array([[sparse.diags_array(form / unit) for form in row] for row in forms])
-    pull = np.concatenate([at_nodes(part * error) for part in gradient]) / unit
-    held, to_landmarks = pairs_evidence(warp, landmarks[:, :2], landmarks[:, 2:], np.ones(len(landmarks)))
-    return relaxed(warp, normal + held, pull + to_landmarks, 0.02)
+    forms = np.array([[at_nodes(first * second) for second in gradient] for first in gradient])
+    unit = forms.trace().mean() + 1e-12
+    evidence = Evidence(warp).at_nodes(
+        forms / unit, np.array([at_nodes(part * error) for part in gradient]) / unit
+    )
+    return evidence.of_pairs(landmarks[:, :2], landmarks[:, 2:], np.ones(len(landmarks))).fitted(0.02)
 
 
 def dye_offset(fixed: Pattern, moving: Pattern) -> Alignment:

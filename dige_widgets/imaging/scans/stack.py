@@ -13,7 +13,8 @@ from ..peaks import has_dark_spots
 from ..reducing import block_means
 from .cleaning import WIDEST, Cleaned, cleaned, spot_width
 from .edges import inside_edges
-from .registration import GOOD, Pattern, align, dye_offset
+from .patterns import Pattern
+from .registration import GOOD, align, dye_offset
 from .warps import Warp
 
 #: A gel whose pattern correlates less than this with the reference's is not measured, unless landmarks place it.

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
+from scipy.linalg import solveh_banded
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +29,17 @@ class Warp:
         corners = np.meshgrid([0, shape[0] - 1], [0, shape[1] - 1], indexing="ij")
         return cls(np.tensordot(matrix, [*corners, np.ones((2, 2))], 1), shape)
 
-    def weights(self, axis: int, at: np.ndarray) -> np.ndarray:
-        """Places x nodes along one axis. Beyond the grid, its last cell is extended."""
+    def cells(self, axis: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places x 2: the nodes on either side along one axis, and their shares. The outer cells reach beyond the grid."""
         count = self.nodes.shape[axis + 1]
         place = at * (count - 1) / (self.shape[axis] - 1)
         low = np.clip(np.floor(place), 0, count - 2).astype(int)
-        weights = np.zeros((len(at), count), np.float32)
-        weights[np.arange(len(at)), low], weights[np.arange(len(at)), low + 1] = low + 1 - place, place - low
+        return np.c_[low, low + 1], np.c_[low + 1 - place, place - low]
+
+    def weights(self, axis: int, at: np.ndarray) -> np.ndarray:
+        """The same as places x nodes."""
+        weights = np.zeros((len(at), self.nodes.shape[axis + 1]), np.float32)
+        np.put_along_axis(weights, *self.cells(axis, at), axis=1)
         return weights
 
     def on(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -72,33 +76,58 @@ def centres(side: int, step: int) -> np.ndarray:
     return np.arange(side // step) * step + (step - 1) / 2
 
 
+class Evidence:
+    """The normal equations for a step of a warp's nodes, in LAPACK's lower banded form.
+
+    The unknowns are the y and the x of each node, row by row. The bending energy ties a node to those two rows away.
+    """
+
+    def __init__(self, warp: Warp) -> None:
+        self.warp = warp
+        self.bands, self.pull = (
+            np.zeros((4 * warp.nodes.shape[2] + 1, warp.nodes.size)),
+            np.zeros(warp.nodes.size),
+        )
+
+    def of_pairs(self, points: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> "Evidence":
+        """Adds points of the reference that should lie at `targets`."""
+        (rows, down), (columns, across) = (self.warp.cells(axis, points[:, axis]) for axis in (0, 1))
+        nodes = 2 * (rows[:, :, None] * self.warp.nodes.shape[2] + columns[:, None]).reshape(-1, 4)
+        shares = (down[:, :, None] * across[:, None]).reshape(-1, 4)
+        later, earlier = np.tril_indices(4)
+        products = weights[:, None] * shares[:, later] * shares[:, earlier]
+        for axis, misses in enumerate((targets - self.warp.at(points)).T):
+            np.add.at(self.bands, (nodes[:, later] - nodes[:, earlier], nodes[:, earlier] + axis), products)
+            np.add.at(self.pull, nodes + axis, shares * (weights * misses)[:, None])
+        return self
+
+    def at_nodes(self, forms: np.ndarray, pull: np.ndarray) -> "Evidence":
+        """Adds each node's own quadratic form, as 2 x 2 x nodes, and its pull, as 2 x nodes."""
+        self.bands[0] += forms.diagonal().ravel()
+        self.bands[1, ::2] += forms[1, 0]
+        self.pull += pull.T.ravel()
+        return self
+
+    def fitted(self, stiffness: float) -> Warp:
+        """The warp after the step that minimizes the evidence's quadratic form plus the whole warp's bending energy."""
+        nodes = np.moveaxis(self.warp.nodes, 0, -1)
+        bending, bands = _bending(*nodes.shape[:2]), self.bands.copy()
+        # The diagonals of SciPy's DIA format that lie below the main one are LAPACK's bands.
+        lower = bending.offsets <= 0
+        bands[-bending.offsets[lower]] += stiffness * bending.data[lower]
+        bands[0] += 1e-5  # with little evidence, a shift of the whole warp would cost nothing
+        pull = self.pull - stiffness * (bending @ nodes.ravel())
+        step = solveh_banded(bands, pull, lower=True, overwrite_ab=True, check_finite=False)
+        return Warp(np.moveaxis(nodes + step.reshape(nodes.shape), -1, 0), self.warp.shape)
+
+
 @lru_cache(maxsize=16)
-def _bending(rows: int, columns: int) -> sparse.csr_array:
+def _bending(rows: int, columns: int) -> sparse.dia_array:
     """The thin plate's bending energy on a grid, for both coordinates."""
 
     def differences(count: int, order: int) -> sparse.csr_array:
         return sparse.csr_array(np.diff(np.eye(count), order, axis=0))
 
-    terms = [sparse.kron(differences(rows, down), differences(columns, 2 - down)) for down in range(3)]
+    terms = [sparse.kron(differences(rows, down), differences(columns, 2 - down), "csr") for down in range(3)]
     energy = sum(weight * term.T @ term for weight, term in zip((1, 2, 1), terms))
-    return sparse.block_diag([energy, energy], "csr")
-
-
-def relaxed(warp: Warp, normal: sparse.sparray, pull: np.ndarray, stiffness: float) -> Warp:
-    """After the step that minimizes the evidence's quadratic form plus the bending energy of the whole warp."""
-    bending = stiffness * _bending(*warp.nodes.shape[1:])
-    damped = normal + bending + 1e-6 * stiffness * sparse.eye_array(warp.nodes.size)
-    step = spsolve(sparse.csc_array(damped), pull - bending @ warp.nodes.ravel(), permc_spec="MMD_AT_PLUS_A")
-    return Warp(warp.nodes + step.reshape(warp.nodes.shape), warp.shape)
-
-
-def pairs_evidence(
-    warp: Warp, points: np.ndarray, targets: np.ndarray, weights: np.ndarray
-) -> tuple[sparse.sparray, np.ndarray]:
-    """The quadratic form and the pull of points of the reference that should lie at `targets`."""
-    down, across = warp.weights(0, points[:, 0]), warp.weights(1, points[:, 1])
-    basis = sparse.csr_array((down[:, :, None] * across[:, None, :]).reshape(len(points), warp.nodes[0].size))
-    normal = basis.T @ (basis * weights[:, None])
-    return sparse.block_diag([normal, normal]), (
-        basis.T @ (weights[:, None] * (targets - warp.at(points)))
-    ).T.ravel()
+    return sparse.dia_array(sparse.kron(energy, sparse.eye_array(2), "coo"))

@@ -63,7 +63,7 @@ def value_notes(
         np.isnan(volumes[:, [scans.stack.gels[gel].measured for gel in plan.labels("gel")]]).sum()
     ):
         yield Note(
-            f"{plural(gaps, 'value')} lay in a torn or cropped part of a gel, and counted as missing.",
+            f"{plural(gaps, 'value')} lay in a torn or cropped part of a gel, or under a mark such as a label, and counted as missing.",
             code="scans.gaps",
         )
     if rejected := scans.detected.rejected:

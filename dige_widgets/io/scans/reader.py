@@ -18,7 +18,7 @@ from ...imaging.picture import FUSED, GelImage, Placement
 from ...imaging.scans.detection import find_spots
 from ...imaging.scans.editing import Outlines, checked_edit, edited, numbered
 from ...imaging.scans.fusing import Fused, fuse
-from ...imaging.scans.measuring import measure, vanished
+from ...imaging.scans.measuring import covered, measure, vanished
 from ...imaging.scans.outlining import in_most_pools, outlined
 from ...imaging.scans.record import Scans
 from ...imaging.scans.stack import Stack, Stacker, best_stack
@@ -182,12 +182,20 @@ def measured(
         return _experiment(scans, plan, [*files.notes, *notes], workers)
 
 
+def _same_pools(plan: Experiment, stack: Stack) -> list[int]:
+    """The measured pools, which should all look alike. None if a later batch has a pool of its own."""
+    if plan.design_info.pools.any():
+        return []
+    return [
+        column for gel, on in plan.gels.items() if stack.gels[gel].measured for column in on[plan.is_pool[on]]
+    ]
+
+
 def _detected(
     fused: Fused, stack: Stack, plan: Experiment, sensitivity: float, earlier: Scans | None
 ) -> Outlines:
     used = [on for gel, on in plan.gels.items() if stack.gels[gel].measured]
-    # A later batch's pool need not hold the spots of the first.
-    pools = [] if plan.design_info.pools.any() else [column for on in used for column in on[plan.is_pool[on]]]
+    pools = _same_pools(plan, stack)
     peaks = find_spots(fused, stack.width, sensitivity)
     if not (len(peaks) and (kept := in_most_pools(peaks, stack, list(plan.channels[pools]))).any()):
         raise DigeError(
@@ -278,6 +286,9 @@ def _experiment(scans: Scans, plan: Experiment, notes: list[str], workers: int) 
             volumes[:, on] = np.nan
     for on in plan.gels.values() if len(plan.gels) > 2 else ():
         volumes[np.ix_(vanished(volumes, noise, spots.places, on.tolist()), on)] = np.nan
+    pools, gels = _same_pools(plan, stack), plan.labels("gel")
+    for pool, flags in zip(pools, covered(volumes[:, pools], noise[:, pools]).T):
+        volumes[np.ix_(flags, gels == gels[pool])] = np.nan
     faint = volumes < noise
     volumes[faint] = noise[faint]
     x, y, saturated = np.zeros((3, *volumes.shape))
