@@ -19,14 +19,14 @@ Step = Callable[[Experiment], Experiment]
 def normalizer_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
     step = partial(stages.normalize, subject.method, subject.parameters)
     after = yield from subject.run(stages.normalize, exp)
-    yield from _value_faults(subject, exp, after, step)
-    yield from _level_faults(exp, after, step)
+    corrected = step(_loaded(exp))
+    yield from _value_faults(subject, exp, after, corrected, step)
+    yield from _level_faults(exp, after, corrected, step)
 
 
-def _level_faults(exp: Experiment, after: Experiment, step: Step) -> Iterator[str]:
+def _level_faults(exp: Experiment, after: Experiment, corrected: Experiment, step: Step) -> Iterator[str]:
     """A normalizer need not remove unequal loading. If it sets out to, it must do so rightly."""
-    loaded = _loaded(exp)
-    given, corrected = loaded.log2(), step(loaded)
+    given = _loaded(exp).log2()
     if corrected.matrix.shape == given.matrix.shape:
         shifts = pd.Series((corrected.matrix - given.matrix).ravel())
         if shifts.std() < 1e-9 < abs(shifts.mean()):
@@ -34,6 +34,8 @@ def _level_faults(exp: Experiment, after: Experiment, step: Step) -> Iterator[st
     before, left = (one.ratios().values.median() for one in (given, corrected))
     if left.cov(before) < -0.5 * before.var():
         yield "It overcorrects unequal loading, so that the highest channel becomes the lowest. Subtract each level once."
+    elif 0.15 < (share := left.cov(before) / before.var()) < 0.85 and left.corr(before) > 0.98:
+        yield f"It leaves {share:.0%} of every channel's unequal loading. Subtract the whole level, in log2 units."
     if corrected.pool == "present" and _unevenness(corrected.samples()) < 0.2 * _LOADING < left.std() / 2:
         yield "It matches the samples but not the pools, whose loading then enters the ratios. Normalize every channel."
     channel = exp.channels[~exp.is_pool][0]
@@ -52,7 +54,7 @@ def model_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
         return stages.fit_model(subject.method, subject.parameters, given).residuals
 
     fit = yield from subject.run(stages.fit_model, exp)
-    yield from _value_faults(subject, exp, fit.residuals, residuals)
+    yield from _value_faults(subject, exp, fit.residuals, residuals(_loaded(exp)), residuals)
     if fit.covariates is not None and len(exp.groups) > 1:
         last = fit.residuals.labels("group") == exp.groups[-1]
         if (np.abs(np.corrcoef(last, fit.covariates.T + 1e-12 * np.arange(len(last)))[0, 1:]) > 0.97).any():
@@ -60,10 +62,10 @@ def model_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
     if not (np.asarray(fit.residuals.variances) > 0).all():
         yield "Its channel_variances are not all above zero."
     elif fit.channel_variances is not None:
-        yield from _variance_faults(exp, residuals)
+        yield from _variance_faults(exp, fit.residuals, residuals)
 
 
-def _variance_faults(exp: Experiment, residuals: Step) -> Iterator[str]:
+def _variance_faults(exp: Experiment, fitted: Experiment, residuals: Step) -> Iterator[str]:
     """The samples of one gel get about nine times the variance of the rest."""
     gel = exp.labels("gel")[0]
     noise = np.random.default_rng(2).normal(0, 0.7, exp.matrix.shape) * (
@@ -73,10 +75,16 @@ def _variance_faults(exp: Experiment, residuals: Step) -> Iterator[str]:
     noisy, variances = after.labels("gel") == gel, np.asarray(after.variances)
     if variances[noisy].mean() < 0.6 * np.median(variances[~noisy]):
         yield "Its channel_variances are smallest for the noisiest channels. Return variances, and not their inverses or weights."
+    # Twice the values have four times the variances, or the same ones if they are relative to each other.
+    doubled = residuals(shifted(exp, exp.log2().matrix))
+    if abs(np.median(np.asarray(doubled.variances) / np.asarray(fitted.variances)) - 2) < 0.2:
+        yield "Its channel_variances grow as standard deviations do. Return their squares."
 
 
-def _value_faults(subject: Subject, exp: Experiment, after: Experiment, step: Step) -> Iterator[str]:
-    """Values and real changes must survive, and unequal loading must not get worse."""
+def _value_faults(
+    subject: Subject, exp: Experiment, after: Experiment, corrected: Experiment, step: Step
+) -> Iterator[str]:
+    """Values and real changes must survive, and unequal loading must not get worse in the `corrected` study."""
     if np.isnan(after.matrix[COMPLETE]).mean() > 0.05:
         yield "It spreads gaps to spots that had none. Use functions that skip NaN, such as np.nanmedian."
         return
@@ -86,7 +94,6 @@ def _value_faults(subject: Subject, exp: Experiment, after: Experiment, step: St
         elif fault := wrong_size(found, _change(exp.log2())):
             yield f"It distorts real changes: {fault}"
     loaded = _loaded(exp)
-    corrected = step(loaded)
     before, left = _unevenness(loaded.ratios()), _unevenness(corrected.ratios())
     if left > 1.3 * max(before, _unevenness(loaded.log2().samples())):
         yield "It makes unequal loading worse. Subtract each channel's level, and do not add it."
@@ -132,6 +139,11 @@ def imputer_faults(subject: Subject, exp: Experiment) -> Iterator[str]:
             f"It fills gaps with values such as {np.median(filled):.2g}, where the data lie between {low:.0f} and "
             f"{high:.0f}. The values are log2, so fill in log2 values."
         )
-    yield from _order_faults(
-        subject, exp, after, lambda given: stages.impute(subject.method, subject.parameters, given)
-    )
+    step = partial(stages.impute, subject.method, subject.parameters)
+    # A scanner's gain adds one amount to all log2 values. Only a fixed value that the user gave may stay behind.
+    if 0.05 < (share := np.mean(step(shifted(exp, np.array(4.0))).matrix[after.imputed] - filled) / 4) < 0.95:
+        yield (
+            f"When all log2 values rise by one amount, the values that it fills in rise by {share:.0%} of that. "
+            "Does it take gaps for zeros, or halve a logarithm where it should subtract 1?"
+        )
+    yield from _order_faults(subject, exp, after, step)
