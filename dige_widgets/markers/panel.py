@@ -10,14 +10,15 @@ from sklearn.metrics import roc_auc_score, roc_curve
 
 from .._utils.progress import Progress, reporting
 from .._utils.threads import limited_threads
+from ..data.design.table import STANDARD
 from ..data.experiment import Experiment
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, require_known
 from ..notes import Note
 from ..plugin.params import Param
-from .records import MarkerPanel, fingerprint, scored
+from .records import POOL, MarkerPanel, fingerprint, scored
 from .training import FOLDS, auc_interval, folds, trained
-from .values import by_sample, normalized, reference_of
+from .values import by_sample, normalized, pool_names, pool_offsets, reference_of, without_offsets
 
 MOST = Param(name="max_spots", kind="int", low=1, high=100, default=20)
 _SEED = Param(name="seed", kind="int", low=0)
@@ -82,6 +83,13 @@ def marker_panel(
             f"{sizes[1]}. Cross-validation needs {_FEWEST} in each group, and a useful estimate about 20. Add samples.",
             code="panel.too_small",
         )
+    pools = pool_names(study, data.channels[first])
+    if not set(pools[cases]) & set(pools[~cases]):
+        raise DigeError(
+            f"No internal standard was run with both {groups[0]} and {groups[1]}, so a panel could not tell a difference "
+            "between the groups from one between the standards. Run samples of both groups with the same standard.",
+            code="panel.pools",
+        )
     units, notes = (
         _units(data, cases, subjects),
         [*_confounders(data, groups), *(note for note in study.notes if note.is_caution)],
@@ -91,10 +99,12 @@ def marker_panel(
     with reporting(progress) as report, limited_threads():
         for done, held in enumerate(splits):
             report("Cross-validating the panel", done, len(splits))
-            model = trained(values[~held], cases[~held], units[~held], most, rng)
-            odds[held] += model.log_odds(values[held]) / _REPEATS
+            centred = without_offsets(values, pools, pool_offsets(values[~held], pools[~held]))
+            model = trained(centred[~held], cases[~held], units[~held], most, rng)
+            odds[held] += model.log_odds(centred[held]) / _REPEATS
             chosen[model.spots] += 1
-        model = trained(values, cases, units, most, rng)
+        offsets = pool_offsets(values, pools)
+        model = trained(without_offsets(values, pools, offsets), cases, units, most, rng)
     auc, (false, true, _) = float(roc_auc_score(cases, odds)), roc_curve(cases, odds)
     table = pd.DataFrame(
         {
@@ -108,6 +118,15 @@ def marker_panel(
     )
     if unused.any():
         notes.append(Note(f"Only the measured samples of {listing(groups)} were used."))
+    if len(offsets) > 1:
+        notes.append(
+            Note(
+                f"The differences between the internal standards ({listing(offsets.index)}) were removed within each fold.",
+                code="panel.pools",
+            )
+        )
+    terms = {"centre": model.centre, "scale": model.scale, "weight": model.weights}
+    terms |= {f"{POOL}{name}": own.to_numpy()[model.spots] for name, own in offsets.iterrows()}
     return MarkerPanel(
         groups,
         auc,
@@ -116,9 +135,7 @@ def marker_panel(
         pd.DataFrame({"false_positive_rate": false, "sensitivity": true}),
         table,
         list(notes),
-        pd.DataFrame(
-            {"centre": model.centre, "scale": model.scale, "weight": model.weights}, data.spots[model.spots]
-        ),
+        pd.DataFrame(terms, data.spots[model.spots]),
         model.intercept,
         reference,
         study.pool != "absent",
@@ -153,7 +170,7 @@ def _units(exp: Experiment, cases: np.ndarray, subjects: np.ndarray) -> np.ndarr
 def _confounders(exp: Experiment, groups: tuple[str, str]) -> Iterator[Note]:
     cases = exp.labels("group") == groups[0]
     kinds = {"dye": exp.design_info.codes(["dye"])}
-    if "batch" in exp.design_info.structure.values():
+    if exp.design_info.column("batch") not in (None, STANDARD):  # the standards' differences are removed
         kinds["batch"] = exp.design_info.batches
     for name, codes in kinds.items():
         auc = roc_auc_score(cases, pd.Series(cases).groupby(codes).transform("mean"))

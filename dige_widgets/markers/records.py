@@ -12,9 +12,13 @@ from scipy.special import expit
 from .._utils import html
 from ..data.experiment import Experiment
 from ..errors import DigeError, listing, noun_listing, plural
+from ..io.design.pool import is_pool_name
 from ..io.matches import matched_spots, mismatch_cautions
 from ..notes import Note, as_note
-from .values import FEWEST_TO_NORMALIZE, by_sample, logged, normalized
+from .values import FEWEST_TO_NORMALIZE, by_sample, logged, normalized, pool_names, without_offsets
+
+#: Starts the names of the model's columns that hold each internal standard's offsets.
+POOL = "offset of "
 
 
 def fingerprint(exp: Experiment) -> str:
@@ -145,6 +149,9 @@ class MarkerPanel:
                 "or give a table that matches them.",
                 code="spots.unmatched",
             )
+        offsets = self._model.filter(regex=f"^{POOL}").T.rename(index=lambda name: name.removeprefix(POOL))
+        pools = pool_names(other, exp.channels[first])
+        values[:, columns] = without_offsets(values[:, columns], pools, offsets)
         centre, scale, weights = self._model[["centre", "scale", "weight"]].to_numpy().T
         odds = Classifier(columns, centre, scale, weights, self._intercept).log_odds(values)
         table = scored(exp, first, np.where(gaps.all(axis=1), np.nan, odds), self.groups).drop(
@@ -168,11 +175,27 @@ class MarkerPanel:
                 )
             )
         if self._of_ratios:
-            notes.append(
-                Note("The scores hold only if the new gels carry the same internal standard as the study.")
-            )
+            notes.append(_on_standards(list(offsets.index), list(dict.fromkeys(pools))))
         table.attrs["notes"] = notes
         return table
+
+
+def _on_standards(trained: list[str], new: list[str]) -> Note:
+    """A caution if the names say that the new gels' internal standard may not be the study's."""
+
+    def plain(name: str) -> bool:
+        return not name or is_pool_name(name)
+
+    unknown = [name for name in new if name not in trained]
+    if not unknown or (len(trained) < 2 and all(map(plain, [*trained, *unknown]))):
+        return Note("The scores hold only if the new gels carry the same internal standard as the study.")
+    return Note(
+        f"The panel was trained with the {noun_listing('internal standard', [name or 'unnamed' for name in trained])}, but the new "
+        f"gels carry {listing(name or 'unnamed' for name in unknown)}. Ratios to another standard give wrong scores. If it is one of the "
+        "study's, give it that name in the new design.",
+        level="caution",
+        code="panel.other_pool",
+    )
 
 
 def scored(exp: Experiment, first: np.ndarray, log_odds: np.ndarray, groups: tuple[str, str]) -> pd.DataFrame:
@@ -267,8 +290,12 @@ def methods_sentences(record: MarkerPanel | Replication) -> str:
             f"in their direction, with the Benjamini-Hochberg adjustment within that list at {100 * record.alpha:g}%."
         )
     return (
-        f"A marker panel of at most {plural(record._most, 'spot')} was built by ridge logistic regression (scikit-learn) on the "
-        "spots with the largest moderated t-statistics, after a normalization of each sample that used no labels. Its AUC was "
-        "estimated by repeated, nested cross-validation, in which the selection, imputation, scaling and number of the spots "
-        "were determined within each training set, and all samples of a subject were held out together."
+        (
+            f"A marker panel of at most {plural(record._most, 'spot')} was built by ridge logistic regression (scikit-learn) on the "
+            "spots with the largest moderated t-statistics, after a normalization of each sample that used no labels. Its AUC was "
+            "estimated by repeated, nested cross-validation, in which the selection, imputation, scaling and number of the spots "
+            "were determined within each training set, and all samples of a subject were held out together."
+        )
+        + " Differences between the internal standards were estimated in each training set, and subtracted."
+        * any(as_note(note).code == "panel.pools" for note in record.notes)
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..data.design.table import STANDARD
 from ..data.experiment import Experiment
 from ..stats import column_quantiles, mean_of_seen
 
@@ -53,4 +54,23 @@ def normalized(values: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
 def by_sample(exp: Experiment, values: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Samples x spots, with technical replicates averaged; and each sample's first channel."""
     codes = pd.factorize(exp.design_info.samples)[0]
-    return values.T.groupby(codes).mean().to_numpy(), np.unique(codes, return_index=True)[1]
+    return values.T.groupby(codes).mean().to_numpy(copy=True), np.unique(codes, return_index=True)[1]
+
+
+def pool_names(study: Experiment, channels: pd.Index) -> np.ndarray:
+    """The internal standard that each of these channels was divided by, as the design names it."""
+    design = study.design.loc[channels]
+    return np.array(design[STANDARD] if STANDARD in design else [study.pool_label or ""] * len(design), str)
+
+
+def pool_offsets(values: np.ndarray, pools: np.ndarray) -> pd.DataFrame:
+    """Pools x spots: how far the samples of each pool lie from all samples.
+
+    Allowing for the groups here would let a panel tell a sample's pool, and so its likelier group.
+    """
+    table = pd.DataFrame(values)
+    return (table.groupby(pools).mean() - table.mean()).fillna(0)
+
+
+def without_offsets(values: np.ndarray, pools: np.ndarray, offsets: pd.DataFrame) -> np.ndarray:
+    return values - offsets.reindex(pools, fill_value=0.0).to_numpy()

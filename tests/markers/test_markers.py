@@ -82,6 +82,29 @@ def test_small_and_confounded_studies():
     )
 
 
+TWO_POOLS = ["Pool 1"] * 6 + ["Pool 2"] * 6
+
+
+def test_a_panel_does_not_tell_groups_by_their_pools():
+    uneven = ["AA", "AB", "BA", "AA", "AA", "AB", "BB", "AB", "BA", "BB", "BB", "BA"]
+    found = [dige.marker_panel(study(uneven, seed, TWO_POOLS, shift=0.6), max_spots=3) for seed in range(3)]
+    assert np.mean([panel.auc for panel in found]) < 0.6 and "panel.pools" in codes(found[0].notes)
+    with refused("panel.pools"):
+        dige.marker_panel(study(["AA"] * 6 + ["BB"] * 6, 0, TWO_POOLS))
+
+
+def test_new_samples_are_scored_against_their_own_pool():
+    pools = [*TWO_POOLS, *["Pool 2"] * 12]
+    values, design = tables(GELS * 2, 0, pools, changed=10, effect=0.8, shift=1.5)
+    panel = dige.marker_panel(dige.read(values, design[:36]), max_spots=3)
+    new = dige.read(values, design[36:])
+    scores = panel.predict(new)
+    assert np.mean(scores["predicted"] == new.samples().labels("group")) > 0.9
+    assert "panel.other_pool" not in codes(scores.attrs["notes"])
+    other = dige.read(values, design[36:].replace("Pool 2", "Pool 3"))
+    assert note(panel.predict(other).attrs["notes"], "panel.other_pool").is_caution
+
+
 def test_replication_tests_the_list_one_sided(exp, fresh):
     first, second = dige.analyze(exp), dige.analyze(fresh, contrasts=[("A", "B")])
     table = dige.replication(first, second).table.set_index("spot")
