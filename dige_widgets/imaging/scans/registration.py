@@ -17,6 +17,8 @@ GOOD = 0.6
 _LANDMARK = 30.0
 #: Streaks and trains of spots fit at several shifts, so this many are followed up.
 _STARTS = 4
+#: Gels run further or less far, so the search tries these lengths of the second dimension.
+_RUNS = (0.92, 1, 1.08)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,8 @@ def align(fixed: Pattern, moving: Pattern, landmarks: np.ndarray, scale: float =
     points = np.c_[landmarks[:, :2], np.ones(len(landmarks))]
     if len(landmarks) >= 3 and np.linalg.matrix_rank(points, 1e-3) == 3:
         return refined([Warp.affine(np.linalg.lstsq(points, landmarks[:, 2:])[0].T, fixed.shape)])
-    found = [refined(search(*pair, [scale * np.eye(2)], _STARTS))]
+    runs = [scale * np.diag([length, 1]) for length in _RUNS]
+    found = [refined(search(*pair, runs, 2)[:_STARTS])]
     if found[0].correlation < GOOD:
         found.append(refined(search(*pair, orientations(fixed, moving, scale), 1)[: 2 * _STARTS]))
         found += [refined([unmoved])] if in_place.any() else []
@@ -108,7 +111,7 @@ def _coarsely(fixed: Pattern, moving: Pattern, starts: list[Warp], landmarks: np
 
     coarse = [by_blocks(start, (150, 10, 4, 3), (150, 5, 6, 1)) for start in starts]
     warp = max(coarse, key=lambda warp: correlation(fixed, moving, warp, fixed.step_for(150)))
-    return by_blocks(warp, (300, 6, 10, 0.5), (300, 3, 14, 0.3))
+    return by_blocks(warp, (300, 12, 8, 1), (300, 8, 10, 0.5), (300, 3, 14, 0.3))
 
 
 def _finely(fixed: Pattern, moving: Pattern, warp: Warp, landmarks: np.ndarray) -> Alignment:
