@@ -125,7 +125,8 @@ def _known(spots: Iterable[object], known: pd.Index) -> list[str]:
     ids = [as_text(spot) for spot in ([spots] if isinstance(spots, str | int) else spots)]
     if unknown := [spot for spot in ids if spot not in known]:
         raise DigeError(
-            f"There is no spot {listing(unknown)}. Use the ids of the results table.", code="spot.unknown"
+            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
+            code="spot.unknown",
         )
     return ids
 

@@ -133,7 +133,7 @@ def cluster(
         notes.append("Imputed values count as data, which makes the clusters look tighter than they are.")
     if k is not None and (isinstance(k, bool) or not isinstance(k, Integral) or not 1 <= k <= len(values)):
         raise DigeError(
-            f"k must be a whole number from 1 to {len(values):,}, the number of spots, not {k!r}.",
+            f"The number of clusters must be a whole number from 1 to {len(values):,}, the number of spots, not {k!r}.",
             code="argument.value",
         )
 
@@ -184,7 +184,7 @@ def _chosen(
     named = [as_text(spot) for spot in spots]
     if unknown := [spot for spot in named if spot not in known]:
         raise DigeError(
-            f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.",
+            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
             code="spot.unknown",
         )
     # Spots that are picked by hand are nearly always picked from the results.

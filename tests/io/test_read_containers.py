@@ -113,6 +113,11 @@ def test_encodings_without_a_mark(encoding, label):
     assert_is_study(dige.read(wide(), csv(design, encoding=encoding)), list(design["group"]))
 
 
+def test_utf_16_is_named_for_files_with_no_mark():
+    assert_is_study(dige.read(csv(wide(), encoding="utf-16-be"), DESIGN, encoding="utf-16"))
+    assert refusal(csv(text(wide()) * 2), DESIGN, encoding="utf-16").code == "file.encoding"
+
+
 def test_an_encoding_in_doubt_is_asked_for():
     design = csv(DESIGN.replace("Control", "Контроль"), encoding="cp1251")
     assert "encoding='cp1251' gives 'Контроль'" in refusal(wide(), design)

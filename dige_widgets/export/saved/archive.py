@@ -90,7 +90,7 @@ def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
     ids = tuple(dict.fromkeys(map(as_text, listed)))
     if unknown := [spot for spot in ids if spot not in known]:
         raise DigeError(
-            f"There is no spot {listing(unknown)}. Use the ids in the result's column 'spot'.",
+            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
             code="spot.unknown",
         )
     return ids

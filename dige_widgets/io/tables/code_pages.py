@@ -1,6 +1,7 @@
 """Finds the encoding of a text file. A code page is not marked, so it is told from the words it gives."""
 
 import codecs
+import io
 import re
 from itertools import pairwise
 
@@ -43,9 +44,9 @@ def find_encoding(
 
     A code page that the words leave in doubt is asked for, unless `guess` says to take the likeliest.
     """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), given)
-    start = content[:4000]
-    if not encoding and start.count(0) > len(start) / 5:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding, start = marked or given, content[:4000]
+    if not marked and given in (None, "", "utf-16") and start.count(0) > len(start) / 5:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     # A large file is mostly plain ASCII, which is UTF-8 as it stands. Then only its start need be looked at.
     text = _decoded(start if encoding is None and content.isascii() else content, encoding or "utf-8")
@@ -71,7 +72,8 @@ def find_encoding(
 
 def _decoded(content: bytes, encoding: str) -> str | None:
     try:
-        return content.decode(encoding)
+        # As the file is read later: bytes.decode would guess the byte order of UTF-16, and a stream does not.
+        return io.TextIOWrapper(io.BytesIO(content), encoding, newline="").read()
     except UnicodeError:
         return None
     except (LookupError, TypeError):

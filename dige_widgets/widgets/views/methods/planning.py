@@ -23,7 +23,7 @@ from ...core import forms, ui
 from .. import notices
 from ..view import ResultView
 
-_FOLD = Param(name="fold_change", kind="float", low=1, strict=True, default=1.5)
+_FOLD = Param(name="fold_change", kind="float", low=1, high=1000, strict=True, default=1.5)
 _POWER = Param(name="power", kind="float", low=0, high=100, strict=True, default=80.0)
 _CHANGED = Param(name="changed", kind="float", low=0, high=100, strict=True, default=10.0)
 _CV = Param(
