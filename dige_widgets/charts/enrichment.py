@@ -1,12 +1,17 @@
 """The dot plot of an enrichment analysis."""
 
+import textwrap
+
 import altair as alt
 import numpy as np
 import pandas as pd
 
 from ..errors import DigeError
-from .parts.base import CHANGED, GREY, inline
+from .parts.base import CHANGED, GREY, inline, wrapped_label
 from .parts.spot_rows import title
+
+#: The names of terms are often long, and are broken into lines of this many letters.
+_LETTERS = 42
 
 
 def enrichment_plot(table: pd.DataFrame, *, top: int = 15, alpha: float = 0.05) -> alt.Chart:
@@ -42,23 +47,27 @@ def enrichment_plot(table: pd.DataFrame, *, top: int = 15, alpha: float = 0.05) 
     rows = rows.rename(columns={"spots": "spot"}).explode("spot")
     legend = {"orient": "bottom", "symbolOpacity": 1}
     sizes = np.unique(np.linspace(rows["hits"].min(), rows["hits"].max(), 3).round()).tolist()
+    lines = max(len(textwrap.wrap(name, _LETTERS)) for name in names)
     heading = title(
         f"Over-representation among the {about['what']} proteins: {about['contrast']}",
         f"{about['chosen']:,} of a background of {about['background']:,} identified and tested proteins",
     )
     return (
-        alt.Chart(inline(rows), title=heading, width=340, height=20 * max(len(names), 3))
+        alt.Chart(inline(rows), title=heading, width=340, height=(8 + 12 * lines) * max(len(names), 3))
         .mark_circle(opacity=1)
         .encode(
             alt.X("fold:Q", title="Fold enrichment", scale={"domain": [0, 1.08 * rows["fold"].max()]}),
             alt.Y(
-                "name:N", title=None, scale={"domain": list(names)}, axis={"labelLimit": 240, "grid": True}
+                "name:N",
+                title=None,
+                scale={"domain": list(names)},
+                axis={"labelLimit": 240, "labelExpr": wrapped_label(_LETTERS), "grid": True},
             ),
             alt.Size(
                 "hits:Q",
                 title="Proteins",
                 scale={"range": [20, 200]},
-                legend=legend | {"values": sizes, "symbolFillColor": GREY},
+                legend=legend | {"values": sizes, "format": "d", "symbolFillColor": GREY},
             ),
             alt.Color(
                 "call:N",

@@ -10,11 +10,12 @@ import pandas as pd
 
 from ..data.experiment import derive, parts_of
 from ..engine.feasibility import contrasts_of
-from ..engine.result.readable import contrast_title, sample_values
+from ..engine.result.readable import contrast_title, sample_values, slope_column
 from ..engine.result.result import Result
 from ..errors import DigeError, listing
-from .parts.base import colour_scale, group_colours, inline
+from .parts.base import colour_scale, group_colours, inline, level_axis
 from .parts.spot_rows import drawn_rows, leading, title
+from .spots import with_slopes
 
 _MOST_PANELS = 24
 
@@ -23,6 +24,8 @@ def spot_panel(
     result: Result, spots: Sequence[str] | None = None, contrast: str | None = None, *, columns: int = 3
 ) -> alt.FacetChart:
     """A panel for each spot, with its samples, each group's mean, standard deviation and n, and the adjusted p.
+
+    For a slope, the samples are drawn over its number, with the fitted lines.
 
     Parameters
     ----------
@@ -44,16 +47,37 @@ def spot_panel(
             f"A figure has room for {_MOST_PANELS} spots, and {len(chosen):,} were chosen. Choose fewer.",
             code="chart.too_many",
         )
+    headings = {
+        spot: f"{'Spot ' * spot.isdecimal()}{label.replace('|', ' ')[:24]}|"
+        + ("not tested" if np.isnan(p) else f"adjusted p = {p:.2g}")
+        for spot, label, p in zip(chosen["spot"], chosen["label"], chosen["p_adj"])
+    }
+    if slope_column(result, contrast):
+        panels, key = with_slopes(result, headings, contrast), "Dots are samples, and lines show the slope"
+    else:
+        panels, key = (
+            _by_group(result, headings),
+            "Dots are samples, and bars their mean and standard deviation",
+        )
+    header = {"title": None, "labelExpr": "split(datum.value, '|')", "labelFontSize": 11}
+    return (
+        panels.facet(alt.Facet("panel:N", sort=list(headings.values()), header=header), columns=columns)
+        .resolve_scale(y="independent")
+        .resolve_axis(x="independent")
+        .properties(title=title(f"Single spots: {contrast_title(result, contrast)}", key))
+    )
+
+
+def _by_group(result: Result, headings: dict[str, str]) -> alt.LayerChart:
+    """The samples of these spots side by side in their groups, with each spot's heading as `panel`."""
     values, cells = sample_values(result)
-    headings = [
-        f"{label[:24]}|" + ("not tested" if np.isnan(p) else f"adjusted p = {p:.2g}")
-        for label, p in zip(chosen["label"], chosen["p_adj"])
-    ]
+    order = list(dict.fromkeys(cells))
+    width = _width(order)
     rows = pd.DataFrame(
         {
-            "panel": np.repeat(headings, len(cells)),
-            "cell": np.tile(cells, len(chosen)),
-            "value": values.loc[chosen["spot"]].to_numpy().ravel(),
+            "panel": np.repeat(list(headings.values()), len(cells)),
+            "cell": np.tile(cells, len(headings)),
+            "value": values.loc[list(headings)].to_numpy().ravel(),
         }
     ).dropna()
     own = rows.groupby(["panel", "cell"], sort=False)["value"]
@@ -73,44 +97,41 @@ def spot_panel(
         low=rows["mean"] - rows["sd"],
         high=rows["mean"] + rows["sd"],
         shift=(own.cumcount() % 5 - 2) * 2.5,
-        n="n = " + rows["n"].astype(str),
+        n=np.where((len(order) < 5) | (rows["cell"] == order[0]), "n = ", "") + rows["n"].astype(str),
     )
-    order = list(dict.fromkeys(cells))
     y_title = "log2 ratio to the pool" if result.normalized.pool != "absent" else "Normalized log2 value"
-    x = alt.X(
-        "cell:N", title=None, scale={"domain": order}, axis={"labelAngle": 0 if len(order) < 3 else -40}
-    )
+    x = alt.X("cell:N", title=None, scale={"domain": order}, axis=level_axis(order, width))
     summary = alt.Chart().transform_filter("datum.first")
     layers = [
         alt.Chart()
         .mark_circle(size=45, opacity=0.85, xOffset={"expr": "datum.shift"})
         .encode(
             x,
-            alt.Y("value:Q", title=y_title, scale={"zero": False, "padding": 16}, axis={"tickCount": 4}),
+            alt.Y(
+                "value:Q",
+                title=y_title,
+                scale={"zero": False, "padding": 18, "nice": False},
+                axis={"tickCount": 4},
+            ),
             alt.Color("group:N", scale=colour_scale(colours), legend=None),
         ),
         summary.mark_rule(color="#666666").encode(x, alt.Y("low:Q"), alt.Y2("high")),
         *(
             summary.mark_tick(color="#666666", size=size, opacity=1).encode(x, alt.Y(f"{field}:Q"))
-            for field, size in (("low", 8), ("high", 8), ("mean", 20))
+            for field, size in (("low", 8), ("high", 8), ("mean", 16))
         ),
         summary.mark_text(baseline="bottom", y={"expr": "child_height - 1"}, fontSize=10).encode(
             x, text="n:N"
         ),
     ]
-    header = {"title": None, "labelExpr": "split(datum.value, '|')", "labelFontSize": 11}
-    return (
-        alt.layer(*layers, data=inline(rows))
-        .properties(width=max(130, 42 * len(order)), height=150)
-        .facet(alt.Facet("panel:N", sort=headings, header=header), columns=columns)
-        .resolve_scale(y="independent")
-        .properties(
-            title=title(
-                f"Single spots: {contrast_title(result, contrast)}",
-                "Dots are samples, and bars their mean and standard deviation",
-            )
-        )
-    )
+    return alt.LayerChart(inline(rows), layer=layers, width=width, height=115)
+
+
+def _width(names: list[str]) -> int:
+    """A panel's pixels: enough for each name's longest word if that stays small, and else for slanted names."""
+    upright = len(names) * max(30, 6 * max(map(len, " ".join(names).split()), default=0) + 6)
+    slanted = max(30 * len(names), 210 * (max(map(len, names)) > 14))
+    return max(130, upright if upright <= 270 else slanted)
 
 
 def in_order(result: Result, groups: Sequence[str]) -> Result:

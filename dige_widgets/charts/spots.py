@@ -148,6 +148,16 @@ def protein_spots(result: Result, accession: str, contrast: str | None = None) -
     )
 
 
+def with_slopes(result: Result, headings: dict[str, str], contrast: str | None) -> alt.LayerChart:
+    """The samples of these spots over a slope's number, with each spot's heading as `panel`."""
+    panel = _panel(result, across_gels(result)[0], contrast)
+    rows = [
+        _spot_rows(result, panel, spot, contrast)[0].assign(panel=text) for spot, text in headings.items()
+    ]
+    layers = _layers(panel, _value_title(result, panel.exp), 150, small=True)
+    return alt.LayerChart(inline(pd.concat(rows)), layer=layers, width=150, height=150)
+
+
 def _evidence(result: Result, spot: object, contrast: str | None) -> str:
     """The adjusted p, and the samples of each group that have the spot."""
     values, cells = sample_values(result)
@@ -164,7 +174,7 @@ def _outcome(row: pd.Series, per_unit: bool) -> str:
     if np.isnan(row["p"]):
         return "not tested"
     size = cell_text(row["log2_fc"]) if per_unit else fold_text(row["fold_change"])
-    return ", ".join(filter(None, [size, row["call"] or "no call"]))
+    return ", ".join(filter(None, [size, row["call"] or "not changed"]))
 
 
 def _panel(result: Result, exp: Experiment, contrast: str | None) -> DesignPanel:

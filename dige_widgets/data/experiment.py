@@ -26,7 +26,7 @@ from .design.table import OF_GELS, checked_design, pool_mask, with_one_pool_labe
 from .floor import floor_cautions
 from .spots.calibration import recalibrated
 from .spots.info import SpotInfo, by_spot
-from .spots.proteins import identifications_of
+from .spots.proteins import identifications_of, spots_by_key, spots_of
 
 SCALES = ("volume", "ratio", "log2", "log10", "ln")
 #: No scanner gives a volume of 2 to this power.
@@ -556,7 +556,7 @@ class Experiment:
         Parameters
         ----------
         sets : dict
-            Each set's spots, by the set's name.
+            Each set's spots by the set's name, or its identified proteins' accessions or genes.
         picked : bool
             Whether they were chosen from this experiment's own results, so that testing them is circular.
 
@@ -566,10 +566,17 @@ class Experiment:
             A new experiment.
         """
         listed = {str(name): dict.fromkeys(map(as_text, members)) for name, members in sets.items()}
-        known = set(self.spots)
+        known, by_key = set(self.spots), spots_by_key(self.proteins)
+        of_proteins = {
+            name: {member: [member] * (member in known) for member in members}
+            for name, members in listed.items()
+            if not picked and any(spots_of(member, by_key) for member in members if member not in known)
+        }
+        listed = {name: members for name, members in listed.items() if name not in of_proteins}
         unknown = dict.fromkeys(spot for members in listed.values() for spot in members if spot not in known)
         added = {name: tuple(spot for spot in members if spot in known) for name, members in listed.items()}
-        new = self.with_spot_info(replace(self.spot_info, sets=self.spot_info.sets.added(added, picked)))
+        info = replace(self.spot_info, sets=self.spot_info.sets.added(added, picked))
+        new = self.with_spot_info(info.with_members(of_proteins) if of_proteins else info)
         if not unknown:
             return new
         return new.with_notes(

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from .._utils.progress import Progress, reporting
-from ..engine.result.readable import contrast_title, has_change, interval_level, sample_values
+from ..engine.result.readable import contrast_title, has_change, interval_level, sample_values, slope_column
 from ..engine.result.result import Result
 from ..errors import Cancelled, DigeError, plural
 from ..notes import joined
@@ -67,7 +67,7 @@ def drawings(result: Result, contrast: str, spots: Sequence[str] | None = None) 
     yield Drawing(
         "Volcano plot",
         partial(charts.volcano, result, contrast, labels=spots),
-        f"Volcano plot of {title}. Each dot is one of {plural(tested, 'tested spot')}. {calls} ({rule})."
+        f"{'Volcano plot of' if sized else 'P-values against mean abundance in'} {title}. Each dot is one of {plural(tested, 'tested spot')}. {calls} ({rule})."
         + " A dashed horizontal line marks the threshold of significance."
         * bool(up + down + changed and result.levels.get(contrast))
         + " A fold change of −2 is half as much." * isinstance(result.question(contrast), tuple),
@@ -86,11 +86,16 @@ def drawings(result: Result, contrast: str, spots: Sequence[str] | None = None) 
         "log2 difference from the spot's mean, vermilion above and blue below it. Empty cells are missing values.",
         wide=True,
     )
+    marks = (
+        f"Dots are the measured values over {number}, and lines have the estimated slope."
+        if (number := slope_column(result, contrast))
+        else "Dots are samples, with any technical replicates averaged. Bars show each group's mean and standard deviation, "
+        "and n is its number of samples."
+    )
     yield Drawing(
         "Single spots",
         partial(charts.spot_panel, result, spots, contrast),
-        f"Abundance of {which(_PANELS)} in {title}. Dots are samples, with any technical replicates averaged. Bars show each group's "
-        "mean and standard deviation, and n is its number of samples. The adjusted p-values are those of the whole analysis.",
+        f"Abundance of {which(_PANELS)} in {title}. {marks} The adjusted p-values are those of the whole analysis.",
         wide=True,
     )
     if (found := enrichments(result).get(contrast)) is not None:

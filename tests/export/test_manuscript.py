@@ -9,6 +9,9 @@ import pytest
 from PIL import Image
 
 import dige_widgets as dige
+from batched import tables
+from dige_widgets.export.drawing import figures
+from support import codes
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +44,46 @@ def test_a_picture_has_its_resolution(result, format):
     picture = Image.open(io.BytesIO(made))
     assert picture.width == pytest.approx(85 / 25.4 * 300, abs=1.5)
     assert float(picture.info["dpi"][0]) == pytest.approx(300, abs=0.1)
+
+
+LONG = {"A": "Healthy controls, age-matched", "B": "Type 2 diabetes with nephropathy"}
+
+
+def named(names, gels=("AB", "BA") * 3):
+    values, design = tables(gels, spots=100, changed=10)
+    return dige.analyze(dige.read(values, design.replace(names)))
+
+
+@pytest.mark.parametrize("chart", ["pca", "heat_map", "spot_panel"])
+def test_long_names_of_groups_fit_whole(chart):
+    result = named(LONG)
+    drawn = getattr(dige.charts, chart)(result.experiment if chart == "pca" else result)
+    made = dige.export.figure(drawn, width=175 if chart == "spot_panel" else 85, title=False)
+    words = " ".join(re.findall(">([^<]+)</", made.decode()))
+    assert made.notes == () and all(name in words for name in LONG.values())
+    assert (">Healthy<" in made.decode()) == (chart == "spot_panel")  # an axis breaks them into lines
+
+
+def test_what_does_not_fit_is_said():
+    result = named({"A": "x" * 90})
+    made = dige.export.figure(dige.charts.pca(result.experiment), width=85)
+    assert codes(made.notes) == ["figure.cut"]
+    tall = dige.export.figure(
+        dige.charts.spot_panel(result, result.experiment.spots[:12], columns=1), width=175
+    )
+    assert "figure.tall" in codes(tall.notes)
+
+
+def test_letters_without_a_font_are_named(monkeypatch):
+    monkeypatch.setattr(figures, "render", lambda _, svg: b"own" if "对" in svg else b"box")
+    (found,) = figures.font_notes("<text>Müller Δ 对照</text>")
+    assert found.values["letters"] == ["照"]
+
+
+def test_the_panels_of_a_slope_show_its_number():
+    study = dige.simulate("age", spots=60)
+    chart = dige.charts.spot_panel(dige.analyze(study, contrasts=[study.question])).to_dict()
+    assert {layer["encoding"]["x"]["axis"]["title"] for layer in chart["spec"]["layer"]} == {"Age"}
 
 
 def test_hints_stay_on_screen_and_colours_are_the_users(result):

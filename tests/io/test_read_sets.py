@@ -58,6 +58,14 @@ def test_unknown_members_are_counted(exp):
     assert noted(found, "2 members of 3") and noted(found, "1 set ('b')")
 
 
+def test_a_dict_of_sets_may_name_proteins_or_spots():
+    study = dige.example("gel")
+    protein = study.proteins["accession"].iloc[0]
+    sets = study.with_sets({"by protein": [protein, "P99999"], "by spot": [1, 2]}).sets
+    assert set(sets["by protein"]) == set(study.proteins["spot"][study.proteins["accession"] == protein])
+    assert sets["by spot"] == ("1", "2")
+
+
 def test_a_name_with_a_comma_is_one_protein():
     exp = dige.read(wide(protein=["Actin, cytoplasmic 1", "P1; P2", *PROTEINS[2:]]), DESIGN)
     found = read_sets({"a": ["Actin, cytoplasmic 1"], "b": ["P2"]}, exp).sets

@@ -199,7 +199,7 @@ def bias_plot(result: Result) -> alt.FacetChart:
     chart = alt.layer(*layers, data=inline(long)).properties(
         width=215, height=min(600, max(120, 18 * len(gels)))
     )
-    columns = chart.facet(column=alt.Column("bias:N", title=None, header=header)).resolve_scale(
+    columns = chart.facet(alt.Facet("bias:N", title=None, header=header), columns=3).resolve_scale(
         x="independent"
     )
     hint = "Lower is better. A score in the grey band is too small to tell from noise."

@@ -91,7 +91,7 @@ def gel_quality_plot(exp: Experiment | Result) -> alt.FacetChart:
         {"value": float}
     )
     return (
-        alt.Chart(inline(points), width=250, height=130)
+        alt.Chart(inline(points), width=220, height=130)
         .mark_circle(size=50, color=PLAIN)
         .encode(
             alt.X(

@@ -1,5 +1,6 @@
 """What all charts share: inline data of any size, and the colours."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,6 +56,23 @@ def group_colours(exp: Experiment) -> dict[str, str]:
 def colour_scale(by_label: dict[str, str]) -> alt.Scale:
     """A scale with just these colours, in this order."""
     return alt.Scale(domain=list(by_label), range=list(by_label.values()))
+
+
+def level_axis(levels: Sequence[str], width: float) -> dict[str, Any]:
+    """For a horizontal axis of so many pixels: labels that stand side by side, in several lines or else slanted."""
+    letters = max(1, int(width / len(levels) / 6))
+    lines = [
+        textwrap.wrap(level, letters, break_long_words=False, break_on_hyphens=False) for level in levels
+    ]
+    if max(map(len, lines)) > 5 or any(len(line) > letters for own in lines for line in own):
+        return {"labelAngle": -40, "labelLimit": 260}
+    return {"labelAngle": 0} | ({"labelExpr": wrapped_label(letters)} if max(map(len, lines)) > 1 else {})
+
+
+def wrapped_label(letters: int) -> str:
+    """The Vega expression that breaks an axis's labels at spaces, into lines of at most so many letters."""
+    breaks = rf"regexp('(.{{1,{letters}}})\\s+', 'g')"
+    return rf"split(trim(replace(datum.label + ' ', {breaks}, '$1\n')), '\n')"
 
 
 def layer(

@@ -13,7 +13,7 @@ import pandas as pd
 from dige_widgets.data.design.contrasts import Question, Slope, columns_of
 from dige_widgets.data.experiment import Experiment
 
-from .base import GREY, colour_scale, group_colours
+from .base import GREY, colour_scale, group_colours, level_axis
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross"]
 OUTLIER = "an outlier, given less weight"
@@ -140,9 +140,8 @@ class DesignPanel:
         levels = list(self.exp.levels(self.across))
         if self.across == self.exp.design_info.column("time"):
             name += " (evenly spaced)"
-        angle = 0 if 7 * max(map(len, levels)) < width / len(levels) else -40
         scale = {"domain": levels, "type": "band", "paddingInner": 0, "paddingOuter": 0}
-        return alt.X("across:N", scale=scale, axis={"title": name, "labelAngle": angle}, sort=None)
+        return alt.X("across:N", scale=scale, axis={"title": name, **level_axis(levels, width)}, sort=None)
 
     def colour(self) -> alt.Color:
         """The groups' colours, with a legend unless the axis names them."""

@@ -35,7 +35,8 @@ def placed_labels(
                 for corner in ([left, shift - 0.5], [right, shift + 0.5])
             )
             outside = (low < [0, -font]).any() or (high > sizes).any()
-            on_name = ((low < taken[:, 1]) & (high > taken[:, 0])).all(axis=-1).any()
+            space = np.array([_GAP * font, 0])  # or two names in a line would read as one
+            on_name = ((low < taken[:, 1] + space) & (high > taken[:, 0] - space)).all(axis=-1).any()
             if not (
                 outside
                 or on_name

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import DigeError, choices_hint
+from ...errors import DigeError, choices_hint, listing
+from ...notes import Note
 from ...plugin.params import Param
 from ..files import Exported, FilePath, checked_path, deliver
 from .renderer import render
+from .specs import heading_of, styled
 
 FORMATS = ("svg", "png", "pdf", "tiff")
 #: The usual widths of a journal's figures, in millimetres.
@@ -78,7 +80,7 @@ def figure(
     format, notes = chosen_format(path, format), list[str]()
     try:
         whole, dpi = chart.to_dict(), DPI.checked(dpi)
-        spec = sizing.styled(
+        spec = styled(
             whole,
             title,
             {str(name): checked_colour(one) for name, one in (colours or {}).items()},
@@ -104,8 +106,9 @@ def figure(
         ).encode()
     else:
         content = converted(sizing.resized(svg, points), format, dots)
+        notes += font_notes(svg)
     exported = deliver(content, path, notes)
-    exported.legend = " ".join(f"{line.rstrip('.')}." for line in sizing.heading_of(whole))
+    exported.legend = " ".join(f"{line.rstrip('.')}." for line in heading_of(whole))
     return exported
 
 
@@ -133,6 +136,29 @@ def converted(svg: str, format: str, dpi: float) -> bytes:
         metadata=None,
     )
     return file.getvalue()
+
+
+def font_notes(svg: str) -> list[Note]:
+    """A note on the letters that this computer has no font for. They are drawn as the box that any unknown letter gets."""
+
+    def drawn(letter: str) -> bytes:
+        text = f'<text y="15" font-family="sans-serif">{letter}</text>'
+        return render(
+            "svg_to_png", f'<svg xmlns="http://www.w3.org/2000/svg" width="20" height="20">{text}</svg>'
+        )
+
+    # The renderer's own font has Latin, Greek and Cyrillic. Unicode assigns nothing to U+0378.
+    letters = [letter for letter in dict.fromkeys(re.findall("[^\\0-\u052f]", svg)) if letter.isalpha()][:8]
+    box = letters and drawn("\u0378")
+    if lacking := [letter for letter in letters if drawn(letter) == box]:
+        return [
+            Note(
+                f"No installed font has the letters {listing(lacking)}, so boxes stand in their place. Save the figure as SVG, or use other names.",
+                code="figure.font",
+                letters=lacking,
+            )
+        ]
+    return []
 
 
 def checked_colour(colour: str) -> str:

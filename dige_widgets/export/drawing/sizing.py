@@ -1,23 +1,26 @@
 """Lays a chart out anew for a width on paper, so that its text keeps its size in points."""
 
+import html
 import io
 import re
-import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...charts.parts.point_labels import STYLE, placed_labels
+from ...errors import listing
+from ...notes import Note
+from .lettering import fit_legends, fit_to_width, with_font
 from .renderer import render
+from .specs import Spec, has_rows, mark_of, views
 
-Spec = dict[str, Any]
 POINTS_PER_MM = 72 / 25.4
-_PARTS = ("layer", "hconcat", "vconcat", "concat", "spec")
 #: Panels that stand side by side go under one another where each would be narrower than this, in points.
 _NARROWEST = 95
+#: The height of a journal's page, in millimetres.
+_PAGE = 240
 
 
 def svg_of(spec: Spec) -> str:
@@ -40,55 +43,10 @@ def resized(svg: str, width: float, unit: str = "") -> str:
     )
 
 
-def _views(spec: Spec) -> Iterator[Spec]:
-    yield spec
-    for name in _PARTS:
-        parts = spec.get(name, [])
-        for part in [parts] if isinstance(parts, dict) else parts:
-            yield from _views(part)
-
-
-def _dicts(value: Any) -> Iterator[Spec]:
-    if isinstance(value, dict):
-        yield value
-    for name, item in (
-        value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
-    ):
-        if name not in ("data", "datasets"):
-            yield from _dicts(item)
-
-
-def heading_of(spec: Spec) -> list[str]:
-    """A chart's title and the lines under it."""
-    title = spec.get("title") or ""
-    lines = [title.get("text"), title.get("subtitle")] if isinstance(title, dict) else [title]
-    return [line for given in lines for line in ([given] if isinstance(given, str) else given or ()) if line]
-
-
-def styled(spec: Spec, title: str | bool, colours: Mapping[str, str], hints: bool) -> Spec:
-    """With the user's title and colours. Without `hints`, the lines under the titles go."""
-    spec = deepcopy(spec)
-    for part in _dicts(spec):
-        if (
-            isinstance(part.get("domain"), list)
-            and isinstance(part.get("range"), list)
-            and all(str(one).startswith("#") for one in part["range"])
-        ):
-            part["range"] = [
-                colours.get(label, colour) for label, colour in zip(part["domain"], part["range"])
-            ] or part["range"]
-    for view in () if hints else _views(spec):
-        if isinstance(view.get("title"), dict):
-            view["title"].pop("subtitle", None)
-    if title is not True:
-        spec.pop("title", None)
-    return spec | {"title": {"text": title, "anchor": "start"}} if isinstance(title, str) and title else spec
-
-
 def fitted(spec: Spec, width: float, font: float) -> tuple[str, list[str]]:
     """An SVG file that is `width` points wide with text of `font` points, and notes on what did not fit."""
-    spec = _with_font(deepcopy(spec), font, width)
-    for view in _views(spec):
+    spec = with_font(deepcopy(spec), font, width)
+    for view in views(spec):
         if (
             "hconcat" in view
             and width / len(view["hconcat"]) < _NARROWEST + 4 * font
@@ -96,7 +54,10 @@ def fitted(spec: Spec, width: float, font: float) -> tuple[str, list[str]]:
         ):
             view["vconcat"] = view.pop("hconcat")
         if "columns" in view:
-            view["columns"] = max(1, min(view["columns"], int(width // (_NARROWEST + font))))
+            # A panel that is wide on the screen is so for its labels, so on paper its least width follows the font.
+            needed = max(_NARROWEST + font, font * view.get("spec", {}).get("width", 0) / 10)
+            view["columns"] = max(1, min(view["columns"], int(width // needed)))
+    fit_legends(spec, width, font)
     # The whole width is the plots' plus that of the axes and legends, which stays. So a few secant steps find the factor.
     tried: list[tuple[float, float, str, list[str]]] = []
     factor = width / 600
@@ -114,7 +75,10 @@ def fitted(spec: Spec, width: float, font: float) -> tuple[str, list[str]]:
     if now > 1.02 * width:
         notes = [
             *notes,
-            f"The figure does not fit this width, so its text shrank to {font * width / now:.1f} pt. Choose a wider figure.",
+            Note(
+                f"The figure does not fit this width, so its text shrank to {font * width / now:.1f} pt. Choose a wider figure.",
+                code="figure.shrunk",
+            ),
         ]
     elif now < width:  # the rest becomes a margin, so that the text is not enlarged
         svg = re.sub(
@@ -123,73 +87,44 @@ def fitted(spec: Spec, width: float, font: float) -> tuple[str, list[str]]:
             svg.replace(f'width="{now:g}"', f'width="{width:.3f}"', 2),
             count=1,
         )
+    if (height := size_of(svg)[1] * min(width / now, 1) / POINTS_PER_MM) > _PAGE:
+        notes = [
+            *notes,
+            Note(
+                f"The figure is {height:.0f} mm high, which is more than a page. Choose a wider figure, or show less in it.",
+                code="figure.tall",
+            ),
+        ]
+    if cut := re.findall(r">([^<]*…)</", svg):
+        shown = listing(dict.fromkeys(map(html.unescape, cut)), 3)
+        notes = [
+            *notes,
+            Note(
+                f"Long labels were cut short ({shown}). Choose a wider figure, or give shorter names.",
+                code="figure.cut",
+            ),
+        ]
     return resized(svg, width), notes
-
-
-def _with_font(spec: Spec, font: float, width: float) -> Spec:
-    """Sizes that a chart sets for itself go, and one size holds for all text."""
-    for part in _dicts(spec):
-        for name in [name for name in part if name.lower().endswith("fontsize")]:
-            del part[name]
-        if "labelLimit" in part:
-            part["labelLimit"] = min(part["labelLimit"], 0.5 * width)
-    for view in _views(spec):
-        title = view.get("title")
-        if isinstance(text := title.get("text") if isinstance(title, dict) else title, str):
-            lines = textwrap.wrap(text, int(width / (0.6 * font) / (1 if view is spec else 1.3)))
-            view["title"] = (title if isinstance(title, dict) else {}) | {"text": lines, "frame": "bounds"}
-    sizes = {"labelFontSize": font, "titleFontSize": font}
-    config = {
-        "axis": sizes
-        | {
-            "titleFontWeight": "normal",
-            "gridWidth": 0.4,
-            "domainColor": "black",
-            "tickColor": "black",
-            "tickSize": 3,
-            "labelOverlap": "parity",
-        },
-        "axisBand": {"labelOverlap": False},
-        "legend": sizes
-        | {
-            "offset": 6,
-            "symbolSize": 5 * font,
-            "gradientLength": min(120, 0.3 * width),
-            "gradientThickness": font,
-            "columnPadding": 6,
-        },
-        "header": sizes,
-        "title": {"fontSize": font + 1, "subtitleFontSize": font},
-        "text": {"fontSize": font},
-    }
-    own = spec.get("config", {})
-    return spec | {
-        "padding": 3,
-        "config": own | {name: own.get(name, {}) | values for name, values in config.items()},
-    }
 
 
 def _scaled(spec: Spec, factor: float, font: float) -> tuple[Spec, list[str]]:
     spec, notes = deepcopy(spec), list[str]()
     spec["config"]["view"] = {"continuousWidth": 300 * factor, "continuousHeight": 300 * max(factor, 0.5)}
-    for view in _views(spec):
+    for view in views(spec):
         if any(
-            _mark(inner).get("type") == "image"
+            mark_of(inner).get("type") == "image"
             and "url" in inner.get("encoding", {})
-            and "width" in _mark(inner)
-            for inner in _views(view)
+            and "width" in mark_of(inner)
+            for inner in views(view)
         ):
             continue  # pictures that are laid out in pixels
         if isinstance(view.get("width"), int | float):
             view["width"] *= factor
+            fit_to_width(view, factor, font)
         if isinstance(view.get("height"), int | float):
             # Rows of text need their height, and other plots keep about their shape.
-            in_rows = any(
-                inner.get("encoding", {}).get("y", {}).get("type") in ("nominal", "ordinal")
-                for inner in _views(view)
-            )
-            view["height"] *= font / 10 if in_rows else min(max(factor, 0.55), 1)
-        if (mark := _mark(view)).get("type") in ("point", "circle") and "size" in mark:
+            view["height"] *= font / 10 if has_rows(view) else min(max(factor, 0.55), 1)
+        if (mark := mark_of(view)).get("type") in ("point", "circle") and "size" in mark:
             size, share = mark["size"], min(max(factor, 0.35), 1) * 0.7
             mark["size"] = (
                 {"expr": f"({size['expr']}) * {share:.3f}"} if isinstance(size, dict) else size * share
@@ -199,14 +134,10 @@ def _scaled(spec: Spec, factor: float, font: float) -> tuple[Spec, list[str]]:
     return spec, list(dict.fromkeys(notes))
 
 
-def _mark(view: Spec) -> Spec:
-    return view["mark"] if isinstance(view.get("mark"), dict) else {}
-
-
 def _placed_anew(spec: Spec, view: Spec, font: float) -> Iterator[str]:
     """The names beside a plot's points, at this size."""
     for layer in view.get("layer", ()):
-        if STYLE in _mark(layer).get("style", ()):
+        if STYLE in mark_of(layer).get("style", ()):
             rows = _table(spec, layer)
             wanted = bool(rows["wanted"].all())
             rows = placed_labels(
