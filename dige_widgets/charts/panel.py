@@ -124,7 +124,7 @@ def _by_group(result: Result, headings: dict[str, str]) -> alt.LayerChart:
             x, text="n:N"
         ),
     ]
-    return alt.LayerChart(inline(rows), layer=layers, width=width, height=115)
+    return alt.LayerChart(data=inline(rows), layer=layers, width=width, height=115)
 
 
 def _width(names: list[str]) -> int:

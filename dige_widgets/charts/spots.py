@@ -155,7 +155,7 @@ def with_slopes(result: Result, headings: dict[str, str], contrast: str | None) 
         _spot_rows(result, panel, spot, contrast)[0].assign(panel=text) for spot, text in headings.items()
     ]
     layers = _layers(panel, _value_title(result, panel.exp), 150, small=True)
-    return alt.LayerChart(inline(pd.concat(rows)), layer=layers, width=150, height=150)
+    return alt.LayerChart(data=inline(pd.concat(rows)), layer=layers, width=150, height=150)
 
 
 def _evidence(result: Result, spot: object, contrast: str | None) -> str:

@@ -55,8 +55,9 @@ def methods_text(result: Result) -> str:
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     made, pipeline = provenance_of(result), result.pipeline
-    # Without a test, the adjuster and the set test have nothing to work on.
-    idle = () if pipeline.test else ("adjuster", "set_test")
+    # Without a test, the adjuster and the set test have nothing to work on; nor has an imputer without gaps.
+    idle: tuple[str, ...] = () if pipeline.test else ("adjuster", "set_test")
+    idle += ("imputer",) * (not result.prepared.imputed.any())
     ran = {stage: method for stage, method in made.methods.items() if stage not in idle}
     unadjusted = result.error_rate == "unadjusted p"
     sentences = [*_scans(result.experiment), *_study(result.experiment)]
@@ -166,7 +167,7 @@ def _study(exp: Experiment) -> Iterator[str]:
         if role == "subject":
             yield f"The samples came from {plural(len(set(info.subjects[own])), 'subject')}."
         elif role == "batch":
-            yield f"They were run in {len(set(info.batches[own]))} batches."
+            yield f"The samples were run in {len(set(info.batches[own]))} batches."
         elif role in ("time", "factor"):
             yield f"The factor {column} had the levels {joined(exp.levels(column))}."
     missing = np.isnan(exp.matrix).mean()
@@ -186,8 +187,10 @@ def _conclusion(result: Result) -> Iterator[str]:
     pipeline, titles = result.pipeline, [contrast_title(result, name) for name in result.contrasts]
     if len(titles) > 1:
         yield f"Each of {len(titles)} comparisons ({'; '.join(titles)}) was treated separately."
+    elif isinstance(question := result.question(result.contrasts[0]), tuple):
+        yield f"The group {question[0]} was compared with the group {question[1]}."
     else:
-        yield f"The comparison was {titles[0]}."
+        yield f"The comparison was “{titles[0]}”."
     if result.error_rate.endswith(" p"):
         rule = f"an {result.error_rate}-value of at most {result.alpha:g}"
     else:

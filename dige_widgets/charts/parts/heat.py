@@ -63,7 +63,7 @@ def design_strips(
                 scale = colour_scale(own | ({"": GREY} if "" in cells else {}))
                 used += len(levels)
             # Upright legends are narrow enough for several to stand under a small chart.
-            stacked = {"direction": "vertical", "columns": ceil(len(levels) / 4), "labelLimit": 110}
+            stacked = {"direction": "vertical", "columns": ceil(len(levels) / 4), "labelLimit": 180}
             colour = alt.Color("level:N", scale=scale, legend=legend | stacked)
         top = -STRIP * (len(columns) - number)
         mark = {"type": "rect", "y": top, "y2": top + STRIP - 3}

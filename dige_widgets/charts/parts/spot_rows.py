@@ -63,7 +63,7 @@ def _fold_ticks(reach: float) -> dict[str, Any]:
     if reach < 0.55:
         steps = np.log2([1.1, 1.2, 1.3, 1.4])
     elif reach < 2:
-        steps = np.log2([1.2, 1.5] if reach < 0.9 else [1.5, 2] if reach < 1.6 else [1.5, 3])
+        steps = np.log2([1.2, 1.5] if reach < 0.9 else [1.5, 2] if reach < 1.6 else [2, 3])
     else:
         steps = np.arange(1, 5) * np.ceil(reach / 5)
     ticks = [float(step) for step in steps if step <= reach]
