@@ -117,7 +117,7 @@ class ResultsView(ResultView):
         def set_present(percent: float | None) -> None:
             if percent and percent < 1:
                 raise DigeError(
-                    "That is less than 1%. Type a percentage, such as 50 for half of the samples.",
+                    f"That is less than 1%. For {100 * percent:g}%, type {100 * percent:g}.",
                     code="argument.value",
                 )
             state.choose(min_present=percent / 100 if percent else None)
