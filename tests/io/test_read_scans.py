@@ -207,6 +207,24 @@ def test_another_studys_gel_is_named_and_not_measured(gel):
     assert len(dige.analyze(exp).table) == len(exp.spots)
 
 
+def test_a_dye_from_another_gel_is_named_but_a_mirrored_one_is_not():
+    swapped = {"G2_Cy5": STUDY.scans["G3_Cy5"], "G3_Cy5": STUDY.scans["G2_Cy5"]}
+    exp = read(STUDY.scans | swapped | {"G4_Cy3": np.fliplr(STUDY.scans["G4_Cy3"])})
+    assert note(exp.notes, "scans.odd_scan").channels == tuple(swapped)
+
+
+@pytest.mark.parametrize("level", [0, 300], ids=["black", "noise"])
+def test_a_scan_without_spots_is_named_and_spoils_no_other(level):
+    exp = read(STUDY.scans | {"G2_Cy5": np.random.default_rng(0).normal(level, level**0.5, (HEIGHT, WIDTH))})
+    assert note(exp.notes, "scans.blank").channels == ("G2_Cy5",)
+    assert np.isnan(exp.matrix[rows_of(exp)]).any(axis=0).tolist() == (exp.channels == "G2_Cy5").tolist()
+
+
+def test_a_file_that_was_copied_under_another_name_is_named():
+    exp = read(dict.fromkeys(("G1_Cy2", "G1_Cy3"), STUDY.scans["G1_Cy2"]), design=None)
+    assert note(exp.notes, "scans.copies").is_caution
+
+
 def test_landmarks_place_a_gel_that_the_search_cannot():
     turn = np.array([[np.cos(0.5), -np.sin(0.5)], [np.sin(0.5), np.cos(0.5)]])
     scans = STUDY.changed(

@@ -55,7 +55,11 @@ class _TrimmedMean:
 
 def fuse(stack: Stack, gels: Mapping[str, Sequence[str]]) -> Fused:
     """`gels` has each gel's channels. Those that did not fit the reference are left out."""
-    used = [channels for gel, channels in gels.items() if stack.gels[gel].measured]
+    used = [
+        shown
+        for gel, channels in gels.items()
+        if stack.gels[gel].measured and (shown := [one for one in channels if not stack.layers[one].blank])
+    ]
     shape, scans = stack.gels[stack.reference].warp.shape, sum(map(len, used))
     mean, variance = _TrimmedMean(shape), _TrimmedMean([side // 2 for side in shape])
     error, noise = np.zeros(shape, np.float32), 0.0
@@ -80,7 +84,7 @@ def fuse(stack: Stack, gels: Mapping[str, Sequence[str]]) -> Fused:
         mean.value(),
         error / scans if scans > 1 else None,
         enlarged(np.sqrt(variance.value().clip(0)), 2, shape) if variance.count.max() > 2 else None,
-        mean.count >= len(used) / 2,
+        mean.count >= max(len(used) / 2, 1),
         # Warping smooths the noise of all scans but the reference.
-        (0.4 if scans > 1 else 1) * noise**0.5 / scans,
+        (0.4 if scans > 1 else 1) * noise**0.5 / max(scans, 1),
     )

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
+from scipy.linalg import orthogonal_procrustes
 
 from ..._utils.progress import checkpoint
 from .patterns import Pattern
@@ -222,3 +223,13 @@ def dye_offset(fixed: Pattern, moving: Pattern) -> Alignment:
     if agreement >= GOOD and np.abs(shift).max() < 4 and np.allclose(fixed.shape, moving.shape, rtol=0.01):
         return Alignment(Warp.affine(np.c_[np.eye(2), 2 * shift], fixed.shape), agreement)
     return align(fixed, moving, np.empty((0, 4)))
+
+
+def distortion(fixed: Pattern, warp: Warp) -> float:
+    """In spot widths, how far a warp moves the brightest spots from where a rigid move and a zoom would put them."""
+    detail = fixed.detail(4)
+    points = 4.0 * np.argwhere(detail >= np.quantile(detail, 0.98)) + 1.5
+    here, there = (places - places.mean(axis=0) for places in (points, warp.at(points)))
+    turn, scale = orthogonal_procrustes(here, there)
+    misses = here @ turn * scale / (np.square(here).sum() + 1e-9) - there
+    return float(np.median(np.hypot(*misses.T)) / fixed.width)

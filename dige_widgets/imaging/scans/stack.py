@@ -14,11 +14,13 @@ from ..reducing import block_means
 from .cleaning import WIDEST, Cleaned, cleaned, spot_width
 from .edges import inside_edges
 from .patterns import Pattern
-from .registration import GOOD, align, dye_offset
+from .registration import GOOD, align, distortion, dye_offset
 from .warps import Warp
 
 #: A gel whose pattern correlates less than this with the reference's is not measured, unless landmarks place it.
 POOR, _SHARE_OF_USUAL = 0.45, 0.7
+#: Two scans of one gel differ by a rigid move. Another gel's spots lie more than this many widths off that.
+_DISTORTED = 0.5
 _PREVIEW_SIDE, _SMALLEST_SIDE = 900, 64
 #: Gives a scan's pixels, and their size in millimetres if that is known.
 Loader = Callable[[str], tuple[np.ndarray, float | None]]
@@ -33,8 +35,10 @@ class Layer:
     noise: float
     #: Some (y, x) of its own pixels that are at the scanner's limit.
     saturated: np.ndarray
-    #: How well it agrees with the scan by which its gel was aligned.
-    agreement: float
+    #: Whether it shows another gel than the scan by which its gel was aligned.
+    foreign: bool
+    #: Whether it shows no spot at all. It then has no values.
+    blank: bool
 
     @property
     def signal(self) -> np.ndarray:
@@ -158,7 +162,7 @@ class Stacker:
             factors = np.repeat([stack.factor, scan.factor], 2)
             found = align(fixed.pattern, scan.pattern, (marks - (factors - 1) / 2) / factors, scan.scale)
             warp, correlation = found.warp, found.correlation
-        layers = {first: _layer(scan, warp, 1.0)}
+        layers = {first: _layer(scan, warp, False)}
         for channel in others:
             other = self._prepared(channel, gel, scan)
             offset = dye_offset(scan.pattern, other.pattern)
@@ -167,7 +171,8 @@ class Stacker:
             if offset.correlation >= POOR or other.pattern.shape != scan.pattern.shape:
                 fine = warp.with_cells(40)
                 nodes = offset.warp.at(fine.nodes.reshape(2, -1).T).T.reshape(fine.nodes.shape)
-            layers[channel] = _layer(other, Warp(nodes, warp.shape), offset.correlation)
+            foreign = offset.correlation < POOR or distortion(scan.pattern, offset.warp) > _DISTORTED
+            layers[channel] = _layer(other, Warp(nodes, warp.shape), foreign and not layers[first].blank)
         step = int(np.ceil(max(scan.pattern.shape) / _PREVIEW_SIDE))
         placed = Placed(
             Warp(warp.nodes * scan.factor + (scan.factor - 1) / 2, warp.shape),
@@ -233,11 +238,16 @@ def _inside(picture: np.ndarray, crop: Any, factor: int, width: float, gel: str)
     return inside
 
 
-def _layer(scan: _Scan, warp: Warp, agreement: float) -> Layer:
+def _layer(scan: _Scan, warp: Warp, foreign: bool) -> Layer:
     clean = scan.cleaned
+    # Noise alone leaves the means of 16 pixels well under twice its standard deviation. A few bright ones may be dust.
+    blank = np.count_nonzero(block_means(clean.signal, 4) > 2 * clean.noise) < 5
     # Half-precision numbers keep three digits, which is far finer than the noise.
     unit = max(float(np.abs(clean.signal).max()), 1e-9) / 30_000
     values = warp.applied(
-        np.where(clean.usable, clean.signal / np.float32(unit), np.float32(np.nan)), beyond=np.nan
+        np.where(clean.usable & (not blank), clean.signal / np.float32(unit), np.float32(np.nan)),
+        beyond=np.nan,
     )
-    return Layer(values.astype(np.float16), unit, clean.noise, scan.saturated, agreement)
+    return Layer(
+        values.astype(np.float16), unit, clean.noise, scan.saturated, foreign and not blank, bool(blank)
+    )

@@ -1,6 +1,8 @@
 """Which scans there are, and which channel each is. Only the files' headers are read for that."""
 
+import hashlib
 import os
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +34,7 @@ class ScanFiles:
     def of(cls, given: Any) -> "ScanFiles":
         pages: dict[str, tuple[Any, int]] = {}
         notes: list[str] = []
-        coarse = []
+        coarse, alike = [], defaultdict(list)
         for file in _listed(given):
             if isinstance(file, Upload) and not file.content:
                 raise DigeError(
@@ -51,6 +53,7 @@ class ScanFiles:
                         code="values.repeated",
                     )
                 pages[channel] = (file, number)
+            alike[hashlib.sha256(source.content).digest()].append(source.label.strip("'"))
             coarse += [source.label.strip("'")] * any(
                 page.lossy or page.pixels.itemsize == 1 for page in found
             )
@@ -60,6 +63,9 @@ class ScanFiles:
                 "the volumes of faint and of bright spots. Use the scanner's original 16-bit files."
             )
             notes.append(Note(text, code="scans.low_depth", level="caution"))
+        for copies in (names for names in alike.values() if len(names) > 1):
+            text = f"The files {listing(copies)} are copies of one scan, so one sample counts several times. Replace the copies with the right scans."
+            notes.append(Note(text, code="scans.copies", level="caution"))
         return cls(pages, notes)
 
     def stand_in(self) -> pd.DataFrame:
@@ -91,7 +97,7 @@ def _listed(given: Any) -> list[Any]:
         files = sorted(files_in(user_path(given), PICTURES), key=lambda path: natural(path.name))
         if not files:
             raise DigeError(
-                f"The folder '{given}' has no TIFF, .gel, PNG or JPEG file. Choose the folder of the scans.",
+                f"The folder '{given}' has no TIFF, .gel, PNG or JPEG file. Choose the folder of the scans, or copy them into one if each gel has its own.",
                 code="file.not_found",
             )
         return files

@@ -9,7 +9,6 @@ from ...data.experiment import Experiment
 from ...errors import listing, noun_listing, plural
 from ...imaging.scans.record import Scans
 from ...imaging.scans.registration import GOOD
-from ...imaging.scans.stack import POOR
 from ...notes import Action, Note
 
 
@@ -33,9 +32,15 @@ def alignment_notes(scans: Scans, plan: Experiment) -> Iterator[Note]:
             channels=plan.channels[plan.gels[str(gel)]],
             gel=gel,
         )
-    if odd := [channel for channel, layer in stack.layers.items() if layer.agreement < POOR]:
-        text = f"The {noun_listing('scan', odd, verb='differs')} greatly from the other scans of the same gel. Check that the files are named for the right gel."
+    if odd := [channel for channel, layer in stack.layers.items() if layer.foreign]:
+        text = (
+            f"The {noun_listing('scan', odd, verb='has')} another pattern of spots than the first scan of the same gel, and may "
+            "show another gel. Check that the files are named for the right gels."
+        )
         yield Note(text, code="scans.odd_scan", level="caution", channels=odd)
+    if blank := [channel for channel, layer in stack.layers.items() if layer.blank]:
+        text = f"The {noun_listing('scan', blank, verb='has')} no spots, and gave no values. Check the scanner's laser and filter for that dye, and scan again."
+        yield Note(text, code="scans.blank", level="caution", channels=blank)
     if (mirrored := table["mirrored"] & table["measured"]).any():
         yield Note(
             f"{noun_listing('Gel', table.index[mirrored], verb='was')} scanned as the mirror image of the reference, which was allowed for.",
@@ -59,9 +64,11 @@ def value_notes(
     if len(saturated):
         text = f"The scanner was saturated in {plural(len(saturated), 'spot')} ({listing(saturated)}), whose changes are therefore underestimated. Scan again at a lower gain."
         yield Note(text, code="scans.saturated", level="caution", spots=list(saturated))
-    if gaps := int(
-        np.isnan(volumes[:, [scans.stack.gels[gel].measured for gel in plan.labels("gel")]]).sum()
-    ):
+    measured = [
+        scans.stack.gels[gel].measured and not scans.stack.layers[channel].blank
+        for gel, channel in zip(plan.labels("gel"), plan.channels)
+    ]
+    if gaps := int(np.isnan(volumes[:, measured]).sum()):
         yield Note(
             f"{plural(gaps, 'value')} lay in a torn or cropped part of a gel, or under a mark such as a label, and counted as missing.",
             code="scans.gaps",

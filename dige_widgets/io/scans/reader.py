@@ -179,7 +179,8 @@ def measured(
         spots, notes = _with_edits(detected, chosen["edits"], stack, earlier)
         progress("Measuring the spots", 0, 1)
         scans = Scans(stack, fused, detected, spots, chosen | {"reference": stack.reference}, made_from)
-        return _experiment(scans, plan, [*files.notes, *notes], workers)
+        # The files were read in several threads, and so their notes came in any order.
+        return _experiment(scans, plan, [*sorted(files.notes), *notes], workers)
 
 
 def _same_pools(plan: Experiment, stack: Stack) -> list[int]:
