@@ -93,6 +93,24 @@ def test_kegg_links_of_accessions_are_read_in_either_order(exp, line):
     assert proteins_of(read) == {"hsa00010": {"P10000", "P10001"}}
 
 
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "mart_csv": "UniProtKB/Swiss-Prot ID,GO term accession,GO term name\nP10000,GO:0006096,Glycolysis\n"
+        },
+        {
+            "link_txt": "up:P10000\tpath:hsa00010\n",
+            "list_txt": "hsa00010\tGlycolysis - Homo sapiens (human)\nhsa04144\tEndocytosis\n",
+        },
+    ],
+    ids=["BioMart", "KEGG"],
+)
+def test_terms_get_the_names_that_the_files_give(exp, files):
+    table = dige.enrichment(dige.analyze(with_file(exp, **files)))
+    assert table[["name", "size"]].to_numpy().tolist() == [["Glycolysis", 1]]
+
+
 def test_an_ontology_gives_names_and_parents(exp):
     obo = f"format-version: 1.2\n\n[Term]\nid: {A}\nname: ATP binding\nis_a: GO:0005488 ! binding\n\n[Term]\nid: GO:0005488\nname: binding\n"
     read = with_file(exp, a_gaf=FILES["a_gaf"], go_obo=obo)

@@ -1,4 +1,4 @@
-"""Annotation files: UniProt's and eggNOG-mapper's tables, GAF, KEGG's link, conv and list files, and OBO."""
+"""Annotation files: UniProt's, BioMart's and eggNOG-mapper's tables, GAF, KEGG's link, conv and list files, and OBO."""
 
 import re
 from collections import defaultdict
@@ -20,8 +20,10 @@ _NAMED = re.compile(r"\s*([^;]+?) \[(GO:\d{7})\]")
 _KEGG_ID = re.compile(r"[a-z-]{2,14}:[\w.-]+")
 _KEGG_TERM = re.compile(r"(?:path:|md:(?:[a-z]+_)?|ko:)?([a-z]{2,4}\d{5}|[KM]\d{5})")
 _MEMBER_COLUMNS = re.compile(
-    r"(?i)#?query(_name)?|entry|(protein|uniprot)?[ _]?(accession|id)|proteins?|genes?"
+    r"(?i)#?query(_name)?|entry|(protein|uniprot)?[ _]?(accession|id)|proteins?|genes?|uniprotkb.* id|gene product id"
 )
+#: BioMart and QuickGO have a row for each protein and term, with the term's name in such a column.
+_NAME_COLUMN = re.compile(r"(?i)(go|go term|term|pathway)[ _]name")
 
 
 class Annotations(NamedTuple):
@@ -85,9 +87,14 @@ def _term_lists(
                 for term in terms
                 if protein and not (term[:2] == "ko" and f"map{term[2:]}" in terms)
             ]
+    named = [at for at, name in enumerate(header) if _NAME_COLUMN.fullmatch(name)]
+    if len(named) == len(used) == 1 and not listed:
+        names |= dict(filter(all, zip(columns[header.index(used[0])], columns[named[0]])))
+    else:
+        named = []
     if not pairs or not (sure or listed or names or len(used) > 1):
         return None
-    unused = [name for name in header if name not in (*used, header[member])]
+    unused = [name for name in header if name not in (*used, header[member], *(header[at] for at in named))]
     note = f"{label}: each term in {listing(used)} was read as a set of the proteins in '{header[member]}'."
     return Annotations(pairs, Ontology(names), [note + f" Not used: {listing(unused)}." * bool(unused)])
 
@@ -116,7 +123,7 @@ def _kegg(label: str, rows: list[list[str]]) -> Annotations | None:
             ]
             note = f"{label} was read as KEGG's links. Genes that go by numbers need KEGG's conv file for UniProt too."
             return Annotations(list(zip(ids, members)), Ontology(), [note])
-        if len(ids) == len(set(ids)) == len(rows) and 2 * sum(" " in other for other in others) > len(rows):
+        if len(ids) == len(set(ids)) == len(rows) and 2 * sum(" " in other for other in others) >= len(rows):
             names = [re.sub(r" - [^-]+\([^()]+\)$", "", other) for other in others]  # without the organism
             return Annotations(
                 [], Ontology(dict(zip(ids, names))), [f"{label} gave the names of KEGG's terms."]
