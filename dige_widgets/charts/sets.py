@@ -134,7 +134,10 @@ def set_profile(result: Result, name: str, *, relative_to: str | None = None) ->
             alt.Tooltip("mean(value):Q", title="Mean", format=".2f"),
         ],
     )
-    heading = title(f"{name} across the groups", "A line for each spot; the dots are the set's mean")
+    heading = title(
+        f"{result.experiment.spot_info.sets.label(name)} across the groups",
+        "A line for each spot; the dots are the set's mean",
+    )
     return alt.LayerChart(layer=[spots, mean], width=380, height=260, title=heading)
 
 
@@ -179,5 +182,5 @@ def set_null(result: Result, name: str, contrast: str | None = None) -> alt.Laye
         color=ACCENT, strokeWidth=2
     )
     subtitle = f"The grey bars are the null distribution. The line is the observed value, {scores.statistic[row]:.3g}, with p = {scores.p[row]:.2g}."
-    heading = title(f"{name} in {contrast}", subtitle)
+    heading = title(f"{result.experiment.spot_info.sets.label(name)} in {contrast}", subtitle)
     return alt.LayerChart(layer=[bars, observed.encode(x)], width=380, height=260, title=heading)

@@ -5,6 +5,7 @@ from scipy.stats import hypergeom
 
 import dige_widgets as dige
 from dige_widgets.io import Upload
+from driving import Driver
 
 PROTEINS = [f"P{10000 + at}" for at in range(150)]
 
@@ -117,3 +118,14 @@ def test_an_ontology_gives_names_and_parents(exp):
     assert proteins_of(read)["GO:0005488"] == {"P10000", "P10001"}
     names = dige.enrichment(dige.analyze(read), exp.spots[:9], min_size=1).set_index("set")["name"]
     assert names[A] == "ATP binding"
+
+
+def test_the_explorer_names_terms_and_keeps_its_menus_short(exp):
+    cells = "; ".join(f"process {at} [GO:{at:07}]" for at in range(400))
+    driver = Driver(dige.Explorer(with_file(exp, u_tsv=f"Entry\tGene Ontology (GO)\nP10000\t{cells}\n")))
+    driver.do("tab.Sets")
+    assert "process 1 " in driver.words([driver["sets.table"]]) + " "
+    driver.view.state.highlight = "GO:0000399"
+    driver.do("tab.Results")
+    options = driver["results.set"]["children"]
+    assert len(options) < 400 and "process 399 (GO:0000399)" in driver.words(options)

@@ -85,6 +85,10 @@ class ProteinSets:
     picked: frozenset[str] = frozenset()
     ontology: Ontology = field(default_factory=Ontology)
 
+    def label(self, name: str) -> str:
+        """A set as a reader should see it, such as 'glycolytic process (GO:0006096)'."""
+        return f"{words} ({name})" if (words := self.ontology.names.get(name)) else name
+
     def only(self, names: Container[str]) -> "ProteinSets":
         """Without the other sets."""
         return ProteinSets(

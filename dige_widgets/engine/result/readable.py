@@ -269,6 +269,14 @@ def set_rows(result: Result) -> pd.DataFrame:
         rows["Caution"] = np.where(
             rows["Set"].isin(picked), "Picked from these results, so its p-value is not valid", ""
         )
+    return with_term_names(result, rows)
+
+
+def with_term_names(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
+    """With each `Set`'s name in words beside it, if the annotation files gave names."""
+    if "Set" in rows and (names := result.experiment.spot_info.sets.ontology.names):
+        rows = rows.copy()
+        rows.insert(list(rows).index("Set") + 1, "Name", [names.get(term, "") for term in rows["Set"]])
     return rows
 
 

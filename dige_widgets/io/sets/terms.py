@@ -42,11 +42,12 @@ def read_annotations(source: Source, options: Options) -> Annotations | None:
         lines = list(text_lines(source.label, source.content, options)[0])
         if any(line.strip() == "[Term]" for line in lines[:300]):
             return _obo(source.label, lines)
-        rows = [
-            line.rstrip().split("\t") for line in lines if line.strip() and not line.startswith(("!", "##"))
-        ]
-        if rows and all(len(row) >= 13 and row[4].startswith("GO:") for row in rows[:20]):
-            return _gaf(source.label, rows)
+        lines = [line for line in lines if line.strip() and not line.startswith(("!", "##"))]
+        first = [line.rstrip().split("\t") for line in lines[:20]]
+        if first and all(len(row) >= 13 and row[4].startswith("GO:") for row in first):
+            # A species' file has a million lines, of which only the first five cells are needed.
+            return _gaf(source.label, [line.split("\t", 5)[:5] for line in lines])
+        rows = [line.rstrip().split("\t") for line in lines]
         if rows and all(len(row) == 2 for row in rows) and (found := _kegg(source.label, rows)):
             return found
         for at, row in enumerate(rows[:10]):
@@ -103,7 +104,7 @@ def _gaf(label: str, rows: list[list[str]]) -> Annotations:
     whole = [row for row in rows if len(row) > 4]
     asserted = [row for row in whole if "NOT" not in row[3].split("|")]
     # Model organisms' databases have ids of their own, which identifications do not use; they share the gene's symbol.
-    pairs = [(row[4], row[1] if row[0] == "UniProtKB" else row[2]) for row in asserted]
+    pairs = [(row[4].strip(), row[1] if row[0] == "UniProtKB" else row[2]) for row in asserted]
     notes = [f"{label} was read as a Gene Ontology annotation file."]
     if left_out := len(rows) - len(asserted):
         notes.append(

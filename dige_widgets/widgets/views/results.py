@@ -135,13 +135,15 @@ class ResultsView(ResultView):
 
     def _highlight_list(self, result: Result) -> ui.Node | None:
         current = self.state.experiment.sets if self.state.experiment else {}
-        if not (sets := [name for name in result.experiment.sets if name in current]):
+        if not (
+            sets := {name: label for name, label in self._set_options(result).items() if name in current}
+        ):
             return None
 
         def mark(name: str) -> None:
             self.state.highlight = name or None
 
-        options = {"": "None"} | {name: name for name in sets}
+        options = {"": "None"} | sets
         return ui.labelled("Mark a set", ui.select("results.set", options, self.state.highlight or "", mark))
 
     def _linked(self, name: str, result: Result, contrast: str, **options: Any) -> ui.Node:
@@ -239,7 +241,7 @@ class ResultsView(ResultView):
         )
 
     def _volcanoes(self, result: Result) -> Iterator[Any]:
-        sets = {"": "None"} | {name: name for name in result.experiment.sets}
+        sets = {"": "None"} | self._set_options(result)
         chosen = [
             self._choice(f"results.marked.{at}", f"Mark a {at} set", sets)
             for at in ("first", "second", "third")

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dige_widgets import charts
-from dige_widgets.engine.result.readable import contrast_title, set_rows
+from dige_widgets.engine.result.readable import contrast_title, set_rows, with_term_names
 from dige_widgets.engine.result.result import Result
 from dige_widgets.errors import DigeError, plural
 from dige_widgets.plugin.registry import registry
@@ -139,4 +139,4 @@ def _rows(result: Result, contrast: str | None) -> pd.DataFrame:
         rows = set_rows(result)
         return rows[rows["Contrast"] == contrast].drop(columns="Contrast")
     sets = result.experiment.sets
-    return pd.DataFrame({"Set": list(sets), "Spots": list(map(len, sets.values()))})
+    return with_term_names(result, pd.DataFrame({"Set": list(sets), "Spots": list(map(len, sets.values()))}))

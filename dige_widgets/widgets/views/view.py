@@ -18,6 +18,9 @@ from ..core.table import Table
 from ..core.tasks import Job, Task, as_dige_error
 from ..jupyter.widget import StateWidget
 
+#: An ontology gives thousands of sets, which no menu can show. The table under Sets has them all.
+_MOST_SETS = 300
+
 
 class View(StateWidget):
     """What all views have in common. Each is an ipywidget.
@@ -162,6 +165,21 @@ class ResultView(View):
         labels = self._cache.last(_contrast_labels, result)
         value = self.state.contrast or result.contrasts[0]
         return ui.labelled("Contrast", ui.select(id, labels, value, partial(setattr, self.state, "contrast")))
+
+    def _set_options(self, result: Result) -> dict[str, str]:
+        """The sets for a menu, by their labels. Of very many, these are the user's own, the marked one and the largest."""
+        sets = result.experiment.spot_info.sets
+        names = list(sets.spots)
+        if len(names) > _MOST_SETS:
+            names.sort(
+                key=lambda name: (
+                    name != self.state.highlight,
+                    name in sets.members or name in sets.ontology.names,
+                    -len(sets.spots[name]),
+                )
+            )
+            names = sorted(names[:_MOST_SETS], key=lambda name: sets.label(name).casefold())
+        return {name: sets.label(name) for name in names}
 
     def _select(self, picked: Mapping[str, Any]) -> None:
         """From a chart or a table: the `spots`, and whether to `add` them to the selection or take them out."""

@@ -59,7 +59,7 @@ class NormalizationView(ResultView):
 
         step, selection = result.pipeline.normalizer, self.state.selection
         chosen = step.params["spots"] if step and step.name == "reference_spots" else ()
-        sets = {"": "Choose…"} | {name: name for name in result.experiment.sets}
+        sets = {"": "Choose…"} | self._set_options(result)
         yield ui.hint(
             "If most proteins change, the other methods take the change for a difference in loading. Name ten or more spiked or housekeeping spots."
         )
