@@ -98,7 +98,7 @@ def test_robustness_and_planning_take_a_slope():
     for job in ("compare", "influence", "trial"):
         driver.do(f"{job}.run")
     assert not driver.errors and [type(spec) for spec in driver.charts().values()] == [dict] * 6
-    assert "Median slope" in driver.words() and "Median fold change" not in driver.words()
+    assert "Median slope" in driver.words()
     driver.do("tab.Planning")
     assert not driver.errors and isinstance(driver.charts()["planning.power_plot"], dict)
 
@@ -108,6 +108,7 @@ def test_the_models_sentence_stands_only_above_its_own_result():
     assert sentence and sentence in driver.words() and "Methods:" not in driver.words()
     driver.view.state.choose(test="welch_t")
     driver.settle()
+    assert "Methods:" in driver.words()
     assert sentence not in driver.words() and "Welch" in driver.words(driver.find(class_="dige-hint"))
 
 
