@@ -187,7 +187,7 @@ def _on_standards(trained: list[str], new: list[str]) -> Note:
         return not name or is_pool_name(name)
 
     unknown = [name for name in new if name not in trained]
-    if not unknown or (len(trained) < 2 and all(map(plain, [*trained, *unknown]))):
+    if not (trained and unknown) or (len(trained) < 2 and all(map(plain, [*trained, *unknown]))):
         return Note("The scores hold only if the new gels carry the same internal standard as the study.")
     return Note(
         f"The panel was trained with the {noun_listing('internal standard', [name or 'unnamed' for name in trained])}, but the new "
