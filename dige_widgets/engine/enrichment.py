@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._utils.text import as_text
 from ..data.spots.decoys import CONTAMINANT
+from ..data.spots.info import spot_ids
 from ..data.spots.proteins import protein_ids
-from ..errors import DigeError, listing, noun_listing, plural, require_known
+from ..errors import DigeError, noun_listing, plural, require_known
 from ..notes import Note
 from ..stats import fdr_adjust
 from .result.result import Result
@@ -76,7 +76,9 @@ def enrichment(
         & ~proteins["name"].str.endswith(CONTAMINANT.strip())
     ]
     picked = (
-        rows["spot"][rows["call"].isin(DIRECTIONS[direction])] if spots is None else _known(spots, exp.spots)
+        rows["spot"][rows["call"].isin(DIRECTIONS[direction])]
+        if spots is None
+        else spot_ids(spots, exp.spots)
     )
     ids = protein_ids(proteins)[tested.index]
     spots_of = tested["spot"][tested["spot"].isin(picked)].groupby(ids).agg(list).to_dict()
@@ -119,16 +121,6 @@ def enrichment(
         "notes": notes,
     }
     return table
-
-
-def _known(spots: Iterable[object], known: pd.Index) -> list[str]:
-    ids = [as_text(spot) for spot in ([spots] if isinstance(spots, str | int) else spots)]
-    if unknown := [spot for spot in ids if spot not in known]:
-        raise DigeError(
-            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
-            code="spot.unknown",
-        )
-    return ids
 
 
 def _notes(background: int, chosen: int, what: str, circular: list[str]) -> list[Note]:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._utils import html
-from .._utils.text import as_text
 from .._utils.threads import limited_threads
+from ..data.spots.info import spot_ids
 from ..engine.result.result import Result
 from ..errors import DigeError, listing, noun_listing, plural
 from ..notes import Note, as_note
@@ -181,14 +181,8 @@ def _chosen(
         return np.ones(len(known), bool), []
     if isinstance(spots, str) or not isinstance(spots, Iterable):
         raise DigeError(f"spots must be a list of ids or 'all', not {spots!r}.", code="argument.type")
-    named = [as_text(spot) for spot in spots]
-    if unknown := [spot for spot in named if spot not in known]:
-        raise DigeError(
-            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
-            code="spot.unknown",
-        )
     # Spots that are picked by hand are nearly always picked from the results.
-    chosen = known.isin(named)
+    chosen = known.isin(spot_ids(spots, known))
     return chosen, [] if chosen.all() else [BY_CONSTRUCTION]
 
 

@@ -98,7 +98,7 @@ def test_robustness_and_planning_take_a_slope():
     for job in ("compare", "influence", "trial"):
         driver.do(f"{job}.run")
     assert not driver.errors and [type(spec) for spec in driver.charts().values()] == [dict] * 6
-    assert "Median slope" in driver.words()
+    assert "Median slope" in driver.words() and "Median fold change" not in driver.words()
     driver.do("tab.Planning")
     assert not driver.errors and isinstance(driver.charts()["planning.power_plot"], dict)
 

@@ -26,6 +26,7 @@ def placed_labels(
     shares of the plot. A name must be clear at each of the plot's `sizes`.
     """
     taken, places = np.zeros((0, 2, *sizes.shape)), np.zeros((len(rows), 2))
+    space = np.array([_GAP * font, 0])  # or two names in a line would read as one
     for row, (text, *share) in enumerate(rows[["text", "across", "down"]].itertuples(index=False)):
         near = others[np.abs(others[:, 1] - share[1]) * sizes[0, 1] < (reach + 1) * font][:, None, :] * sizes
         for side, shift in (place for place in _PLACES if abs(place[1]) <= reach):
@@ -35,7 +36,6 @@ def placed_labels(
                 for corner in ([left, shift - 0.5], [right, shift + 0.5])
             )
             outside = (low < [0, -font]).any() or (high > sizes).any()
-            space = np.array([_GAP * font, 0])  # or two names in a line would read as one
             on_name = ((low < taken[:, 1] + space) & (high > taken[:, 0] - space)).all(axis=-1).any()
             if not (
                 outside

@@ -1,6 +1,6 @@
 """All that is known of an experiment's spots beside their values."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +71,18 @@ class SpotInfo:
             return self
         sets, notes = self.sets.matched(added, self.proteins, self.ids)
         return self.changed("sets", notes, sets=sets)
+
+
+def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
+    """One spot or several, as ids."""
+    listed = spots if isinstance(spots, Iterable) and not isinstance(spots, str) else [spots]
+    ids = tuple(dict.fromkeys(map(as_text, listed)))
+    if unknown := [spot for spot in ids if spot not in known]:
+        raise DigeError(
+            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
+            code="spot.unknown",
+        )
+    return ids
 
 
 def by_spot(table: pd.DataFrame, ids: pd.Index, what: str) -> tuple[pd.DataFrame, list[Note]]:

@@ -60,7 +60,7 @@ def fit_legends(spec: Spec, width: float, font: float) -> None:
             if "field" not in channel or channel.get("legend", {}) is None:
                 continue
             if channel.get("type") == "quantitative":
-                widths[channel["field"]] = min(120, 0.3 * width)
+                widths[channel["field"]] = spec["config"]["legend"]["gradientLength"]
                 continue
             labels = (channel.get("scale") or {}).get("domain")
             # Without a domain, the labels come from the data, and are those of the dyes or the like.

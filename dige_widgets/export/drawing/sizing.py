@@ -73,13 +73,12 @@ def fitted(spec: Spec, width: float, font: float) -> tuple[str, list[str]]:
         factor = better
     _, now, svg, notes = min(tried, key=lambda entry: abs(entry[1] - width) + 1000 * (entry[1] > width))
     if now > 1.02 * width:
-        notes = [
-            *notes,
+        notes.append(
             Note(
                 f"The figure does not fit this width, so its text shrank to {font * width / now:.1f} pt. Choose a wider figure.",
                 code="figure.shrunk",
-            ),
-        ]
+            )
+        )
     elif now < width:  # the rest becomes a margin, so that the text is not enlarged
         svg = re.sub(
             r'viewBox="0 0 [\d.]+',
@@ -88,22 +87,20 @@ def fitted(spec: Spec, width: float, font: float) -> tuple[str, list[str]]:
             count=1,
         )
     if (height := size_of(svg)[1] * min(width / now, 1) / POINTS_PER_MM) > _PAGE:
-        notes = [
-            *notes,
+        notes.append(
             Note(
                 f"The figure is {height:.0f} mm high, which is more than a page. Choose a wider figure, or show less in it.",
                 code="figure.tall",
-            ),
-        ]
+            )
+        )
     if cut := re.findall(r">([^<]*…)</", svg):
         shown = listing(dict.fromkeys(map(html.unescape, cut)), 3)
-        notes = [
-            *notes,
+        notes.append(
             Note(
                 f"Long labels were cut short ({shown}). Choose a wider figure, or give shorter names.",
                 code="figure.cut",
-            ),
-        ]
+            )
+        )
     return resized(svg, width), notes
 
 

@@ -4,14 +4,14 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import IO, Any
 
-from dige_widgets._utils.text import as_text
 from dige_widgets.engine.result.result import Result
-from dige_widgets.errors import DigeError, listing, noun_listing
+from dige_widgets.errors import DigeError, noun_listing
 
+from ...data.spots.info import spot_ids
 from ..files import Exported, FilePath, checked_path, deliver, require_result
 from ..provenance import SavedResult
 from .contents import pack, unpack
@@ -82,18 +82,6 @@ def selected(result: Result, spots: Iterable[object] | None) -> tuple[str, ...]:
     if spots is None:
         return result.selection if isinstance(result, SavedResult) else ()
     return spot_ids(spots, result.experiment.spots)
-
-
-def spot_ids(spots: object, known: Container[str]) -> tuple[str, ...]:
-    """One spot or several, as ids."""
-    listed = spots if isinstance(spots, Iterable) and not isinstance(spots, str) else [spots]
-    ids = tuple(dict.fromkeys(map(as_text, listed)))
-    if unknown := [spot for spot in ids if spot not in known]:
-        raise DigeError(
-            f"There is no spot {listing(unknown)}. Use the spot numbers of the results table.",
-            code="spot.unknown",
-        )
-    return ids
 
 
 def load(source: Any) -> SavedResult:

@@ -7,13 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..reducing import block_means
-from .curvature import principal_curvatures, summits
+from .curvature import neighbourhoods, principal_curvatures, summits
 
 #: The standard deviation of a typical bright spot, in the pixels that all later steps work in, is below this.
 WIDEST = 4.6
 #: The background is estimated on blocks of this many pixels a side, under a square this many spot widths a side.
 _BLOCK, _BACKGROUND_WIDTHS = 4, 21
-_AROUND = np.arange(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +63,7 @@ def spot_width(picture: np.ndarray) -> float:
         bright = blobs[1:3, 2:-2, 2:-2] > np.quantile(blobs[1, ::2, ::2], 0.8)
         for scale in (1, 2):
             y, x = summits(blobs[scale], np.pad(bright[scale - 1], 2))
-            around = blobs[
-                scale - 1 : scale + 2, y[:, None, None] + _AROUND[:, None], x[:, None, None] + _AROUND
-            ]
+            around = neighbourhoods(blobs[scale - 1 : scale + 2], y, x)
             across, along = principal_curvatures(blobs[scale], y, x)
             # A frame or the strokes of a label can outshine all spots, but are not round.
             keep = (blobs[scale, y, x] >= around.max(axis=(0, 2, 3))) & (along > 0.15 * across)

@@ -17,9 +17,15 @@ def summits(values: np.ndarray, candidates: np.ndarray) -> tuple[np.ndarray, np.
     return y, x
 
 
+def neighbourhoods(values: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The 3 x 3 pixels around each place, in one image or in each of several."""
+    steps = np.arange(-1, 2)
+    return values[..., y[:, None, None] + steps[:, None], x[:, None, None] + steps]
+
+
 def principal_curvatures(smooth: np.ndarray, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How much the image curves down across a spot, and along it: the eigenvalues of the negative Hessian."""
-    patches = smooth[y[:, None, None] + np.arange(-1, 2)[:, None], x[:, None, None] + np.arange(-1, 2)]
+    patches = neighbourhoods(smooth, y, x)
     down, across = (line[:, 0] + line[:, 2] - 2 * line[:, 1] for line in (patches[:, :, 1], patches[:, 1]))
     twist = (patches[:, 0, 0] + patches[:, 2, 2] - patches[:, 0, 2] - patches[:, 2, 0]) / 4
     gap = np.hypot(down - across, 2 * twist)

@@ -184,7 +184,7 @@ def measured(
 
 
 def _same_pools(plan: Experiment, stack: Stack) -> list[int]:
-    """The measured pools, which should all look alike. None if a later batch has a pool of its own."""
+    """The measured pools, which should all look alike. Empty if a later batch has a pool of its own."""
     if plan.design_info.pools.any():
         return []
     return [

@@ -13,12 +13,13 @@ from dige_widgets._utils.progress import Progress
 from dige_widgets.data.design.contrasts import Question
 from dige_widgets.data.experiment import Experiment, same_measurements
 from dige_widgets.data.model.questions import checked_question
+from dige_widgets.data.spots.info import spot_ids
 from dige_widgets.engine.pipeline import SETTINGS, Pipeline, Step
 from dige_widgets.engine.recommendation import Recommendation, recommend
 from dige_widgets.engine.result.result import Result
 from dige_widgets.engine.runner import Runner
 from dige_widgets.errors import DigeError, choices_hint, require_known
-from dige_widgets.export.saved.archive import selected, spot_ids
+from dige_widgets.export.saved.archive import selected
 from dige_widgets.hookspecs import STAGES
 from dige_widgets.plugin.registry import NOTEBOOK, registry
 
